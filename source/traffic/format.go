@@ -1,0 +1,34 @@
+package traffic
+
+import "fmt"
+
+// The high half of a block's first byte names its format, which is a mode and
+// a version in one. docs/traffic.md gives the layouts.
+const (
+	formatMask = 0xf0
+	formatRaw  = 0x10
+	formatARQ  = 0x20
+)
+
+// MinBlockBytes is the smallest block that the traffic formats fit into.
+const MinBlockBytes = 40
+
+func checkBlockBytes(blockBytes int) error {
+	if blockBytes < MinBlockBytes {
+		return fmt.Errorf("traffic: a block of %d bytes is too small to carry traffic: use a code with at least %d bytes to the block",
+			blockBytes, MinBlockBytes)
+	}
+	return nil
+}
+
+// formatMismatch explains a block that is not in the format this end expects.
+func formatMismatch(firstByte byte) error {
+	switch format := firstByte & formatMask; format {
+	case formatRaw:
+		return fmt.Errorf("%w: the peer sends raw blocks and this source uses ARQ; give --raw to both or to neither", ErrMismatch)
+	case formatARQ:
+		return fmt.Errorf("%w: the peer uses ARQ and this source expects raw blocks; give --raw to both or to neither", ErrMismatch)
+	default:
+		return fmt.Errorf("%w: the peer sends traffic format %d, which this version does not know", ErrMismatch, format>>4)
+	}
+}
