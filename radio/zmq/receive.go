@@ -1,0 +1,137 @@
+package zmq
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math"
+	"net"
+	"time"
+
+	"twrelay/radio"
+)
+
+const (
+	sampleBytes    = 8
+	redialInterval = 100 * time.Millisecond
+)
+
+func (r *Radio) receiveLoop(ctx context.Context, sink endpoint) {
+	side := side{
+		address:  r.config.Receive,
+		partners: map[string]string{"PUSH": "PULL", "PUB": "SUB"},
+		want:     "a ZMQ PUSH Sink or PUB Sink",
+	}
+	dialer := net.Dialer{Timeout: handshakeTimeout}
+	for first := true; ; first = false {
+		conn, err := dialer.DialContext(ctx, sink.network, sink.address)
+		if err == nil && !r.converse(ctx, conn, side, r.receive) {
+			return
+		}
+		if err != nil && first && ctx.Err() == nil {
+			r.config.Log.Info().AnErr("reason", err).Str("address", side.address).Msg("waiting for the flowgraph")
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(redialInterval):
+		}
+	}
+}
+
+func (r *Radio) receive(ctx context.Context, w *wire) error {
+	if w.peerType == "PUB" {
+		const subscribeToAll = "\x01"
+		if _, err := w.out.Write(appendFrame(nil, 0, []byte(subscribeToAll))); err != nil {
+			return err
+		}
+	}
+	defer func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if !r.unplugged {
+			r.unplugged = true
+			r.events |= radio.Unplugged
+		}
+	}()
+	return w.readSamples(func(samples []complex64) error { return r.arrive(ctx, samples) })
+}
+
+// readSamples hands over the samples of each message, a piece at a time.
+func (w *wire) readSamples(deliver func([]complex64) error) error {
+	raw, samples := make([]byte, pieceSamples*sampleBytes), make([]complex64, pieceSamples)
+	for {
+		size, err := w.nextPayload()
+		if err != nil {
+			return err
+		}
+		if size%sampleBytes != 0 {
+			return setupError(fmt.Sprintf(
+				"a message of %d bytes is no whole number of complex samples; set the sink's type to complex and Pass Tags to No", size))
+		}
+		for left := size / sampleBytes; left > 0; left -= pieceSamples {
+			piece := samples[:min(left, pieceSamples)]
+			if _, err := io.ReadFull(w.in, raw[:len(piece)*sampleBytes]); err != nil {
+				return err
+			}
+			for i := range piece {
+				pair := binary.LittleEndian.Uint64(raw[i*sampleBytes:])
+				piece[i] = complex(finiteOrZero(uint32(pair)), finiteOrZero(uint32(pair>>32)))
+			}
+			if err := deliver(piece); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// finiteOrZero keeps a flowgraph's NaN out of the node's running averages.
+func finiteOrZero(bits uint32) float32 {
+	const exponent = 0xff << 23
+	if bits&exponent == exponent {
+		return 0
+	}
+	return math.Float32frombits(bits)
+}
+
+// arrive queues samples for Read. With a full queue a simulated channel waits,
+// while a device loses its oldest samples.
+func (r *Radio) arrive(ctx context.Context, samples []complex64) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	end := r.arrived + int64(len(samples))
+	for end-r.read > int64(len(r.rx)) {
+		if r.config.Clock != NoClock {
+			r.read = end - int64(len(r.rx))
+			r.events |= radio.Overflow
+		} else if err := r.await(ctx, r.rxSpace); err != nil {
+			return err
+		}
+	}
+	r.rx.put(samples, r.arrived)
+	r.arrived, r.lastArrival = end, time.Now()
+	if r.unplugged {
+		r.unplugged = false
+		r.events |= radio.Replugged
+	}
+	if r.config.Clock == SharedClock {
+		r.earliest = end
+		r.dropBacklog(r.config.LatencySamples + spareSamples)
+		r.sendable.raise()
+	}
+	r.readable.raise()
+	return nil
+}
+
+// await releases the lock until s is raised.
+func (r *Radio) await(ctx context.Context, s signal) error {
+	r.mu.Unlock()
+	defer r.mu.Lock()
+	select {
+	case <-s:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
