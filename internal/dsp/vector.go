@@ -1,0 +1,42 @@
+package dsp
+
+import "math"
+
+// Mul sets dst to a·b.
+func Mul(dst, a, b []complex64) { MulScale(dst, a, b, 1) }
+
+// MulScale sets dst to a·b·gain.
+func MulScale(dst, a, b []complex64, gain complex64) {
+	mulScaleGo(dst, a[:len(dst):len(a)], b[:len(dst):len(b)], gain)
+}
+
+// MulConj sets dst to a·conj(b).
+func MulConj(dst, a, b []complex64) { mulConjGo(dst, a[:len(dst):len(a)], b[:len(dst):len(b)]) }
+
+// Scale sets dst to src·gain.
+func Scale(dst, src []complex64, gain complex64) { scaleGo(dst, src[:len(dst):len(src)], gain) }
+
+// AddScaled adds src·gain to dst.
+func AddScaled(dst, src []complex64, gain complex64) {
+	addScaledGo(dst, src[:len(dst):len(src)], gain)
+}
+
+// DotConj returns the sum of a·conj(b) over len(a) elements.
+func DotConj(a, b []complex64) complex64 { return dotConjGo(a, b[:len(a):len(b)]) }
+
+// Sum returns the sum of x.
+func Sum(x []complex64) complex64 { return sumGo(x) }
+
+// Energy returns the sum of |x|².
+func Energy(x []complex64) float32 { return energyGo(x) }
+
+// MaxAbs returns the largest |I| or |Q| in x, or NaN if any is NaN.
+func MaxAbs(x []complex64) float32 { return math.Float32frombits(maxAbsGo(x)) }
+
+// AbsSquared sets dst to |x|².
+func AbsSquared(dst []float32, x []complex64) { absSquaredGo(dst, x[:len(dst):len(x)]) }
+
+// Lookup sets dst to the table entries named by the low three bits of index.
+func Lookup(dst []complex64, index []uint8, table *[8]complex64) {
+	lookupGo(dst, index[:len(dst):len(index)], table)
+}
