@@ -1,0 +1,174 @@
+package pcd
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"twrelay/phy/gf"
+	"twrelay/phy/ldpc"
+)
+
+// engine is the working memory and the steps that the relay's and the source's
+// decoders share.
+type engine struct {
+	*graph
+	kernels *kernels
+	// n is the length of a word, and padded that in whole tiles. Symbols past
+	// n are erased.
+	n, padded int
+
+	limit   Limit
+	expired bool
+
+	// planar holds the pair likelihoods of the block in hand, or its latest
+	// beliefs; singles the likelihoods of a single word; soft their soft bits.
+	planar, singles, soft []vector
+	// quality is each plane's mean squared soft bit: 0 when nothing is known of
+	// it, 1 when it is certain, and never less than its information in bits.
+	quality [planes]float32
+	sums    [planes]vector
+	// flags and clusters are the outputs of the harden and decide kernels.
+	flags, clusters []uint32
+	word, zeros     []uint8
+	model           singleModel
+	// tail holds a word's last, partial tile of inputs.
+	tail struct {
+		y, ha, hb [width]complex64
+		known     [width]uint8
+	}
+
+	propagation propagation
+	minSum      minSum
+}
+
+func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
+	if err := codes.Validate(); err != nil {
+		return nil, fmt.Errorf("pcd: %w", err)
+	}
+	if field := codes.A.Field(); field != gf.GF4 {
+		return nil, fmt.Errorf("pcd: the code is over GF(%d); these decoders need GF(4)", field.Order())
+	}
+	if err := options.validate(); err != nil {
+		return nil, err
+	}
+	k, err := kernelsFor(options.SIMD)
+	if err != nil {
+		return nil, err
+	}
+	n := codes.A.N()
+	tiles := (n + width - 1) / width
+	e := &engine{
+		graph: newGraph(codes), kernels: k, n: n, padded: tiles * width,
+		planar: make([]vector, tiles*pairs), singles: make([]vector, tiles*4), soft: make([]vector, tiles*planes),
+		flags: make([]uint32, tiles*width), clusters: make([]uint32, tiles*width),
+		word: make([]uint8, n), zeros: make([]uint8, n),
+	}
+	e.propagation = newPropagation(e.padded, len(e.cols))
+	if e.binary() {
+		e.minSum = newMinSum(e.padded, len(e.cols))
+	}
+	return e, nil
+}
+
+func (e *engine) begin(limit Limit) { e.limit, e.expired = limit, false }
+
+// mayIterate reports whether the limit allows another iteration after done.
+func (e *engine) mayIterate(done int) bool {
+	if done >= e.limit.MaxIterations {
+		return false
+	}
+	if !e.expired && e.limit.Expired != nil {
+		e.expired = e.limit.Expired()
+	}
+	return !e.expired
+}
+
+// mustHold panics unless length is that of a word.
+func (e *engine) mustHold(name string, length int) {
+	if length != e.n {
+		panic(fmt.Sprintf("pcd: %s has %d symbols, but the code has %d", name, length, e.n))
+	}
+}
+
+// sized returns a caller's buffer at the length of a word, grown if need be.
+func (e *engine) sized(buffer []uint8) []uint8 { return slices.Grow(buffer[:0], e.n)[:e.n] }
+
+// sampleGain returns the factor that makes a squared distance a log-likelihood
+// in bits. Noise is taken to be no weaker than the samples' own rounding.
+func sampleGain(noiseVar float32, y []complex64) float32 {
+	const leastNoise, samples = 1e-8, 4
+	noise := 1e-36
+	if noiseVar > 0 {
+		noise = max(noise, float64(noiseVar))
+	}
+	// The weakest of a few samples, so that no spike sets the floor.
+	level := float32(math.MaxFloat32)
+	for i := range samples {
+		if p := power(y[spread(i, len(y))]); p > 0 && p < level {
+			level = p
+		}
+	}
+	if level < math.MaxFloat32 {
+		noise = max(noise, leastNoise*float64(level))
+	}
+	return float32(math.Sqrt(math.Log2E / noise))
+}
+
+// loadPairs computes a block's pair likelihoods.
+func (e *engine) loadPairs(b *Block) {
+	gain, whole := sampleGain(b.NoiseVar, b.Y), e.n-e.n%width
+	e.kernels.pairLikelihoods(e.planar, b.Y[:whole], b.HA, b.HB, gain)
+	if t := &e.tail; whole < e.n {
+		copy(t.y[:], b.Y[whole:])
+		copy(t.ha[:], b.HA[whole:])
+		copy(t.hb[:], b.HB[whole:])
+		e.kernels.pairLikelihoods(e.planar[whole:], t.y[:], t.ha[:], t.hb[:], gain)
+	}
+}
+
+// survey derives soft bits and their quality from the planar likelihoods.
+func (e *engine) survey() {
+	e.kernels.softBits(e.soft, e.planar)
+	e.measure(planes)
+}
+
+// measure sets the quality of the first count planes.
+func (e *engine) measure(count int) {
+	e.kernels.sumSquares(&e.sums, e.soft)
+	for plane := range count {
+		var sum float32
+		for s := e.sums[plane][:]; len(s) >= 4; s = s[4:] {
+			sum += (s[0] + s[1]) + (s[2] + s[3])
+		}
+		e.quality[plane] = sum / float32(e.n)
+	}
+}
+
+// qualityOf returns the quality of a route's poorer plane.
+func (e *engine) qualityOf(r route) float32 { return min(e.quality[2*r], e.quality[2*r+1]) }
+
+// decide sets e.clusters from the planar likelihoods.
+func (e *engine) decide(c *clustering) {
+	e.kernels.decide(e.clusters, e.planar, &c.order, c.sizes)
+}
+
+// copyDecision narrows e.clusters into dst.
+func (e *engine) copyDecision(dst []uint8) {
+	for i, cluster := range e.clusters[:len(dst)] {
+		dst[i] = uint8(cluster)
+	}
+}
+
+// beyondCapacity reports whether a link, by its mean power, has less capacity
+// than its code needs. No mapping helps then: the exclusive law makes the
+// relay's word carry all of each source's.
+func beyondCapacity(h []complex64, noiseVar float32, code *ldpc.Code) bool {
+	// A short code now and then succeeds a little below capacity.
+	const margin = 0.9
+	var sum float32
+	for _, gain := range h {
+		sum += power(gain)
+	}
+	return float64(sum) < margin*(math.Exp2(2*code.Rate())-1)*float64(noiseVar)*float64(len(h))
+}

@@ -1,0 +1,151 @@
+package pcd
+
+import (
+	"slices"
+
+	"twrelay/phy/gf"
+	"twrelay/phy/ldpc"
+)
+
+const (
+	// maxLayerEdges keeps a layer's scratch space in the first-level cache.
+	maxLayerEdges = 96
+	// layerSearch is how many waiting checks are tried for each layer.
+	layerSearch = 256
+)
+
+// graph is the Tanner graph of a pair of codes, its checks regrouped into
+// layers in which no two share a symbol.
+type graph struct {
+	codes ldpc.Pair
+	// cols holds each edge's symbol, check after check, and degrees each
+	// check's number of edges.
+	cols    []uint32
+	degrees []uint8
+	layers  []layer
+	// coefs holds each edge's pair of coefficients as 4·γA+γB, after each row
+	// has been scaled to begin with 1. It is nil if they are all 1: the two
+	// bits of a symbol then belong to two separate binary codewords.
+	coefs []uint8
+	// linear holds those of the two 4-ary routes whose words are codewords.
+	linear routeSet
+}
+
+// layer is a range of checks and the range of their edges.
+type layer struct {
+	firstCheck, endCheck int
+	firstEdge, endEdge   int
+}
+
+func newGraph(codes ldpc.Pair) *graph {
+	g := &graph{codes: codes, linear: routeXOR.set() | routeSwapped.set()}
+	rowsA, rowsB := codes.A.Matrix().Rows, codes.B.Matrix().Rows
+	var waiting []int
+	for check, row := range rowsA {
+		if len(row) > 0 {
+			waiting = append(waiting, check)
+		}
+	}
+	usedBy := make([]int, codes.A.N())
+	for len(waiting) > 0 {
+		number := len(g.layers) + 1
+		l := layer{firstCheck: len(g.degrees), firstEdge: len(g.cols)}
+		tried := waiting[:min(len(waiting), layerSearch)]
+		left := tried[:0]
+		for _, check := range tried {
+			row := rowsA[check]
+			if len(g.cols)-l.firstEdge+len(row) > maxLayerEdges ||
+				slices.ContainsFunc(row, func(e ldpc.Entry) bool { return usedBy[e.Col] == number }) {
+				left = append(left, check)
+				continue
+			}
+			for _, e := range row {
+				usedBy[e.Col] = number
+			}
+			g.addCheck(row, rowsB[check])
+		}
+		waiting = waiting[len(tried)-len(left):]
+		copy(waiting, left)
+		l.endCheck, l.endEdge = len(g.degrees), len(g.cols)
+		g.layers = append(g.layers, l)
+	}
+	if !slices.ContainsFunc(g.coefs, func(pair uint8) bool { return pair != 4*1+1 }) {
+		g.coefs = nil
+	}
+	return g
+}
+
+func (g *graph) addCheck(rowA, rowB []ldpc.Entry) {
+	g.degrees = append(g.degrees, uint8(len(rowA)))
+	for i, e := range rowA {
+		a, b := gf.GF4.Div(e.Coef, rowA[0].Coef), gf.GF4.Div(rowB[i].Coef, rowB[0].Coef)
+		g.cols = append(g.cols, uint32(e.Col))
+		g.coefs = append(g.coefs, 4*a+b)
+		if b != a {
+			g.linear &^= routeXOR.set()
+		}
+		// Swapping a symbol's bits squares it and multiplies it by 2.
+		if b != gf.GF4.Mul(a, a) {
+			g.linear &^= routeSwapped.set()
+		}
+	}
+}
+
+func (g *graph) binary() bool { return g.coefs == nil }
+
+// failedPlanes returns the bits of the flags that break some check, for a
+// binary graph.
+func (g *graph) failedPlanes(flags []uint32, wanted uint32) uint32 {
+	var failed uint32
+	cols := g.cols
+	for _, degree := range g.degrees {
+		var parity uint32
+		for _, col := range cols[:degree] {
+			parity ^= flags[col]
+		}
+		if failed |= parity; failed&wanted == wanted {
+			break
+		}
+		cols = cols[degree:]
+	}
+	return failed
+}
+
+// fitsTable is the paper's stop rule: at every check, some choice of one pair
+// from each decided cluster satisfies both sources' equations.
+func (g *graph) fitsTable(clusters []uint32, members [][]uint32) bool {
+	edge := 0
+	for _, degree := range g.degrees {
+		sums := uint16(1) // the set of sums reached so far
+		for range degree {
+			var next uint16
+			for _, pair := range members[clusters[g.cols[edge]]] {
+				if !g.binary() {
+					pair = scalePair(g.coefs[edge], pair)
+				}
+				next |= addToSet(sums, pair)
+			}
+			sums = next
+			edge++
+		}
+		if sums&1 == 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// scalePair multiplies each symbol of a pair by its coefficient.
+func scalePair(coefs uint8, pair uint32) uint32 {
+	return uint32(4*gf.GF4.Mul(coefs/4, uint8(pair/4)) + gf.GF4.Mul(coefs%4, uint8(pair%4)))
+}
+
+// addToSet adds a pair to every element of a set of pairs.
+func addToSet(set uint16, pair uint32) uint16 {
+	for bit, low := range [...]uint16{0x5555, 0x3333, 0x0F0F, 0x00FF} {
+		if step := uint32(1) << bit; pair&step != 0 {
+			set = set&low<<step | set>>step&low
+		}
+	}
+	return set
+}

@@ -1,0 +1,121 @@
+package pcd
+
+import "fmt"
+
+// width is the number of values in a vector: the 16 pairs of one symbol, or one
+// quantity for a tile of 16 consecutive symbols.
+const width = 16
+
+type vector [width]float32
+
+// lanes holds one symbol's two bit planes for each block of a batch, as
+// log-likelihood ratios in units of 1/16 bit, positive for a zero.
+type lanes [2 * batchBlocks]int16
+
+// batchBlocks is how many blocks min-sum decodes at once.
+const batchBlocks = 8
+
+// Numbers that the kernels share with their generator, internal/asmgen/pcd.
+const (
+	// leastLog2 floors a likelihood, relative to the symbol's best, so that the
+	// checks can still overturn a symbol hit by interference.
+	leastLog2 = -30
+	// messageScale is every element of a check's message when it knows nothing.
+	// With it, a symbol's belief cannot overflow at the largest column weight.
+	messageScale = 0.5
+	// leastMessage lies just above the rounding error of the transform.
+	leastMessage = 2e-6
+	leastBelief  = 1e-30
+	// leastSoftBit is the size below which a soft bit counts as a tie.
+	leastSoftBit = 0.05
+	// softBitCeiling keeps a ratio finite when a soft bit is ±1.
+	softBitCeiling = 1.0001
+	// minSumOffset is what min-sum takes off each message: about half a nat.
+	minSumOffset = 10
+	// minSumCeiling bounds its messages, so that their sums cannot overflow.
+	minSumCeiling = 1000
+)
+
+// singleModel describes a block in which one word is unknown.
+type singleModel struct {
+	// re and im give, for the unknown symbol s and the known symbol k, the
+	// point sent at [s][k]. Row 4 has the point of a 5-ary mapping that is
+	// impossible with k.
+	re, im [5][4]float32
+	// strayWeight is the weight of every point as a relay's error, and
+	// fifthWeight 1 or 0 according to whether row 4 exists.
+	strayWeight, fifthWeight float32
+	// gain scales samples so that squared distances are in bits.
+	gain float32
+}
+
+// kernels is the arithmetic of the decoders, for one instruction set.
+//
+// Planar data holds, tile after tile, one vector for each of several
+// quantities: 16 pair likelihoods, 4 symbol likelihoods, or 8 soft bits. A soft
+// bit is P(0) − P(1) of a plane. Kernels that read samples take whole tiles.
+type kernels struct {
+	// pairLikelihoods writes the planar likelihoods, the best being 1.
+	pairLikelihoods func(planar []vector, y, ha, hb []complex64, gain float32)
+	// singleLikelihoods does so for one unknown word, and writes its soft bits
+	// as planes 0 and 1.
+	singleLikelihoods func(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)
+	// cancel subtracts from y a QPSK word received through h.
+	cancel func(dst, y, h []complex64, word []uint8)
+	// softBits turns planar pair likelihoods into soft bits.
+	softBits func(soft, planar []vector)
+	// sumSquares adds up each plane's squared soft bits, tile on tile.
+	sumSquares func(sums *[planes]vector, soft []vector)
+	// harden gives each symbol its planes' hard decisions in bits 0 to 7, and
+	// their ties in bits 8 to 15.
+	harden func(flags []uint32, soft []vector)
+	// decide gives each symbol its likeliest cluster, the lowest on a tie.
+	decide func(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
+	// transpose turns planar pair likelihoods into a vector a symbol, or back.
+	transpose func(dst, src []vector)
+
+	// average replaces each value by the mean of its cluster.
+	average func(v []vector, mean *averaging)
+	// toChecks divides each edge's last message out of its symbol's belief and
+	// writes the normalised spectrum. With keep, the quotient replaces the belief.
+	toChecks func(spectra, beliefs, messages []vector, cols []uint32, keep bool)
+	// permute reorders each spectrum for its edge's coefficients.
+	permute func(spectra []vector, coefs []uint8, table *permutations)
+	// multiplyOthers gives each edge the product over its check's other edges.
+	multiplyOthers func(products, spectra []vector, degrees []uint8)
+	// toSymbols transforms the products back into messages, averages them over
+	// clusters unless mean is nil, and multiplies them into the beliefs.
+	toSymbols func(messages, beliefs, products []vector, cols []uint32, mean *averaging)
+
+	// quantise packs, for each symbol, the ratios of the two planes that soft
+	// begins with into one word.
+	quantise func(ratios []uint32, soft []vector)
+	// interleave gathers batchBlocks rows of such words, len(dst) long.
+	interleave func(dst []lanes, rows []uint32)
+	// minSum runs one layered iteration of offset min-sum on at least the
+	// first count lanes.
+	minSum func(totals, messages []lanes, cols []uint32, degrees []uint8, count int)
+	// unsettled sets bit 2i+1 if lane i fails a check or holds a tie.
+	unsettled func(totals []lanes, cols []uint32, degrees []uint8) uint32
+}
+
+// AvailableSIMD lists the kernel sets that this processor can run, slowest first.
+func AvailableSIMD() []SIMD {
+	var available []SIMD
+	for _, s := range [...]SIMD{Portable, AVX2, AVX512} {
+		if _, err := kernelsFor(s); err == nil {
+			available = append(available, s)
+		}
+	}
+	return available
+}
+
+func kernelsFor(s SIMD) (*kernels, error) {
+	if k := vectorKernels(s); k != nil {
+		return k, nil
+	}
+	if s == Portable || s == BestSIMD {
+		return &portableKernels, nil
+	}
+	return nil, fmt.Errorf("pcd: the %v kernels cannot run on this processor or in this build", s)
+}

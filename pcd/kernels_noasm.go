@@ -1,0 +1,3 @@
+package pcd
+
+func vectorKernels(SIMD) *kernels { return nil }

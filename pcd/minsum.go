@@ -1,0 +1,80 @@
+package pcd
+
+// minSumIterations bounds min-sum; a block that needs more goes on to belief
+// propagation.
+const minSumIterations = 12
+
+// minSum decodes up to batchBlocks words of a binary graph side by side, in
+// fixed point. Lanes do not touch each other.
+type minSum struct {
+	// rows holds the waiting words' ratios, one row each.
+	rows             []uint32
+	totals, messages []lanes
+	waiting          []*attempt
+}
+
+// attempt is one word's passage through min-sum.
+type attempt struct {
+	// word receives the codeword, if one is found.
+	word       []uint8
+	found      bool
+	iterations int
+}
+
+func newMinSum(symbols, edges int) minSum {
+	return minSum{
+		rows: make([]uint32, batchBlocks*symbols), totals: make([]lanes, symbols), messages: make([]lanes, edges),
+		waiting: make([]*attempt, 0, batchBlocks),
+	}
+}
+
+// enqueue readies a route of the surveyed soft bits for runMinSum, unless its
+// quality shows that it holds too little information for a code of this rate.
+// That test also keeps weak, one-sided ratios from being taken for a codeword.
+func (e *engine) enqueue(a *attempt, r route, rate float64) {
+	if !e.binary() || float64(e.qualityOf(r)) < rate+0.2*(1-rate) {
+		return
+	}
+	m := &e.minSum
+	e.kernels.quantise(m.rows[len(m.waiting)*e.padded:][:e.padded], e.soft[2*r:])
+	m.waiting = append(m.waiting, a)
+}
+
+// runMinSum decodes the waiting words. Each is taken at the first iteration at
+// which it satisfies every check without a tie.
+func (e *engine) runMinSum() {
+	m := &e.minSum
+	if len(m.waiting) == 0 {
+		return
+	}
+	e.kernels.interleave(m.totals, m.rows)
+	totals := m.totals[:e.n]
+	for done := 0; ; done++ {
+		unsettled, needed := e.kernels.unsettled(totals, e.cols, e.degrees), 0
+		for i, a := range m.waiting {
+			switch {
+			case a.found:
+			case unsettled>>(4*i)&0b1010 == 0:
+				a.found, a.iterations = true, done
+				readLanes(a.word, totals, i)
+			default:
+				needed = 2 * (i + 1)
+			}
+		}
+		if needed == 0 || done == minSumIterations || !e.mayIterate(done) {
+			break
+		}
+		if done == 0 {
+			clear(m.messages)
+		}
+		e.kernels.minSum(totals, m.messages, e.cols, e.degrees, needed)
+	}
+	m.waiting = m.waiting[:0]
+}
+
+func readLanes(word []uint8, totals []lanes, block int) {
+	low := uint(block) % batchBlocks * 2
+	for n := range word[:len(totals)] {
+		word[n] = uint8(uint16(totals[n][low])>>15 | uint16(totals[n][low+1])>>15<<1)
+	}
+}

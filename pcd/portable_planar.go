@@ -1,0 +1,169 @@
+package pcd
+
+import (
+	"math"
+
+	"twrelay/phy/constellation"
+)
+
+var portableKernels = kernels{
+	pairLikelihoods:   pairLikelihoodsGo,
+	singleLikelihoods: singleLikelihoodsGo,
+	cancel:            cancelGo,
+	softBits:          softBitsGo,
+	sumSquares:        sumSquaresGo,
+	harden:            hardenGo,
+	decide:            decideGo,
+	transpose:         transposeGo,
+	average:           averageGo,
+	toChecks:          toChecksGo,
+	permute:           permuteGo,
+	multiplyOthers:    multiplyOthersGo,
+	toSymbols:         toSymbolsGo,
+	quantise:          quantiseGo,
+	interleave:        interleaveGo,
+	minSum:            minSumGo,
+	unsettled:         unsettledGo,
+}
+
+// times is a·b without the detour through complex128 that the compiler takes.
+func times(a, b complex64) complex64 {
+	return complex(real(a)*real(b)-imag(a)*imag(b), real(a)*imag(b)+imag(a)*real(b))
+}
+
+func scaled(a complex64, gain float32) complex64 { return complex(real(a)*gain, imag(a)*gain) }
+
+func power(a complex64) float32 { return real(a)*real(a) + imag(a)*imag(a) }
+
+// toLikelihoods turns squared distances into 2^(least − distance), to 1e-4. A
+// NaN comes out at the floor.
+func toLikelihoods(distances []float32) {
+	least := float32(math.MaxFloat32)
+	for _, d := range distances {
+		if d < least {
+			least = d
+		}
+	}
+	for i, d := range distances {
+		x := least - d
+		if !(x > leastLog2) {
+			x = leastLog2
+		}
+		whole := int32(x - 0.5)
+		f := x - float32(whole)
+		distances[i] = (1 + f*(0.69328293+f*(0.24221097+f*0.05500893))) * math.Float32frombits(uint32(127+whole)<<23)
+	}
+}
+
+func pairLikelihoodsGo(planar []vector, y, ha, hb []complex64, gain float32) {
+	points := constellation.QPSK.Table()[:4]
+	for n := range y {
+		var fromB [4]complex64
+		for b, point := range points {
+			fromB[b] = times(scaled(hb[n], gain), point)
+		}
+		var v vector
+		for a, point := range points {
+			rest := scaled(y[n], gain) - times(scaled(ha[n], gain), point)
+			for b, part := range fromB {
+				v[4*a+b] = power(rest - part)
+			}
+		}
+		toLikelihoods(v[:])
+		tile := planar[n/width*pairs:][:pairs]
+		for pair := range tile {
+			tile[pair][n%width] = v[pair]
+		}
+	}
+}
+
+func singleLikelihoodsGo(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel) {
+	for n := range y {
+		var p [5]float32
+		k := known[n] % 4
+		for s := range p {
+			p[s] = power(scaled(y[n], model.gain) - times(scaled(h[n], model.gain), complex(model.re[s][k], model.im[s][k])))
+		}
+		toLikelihoods(p[:])
+		stray := model.strayWeight * (p[0] + p[1] + p[2] + p[3] + model.fifthWeight*p[4])
+		tile, i := n/width, n%width
+		for s := range 4 {
+			p[s] += stray
+			planar[4*tile+s][i] = p[s]
+		}
+		total := p[0] + p[1] + p[2] + p[3]
+		soft[planes*tile][i] = (p[0] + p[2] - (p[1] + p[3])) / total
+		soft[planes*tile+1][i] = (p[0] + p[1] - (p[2] + p[3])) / total
+	}
+}
+
+func cancelGo(dst, y, h []complex64, word []uint8) {
+	for n := range y {
+		dst[n] = y[n] - times(h[n], constellation.QPSK.Point(word[n]%4))
+	}
+}
+
+func softBitsGo(soft, planar []vector) {
+	for ; len(planar) > 0; soft, planar = soft[planes:], planar[pairs:] {
+		for i := range width {
+			var v vector
+			for pair := range v {
+				v[pair] = planar[pair][i]
+			}
+			v.transform()
+			for plane, mask := range planeMasks {
+				soft[plane][i] = v[mask] / v[0]
+			}
+		}
+	}
+}
+
+func sumSquaresGo(sums *[planes]vector, soft []vector) {
+	*sums = [planes]vector{}
+	for j := range soft {
+		sum := &sums[j%planes]
+		for i, bit := range &soft[j] {
+			sum[i] += bit * bit
+		}
+	}
+}
+
+func hardenGo(flags []uint32, soft []vector) {
+	for n := range flags {
+		var f uint32
+		for plane := range planes {
+			bit := soft[n/width*planes+plane][n%width]
+			f |= math.Float32bits(bit) >> 31 << plane
+			if bit*bit < leastSoftBit*leastSoftBit {
+				f |= 1 << (planes + plane)
+			}
+		}
+		flags[n] = f
+	}
+}
+
+func decideGo(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8) {
+	for n := range clusters {
+		tile, members := planar[n/width*pairs:], order[:]
+		best := float32(-1)
+		for cluster, size := range sizes {
+			var sum float32
+			for _, pair := range members[:size] {
+				sum += tile[pair][n%width]
+			}
+			if sum > best {
+				best, clusters[n] = sum, uint32(cluster)
+			}
+			members = members[size:]
+		}
+	}
+}
+
+func transposeGo(dst, src []vector) {
+	for j := range src {
+		tile := dst[j-j%width:][:width]
+		for i, value := range &src[j] {
+			tile[i][j%width] = value
+		}
+	}
+}

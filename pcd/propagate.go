@@ -1,0 +1,158 @@
+package pcd
+
+import "math"
+
+// propagation is the memory of belief propagation on symbol pairs.
+//
+// A message about clusters is kept lifted to the 16 pairs, each cluster's mass
+// shared equally among its members. A check is then a convolution over the
+// pairs, a product of Walsh–Hadamard spectra, and the mean of its result over a
+// cluster is what the paper's check-relation table gives.
+type propagation struct {
+	// channel, beliefs and next have a vector for each symbol; flooding builds
+	// the coming beliefs in next.
+	channel, beliefs, next []vector
+	// messages has one for each edge, from its check.
+	messages []vector
+	// spectra, products and ones, the messages before the first iteration,
+	// have one for each edge of a layer.
+	spectra, products, ones []vector
+}
+
+func newPropagation(symbols, edges int) propagation {
+	p := propagation{
+		channel: make([]vector, symbols), beliefs: make([]vector, symbols), next: make([]vector, symbols),
+		messages: make([]vector, edges),
+		spectra:  make([]vector, maxLayerEdges), products: make([]vector, maxLayerEdges), ones: make([]vector, maxLayerEdges),
+	}
+	for i := range p.ones {
+		p.ones[i] = filled(1)
+	}
+	return p
+}
+
+func filled(value float32) (v vector) {
+	for i := range v {
+		v[i] = value
+	}
+	return v
+}
+
+// task says how to iterate on one block, and when to stop.
+type task struct {
+	// soft gives the clusters to iterate on; nil means single pairs.
+	soft, hard *clustering
+	layered    bool
+	// provable holds the routes whose checks may prove the block.
+	provable routeSet
+	// witness, if not nil, is a pair of words already proven by other means, as
+	// indices 4a+b. A decision that agrees with it is proven too.
+	witness []uint8
+
+	paperStopRule, stopStalled bool
+	// hopeless asks for the hard decision alone.
+	hopeless bool
+}
+
+// outcome is how a task ended.
+type outcome struct {
+	iterations       int
+	proven, cutShort bool
+	// by holds the routes that proved the block, whose word is then in the
+	// engine's flags. Where it is empty, the decision is in its clusters.
+	by routeSet
+}
+
+// propagate decodes the block whose likelihoods are in e.planar.
+func (e *engine) propagate(t *task) (o outcome) {
+	var progress progress
+	for {
+		if t.provable != 0 || t.stopStalled {
+			e.survey()
+		}
+		if o.by = e.prove(t.provable); o.by != 0 {
+			o.proven = true
+			return o
+		}
+		if t.witness != nil || t.paperStopRule {
+			e.decide(t.hard)
+			o.proven = t.witness != nil && e.agreesWith(t.witness, t.hard)
+			if o.proven || t.paperStopRule && o.iterations > 0 && e.fitsTable(e.clusters, t.hard.members) {
+				return o
+			}
+		}
+		if t.hopeless || t.stopStalled && progress.stalled(&e.quality) {
+			break
+		}
+		if !e.mayIterate(o.iterations) {
+			o.cutShort = o.iterations < e.limit.MaxIterations
+			break
+		}
+		e.iterate(t, o.iterations == 0)
+		o.iterations++
+	}
+	e.decide(t.hard)
+	return o
+}
+
+// iterate runs one iteration and leaves the beliefs in e.planar. The first
+// starts from the likelihoods there.
+func (e *engine) iterate(t *task, first bool) {
+	p, k := &e.propagation, e.kernels
+	var mean *averaging
+	if t.soft != nil {
+		mean = &t.soft.mean
+	}
+	if first {
+		k.transpose(p.beliefs, e.planar)
+		if mean != nil {
+			k.average(p.beliefs, mean)
+		}
+		if !t.layered {
+			copy(p.channel, p.beliefs)
+		}
+	}
+	updated := p.beliefs
+	if !t.layered {
+		updated = p.next
+		copy(updated, p.channel)
+	}
+	for _, l := range e.layers {
+		cols, messages := e.cols[l.firstEdge:l.endEdge], p.messages[l.firstEdge:l.endEdge]
+		previous := messages
+		if first {
+			previous = p.ones
+		}
+		k.toChecks(p.spectra, p.beliefs, previous, cols, t.layered)
+		if !e.binary() {
+			k.permute(p.spectra, e.coefs[l.firstEdge:l.endEdge], &intoCheck)
+		}
+		k.multiplyOthers(p.products, p.spectra, e.degrees[l.firstCheck:l.endCheck])
+		if !e.binary() {
+			k.permute(p.products, e.coefs[l.firstEdge:l.endEdge], &outOfCheck)
+		}
+		k.toSymbols(messages, updated, p.products, cols, mean)
+	}
+	if !t.layered {
+		p.beliefs, p.next = p.next, p.beliefs
+	}
+	k.transpose(e.planar, p.beliefs)
+}
+
+// progress watches the planes' quality for a fixed point.
+type progress struct {
+	last  [planes]float32
+	still int
+}
+
+func (p *progress) stalled(quality *[planes]float32) bool {
+	const leastChange, patience = 1e-3, 2
+	p.still++
+	for plane, q := range quality {
+		if math.Abs(float64(q-p.last[plane])) > leastChange {
+			p.still = 0
+		}
+	}
+	p.last = *quality
+	return p.still >= patience
+}

@@ -1,0 +1,84 @@
+package pcd
+
+// directQuality is the quality at which a 4-ary route is worth trying even if
+// one source alone is clearer: it saves a second pass.
+const directQuality = 0.8
+
+// shortcut is an attempt to prove a block by min-sum: on the bit planes of a
+// 4-ary route, or on the stronger source and then, with that cancelled, on the
+// weaker one.
+type shortcut struct {
+	route route
+	first attempt
+	// second is the weaker source, and residual the samples left for it.
+	second   single
+	residual []complex64
+	// by holds the routes that proved the block, whose pairs are then in
+	// first.word.
+	by routeSet
+}
+
+func newShortcut(symbols int) shortcut {
+	return shortcut{
+		first:    attempt{word: make([]uint8, symbols)},
+		second:   single{attempt: attempt{word: make([]uint8, symbols)}},
+		residual: make([]complex64, symbols),
+	}
+}
+
+func (s *shortcut) reset() {
+	s.first, s.second.attempt, s.by = attempt{word: s.first.word}, attempt{word: s.second.word}, 0
+}
+
+// startShortcut enqueues the clearest route of a block, of the two sources and
+// the 4-ary routes in direct.
+func (e *engine) startShortcut(s *shortcut, b *Block, direct routeSet) {
+	e.loadPairs(b)
+	e.survey()
+	if s.route = routeA; e.qualityOf(routeB) > e.qualityOf(routeA) {
+		s.route = routeB
+	}
+	best := min(e.qualityOf(s.route), directQuality)
+	for _, r := range [...]route{routeSwapped, routeXOR} {
+		if direct.has(r.set()) && e.qualityOf(r) >= best {
+			s.route, best = r, e.qualityOf(r)
+		}
+	}
+	e.enqueue(&s.first, s.route, e.codes.A.Rate())
+}
+
+// continueShortcut enqueues the weaker source if the stronger has been found.
+func (e *engine) continueShortcut(s *shortcut, b *Block) {
+	if !s.first.found || !bothSources.has(s.route.set()) {
+		return
+	}
+	strong, weak := b.HA, b.HB
+	if s.route == routeB {
+		strong, weak = weak, strong
+	}
+	whole := e.n - e.n%width
+	e.kernels.cancel(s.residual, b.Y[:whole], strong, s.first.word)
+	cancelGo(s.residual[whole:], b.Y[whole:], strong[whole:], s.first.word[whole:])
+	s.second = single{
+		y: s.residual, h: weak, noiseVar: b.NoiseVar, known: e.zeros, points: plainQPSK,
+		source: routeA + routeB - s.route, attempt: s.second.attempt,
+	}
+	e.enqueueSingle(&s.second)
+}
+
+// finish gathers what the two passes found.
+func (s *shortcut) finish() {
+	switch {
+	case s.second.found:
+		a, b := s.first.word, s.second.word
+		if s.route == routeB {
+			a, b = b, a
+		}
+		for i := range a {
+			s.first.word[i] = 4*a[i] + b[i]
+		}
+		s.by = bothSources
+	case s.first.found && !bothSources.has(s.route.set()):
+		s.by = s.route.set()
+	}
+}

@@ -1,0 +1,125 @@
+package pcd
+
+import (
+	"slices"
+
+	"twrelay/phy/ldpc"
+)
+
+// single is a block in which only one source's word is unknown: a broadcast at
+// a source, or an uplink with the other source silent or cancelled.
+type single struct {
+	y, h     []complex64
+	noiseVar float32
+	// known is the other source's word, and points what each pair is sent as.
+	known  []uint8
+	points *singleModel
+	// errorRate is the share of symbols that the relay may have got wrong.
+	errorRate float32
+	// source is routeA or routeB.
+	source route
+
+	attempt
+	cutShort bool
+}
+
+// newSingleModel tabulates the points of a hard mapping for finding one
+// source's word.
+func newSingleModel(m Mapping, source route) *singleModel {
+	model, points := &singleModel{}, m.Constellation()
+	model.fifthWeight = float32(points.Size() - 4)
+	for known := range uint8(4) {
+		var clusters [5]uint8
+		for s := range uint8(4) {
+			if clusters[s] = m.Map(known, s); source == routeA {
+				clusters[s] = m.Map(s, known)
+			}
+		}
+		for cluster := range uint8(points.Size()) {
+			if !slices.Contains(clusters[:4], cluster) {
+				clusters[4] = cluster
+			}
+		}
+		for s, cluster := range clusters {
+			model.re[s][known], model.im[s][known] = real(points.Point(cluster)), imag(points.Point(cluster))
+		}
+	}
+	return model
+}
+
+// plainQPSK is the model of a source heard alone, its partner's word zero.
+var plainQPSK = newSingleModel(hardMappings[0], routeB)
+
+func (e *engine) codeOf(source route) *ldpc.Code {
+	if source == routeA {
+		return e.codes.A
+	}
+	return e.codes.B
+}
+
+// loadSingle computes a word's likelihoods, and its soft bits as route 0.
+func (e *engine) loadSingle(s *single) {
+	e.model = *s.points
+	e.model.gain = sampleGain(s.noiseVar, s.y)
+	e.model.strayWeight = s.errorRate / (3 + e.model.fifthWeight) / (1 - s.errorRate)
+	whole := e.n - e.n%width
+	e.kernels.singleLikelihoods(e.singles, e.soft, s.y[:whole], s.h, s.known, &e.model)
+	if t := &e.tail; whole < e.n {
+		copy(t.y[:], s.y[whole:])
+		copy(t.ha[:], s.h[whole:])
+		copy(t.known[:], s.known[whole:])
+		tile := whole / width
+		e.kernels.singleLikelihoods(e.singles[4*tile:], e.soft[planes*tile:], t.y[:], t.ha[:], t.known[:], &e.model)
+	}
+	e.measure(2)
+}
+
+// enqueueSingle readies a word for runMinSum.
+func (e *engine) enqueueSingle(s *single) {
+	if e.binary() {
+		e.loadSingle(s)
+		e.enqueue(&s.attempt, 0, e.codeOf(s.source).Rate())
+	}
+}
+
+// liftSingle spreads a word's likelihoods over the pairs, with its partner
+// certain to be zero.
+func (e *engine) liftSingle(s *single) {
+	e.loadSingle(s)
+	step, impossible := 1, filled(leastBelief)
+	if s.source == routeA {
+		step = 4
+	}
+	for i := range e.planar {
+		e.planar[i] = impossible
+	}
+	for i := range e.singles {
+		e.planar[i/4*pairs+i%4*step] = e.singles[i]
+	}
+}
+
+// solveSingles decodes up to batchBlocks words: by min-sum where that is enough,
+// and otherwise by belief propagation.
+func (e *engine) solveSingles(words []single, stopStalled bool) {
+	for i := range words {
+		e.enqueueSingle(&words[i])
+	}
+	e.runMinSum()
+	for i := range words {
+		s := &words[i]
+		if s.found {
+			continue
+		}
+		e.liftSingle(s)
+		t := task{hard: paperClusterings.hard[0], layered: true, provable: bothSources, stopStalled: stopStalled}
+		t.hopeless = stopStalled && beyondCapacity(s.h, s.noiseVar, e.codeOf(s.source))
+		o := e.propagate(&t)
+		if o.proven {
+			e.provenPairs(s.word, o.by)
+			mapPairs(s.word, s.word, &t.hard.mapping)
+		} else {
+			e.copyDecision(s.word)
+		}
+		s.found, s.iterations, s.cutShort = o.proven, o.iterations, o.cutShort
+	}
+}
