@@ -10,7 +10,11 @@ var (
 	// ErrMismatch means that the two sources disagree on mode, interface or version.
 	ErrMismatch = errors.New("the sources disagree")
 	// ErrCorrupt means that what arrived is not what the sender's hash describes.
-	ErrCorrupt = errors.New("the received message does not match the sender's hash")
+	ErrCorrupt = errors.New("the message does not match the sender's hash")
+	// ErrPeerGone means that the peer was silent for longer than the timeout.
+	ErrPeerGone = errors.New("the peer is gone")
+	// ErrPeerFailed means that the peer has given up, and said why.
+	ErrPeerFailed = errors.New("the peer has failed")
 )
 
 // ByteRange holds the bytes from Start up to, but not including, End.

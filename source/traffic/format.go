@@ -1,13 +1,17 @@
 package traffic
 
-import "fmt"
+import (
+	"fmt"
+
+	"twrelay/source/traffic/internal/arq"
+)
 
 // The high half of a block's first byte names its format, which is a mode and
 // a version in one. docs/traffic.md gives the layouts.
 const (
 	formatMask = 0xf0
 	formatRaw  = 0x10
-	formatARQ  = 0x20
+	formatARQ  = arq.Format
 )
 
 // MinBlockBytes is the smallest block that the traffic formats fit into.

@@ -67,13 +67,8 @@ func (r *RawReceiver) Deliver(block []byte) {
 	}
 	switch block[0] {
 	case rawIdle:
-	case rawFull:
-		r.err = r.takeData(block, block[rawHeaderBytes:])
-	case rawShort:
-		data, marked := bytes.CutSuffix(bytes.TrimRight(block[rawHeaderBytes:], "\x00"), []byte{rawPadMark})
-		if marked {
-			r.err = r.takeData(block, data)
-		}
+	case rawFull, rawShort:
+		r.err = r.takeData(block)
 	case rawEnd:
 		r.err = r.takeEnd(block)
 	default:
@@ -90,15 +85,29 @@ func (r *RawReceiver) Close() error {
 	if err := r.flush(); r.err == nil {
 		r.err = err
 	}
+	return r.verdict()
+}
+
+func (r *RawReceiver) verdict() error {
 	if r.err == nil && (!r.gaps.EndSeen || r.gaps.MissingBytes > 0) {
-		return &r.gaps
+		gaps := r.gaps
+		return &gaps
 	}
 	return r.err
 }
 
 func (r *RawReceiver) flush() error { return outputError(r.out.Flush()) }
 
-func (r *RawReceiver) takeData(block, data []byte) error {
+func rawData(block []byte) []byte {
+	data := block[rawHeaderBytes:]
+	if block[0] == rawShort {
+		data = data[:max(0, bytes.LastIndexByte(data, rawPadMark))]
+	}
+	return data
+}
+
+func (r *RawReceiver) takeData(block []byte) error {
+	data := rawData(block)
 	expected := (r.gaps.Length + r.dataBytes - 1) / r.dataBytes
 	ahead := int32(binary.BigEndian.Uint32(block[1:]) - uint32(expected)) // numbers wrap
 	if err := r.skipTo((expected + int64(ahead)) * r.dataBytes); err != nil {
