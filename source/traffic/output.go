@@ -156,7 +156,8 @@ func (o *Output) publish() error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(marker.Close(), o.rename()); err != nil {
+	_ = marker.Close() // it is empty
+	if err := o.rename(); err != nil {
 		_ = os.Remove(marker.Name()) // the error that matters is the first
 		return fmt.Errorf("the message is kept in %s: %w", o.path+partSuffix, err)
 	}
