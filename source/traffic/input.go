@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"twrelay/source/traffic/internal/arq"
 )
 
 const inputChunkBytes = 32 << 10
@@ -19,8 +21,9 @@ var (
 type input struct {
 	tally
 	reader io.Reader
-	seeker io.Seeker // nil for a pipe
-	origin int64     // where the message starts in the seeker
+	pipe   *replay // either this or seeker is set
+	seeker io.Seeker
+	origin int64 // where the message starts in the seeker
 	size   int64
 	buffer [inputChunkBytes]byte
 	unread []byte
@@ -32,6 +35,9 @@ func newInput(reader io.Reader) *input {
 	if origin, size, ok := measure(reader); ok {
 		in.seeker, _ = reader.(io.Seeker)
 		in.origin, in.size = origin, size
+	} else {
+		in.pipe = &replay{reader: reader, forgotten: newTally()}
+		in.reader = in.pipe
 	}
 	return in
 }
@@ -81,14 +87,11 @@ func (in *input) advance(size int) {
 // resume moves to the end of what the peer has if that is the start of this
 // message, and otherwise to the message's own start.
 func (in *input) resume(w *workers, peerHas holding) error {
-	if in.seeker == nil && in.length == 0 && peerHas.canStartOver {
-		return nil // comparing would use up the pipe, and there would be no way back
+	if in.pipe != nil && in.length == 0 && peerHas.canStartOver && peerHas.length > arq.WindowBytes {
+		return nil // were the comparison to fail, there would be no way back
 	}
 	if in.length > peerHas.length {
-		if in.seeker == nil {
-			return fmt.Errorf("the peer has restarted with %d of the %d bytes sent, and %w", peerHas.length, in.length, errCannotRewind)
-		}
-		if err := in.rewind(); err != nil {
+		if err := in.rewind(peerHas.length); err != nil {
 			return err
 		}
 	}
@@ -105,17 +108,26 @@ func (in *input) resume(w *workers, peerHas holding) error {
 	switch {
 	case in.prefix() == peerHas.prefix:
 		return nil
-	case in.seeker == nil || !peerHas.canStartOver:
-		return fmt.Errorf("%w: the peer holds %d bytes of another message", errOtherMessage, peerHas.length)
+	case peerHas.canStartOver:
+		return in.rewind(0)
 	default:
-		return in.rewind()
+		return fmt.Errorf("%w: the peer holds %d bytes of another message", errOtherMessage, peerHas.length)
 	}
 }
 
-func (in *input) rewind() error {
+// rewind goes back to offset or before it.
+func (in *input) rewind(offset int64) (err error) {
 	in.tally, in.unread, in.ended = newTally(), nil, false
-	if _, err := in.seeker.Seek(in.origin, io.SeekStart); err != nil {
+	if in.pipe != nil {
+		in.tally, err = in.pipe.rewind()
+	} else {
+		_, err = in.seeker.Seek(in.origin, io.SeekStart)
+	}
+	if err != nil {
 		return fmt.Errorf("rewinding the input: %w", err)
+	}
+	if in.length > offset {
+		return fmt.Errorf("the peer needs the input from byte %d on, and %w", offset, errCannotRewind)
 	}
 	return nil
 }

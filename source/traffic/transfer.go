@@ -14,8 +14,8 @@ import (
 // verified and stored.
 //
 // Either source may be restarted, and the transfer goes on from what the outputs
-// hold. That may mean reading in again, so it takes a regular file or another
-// [io.Seeker] to survive a restart of the peer.
+// hold. If in is not a regular file or another [io.Seeker], only its latest
+// 8 MiB can be sent again.
 func NewTransfer(config Config, in io.Reader, out *Output) (Live, error) {
 	if err := checkBlockBytes(config.BlockBytes); err != nil {
 		return nil, errors.Join(err, out.close(false))

@@ -127,7 +127,7 @@ func TestTransferResumesAfterRestarts(t *testing.T) {
 }
 
 func TestPartOfAnotherMessageIsDropped(t *testing.T) {
-	for _, staleSize := range []int{500, 5000} {
+	for _, staleSize := range []int{500, 5000, 2 * replayBytes} {
 		x := newExchange(t, 1, 0, 1000, 1000)
 		for side := range 2 {
 			if err := os.WriteFile(x.path(side)+partSuffix, randomBytes(9, staleSize), 0o600); err != nil {
@@ -189,13 +189,24 @@ func TestStreamsNeverRepeatAByte(t *testing.T) {
 	}
 }
 
-func TestPipeThatCannotRewindSaysSo(t *testing.T) {
-	x := newExchange(t, 3, 0, 2_000_000, 0)
-	x.startWith(0, pipe(x.messages[0]), nil)
-	x.start(1)
-	x.until(func() bool { return x.stations[1].Counters().ReceivedBytes > 0 })
-	x.start(1)
-	x.finish("a pipe cannot be read again", "a pipe cannot be read again")
+func TestPipeOutlivesAPeerThatKeptItsOutput(t *testing.T) {
+	for _, keep := range []bool{true, false} {
+		x := newExchange(t, 30, 0.1, replayBytes+600_000, 0)
+		x.startWith(0, pipe(x.messages[0]), nil)
+		x.start(1)
+		x.until(func() bool { return x.stations[1].Counters().ReceivedBytes > replayBytes })
+		x.kill(1)
+		if keep {
+			x.start(1)
+			x.succeed()
+			continue
+		}
+		if err := os.Remove(x.path(1) + partSuffix); err != nil {
+			t.Fatal(err)
+		}
+		x.start(1)
+		x.finish("a pipe cannot be read again", "a pipe cannot be read again")
+	}
 }
 
 func TestStalledReaderHoldsTheSenderBack(t *testing.T) {
