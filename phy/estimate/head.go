@@ -1,0 +1,201 @@
+package estimate
+
+import (
+	"math"
+	"math/cmplx"
+
+	"twrelay/internal/dsp"
+	"twrelay/phy/frame"
+)
+
+// Channel is one transmitter's path as its frame's head shows it.
+type Channel struct {
+	Header frame.Header
+	// Gains holds each carrier's gain, in FFT order, at the middle of the head.
+	Gains []complex64
+	// Power is the mean squared gain, and NoiseVar the variance of a cell.
+	Power, NoiseVar float64
+	// LateSamples is the mean delay past the place where the frame was expected.
+	LateSamples float64
+	// RadiansPerSymbol is the carrier offset that remained in the grid.
+	RadiansPerSymbol float64
+}
+
+// minNoiseShare keeps likelihoods finite on a noiseless channel.
+const minNoiseShare = 1e-5
+
+// HeadReader finds a header and a channel in a demodulated head, also while the
+// other source overlaps it. It serves one goroutine.
+type HeadReader struct {
+	layout *frame.Layout
+	fitter *Fitter
+	// weights holds, by role, one over the energy that the whole head sends on each carrier.
+	weights                 [3][]complex64
+	stripped, matched, sent []complex64
+	first, second, band     []complex64
+	turns                   []complex64
+}
+
+// NewHeadReader returns a reader for the layout.
+func NewHeadReader(l *frame.Layout) *HeadReader {
+	width := 2*l.EdgeCarrier() + 1
+	grid := func() []complex64 { return make([]complex64, l.HeadSymbols()*l.Carriers) }
+	r := &HeadReader{
+		layout: l, fitter: NewFitter(width, width-1, true),
+		stripped: grid(), matched: grid(), sent: grid(),
+		first: make([]complex64, l.Carriers), second: make([]complex64, l.Carriers),
+		band: make([]complex64, width), turns: make([]complex64, l.HeadSymbols()),
+	}
+	for role := frame.A; role <= frame.Relay; role++ {
+		l.WriteHead(r.sent, role, &frame.Header{})
+		energy := make([]float64, l.Carriers)
+		for i, cell := range r.sent {
+			energy[i%l.Carriers] += norm(cell)
+		}
+		r.weights[role] = make([]complex64, l.Carriers)
+		for bin, sum := range energy {
+			if sum > 0 {
+				r.weights[role][bin] = complex(float32(1/sum), 0)
+			}
+		}
+	}
+	return r
+}
+
+// Read fills c, whose Gains the caller provides, and reports whether the role's
+// header was there and passed its CRC.
+func (r *HeadReader) Read(c *Channel, grid []complex64, role frame.Role) bool {
+	l := r.layout
+	dsp.MulConj(r.stripped, grid, l.KnownHead(role))
+	if !r.train(c) {
+		return false
+	}
+	c.RadiansPerSymbol = r.rotation(c.Gains, 0, true)
+	for t := range l.HeadSymbols() {
+		dsp.MulConj(r.symbol(r.matched, t), r.symbol(grid, t), c.Gains)
+	}
+	r.unwind(r.matched, c.RadiansPerSymbol, (frame.TrainingSymbols-1)/2.0)
+	var ok bool
+	if c.Header, ok = l.ReadHead(r.sent, r.matched, role); !ok {
+		return false
+	}
+	dsp.MulConj(r.stripped, grid, r.sent)
+	c.RadiansPerSymbol = r.rotation(c.Gains, c.RadiansPerSymbol, false)
+	r.refine(c, grid, role)
+	return true
+}
+
+func (r *HeadReader) symbol(grid []complex64, t int) []complex64 {
+	return grid[t*r.layout.Carriers:][:r.layout.Carriers]
+}
+
+// train makes a first estimate from the training alone, and reports whether
+// that stands out of the noise.
+func (r *HeadReader) train(c *Channel) bool {
+	// Each pair of training symbols covers every carrier once with energy 2.
+	dsp.Scale(r.first, r.symbol(r.stripped, 0), 0.25)
+	dsp.AddScaled(r.first, r.symbol(r.stripped, 1), 0.25)
+	dsp.Scale(r.second, r.symbol(r.stripped, 2), 0.25)
+	dsp.AddScaled(r.second, r.symbol(r.stripped, 3), 0.25)
+	copy(c.Gains, r.first)
+	dsp.AddScaled(c.Gains, r.second, 1)
+	dsp.AddScaled(r.first, r.second, -1)
+	carriers := float64(2 * r.layout.EdgeCarrier())
+	noiseVar := float64(dsp.Energy(r.first)) / carriers
+	order := r.smooth(c.Gains, noiseVar)
+	// Noise alone leaves about one unit in each parameter and five in the best delay.
+	return float64(dsp.Energy(c.Gains)) > noiseVar*(8+2*float64(order))
+}
+
+func (r *HeadReader) smooth(gains []complex64, noiseVar float64) (order int) {
+	edge, n := r.layout.EdgeCarrier(), len(gains)
+	copy(r.band, gains[n-edge:])
+	copy(r.band[edge:], gains)
+	order = r.fitter.Fit(r.band, noiseVar)
+	copy(gains[n-edge:], r.band)
+	copy(gains, r.band[edge:])
+	return order
+}
+
+// rotation returns the radians a symbol at which the known cells turn.
+func (r *HeadReader) rotation(gains []complex64, guess float64, search bool) float64 {
+	for t := range r.turns {
+		r.turns[t] = dsp.DotConj(r.symbol(r.stripped, t), gains)
+	}
+	if search {
+		const step, steps = 0.1, 6
+		var best float64
+		for i := -steps; i <= steps; i++ {
+			if sum, _, _ := moments(r.turns, step*float64(i)); real(sum*cmplx.Conj(sum)) > best {
+				guess, best = step*float64(i), real(sum*cmplx.Conj(sum))
+			}
+		}
+	}
+	// Newton's method on the logarithm of the tone's amplitude.
+	for range 2 {
+		sum, first, second := moments(r.turns, guess)
+		mean := first / sum
+		spread := real(second/sum - mean*mean)
+		if !(spread > 0) {
+			break
+		}
+		guess += max(-0.1, min(0.1, imag(mean)/spread))
+	}
+	return guess
+}
+
+// moments returns the sums of x·t⁰, x·t¹ and x·t² with a rotation removed.
+func moments(x []complex64, radians float64) (sum, first, second complex128) {
+	step, phasor := cmplx.Rect(1, -radians), complex128(1)
+	for t, value := range x {
+		z, place := complex128(value)*phasor, complex(float64(t), 0)
+		sum += z
+		first += z * place
+		second += z * place * place
+		phasor *= step
+	}
+	return sum, first, second
+}
+
+// unwind removes a rotation from a head's grid, leaving the phase at symbol centre.
+func (r *HeadReader) unwind(grid []complex64, radians, centre float64) {
+	step, phasor := cmplx.Rect(1, -radians), cmplx.Rect(1, radians*centre)
+	for t := range r.layout.HeadSymbols() {
+		dsp.Scale(r.symbol(grid, t), r.symbol(grid, t), complex64(phasor))
+		phasor *= step
+	}
+}
+
+// refine estimates gains, noise and delay anew from the whole head, now known.
+func (r *HeadReader) refine(c *Channel, grid []complex64, role frame.Role) {
+	l := r.layout
+	symbols := l.HeadSymbols()
+	r.unwind(r.sent, -c.RadiansPerSymbol, float64(symbols-1)/2)
+	dsp.MulConj(r.stripped, grid, r.sent)
+	clear(c.Gains)
+	for t := range symbols {
+		dsp.AddScaled(c.Gains, r.symbol(r.stripped, t), 1)
+	}
+	dsp.Mul(c.Gains, c.Gains, r.weights[role])
+
+	// Multiplying the error by the sent cell drops the other source's cells.
+	var weightedError float64
+	for t := range symbols {
+		sent := r.symbol(r.sent, t)
+		dsp.Mul(r.first, sent, c.Gains)
+		dsp.AddScaled(r.first, r.symbol(grid, t), -1)
+		dsp.Mul(r.first, r.first, sent)
+		weightedError += float64(dsp.Energy(r.first))
+	}
+	carriers, sentEnergy := float64(2*l.EdgeCarrier()), float64(dsp.Energy(r.sent))
+	cellsPerCarrier := float64(symbols)
+	if role != frame.Relay {
+		cellsPerCarrier /= 2
+	}
+	noiseVar := weightedError / sentEnergy * cellsPerCarrier / (cellsPerCarrier - 1)
+
+	r.smooth(c.Gains, noiseVar*carriers/sentEnergy)
+	c.Power = float64(dsp.Energy(c.Gains)) / carriers
+	c.NoiseVar = max(noiseVar, c.Power*minNoiseShare)
+	c.LateSamples = -MeanRotation(r.band)*float64(l.Carriers)/(2*math.Pi) - float64(l.Prefix/2)
+}

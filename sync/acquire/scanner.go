@@ -1,0 +1,306 @@
+package acquire
+
+import (
+	"math"
+
+	"twrelay/internal/dsp"
+	"twrelay/phy/frame"
+	"twrelay/radio"
+)
+
+// Mode says whom a scanner listens for and what sets its slots.
+type Mode uint8
+
+const (
+	// FixedUplink puts slots at multiples of their length and expects no carrier
+	// offset: the live relay, to which the sources steer themselves.
+	FixedUplink Mode = iota
+	// FollowUplink moves slots and carrier to the sources, as a recording needs.
+	FollowUplink
+	// FollowDownlink moves them to the relay.
+	FollowDownlink
+)
+
+const (
+	// A missing role is searched for in every slot at first. After that, while
+	// the other keeps the decoder busy, only now and then.
+	eagerSlots     = 64
+	patientPeriod  = 16
+	strangerPeriod = 4
+	strangerAfter  = 16
+	// overlapSamples lets neighbouring searches overlap, for a head on their border.
+	overlapSamples = 16
+	readSlots      = 4
+	// maxPayloadSpacings is the carrier error at which carriers leak 20 dB down.
+	maxPayloadSpacings = 0.055
+)
+
+// Scanner cuts a stream into slots. What it finds does not depend on the sizes
+// of the reads. It serves one goroutine.
+type Scanner struct {
+	format   *frame.Format
+	follows  bool
+	roles    []frame.Role
+	probe    *headProbe
+	searcher *searcher
+	watch    strangerWatch
+
+	// buffer starts at count base. Samples were received from start to end;
+	// anything else in it is padding.
+	buffer           []complex64
+	base, start, end int64
+	begun, ended     bool
+
+	slotAt, index int64
+	// moves counts how often this slot was moved to a frame.
+	moves int
+	// missing counts, by role, the slots since it was heard in its place.
+	missing          [3]int
+	radiansPerSample float64
+	dc               complex64
+	dcSlots          int
+	scratch          []complex64
+}
+
+// NewScanner returns a scanner for one link.
+func NewScanner(f *frame.Format, mode Mode) *Scanner {
+	s := &Scanner{
+		format: f, follows: mode != FixedUplink, roles: []frame.Role{frame.A, frame.B}, probe: newHeadProbe(f.Layout, f),
+		buffer: make([]complex64, 0, (readSlots+4)*f.SlotSamples()), scratch: make([]complex64, f.SlotSamples()),
+	}
+	if mode == FollowDownlink {
+		s.roles = []frame.Role{frame.Relay}
+	}
+	s.searcher = newSearcher(f.Layout, s.probe, s.roles, s.searchSamples())
+	return s
+}
+
+// history is how far before a slot its search begins.
+func (s *Scanner) history() int64 { return int64(s.format.SlotSamples()/2 + overlapSamples) }
+
+func (s *Scanner) searchSamples() int {
+	return s.format.SlotSamples() + 2*overlapSamples + s.format.HeadSamples()
+}
+
+func (s *Scanner) span(at int64, length int) []complex64 { return s.buffer[at-s.base:][:length] }
+
+// Space returns where the next read should go. Call it only after Next has
+// returned false.
+func (s *Scanner) Space() []complex64 {
+	slot := s.format.SlotSamples()
+	// A slot may move back by one search and then look back by another.
+	if spent := min(s.slotAt-2*s.history()-s.base, int64(len(s.buffer))); spent > 0 && cap(s.buffer)-len(s.buffer) < 2*slot {
+		s.buffer = s.buffer[:copy(s.buffer, s.buffer[spent:])]
+		s.base += spent
+	}
+	return s.buffer[len(s.buffer):min(cap(s.buffer), len(s.buffer)+readSlots*slot)]
+}
+
+// Commit takes the samples that were read into Space. A jump in their count
+// costs the slot that it falls in.
+func (s *Scanner) Commit(chunk radio.Chunk) {
+	if chunk.Len == 0 {
+		return
+	}
+	fresh := s.buffer[len(s.buffer):][:chunk.Len]
+	if !s.begun || chunk.At != s.end {
+		s.restart(chunk.At, fresh)
+	}
+	s.buffer = s.buffer[:len(s.buffer)+chunk.Len]
+	s.end = chunk.At + int64(chunk.Len)
+}
+
+// restart begins the buffer anew, with silence for history.
+func (s *Scanner) restart(at int64, fresh []complex64) {
+	slot := int64(s.format.SlotSamples())
+	if !s.begun && s.follows {
+		s.slotAt = at
+	}
+	if at > s.slotAt {
+		skipped := (at - s.slotAt + slot - 1) / slot
+		s.slotAt += skipped * slot
+		s.index += skipped
+	}
+	pad := 2*s.history() + slot
+	copy(s.buffer[pad:cap(s.buffer)], fresh)
+	s.buffer = s.buffer[:pad]
+	clear(s.buffer)
+	s.base, s.start, s.begun, s.moves = at-pad, at, true, 0
+}
+
+// End declares that the stream is over, so that Next gives the last slots.
+func (s *Scanner) End() { s.ended = true }
+
+// ready reports whether the slot's samples are there, padding a stream's end.
+func (s *Scanner) ready() bool {
+	f := s.format
+	slotEnd := s.slotAt + int64(f.SlotSamples())
+	if !s.begun || s.end >= slotEnd {
+		return s.begun
+	}
+	if !s.ended || s.slotAt-s.history()+int64(f.HeadSamples()) > s.end {
+		return false
+	}
+	for s.base+int64(len(s.buffer)) < slotEnd {
+		padding := s.Space()
+		padding = padding[:min(len(padding), int(slotEnd-s.base)-len(s.buffer))]
+		for i := range padding {
+			padding[i] = s.dc
+		}
+		s.buffer = s.buffer[:len(s.buffer)+len(padding)]
+	}
+	return true
+}
+
+// Next fills in the next slot, or returns false if more samples are needed.
+func (s *Scanner) Next(slot *Slot) bool {
+	for s.ready() {
+		s.measure(slot)
+		if s.follows && s.moves < 3 && s.recentre(slot) {
+			s.moves++
+			continue
+		}
+		if s.moves == 0 && s.searchMissing(slot) {
+			s.moves++
+			continue
+		}
+		s.finish(slot)
+		return true
+	}
+	return false
+}
+
+// measure reads the heads in their expected place.
+func (s *Scanner) measure(slot *Slot) {
+	f := s.format
+	raw := s.span(s.slotAt, f.SlotSamples())
+	slot.Index, slot.At, slot.Stranger, slot.CutOff = s.index, s.slotAt, Stranger{}, false
+	for role := range slot.Arrivals {
+		slot.Arrivals[role].Heard, slot.Arrivals[role].Payload = false, false
+	}
+	gain, ok := unitGain(raw)
+	slot.conditioning = conditioning{dc: s.dc, Gain: gain, radiansPerSample: s.radiansPerSample}
+	if !ok {
+		return
+	}
+	s.trackDC(gain)
+	slot.dc = s.dc
+	s.probe.demodulate(raw, f.GuardSamples(), slot.conditioning)
+	for _, role := range s.roles {
+		if a := &slot.Arrivals[role]; s.probe.read(a, &slot.Stranger, role) {
+			offCentre := a.CarrierSpacings - s.radiansPerSample/f.RadiansPerSample(1)
+			a.Payload = a.Header.Payload && math.Abs(offCentre) < maxPayloadSpacings
+		}
+	}
+}
+
+// trackDC averages the slots' means, since a carrier may lie on the spike and
+// lend one slot's mean a little of its data. A real step starts the average anew.
+func (s *Scanner) trackDC(gain float64) {
+	from, to := max(s.slotAt, s.start), min(s.slotAt+int64(len(s.scratch)), s.end)
+	if to-from < int64(s.format.HeadSamples()) {
+		return
+	}
+	centred := s.scratch[:to-from]
+	dsp.Rotate(centred, s.span(from, len(centred)), s.dc, complex(float32(gain), 0), 0)
+	count := float64(len(centred))
+	shift := complex128(dsp.Sum(centred)) / complex(count, 0)
+	shiftPower := real(shift)*real(shift) + imag(shift)*imag(shift)
+	if !(shiftPower < 10*(float64(dsp.Energy(centred))/count-shiftPower)/count) {
+		s.dcSlots = 0
+	}
+	s.dcSlots = min(s.dcSlots+1, 16)
+	if s.dc += complex64(shift / complex(gain*float64(s.dcSlots), 0)); s.dc-s.dc != 0 {
+		s.dc = 0
+	}
+}
+
+// centre returns the timing midway between the roles heard, and their carrier
+// weighted by power, since the stronger one does the most harm when off centre.
+func (s *Scanner) centre(slot *Slot) (lateSamples, radiansPerSample float64) {
+	var heard, level float64
+	for _, role := range s.roles {
+		if a := &slot.Arrivals[role]; a.Heard {
+			heard++
+			level += a.Level
+			lateSamples += a.LateSamples
+			radiansPerSample += a.Level * s.format.RadiansPerSample(a.CarrierSpacings)
+		}
+	}
+	return lateSamples / heard, radiansPerSample / level
+}
+
+// recentre moves the slot if the frames in it are well off its centre.
+func (s *Scanner) recentre(slot *Slot) bool {
+	if !slot.Heard() {
+		return false
+	}
+	late, radians := s.centre(slot)
+	if math.Abs(late) < 1.5 && math.Abs(radians-s.radiansPerSample) < s.format.RadiansPerSample(0.012) {
+		return false
+	}
+	s.moveBy(late)
+	s.radiansPerSample = radians
+	return true
+}
+
+func (s *Scanner) moveBy(samples float64) {
+	s.slotAt = max(s.base, s.slotAt+int64(math.Round(samples)))
+}
+
+// searchMissing looks for the roles that were not in their place, and reports
+// whether it moved the slot to one of them.
+func (s *Scanner) searchMissing(slot *Slot) (moved bool) {
+	inPlace, busy := slot.Heard(), slot.HasPayload()
+	from := max(s.base, s.slotAt+int64(s.format.GuardSamples())-s.history())
+	raw := s.span(from, s.searchSamples())
+	loaded := false
+	for _, role := range s.roles {
+		a := &slot.Arrivals[role]
+		if a.Heard {
+			s.missing[role] = 0
+			continue
+		}
+		s.missing[role]++
+		if busy && s.missing[role] > eagerSlots && s.missing[role]%patientPeriod != 0 {
+			continue
+		}
+		if loaded = loaded || s.searcher.load(raw, s.dc); !loaded || !s.searcher.find(a, &slot.Stranger, role) {
+			continue
+		}
+		a.LateSamples += float64(from - s.slotAt - int64(s.format.GuardSamples()))
+		s.missing[role] = 1
+		if s.follows && !inPlace {
+			s.moveBy(a.LateSamples)
+			s.radiansPerSample = s.format.RadiansPerSample(a.CarrierSpacings)
+			return true
+		}
+	}
+	lost := s.missing[s.roles[0]]
+	if !slot.Heard() && !slot.Stranger.Found && lost >= strangerAfter && lost%strangerPeriod == 0 {
+		s.watch.look(&slot.Stranger, s.format, s.roles, raw, s.dc)
+	}
+	return false
+}
+
+// finish hands the slot over and steps to the next.
+func (s *Scanner) finish(slot *Slot) {
+	f := s.format
+	copy(slot.Samples, s.span(s.slotAt, f.SlotSamples()))
+	lastWindowEnd := s.slotAt + int64(f.GuardSamples()+f.FrameSamples()-f.Prefix/2)
+	if lastWindowEnd > s.end+int64(f.Prefix/2) && slot.HasPayload() {
+		slot.CutOff = true
+		for role := range slot.Arrivals {
+			slot.Arrivals[role].Payload = false
+		}
+	}
+	if s.follows && slot.Heard() {
+		if late, radians := s.centre(slot); math.Abs(late) < float64(f.Prefix) {
+			s.moveBy(late)
+			s.radiansPerSample += (radians - s.radiansPerSample) / 4
+		}
+	}
+	s.slotAt += int64(f.SlotSamples())
+	s.index++
+	s.moves = 0
+}
