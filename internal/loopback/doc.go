@@ -1,0 +1,2 @@
+// Package loopback runs whole links inside one process, for tests and benchmarks.
+package loopback

@@ -1,0 +1,65 @@
+// Package nodelog logs what a node meets slot after slot without flooding the log.
+package nodelog
+
+import (
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/phy/frame"
+	"twrelay/radio"
+	"twrelay/sync/acquire"
+)
+
+const repeatAfter = 10 * time.Second
+
+// Log serves one goroutine.
+type Log struct {
+	logger zerolog.Logger
+	format *frame.Format
+	// nextEvent holds, by event bit, when it may be logged again.
+	nextEvent    [8]time.Time
+	skipped      [8]int
+	nextStranger [3]time.Time
+}
+
+// New returns a log for one node.
+func New(logger zerolog.Logger, f *frame.Format) *Log { return &Log{logger: logger, format: f} }
+
+// Events logs a radio's faults.
+func (l *Log) Events(events radio.Events) {
+	for bit := 0; events>>bit != 0; bit++ {
+		event := events & (1 << bit)
+		if event == 0 {
+			continue
+		}
+		l.skipped[bit]++
+		if now := time.Now(); now.After(l.nextEvent[bit]) || event == radio.Unplugged || event == radio.Replugged {
+			l.logger.Warn().Stringer("event", event).Int("times", l.skipped[bit]).Msg(describe(event))
+			l.nextEvent[bit], l.skipped[bit] = now.Add(repeatAfter), 0
+		}
+	}
+}
+
+func describe(event radio.Events) string {
+	switch event {
+	case radio.Clipped:
+		return "the receiver is clipping: lower its gain or add attenuation"
+	case radio.Unplugged:
+		return "a radio was unplugged; waiting for it to return"
+	case radio.Replugged:
+		return "the radio is back"
+	}
+	return "samples were lost: if this goes on, the host is too slow for the sample rate"
+}
+
+// Stranger logs a frame that the node cannot use.
+func (l *Log) Stranger(s acquire.Stranger) {
+	if !s.Found {
+		return
+	}
+	if now := time.Now(); now.After(l.nextStranger[s.Role]) {
+		l.logger.Warn().Msg(s.Explain(l.format))
+		l.nextStranger[s.Role] = now.Add(repeatAfter)
+	}
+}

@@ -1,0 +1,69 @@
+package source
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"twrelay/phy/frame"
+	"twrelay/radio"
+	"twrelay/source/traffic"
+)
+
+// Send writes one frame a slot, from count zero and with no correction, until
+// the endpoint is done. It is the source's transmitter without a relay to steer
+// it, for IQ files.
+func Send(ctx context.Context, cfg Config, tx radio.Transmitter) (Stats, error) {
+	if err := cfg.validate(); err != nil {
+		return Stats{}, err
+	}
+	up := newUplink(cfg)
+	for {
+		done, err := cfg.Endpoint.Tick(traffic.Link{RelayHeard: true, PeerHeard: true, Aligned: true})
+		if err == nil && !done {
+			err = ctx.Err()
+		}
+		if err == nil && !done {
+			at := up.sent * int64(len(up.slot))
+			up.build(uint16(up.sent), true, frame.Correction{})
+			err = tx.Write(up.slot, at)
+		}
+		if err != nil || done {
+			return Stats{FramesSent: up.sent}, err
+		}
+	}
+}
+
+// Receive delivers the other source's blocks from a recorded downlink, to its
+// end. To know what to remove, it calls cfg.Recall or else has the endpoint fill
+// the same blocks again as it did for [Send]. It never calls Tick.
+func Receive(ctx context.Context, cfg Config, rx radio.Receiver) (Stats, error) {
+	if err := cfg.validate(); err != nil {
+		return Stats{}, err
+	}
+	up := newUplink(cfg)
+	var next uint16
+	down, err := newDownlink(cfg, rx, func(number uint16) []byte {
+		if cfg.Recall != nil {
+			if blocks := up.history.store(number); cfg.Recall(number, blocks) {
+				return blocks
+			}
+			return nil
+		}
+		for up.history.recall(number) == nil {
+			up.fill(next)
+			next++
+		}
+		return up.history.recall(number)
+	})
+	if err != nil {
+		return Stats{}, err
+	}
+	for err == nil {
+		err = down.step(ctx)
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return down.summary(), err
+}
