@@ -26,6 +26,8 @@ type booking struct {
 	wholeSlot bool
 	// deadline is zero where time does not press.
 	deadline time.Time
+	// hopeless is when the broadcast can no longer be sent, or zero.
+	hopeless time.Time
 }
 
 const (
@@ -107,6 +109,7 @@ func (t *timetable) book(slot *acquire.Slot, arrived time.Time) booking {
 			t.due = latest
 		}
 		b.deadline = t.due.Add(t.deadline)
+		b.hopeless = time.Now().Add(time.Duration(float64(b.at-earliest) / float64(t.slot) * float64(t.slotTime)))
 	}
 	return b
 }

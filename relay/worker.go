@@ -27,6 +27,8 @@ type worker struct {
 	results  []pcd.Result
 	cells    []complex64
 	deadline time.Time
+	// leastTime is what a frame has lately taken at best.
+	leastTime time.Duration
 	// expired is bound once, since binding it for each frame would allocate.
 	expired func() bool
 }
@@ -54,6 +56,12 @@ func newWorker(cfg Config, rateHz float64) (*worker, error) {
 
 func (w *worker) process(j *job) {
 	f, slot := w.cfg.Format, j.slot
+	began := time.Now()
+	// Work on a frame that would come too late only makes the next one late too.
+	if j.action == send && slot.HasPayload() && !j.hopeless.IsZero() && began.Add(w.leastTime).After(j.hopeless) {
+		j.action = shed
+		w.leastTime -= w.leastTime / 16
+	}
 	j.report = report.Frame{
 		Slot: slot.Index, At: slot.At, Len: len(slot.Samples), Events: j.events, Samples: slot.Samples,
 		Late: j.action == shed, Shed: j.action == shed,
@@ -72,6 +80,11 @@ func (w *worker) process(j *job) {
 	}
 	guard := f.GuardSamples()
 	j.frameEnd = guard + len(w.modem.Modulate(j.broadcast[guard:], frame.Relay, &header, cells, frame.Correction{}))
+	if cells != nil {
+		// It falls at once and rises slowly, so one stall does not count.
+		took := time.Since(began)
+		w.leastTime = min(took, w.leastTime+took/4)
+	}
 }
 
 // reportsOn returns what the sources are told of a slot.
