@@ -2,13 +2,13 @@ package zmq
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
 	"io"
 	"math"
 	"net"
 	"time"
 
+	"twrelay/internal/dsp"
 	"twrelay/radio"
 )
 
@@ -60,7 +60,7 @@ func (r *Radio) receive(ctx context.Context, w *wire) error {
 
 // readSamples hands over the samples of each message, a piece at a time.
 func (w *wire) readSamples(deliver func([]complex64) error) error {
-	raw, samples := make([]byte, pieceSamples*sampleBytes), make([]complex64, pieceSamples)
+	samples := make([]complex64, pieceSamples)
 	for {
 		size, err := w.nextPayload()
 		if err != nil {
@@ -72,13 +72,10 @@ func (w *wire) readSamples(deliver func([]complex64) error) error {
 		}
 		for left := size / sampleBytes; left > 0; left -= pieceSamples {
 			piece := samples[:min(left, pieceSamples)]
-			if _, err := io.ReadFull(w.in, raw[:len(piece)*sampleBytes]); err != nil {
+			if _, err := io.ReadFull(w.in, dsp.Bytes(piece)); err != nil {
 				return err
 			}
-			for i := range piece {
-				pair := binary.LittleEndian.Uint64(raw[i*sampleBytes:])
-				piece[i] = complex(finiteOrZero(uint32(pair)), finiteOrZero(uint32(pair>>32)))
-			}
+			zeroNotFinite(piece)
 			if err := deliver(piece); err != nil {
 				return err
 			}
@@ -86,13 +83,17 @@ func (w *wire) readSamples(deliver func([]complex64) error) error {
 	}
 }
 
-// finiteOrZero keeps a flowgraph's NaN out of the node's running averages.
-func finiteOrZero(bits uint32) float32 {
-	const exponent = 0xff << 23
-	if bits&exponent == exponent {
-		return 0
+// zeroNotFinite keeps a flowgraph's NaN out of the node's running averages.
+func zeroNotFinite(samples []complex64) {
+	if dsp.MaxAbs(samples) <= math.MaxFloat32 {
+		return
 	}
-	return math.Float32frombits(bits)
+	values := dsp.Floats(samples)
+	for i, value := range values {
+		if !(math.Abs(float64(value)) <= math.MaxFloat32) {
+			values[i] = 0
+		}
+	}
 }
 
 // arrive queues samples for Read. With a full queue a simulated channel waits,

@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"net"
 	"os"
 	"syscall"
 
+	"twrelay/internal/dsp"
 	"twrelay/radio"
 )
 
@@ -114,7 +114,7 @@ func (r *Radio) reply(_ context.Context, w *wire) error {
 		if len(request) != 4 {
 			return setupError(fmt.Sprintf("a request of %d bytes is not one of GNU Radio's", len(request)))
 		}
-		n := min(int64(binary.LittleEndian.Uint32(request)), pieceSamples)
+		n := min(int64(binary.NativeEndian.Uint32(request)), pieceSamples)
 		r.mu.Lock()
 		r.earliest += n
 		r.dequeue(out.samples[:n])
@@ -163,11 +163,7 @@ func newSender(w *wire) *sender {
 }
 
 func (s *sender) send(n int64) error {
-	message := appendHeader(append(s.message[:0], s.envelope...), 0, int(n)*sampleBytes)
-	for _, sample := range s.samples[:n] {
-		message = binary.LittleEndian.AppendUint64(message, uint64(math.Float32bits(real(sample)))|uint64(math.Float32bits(imag(sample)))<<32)
-	}
-	s.message = message
-	_, err := s.wire.out.Write(message)
+	s.message = appendFrame(append(s.message[:0], s.envelope...), 0, dsp.Bytes(s.samples[:n]))
+	_, err := s.wire.out.Write(s.message)
 	return err
 }

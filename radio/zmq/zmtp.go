@@ -146,13 +146,11 @@ func (w *wire) nextPayload() (size int64, err error) {
 	}
 }
 
-func appendHeader(dst []byte, flags byte, size int) []byte {
-	if size > math.MaxUint8 {
-		return binary.BigEndian.AppendUint64(append(dst, flags|flagLong), uint64(size))
-	}
-	return append(dst, flags, byte(size))
-}
-
 func appendFrame(dst []byte, flags byte, body []byte) []byte {
-	return append(appendHeader(dst, flags, len(body)), body...)
+	if len(body) > math.MaxUint8 {
+		dst = binary.BigEndian.AppendUint64(append(dst, flags|flagLong), uint64(len(body)))
+	} else {
+		dst = append(dst, flags, byte(len(body)))
+	}
+	return append(dst, body...)
 }

@@ -1,0 +1,131 @@
+// Package outfile writes results so that nothing is lost: a file appears under
+// its name only when it is whole, and replaces another only when told to.
+package outfile
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+)
+
+// Stream is the name of standard input and of standard output.
+const Stream = "-"
+
+// Policy says which existing files an output may replace. An empty file, such
+// as mktemp makes, may always be replaced.
+type Policy struct {
+	Force bool
+	// Inputs are never replaced, whatever Force says.
+	Inputs []string
+}
+
+// Check reports why a file may not be written under path.
+func (p Policy) Check(path string) error {
+	info, err := os.Stat(path)
+	switch {
+	case path == Stream, errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	case info.IsDir():
+		return fmt.Errorf("%s is a folder; name a file", path)
+	case !info.Mode().IsRegular():
+		return nil
+	}
+	for _, input := range p.Inputs {
+		other, err := os.Stat(input)
+		if input == Stream {
+			other, err = os.Stdin.Stat()
+		}
+		if err == nil && os.SameFile(info, other) {
+			return fmt.Errorf("%s is also an input; choose another name for the output", path)
+		}
+	}
+	if info.Size() > 0 && !p.Force {
+		return fmt.Errorf("%s exists; choose another name, or pass --force to replace it", path)
+	}
+	return nil
+}
+
+// File is an output in the making. End it with Commit, and defer Discard.
+type File struct {
+	*os.File
+	policy Policy
+	path   string
+	// draft is the hidden name written to, or empty for a pipe or a device.
+	draft string
+}
+
+// Create starts the output at path. Pipes, devices and [Stream] are written directly.
+func Create(path string, policy Policy) (*File, error) {
+	info, err := os.Stat(path)
+	stdout, _ := os.Stdout.Stat()
+	if path == Stream || err == nil && stdout != nil && os.SameFile(info, stdout) {
+		return &File{File: os.Stdout}, nil
+	}
+	if err := policy.Check(path); err != nil {
+		return nil, err
+	}
+	if err == nil && !info.Mode().IsRegular() {
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return nil, err
+		}
+		return &File{File: file}, nil
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	draft := filepath.Join(filepath.Dir(path), fmt.Sprintf(".twr-%016x.unfinished", rand.Uint64()))
+	file, err := os.OpenFile(draft, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return nil, fmt.Errorf("cannot create %s: %w", path, errors.Unwrap(err))
+	}
+	return &File{File: file, policy: policy, path: path, draft: draft}, nil
+}
+
+// Seekable reports whether what has been written can still be changed.
+func (f *File) Seekable() bool { return f.draft != "" }
+
+// Write names the output, not its draft, in errors.
+func (f *File) Write(p []byte) (int, error) {
+	n, err := f.File.Write(p)
+	if err != nil && f.Seekable() {
+		var cause *fs.PathError
+		if errors.As(err, &cause) {
+			cause.Path = f.path
+		}
+	}
+	return n, err
+}
+
+// Commit closes the file and gives it its name.
+func (f *File) Commit() error { return f.CommitAs(f.path) }
+
+// CommitAs is Commit under another name in the same folder.
+func (f *File) CommitAs(path string) error {
+	if f.File == os.Stdout {
+		return nil
+	}
+	if err := f.Close(); err != nil || !f.Seekable() {
+		return err
+	}
+	// Something may have taken the name since Create.
+	if err := f.policy.Check(path); err != nil {
+		return err
+	}
+	return os.Rename(f.draft, path)
+}
+
+// Discard removes the file unless it was committed.
+func (f *File) Discard() {
+	if f.File != os.Stdout {
+		_ = f.Close()
+	}
+	if f.Seekable() {
+		_ = os.Remove(f.draft)
+	}
+}
