@@ -1,0 +1,140 @@
+// Package cluster designs and measures the relay's mappings for any field:
+// closest-neighbour clustering, the paper's maximum splitting and minimum
+// merging, distances and error bounds, and mappings read from files.
+//
+// A symbol pair (a, b) has the index q·a + b throughout.
+package cluster
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"twrelay/phy/gf"
+)
+
+// Mapping partitions the q² symbol pairs into clusters that obey the exclusive
+// law: no cluster holds two pairs that share a or share b. Clusters are numbered
+// by falling size and then by their first pair, so two mappings that differ
+// only in their labels are [Mapping.Equal]. It is immutable.
+type Mapping struct {
+	q      int
+	labels []uint8
+	sizes  []int
+	// names are a file's own labels.
+	names []string
+}
+
+// TwoStage is the pair of mappings for one block: the decoder iterates on Soft's
+// clusters and the relay broadcasts Hard's, each a union of Soft's.
+type TwoStage struct {
+	Soft, Hard Mapping
+}
+
+// New returns the mapping that gives pair i the label labels[i].
+func New(q int, labels []uint8) (Mapping, error) {
+	if _, err := gf.New(q); err != nil {
+		return Mapping{}, err
+	}
+	if len(labels) != q*q {
+		return Mapping{}, fmt.Errorf("cluster: a mapping over GF(%d) needs %d labels, not %d", q, q*q, len(labels))
+	}
+	if i, j, found := findClash(q, labels); found {
+		return Mapping{}, fmt.Errorf("cluster: %s", describeClash(q, i, j))
+	}
+	return canonical(q, labels), nil
+}
+
+// XOR returns the mapping a + b of the field with q elements.
+func XOR(q int) Mapping {
+	labels := make([]uint8, q*q)
+	for i := range labels {
+		labels[i] = uint8(i/q ^ i%q)
+	}
+	return canonical(q, labels)
+}
+
+// Pairs returns the mapping that keeps all q² pairs apart.
+func Pairs(q int) Mapping { return newPartition(q).mapping() }
+
+func findClash(q int, labels []uint8) (earlier, later int, found bool) {
+	for j := range labels {
+		for i := range j {
+			if labels[i] == labels[j] && (i/q == j/q || i%q == j%q) {
+				return i, j, true
+			}
+		}
+	}
+	return 0, 0, false
+}
+
+func describeClash(q, i, j int) string {
+	deaf := "A"
+	if i%q == j%q {
+		deaf = "B"
+	}
+	return fmt.Sprintf("the exclusive law is broken: (%d,%d) and (%d,%d) share a cluster, so source %s cannot tell them apart",
+		i/q, i%q, j/q, j%q, deaf)
+}
+
+func canonical(q int, labels []uint8) Mapping {
+	var size, number [256]int
+	var order []uint8
+	for _, label := range labels {
+		if size[label]++; size[label] == 1 {
+			order = append(order, label)
+		}
+	}
+	slices.SortStableFunc(order, func(a, b uint8) int { return cmp.Compare(size[b], size[a]) })
+	m := Mapping{q: q, labels: make([]uint8, len(labels)), sizes: make([]int, len(order))}
+	for k, label := range order {
+		number[label], m.sizes[k] = k, size[label]
+	}
+	for i, label := range labels {
+		m.labels[i] = uint8(number[label])
+	}
+	return m
+}
+
+// Q returns the size of the field.
+func (m Mapping) Q() int { return m.q }
+
+// Clusters returns the cardinality, the paper's q′.
+func (m Mapping) Clusters() int { return len(m.sizes) }
+
+// Map returns the cluster of a pair.
+func (m Mapping) Map(a, b uint8) uint8 { return m.labels[int(a)*m.q+int(b)] }
+
+// Labels returns the cluster of each pair. The caller must not change it.
+func (m Mapping) Labels() []uint8 { return m.labels }
+
+// Size returns the number of pairs in cluster k.
+func (m Mapping) Size(k int) int { return m.sizes[k] }
+
+// Name returns the label that cluster k had in its file, or else its number.
+func (m Mapping) Name(k int) string {
+	if m.names == nil {
+		return fmt.Sprint(k)
+	}
+	return m.names[k]
+}
+
+// Equal reports whether the two group the pairs alike.
+func (m Mapping) Equal(other Mapping) bool { return slices.Equal(m.labels, other.labels) }
+
+// Refines reports whether each of m's clusters lies inside one of coarse's.
+func (m Mapping) Refines(coarse Mapping) bool {
+	if m.q != coarse.q {
+		return false
+	}
+	var inside [256]uint8
+	for i, k := range m.labels {
+		inside[k] = coarse.labels[i]
+	}
+	for i, k := range m.labels {
+		if inside[k] != coarse.labels[i] {
+			return false
+		}
+	}
+	return true
+}
