@@ -139,11 +139,15 @@ func (n *node) observe(reports [2]frame.Report, relaySlot uint16) {
 
 // tick brings the link's state up to date and shows it to the endpoint.
 func (n *node) tick() (done bool, err error) {
+	return n.show(n.loop.Aligned(), n.peerMissing < peerTimeout)
+}
+
+func (n *node) show(aligned, peerInStep bool) (done bool, err error) {
 	was := n.link
 	n.link.Now = n.now()
 	n.link.RelayHeard = n.link.Now-n.relayHeardAt < relayTimeout
-	n.link.PeerHeard = n.link.RelayHeard && n.peerMissing < peerTimeout
-	n.link.Aligned = n.link.RelayHeard && n.loop.Aligned()
+	n.link.PeerHeard = n.link.RelayHeard && peerInStep
+	n.link.Aligned = n.link.RelayHeard && aligned
 	n.logChange(was.RelayHeard, n.link.RelayHeard, "hearing the relay", "the relay has gone silent")
 	n.logChange(was.Aligned, n.link.Aligned, "in step with the relay", "out of step with the relay")
 	n.logChange(was.PeerHeard, n.link.PeerHeard, "the other source is in step", "the other source is not heard")
