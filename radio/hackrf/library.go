@@ -1,0 +1,301 @@
+package hackrf
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"sync"
+
+	"github.com/ebitengine/purego"
+)
+
+// The causes for which a radio cannot be opened. Each text holds its remedy.
+var (
+	ErrNoLibrary = errors.New("libhackrf 2022.09.1 or later is needed: " +
+		"`apt install libhackrf0`, `brew install hackrf`, or name its file in " + libraryVariable)
+	ErrNotFound = errors.New("no such HackRF is attached: " +
+		"check the USB cable, and compare the serial number with `twr radios`")
+	ErrPermission = errors.New("no permission to open the USB device: " +
+		"install the udev rules that come with libhackrf, run `sudo usermod -aG plugdev $USER`, " +
+		"log in again and replug the radio")
+	ErrBusy = errors.New("the radio is in use: stop the other program that has it open")
+)
+
+const (
+	libraryVariable = "TWR_LIBHACKRF"
+	// EmulatorVariable names the environment variable that holds an emulator's
+	// socket. A process that has it set opens emulated radios only.
+	EmulatorVariable = "TWR_EMULATOR"
+)
+
+// Results of libhackrf and libusb.
+const (
+	resultTrue     = 1
+	resultNotFound = -5
+	resultLibusb   = -1000
+	usbAccess      = -3
+	usbNoDevice    = -4
+	usbBusy        = -6
+)
+
+// handle is a hackrf_device pointer.
+type handle uintptr
+
+// transfer mirrors hackrf_transfer.
+type transfer struct {
+	_            handle
+	buffer       *int8
+	bufferLength int32
+	validLength  int32
+	rxContext    uintptr
+	txContext    uintptr
+}
+
+// deviceList mirrors the start of hackrf_device_list_t.
+type deviceList struct {
+	serials **byte
+	_, _    uintptr
+	count   int32
+}
+
+// m0State mirrors hackrf_m0_state.
+type m0State struct {
+	_          [4]uint32
+	shortfalls uint32
+	_          [5]uint32
+}
+
+// library is libhackrf, bound at run time.
+type library struct {
+	// mu serialises listing, opening and closing, which share libhackrf's globals.
+	mu sync.Mutex
+
+	release      func() string
+	errorName    func(int32) string
+	lastUSBError *int32
+	list         func() *deviceList
+	freeList     func(*deviceList)
+	openListed   func(*deviceList, int32, *handle) int32
+	close        func(handle) int32
+
+	boardID    func(handle, *uint8) int32
+	boardName  func(int32) string
+	firmware   func(handle, *byte, uint8) int32
+	apiVersion func(handle, *uint16) int32
+	m0State    func(handle, *m0State) int32
+
+	setRate                                      func(handle, float64) int32
+	setFrequency                                 func(handle, uint64) int32
+	setFilter, setLNAGain, setVGAGain, setTxGain func(handle, uint32) int32
+	setUnderrunLimit, setOverrunLimit            func(handle, uint32) int32
+	setAmp, setAntenna, setClockOut, setTrigger  func(handle, uint8) int32
+
+	startRx, startTx, enableFlush func(h handle, callback, context uintptr) int32
+	stopRx, stopTx, isStreaming   func(handle) int32
+
+	onReceive, onTransmit, onFlush uintptr
+
+	// emulator is set when the libusb below libhackrf is the emulator's stand-in.
+	emulator *standIn
+}
+
+// standIn holds what the emulator's libusb offers beyond the real one.
+type standIn struct {
+	attach           func(socket string)
+	slowdownPermille func() uint32
+	hold             func(change int32)
+}
+
+var process struct {
+	sync.Mutex
+	library *library
+}
+
+// UseEmulator makes this process see the radios of the emulator at socket, and
+// from then on never a real one. It loads standInPath in place of libusb, so it
+// fails once real radios have been listed or opened.
+func UseEmulator(standInPath, socket string) error {
+	if _, err := purego.Dlopen(standInPath, purego.RTLD_NOW); err != nil {
+		return fmt.Errorf("hackrf: loading the emulator's libusb: %w", err)
+	}
+	lib, err := load(true)
+	if err != nil {
+		return err
+	}
+	lib.emulator.attach(socket)
+	return nil
+}
+
+// LibraryRelease returns the release of libhackrf, such as "2022.09.1".
+func LibraryRelease() (string, error) {
+	lib, err := load(false)
+	if err != nil {
+		return "", err
+	}
+	return lib.release(), nil
+}
+
+// load binds libhackrf on first use.
+func load(emulatedOnly bool) (*library, error) {
+	process.Lock()
+	defer process.Unlock()
+	emulatedOnly = emulatedOnly || os.Getenv(EmulatorVariable) != ""
+	errReal := errors.New("hackrf: only emulated radios may be used, but libhackrf runs on the real libusb: " +
+		"set the environment that `twr radios emulate` prints, or unset " + EmulatorVariable)
+	if lib := process.library; lib != nil {
+		if emulatedOnly && lib.emulator == nil {
+			return nil, errReal
+		}
+		return lib, nil
+	}
+	object, err := openObject()
+	if err != nil {
+		return nil, err
+	}
+	lib := &library{emulator: bindStandIn(object)}
+	var initialise func() int32
+	switch err = lib.bind(object, &initialise); {
+	case err != nil:
+	case emulatedOnly && lib.emulator == nil:
+		err = errReal
+	default:
+		if err = lib.check(initialise()); err != nil {
+			err = fmt.Errorf("hackrf: USB is not available (a container needs /dev/bus/usb): %w", err)
+		}
+	}
+	if err != nil {
+		// Unloading leaves the way open for UseEmulator.
+		return nil, errors.Join(err, purego.Dlclose(object))
+	}
+	lib.onReceive = purego.NewCallback(onReceive)
+	lib.onTransmit = purego.NewCallback(onTransmit)
+	lib.onFlush = purego.NewCallback(onFlush)
+	process.library = lib
+	return lib, nil
+}
+
+func openObject() (uintptr, error) {
+	names := []string{"libhackrf.so.0", "/usr/local/lib/libhackrf.so.0"}
+	if runtime.GOOS == "darwin" {
+		names = []string{"libhackrf.0.dylib", "/opt/homebrew/lib/libhackrf.0.dylib",
+			"/usr/local/lib/libhackrf.0.dylib", "/opt/local/lib/libhackrf.0.dylib"}
+	}
+	if name := os.Getenv(libraryVariable); name != "" {
+		names = []string{name}
+	}
+	var first error
+	for _, name := range names {
+		object, err := purego.Dlopen(name, purego.RTLD_NOW)
+		if err == nil {
+			return object, nil
+		}
+		if first == nil {
+			first = err
+		}
+	}
+	return 0, fmt.Errorf("%w (%w)", ErrNoLibrary, first)
+}
+
+// bindStandIn searches from libhackrf's own handle, which reaches only the
+// libusb that libhackrf really uses.
+func bindStandIn(object uintptr) *standIn {
+	var s standIn
+	b := binder{object: object}
+	bind(&b, &s.attach, "twr_emulator_attach")
+	bind(&b, &s.slowdownPermille, "twr_emulator_slowdown_permille")
+	bind(&b, &s.hold, "twr_emulator_hold")
+	if b.err != nil {
+		return nil
+	}
+	return &s
+}
+
+func (l *library) bind(object uintptr, initialise *func() int32) error {
+	b := &binder{object: object}
+	bind(b, initialise, "hackrf_init")
+	bind(b, &l.release, "hackrf_library_release")
+	bind(b, &l.errorName, "hackrf_error_name")
+	bind(b, &l.list, "hackrf_device_list")
+	bind(b, &l.freeList, "hackrf_device_list_free")
+	bind(b, &l.openListed, "hackrf_device_list_open")
+	bind(b, &l.close, "hackrf_close")
+	bind(b, &l.boardID, "hackrf_board_id_read")
+	bind(b, &l.boardName, "hackrf_board_id_name")
+	bind(b, &l.firmware, "hackrf_version_string_read")
+	bind(b, &l.apiVersion, "hackrf_usb_api_version_read")
+	bind(b, &l.m0State, "hackrf_get_m0_state")
+	bind(b, &l.setRate, "hackrf_set_sample_rate")
+	bind(b, &l.setFrequency, "hackrf_set_freq")
+	bind(b, &l.setFilter, "hackrf_set_baseband_filter_bandwidth")
+	bind(b, &l.setLNAGain, "hackrf_set_lna_gain")
+	bind(b, &l.setVGAGain, "hackrf_set_vga_gain")
+	bind(b, &l.setTxGain, "hackrf_set_txvga_gain")
+	bind(b, &l.setUnderrunLimit, "hackrf_set_tx_underrun_limit")
+	bind(b, &l.setOverrunLimit, "hackrf_set_rx_overrun_limit")
+	bind(b, &l.setAmp, "hackrf_set_amp_enable")
+	bind(b, &l.setAntenna, "hackrf_set_antenna_enable")
+	bind(b, &l.setClockOut, "hackrf_set_clkout_enable")
+	bind(b, &l.setTrigger, "hackrf_set_hw_sync_mode")
+	bind(b, &l.startRx, "hackrf_start_rx")
+	bind(b, &l.startTx, "hackrf_start_tx")
+	bind(b, &l.enableFlush, "hackrf_enable_tx_flush")
+	bind(b, &l.stopRx, "hackrf_stop_rx")
+	bind(b, &l.stopTx, "hackrf_stop_tx")
+	bind(b, &l.isStreaming, "hackrf_is_streaming")
+	if b.err != nil {
+		return fmt.Errorf("%w (%w)", ErrNoLibrary, b.err)
+	}
+	// This variable is exported but not promised; without it errors are only less exact.
+	var findVariable func(uintptr, string) *int32
+	bind(b, &findVariable, "dlsym")
+	if b.err == nil {
+		l.lastUSBError = findVariable(object, "last_libusb_error")
+	}
+	return nil
+}
+
+// binder keeps the first failure of a series of binds.
+type binder struct {
+	object uintptr
+	err    error
+}
+
+func bind[Func any](b *binder, function *Func, name string) {
+	if b.err != nil {
+		return
+	}
+	var address uintptr
+	if address, b.err = purego.Dlsym(b.object, name); b.err == nil {
+		purego.RegisterFunc(function, address)
+	}
+}
+
+// check turns a libhackrf result into an error.
+func (l *library) check(result int32) error {
+	var usb int32
+	if result == resultLibusb && l.lastUSBError != nil {
+		usb = *l.lastUSBError
+	}
+	switch {
+	case result >= 0:
+		return nil
+	case result == resultNotFound, usb == usbNoDevice:
+		return ErrNotFound
+	case usb == usbAccess:
+		return ErrPermission
+	case usb == usbBusy:
+		return ErrBusy
+	}
+	return errors.New(l.errorName(result))
+}
+
+// checkAll returns the first failure among several results.
+func (l *library) checkAll(results ...int32) error {
+	for _, result := range results {
+		if result < 0 {
+			return l.check(result)
+		}
+	}
+	return nil
+}
