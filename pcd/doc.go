@@ -11,3 +11,5 @@
 // give each block the same result whatever it is decoded beside. Samples that
 // are NaN or infinite count as erased.
 package pcd
+
+//go:generate go run -C ../internal/asmgen ./pcd -out ../../pcd/kernels_amd64.s -declarations ../../pcd/kernels_amd64.go

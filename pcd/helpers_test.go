@@ -192,3 +192,13 @@ func forEachSIMD(t *testing.T, test func(t *testing.T, s SIMD)) {
 		t.Run(s.String(), func(t *testing.T) { test(t, s) })
 	}
 }
+
+// corrupt moves a share of a word's symbols to other clusters.
+func (l *link) corrupt(word []uint8, m Mapping, share float64) {
+	clusters := m.Clusters()
+	for i := range word {
+		if l.rng.Float64() < share {
+			word[i] = uint8((int(word[i]) + 1 + l.rng.IntN(clusters-1)) % clusters)
+		}
+	}
+}

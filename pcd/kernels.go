@@ -1,6 +1,11 @@
 package pcd
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+
+	"twrelay/internal/simd"
+)
 
 // width is the number of values in a vector: the 16 pairs of one symbol, or one
 // quantity for a tile of 16 consecutive symbols.
@@ -99,23 +104,21 @@ type kernels struct {
 	unsettled func(totals []lanes, cols []uint32, degrees []uint8) uint32
 }
 
-// AvailableSIMD lists the kernel sets that this processor can run, slowest first.
+var kernelSets = [...]*kernels{Portable: &portableKernels, AVX2: &kernelsAVX2, AVX512: &kernelsAVX512}
+
+// AvailableSIMD lists the kernel sets that the processor, the build and the
+// environment variable TWR_SIMD allow, slowest first.
 func AvailableSIMD() []SIMD {
-	var available []SIMD
-	for _, s := range [...]SIMD{Portable, AVX2, AVX512} {
-		if _, err := kernelsFor(s); err == nil {
-			available = append(available, s)
-		}
-	}
-	return available
+	return []SIMD{simd.Portable: Portable, simd.AVX2: AVX2, simd.AVX512: AVX512}[:simd.Best()+1]
 }
 
 func kernelsFor(s SIMD) (*kernels, error) {
-	if k := vectorKernels(s); k != nil {
-		return k, nil
+	available := AvailableSIMD()
+	if s == BestSIMD {
+		s = available[len(available)-1]
 	}
-	if s == Portable || s == BestSIMD {
-		return &portableKernels, nil
+	if !slices.Contains(available, s) {
+		return nil, fmt.Errorf("pcd: the %v kernels are not available here, only %v", s, available)
 	}
-	return nil, fmt.Errorf("pcd: the %v kernels cannot run on this processor or in this build", s)
+	return kernelSets[s], nil
 }

@@ -1,3 +1,6 @@
+//go:build !amd64 || noasm
+
 package pcd
 
-func vectorKernels(SIMD) *kernels { return nil }
+// Package simd never reports these levels here.
+var kernelsAVX2, kernelsAVX512 kernels

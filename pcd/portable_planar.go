@@ -145,17 +145,17 @@ func hardenGo(flags []uint32, soft []vector) {
 func decideGo(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8) {
 	for n := range clusters {
 		tile, members := planar[n/width*pairs:], order[:]
-		best := float32(-1)
+		var best uint32
 		for cluster, size := range sizes {
 			var sum float32
 			for _, pair := range members[:size] {
 				sum += tile[pair][n%width]
 			}
-			if sum > best {
-				best, clusters[n] = sum, uint32(cluster)
-			}
+			// The cluster's number, inverted, rides in the sum's lowest bits.
+			best = max(best, math.Float32bits(sum)&^(pairs-1)|uint32(pairs-1-cluster))
 			members = members[size:]
 		}
+		clusters[n] = ^best % pairs
 	}
 }
 

@@ -1,0 +1,192 @@
+package main
+
+import (
+	"math"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// split holds complex numbers with their two halves apart.
+type split struct{ re, im register }
+
+// splitter returns a function that loads one part of a tile of complex64
+// samples, times a gain.
+func (s isa) splitter() func(from reg.Register, part int, gain Op) split {
+	var evens, odds Op
+	if s == avx512 {
+		evens = s.words(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30)
+		odds = s.words(1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31)
+	}
+	return func(from reg.Register, part int, gain Op) split {
+		low, high := s.load(at(from, 2*part*s.bytes())), s.load(at(from, (2*part+1)*s.bytes()))
+		var re, im register
+		if s == avx512 {
+			re, im = s.load(low), low
+			VPERMT2PS(high, evens, re)
+			VPERMT2PS(high, odds, im)
+		} else {
+			re = s.shuffle(VPERMPD, 0xD8, s.shuffle(VSHUFPS, 0x88, high, low))
+			im = s.shuffle(VPERMPD, 0xD8, s.shuffle(VSHUFPS, 0xDD, high, low))
+		}
+		return split{s.mul(re, gain), s.mul(im, gain)}
+	}
+}
+
+// exponential returns a function that gives 2^x for x ≤ 0, floored.
+func (s isa) exponential() func(x register) register {
+	floor := s.floats(leastLog2)
+	polynomial := []Op{s.floats(0.05500893), s.floats(0.24221097), s.floats(0.69328293), s.floats(1)}
+	// Adding this rounds a float to a whole number, held in its lowest bits.
+	rounder := s.floats(3 << 22)
+	return func(x register) register {
+		x = s.atLeast(x, floor)
+		rounded := s.add(x, rounder)
+		fraction := s.sub(x, s.sub(rounded, rounder))
+		y := s.load(polynomial[0])
+		for _, coefficient := range polynomial[1:] {
+			VFMADD213PS(coefficient, fraction, y)
+		}
+		return s.apply(VPADDD, y, s.shuffle(VPSLLD, 23, rounded))
+	}
+}
+
+func (s isa) power(z split) register {
+	p := s.mul(z.re, z.re)
+	VFMADD231PS(z.im, z.im, p)
+	return p
+}
+
+// lessQPSK returns y less the point of a symbol, given the point of symbol 0.
+// The others are that point turned by j, −j and −1.
+func (s isa) lessQPSK(y, zero split, symbol int) split {
+	switch symbol {
+	case 0:
+		return split{s.sub(y.re, zero.re), s.sub(y.im, zero.im)}
+	case 1:
+		return split{s.add(y.re, zero.im), s.sub(y.im, zero.re)}
+	case 2:
+		return split{s.sub(y.re, zero.im), s.add(y.im, zero.re)}
+	}
+	return split{s.add(y.re, zero.re), s.add(y.im, zero.im)}
+}
+
+func (s isa) pairLikelihoods() {
+	s.function("pairLikelihoods", "(planar []vector, y, ha, hb []complex64, gain float32)")
+	planar, y, ha, hb, count := base("planar"), base("y"), base("ha"), base("hb"), length("y")
+	gain := s.broadcast(Load(Param("gain"), XMM()))
+	pointGain := s.mul(gain, s.floats(math.Sqrt2/2))
+	load, exp2, huge := s.splitter(), s.exponential(), s.floats(math.MaxFloat32)
+	pointZero := func(h reg.Register, part int) split {
+		z := load(h, part, pointGain)
+		return split{s.sub(z.re, z.im), s.add(z.re, z.im)}
+	}
+	repeat("tile", count, 16, func() {
+		// Distances first, for all parts, so that their stores have landed
+		// before they are read back.
+		least := make([]register, s.parts)
+		for part := range s.parts {
+			sample, fromA, fromB := load(y, part, gain), pointZero(ha, part), pointZero(hb, part)
+			least[part] = s.load(huge)
+			for a := range 4 {
+				rest := s.lessQPSK(sample, fromA, a)
+				for b := range 4 {
+					distance := s.power(s.lessQPSK(rest, fromB, b))
+					VMINPS(least[part], distance, least[part]) // passes over a NaN
+					VMOVUPS(distance, s.in(planar, 4*a+b, part))
+				}
+			}
+		}
+		for part := range s.parts {
+			for pair := range pairs {
+				VMOVUPS(exp2(s.sub(least[part], s.in(planar, pair, part))), s.in(planar, pair, part))
+			}
+		}
+		advance(planar, pairs*vectorBytes)
+		for _, samples := range []reg.Register{y, ha, hb} {
+			advance(samples, 2*vectorBytes)
+		}
+	})
+	finish()
+}
+
+// lookUp returns table[index] for a table of four floats.
+func (s isa) lookUp(table Mem, index register) register {
+	values := s.register()
+	if s == avx512 {
+		VBROADCASTF32X4(table, values)
+	} else {
+		VBROADCASTF128(table, values)
+	}
+	return s.apply(VPERMILPS, values, index)
+}
+
+func (s isa) singleLikelihoods() {
+	// Offsets in pcd's singleModel.
+	const pointsRe, pointsIm, strayWeight, fifthWeight, gainAt = 0, 80, 160, 164, 168
+	s.function("singleLikelihoods", "(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)")
+	planar, soft, y, h, known := base("planar"), base("soft"), base("y"), base("h"), base("known")
+	model, count := pointer("model"), length("y")
+	gain := s.broadcast(at(model, gainAt))
+	load, exp2, huge, one := s.splitter(), s.exponential(), s.floats(math.MaxFloat32), s.floats(1)
+	repeat("tile", count, 16, func() {
+		for part := range s.parts {
+			sample, channel, symbols := load(y, part, gain), load(h, part, gain), s.register()
+			VPMOVZXBD(at(known, 8*part), symbols)
+			var p [5]register
+			least := s.load(huge)
+			for i := range p {
+				re, im := s.lookUp(at(model, pointsRe+16*i), symbols), s.lookUp(at(model, pointsIm+16*i), symbols)
+				rest := split{s.load(sample.re), s.load(sample.im)}
+				VFNMADD231PS(channel.re, re, rest.re)
+				VFNMADD231PS(channel.im, re, rest.im)
+				VFMADD231PS(channel.im, im, rest.re)
+				VFNMADD231PS(channel.re, im, rest.im)
+				p[i] = s.power(rest)
+				VMINPS(least, p[i], least)
+			}
+			for i := range p {
+				p[i] = exp2(s.sub(least, p[i]))
+			}
+			stray := s.add(s.add(p[0], p[1]), s.add(p[2], p[3]))
+			VFMADD231PS(s.broadcast(at(model, fifthWeight)), p[4], stray)
+			stray = s.mul(stray, s.broadcast(at(model, strayWeight)))
+			for i := range 4 {
+				p[i] = s.add(p[i], stray)
+				VMOVUPS(p[i], s.in(planar, i, part))
+			}
+			spectrum := s.sumAndBits(p[0], p[1], p[2], p[3])
+			scale := s.apply(VDIVPS, s.load(one), spectrum[0])
+			VMOVUPS(s.mul(spectrum[1], scale), s.in(soft, 0, part))
+			VMOVUPS(s.mul(spectrum[2], scale), s.in(soft, 1, part))
+		}
+		advance(planar, 4*vectorBytes)
+		advance(soft, planes*vectorBytes)
+		advance(y, 2*vectorBytes)
+		advance(h, 2*vectorBytes)
+		advance(known, 16)
+	})
+	finish()
+}
+
+func (s isa) cancel() {
+	const c = math.Sqrt2 / 2
+	s.function("cancel", "(dst, y, h []complex64, word []uint8)")
+	dst, y, h, word, count := base("dst"), base("y"), base("h"), base("word"), length("y")
+	pointsRe, pointsIm := s.load(s.floats(c, -c, c, -c)), s.load(s.floats(c, c, -c, -c))
+	step := s.bytes() / 8
+	repeat("samples", count, step, func() {
+		symbols, channel := s.register(), s.load(at(h, 0))
+		VPMOVZXBQ(at(word, 0), symbols)
+		symbols = s.shuffle(VPSHUFD, 0xA0, symbols)
+		product := s.mul(s.shuffle(VPERMILPS, 0xB1, channel), s.apply(VPERMILPS, pointsIm, symbols))
+		VFMADDSUB231PS(channel, s.apply(VPERMILPS, pointsRe, symbols), product)
+		VMOVUPS(s.sub(s.load(at(y, 0)), product), at(dst, 0))
+		for _, samples := range []reg.Register{dst, y, h} {
+			advance(samples, s.bytes())
+		}
+		advance(word, step)
+	})
+	finish()
+}

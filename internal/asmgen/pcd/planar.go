@@ -1,0 +1,170 @@
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+)
+
+// sumAndBits returns the first three terms of a 4-point Walsh–Hadamard transform.
+func (s isa) sumAndBits(a, b, c, d Op) [3]register {
+	low, lowDifference := s.add(a, b), s.sub(a, b)
+	high, bit0 := s.add(c, d), s.add(lowDifference, s.sub(c, d))
+	return [3]register{s.add(low, high), bit0, s.sub(low, high)}
+}
+
+func (s isa) or(a, b Op) register  { return s.apply(VORPS, a, b) }
+func (s isa) and(a, b Op) register { return s.apply(VANDPS, a, b) }
+
+func (s isa) softBits() {
+	// The plane of each term 4·kA+kB of the transform; see pcd's planeMasks.
+	planeOf := map[int]int{0b0101: 0, 0b1010: 1, 0b1001: 2, 0b0110: 3, 0b0100: 4, 0b1000: 5, 0b0001: 6, 0b0010: 7}
+	s.function("softBits", "(soft, planar []vector)")
+	soft, planar, count := base("soft"), base("planar"), length("planar")
+	one := s.floats(1)
+	repeat("tile", count, pairs, func() {
+		for part := range s.parts {
+			var overB [4][3]register
+			for a := range overB {
+				pair := func(b int) Mem { return s.in(planar, 4*a+b, part) }
+				overB[a] = s.sumAndBits(s.load(pair(0)), pair(1), s.load(pair(2)), pair(3))
+			}
+			var scale register
+			for kB := range 3 {
+				for kA, term := range s.sumAndBits(overB[0][kB], overB[1][kB], overB[2][kB], overB[3][kB]) {
+					if kA+kB == 0 {
+						scale = s.apply(VDIVPS, s.load(one), term)
+					} else {
+						VMOVUPS(s.mul(term, scale), s.in(soft, planeOf[4*kA+kB], part))
+					}
+				}
+			}
+		}
+		advance(soft, planes*vectorBytes)
+		advance(planar, pairs*vectorBytes)
+	})
+	finish()
+}
+
+func (s isa) sumSquares() {
+	s.function("sumSquares", "(sums *[planes]vector, soft []vector)")
+	out := pointer("sums")
+	for part := range s.parts {
+		soft, count := base("soft"), length("soft")
+		var sums [planes]register
+		for plane := range sums {
+			sums[plane] = s.zero()
+		}
+		repeat([]string{"low", "high"}[part], count, planes, func() {
+			for plane, sum := range sums {
+				bit := s.load(s.in(soft, plane, part))
+				VFMADD231PS(bit, bit, sum)
+			}
+			advance(soft, planes*vectorBytes)
+		})
+		for plane, sum := range sums {
+			VMOVUPS(sum, s.in(out, plane, part))
+		}
+	}
+	finish()
+}
+
+func (s isa) harden() {
+	s.function("harden", "(flags []uint32, soft []vector)")
+	flags, soft, count := base("flags"), base("soft"), length("flags")
+	least, sign := s.floats(leastSoftBit*leastSoftBit), s.words(1<<31)
+	signToBit := func(x register, bit int) register { return s.shuffle(VPSRLD, uint8(31-bit), s.and(x, sign)) }
+	repeat("tile", count, 16, func() {
+		for part := range s.parts {
+			all := s.zero()
+			for plane := range planes {
+				bit := s.load(s.in(soft, plane, part))
+				all = s.or(all, s.or(signToBit(bit, plane), signToBit(s.sub(s.mul(bit, bit), least), planes+plane)))
+			}
+			VMOVUPS(all, s.in(flags, 0, part))
+		}
+		advance(flags, vectorBytes)
+		advance(soft, planes*vectorBytes)
+	})
+	finish()
+}
+
+// decide puts each cluster's number, inverted, in the lowest bits of its sum,
+// so that one maximum finds both.
+func (s isa) decide() {
+	s.function("decide", "(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)")
+	clusters, planar, count := base("clusters"), base("planar"), length("clusters")
+	low, high, one := s.words(pairs-1), s.words(^uint32(pairs-1)), s.words(1)
+	zero := func(int) register { return s.zero() }
+	repeat("tile", count, 16, func() {
+		order, sizes, left := pointer("order"), base("sizes"), length("sizes")
+		best, tag := s.each(zero), s.load(low)
+		repeat("cluster", left, 1, func() {
+			sum := s.each(zero)
+			repeat("member", takeByte(sizes), 1, func() {
+				member := takeWord(order, 6)
+				for part, r := range sum {
+					VADDPS(s.in(planar, 0, part).Idx(member, 1), r, r)
+				}
+			})
+			for part, r := range best {
+				VPMAXSD(s.or(s.and(sum[part], high), tag), r, r)
+			}
+			VPSUBD(one, tag, tag)
+		})
+		for part, r := range best {
+			VMOVUPS(s.apply(VANDNPS, r, low), s.in(clusters, 0, part))
+		}
+		advance(clusters, vectorBytes)
+		advance(planar, pairs*vectorBytes)
+	})
+	finish()
+}
+
+// transposeSquare transposes as many rows as a register has floats.
+func (s isa) transposeSquare(source, target func(row int) Mem) {
+	size := s.bytes() / 4
+	// quads[g][c] holds, in each 128-bit lane, column c of that lane in rows 4g to 4g+3.
+	quads := make([][4]register, size/4)
+	for g := range quads {
+		first, third := s.load(source(4*g)), s.load(source(4*g+2))
+		low01, high01 := s.apply(VUNPCKLPS, first, source(4*g+1)), s.apply(VUNPCKHPS, first, source(4*g+1))
+		low23, high23 := s.apply(VUNPCKLPS, third, source(4*g+3)), s.apply(VUNPCKHPS, third, source(4*g+3))
+		quads[g] = [4]register{
+			s.apply(VUNPCKLPD, low01, low23), s.apply(VUNPCKHPD, low01, low23),
+			s.apply(VUNPCKLPD, high01, high23), s.apply(VUNPCKHPD, high01, high23),
+		}
+	}
+	for c := range 4 {
+		if s == avx2 {
+			for lane, control := range []U8{0x20, 0x31} {
+				row := YMM()
+				VPERM2F128(control, quads[1][c], quads[0][c], row)
+				VMOVUPS(row, target(4*lane+c))
+			}
+			continue
+		}
+		for lane, control := range []uint8{0x88, 0xDD} {
+			top := s.shuffle(VSHUFF32X4, control, quads[1][c], quads[0][c])
+			bottom := s.shuffle(VSHUFF32X4, control, quads[3][c], quads[2][c])
+			VMOVUPS(s.shuffle(VSHUFF32X4, 0x88, bottom, top), target(4*lane+c))
+			VMOVUPS(s.shuffle(VSHUFF32X4, 0xDD, bottom, top), target(4*(lane+2)+c))
+		}
+	}
+}
+
+func (s isa) transpose() {
+	s.function("transpose", "(dst, src []vector)")
+	dst, src, count := base("dst"), base("src"), length("src")
+	repeat("tile", count, 16, func() {
+		for down := range s.parts {
+			for across := range s.parts {
+				s.transposeSquare(
+					func(row int) Mem { return s.in(src, 8*down+row, across) },
+					func(row int) Mem { return s.in(dst, 8*across+row, down) })
+			}
+		}
+		advance(dst, 16*vectorBytes)
+		advance(src, 16*vectorBytes)
+	})
+	finish()
+}
