@@ -16,6 +16,12 @@ func MulConj(dst, a, b []complex64) { mulConjGo(dst, a[:len(dst):len(a)], b[:len
 // Scale sets dst to src·gain.
 func Scale(dst, src []complex64, gain complex64) { scaleGo(dst, src[:len(dst):len(src)], gain) }
 
+// Distort sets dst to src·gain + conj(src)·image + offset, which makes or undoes
+// an IQ imbalance and a DC offset.
+func Distort(dst, src []complex64, gain, image, offset complex64) {
+	distortGo(dst, src[:len(dst):len(src)], gain, image, offset)
+}
+
 // AddScaled adds src·gain to dst.
 func AddScaled(dst, src []complex64, gain complex64) {
 	addScaledGo(dst, src[:len(dst):len(src)], gain)

@@ -31,6 +31,12 @@ func scaleGo(dst, src []complex64, gain complex64) {
 	}
 }
 
+func distortGo(dst, src []complex64, gain, image, offset complex64) {
+	for i := range dst {
+		dst[i] = mul(src[i], gain) + mulConj(image, src[i]) + offset
+	}
+}
+
 func addScaledGo(dst, src []complex64, gain complex64) {
 	for i := range dst {
 		dst[i] += mul(src[i], gain)

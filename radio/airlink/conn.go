@@ -1,0 +1,122 @@
+package airlink
+
+import (
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"twrelay/internal/dsp"
+)
+
+// Conn carries messages after the greetings. Sending goes through a bounded
+// buffer and a goroutine of its own, so that a stalled peer need not stall the
+// sender. Samples travel as they lie in memory, which is little-endian on every
+// supported machine.
+type Conn struct {
+	link   net.Conn
+	header [headerBytes]byte
+
+	mu         sync.Mutex
+	changed    sync.Cond
+	pending    []byte
+	limitBytes int
+	closing    bool
+	flushed    chan struct{}
+}
+
+// NewConn takes over link, and buffers about bufferSamples for sending.
+func NewConn(link net.Conn, bufferSamples int64) *Conn {
+	c := &Conn{link: link, limitBytes: int(bufferSamples) * sampleBytes, flushed: make(chan struct{})}
+	c.changed.L = &c.mu
+	go c.flush()
+	return c
+}
+
+// Receive reads the next message into dst, which also limits its size.
+func (c *Conn) Receive(dst []complex64) (Header, []complex64, error) {
+	if _, err := io.ReadFull(c.link, c.header[:]); err != nil {
+		return Header{}, nil, err
+	}
+	header, samples, err := parseHeader(&c.header, len(dst))
+	if err == nil {
+		_, err = io.ReadFull(c.link, dsp.Bytes(dst[:samples]))
+	}
+	return header, dst[:samples], err
+}
+
+// Send queues a message, waiting for room. A message to a closed link is lost.
+func (c *Conn) Send(header Header, samples []complex64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.pending) >= c.limitBytes && !c.closing {
+		c.changed.Wait()
+	}
+	c.queue(header, samples)
+}
+
+// TrySend is Send that never waits. It reports whether there was room.
+func (c *Conn) TrySend(header Header, samples []complex64) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.pending) >= c.limitBytes {
+		return false
+	}
+	c.queue(header, samples)
+	return true
+}
+
+func (c *Conn) queue(header Header, samples []complex64) {
+	if !c.closing {
+		c.pending = append(header.appendTo(c.pending, len(samples)), dsp.Bytes(samples)...)
+		c.changed.Broadcast()
+	}
+}
+
+func (c *Conn) flush() {
+	defer close(c.flushed)
+	var sending []byte
+	for {
+		c.mu.Lock()
+		for len(c.pending) == 0 && !c.closing {
+			c.changed.Wait()
+		}
+		sending, c.pending = c.pending, sending[:0]
+		c.changed.Broadcast()
+		c.mu.Unlock()
+		if len(sending) == 0 {
+			return
+		}
+		if _, err := c.link.Write(sending); err != nil {
+			c.stopSending() // Receive tells the owner why
+			return
+		}
+	}
+}
+
+func (c *Conn) stopSending() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closing = true
+	c.changed.Broadcast()
+}
+
+// End sends what is queued and an End message, giving up after patience, and closes the link.
+func (c *Conn) End(patience time.Duration) {
+	c.mu.Lock()
+	c.queue(Header{Kind: End}, nil)
+	c.mu.Unlock()
+	c.stopSending()
+	select {
+	case <-c.flushed:
+	case <-time.After(patience):
+	}
+	c.Close()
+}
+
+// Close drops what is queued and ends a waiting Receive or Send.
+func (c *Conn) Close() {
+	c.stopSending()
+	_ = c.link.Close()
+	<-c.flushed
+}

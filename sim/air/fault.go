@@ -1,0 +1,185 @@
+package air
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"twrelay/radio"
+)
+
+// FaultKind says what a Fault does.
+type FaultKind uint8
+
+const (
+	// Fade weakens a source's link by DB in both directions, or both links if
+	// Node is the relay. A DB of +Inf is a dead link.
+	Fade FaultKind = iota
+	// UplinkFade is Fade towards the relay only.
+	UplinkFade
+	// DownlinkFade is Fade towards the sources only.
+	DownlinkFade
+	// Burst adds noise at Node's receiver, DB above a signal at unit gain.
+	Burst
+	// HeadBurst is Burst on the head of each slot only, which spares the payload.
+	HeadBurst
+	// Drop loses Samples at Node's receiver, whose count jumps over them.
+	Drop
+	// HiddenDrop is Drop with a count that carries on unbroken, as on a HackRF.
+	HiddenDrop
+	// Delay puts Samples of silence into Node's transmitter, ahead of all that is queued.
+	Delay
+	faultKinds
+)
+
+var faultNames = [faultKinds]string{"fade", "uplink-fade", "downlink-fade", "burst", "head-burst", "drop", "hidden-drop", "delay"}
+
+// String returns the kind's name on the command line.
+func (k FaultKind) String() string {
+	if k >= faultKinds {
+		return fmt.Sprintf("fault %d", uint8(k))
+	}
+	return faultNames[k]
+}
+
+// Forever is the length of a fault that never ends.
+const Forever = 1 << 60
+
+// Fault is one mishap. Fades and bursts are exact to the sample; drops and
+// delays begin with the step that holds At, and raise Overflow and Underrun.
+type Fault struct {
+	Kind FaultKind
+	Node Node
+	// At is the air's time at which the fault starts, and Samples its length.
+	At, Samples int64
+	DB          float64
+}
+
+func (f Fault) validate() error {
+	if f.Kind >= faultKinds || f.Node >= nodeCount {
+		return fmt.Errorf("there is no %v on %v", f.Kind, f.Node)
+	}
+	var l limits
+	l.check("a fault's start", float64(f.At), 0, Forever)
+	l.check("a fault's length", float64(f.Samples), 1, Forever)
+	if f.Kind <= DownlinkFade {
+		l.check("a fade's depth in dB", f.DB, -60, math.Inf(1))
+	} else {
+		l.check("a fault's level in dB", f.DB, -100, 60)
+	}
+	return l.first()
+}
+
+// RandomFaults draws faults of the given kinds (all, if none) on all nodes, from
+// time from until time to, with calm spells of meanGapSamples on average between
+// them. Fades last up to 20 slots, bursts up to 4, and drops and delays up to one.
+func RandomFaults(seed uint64, from, to, meanGapSamples int64, kinds ...FaultKind) []Fault {
+	random := rand.New(rand.NewPCG(seed, streamFaults))
+	var faults []Fault
+	for at := from; ; {
+		if at += int64(random.ExpFloat64() * float64(max(meanGapSamples, 0))); at >= to {
+			return faults
+		}
+		f := Fault{Kind: FaultKind(random.IntN(int(faultKinds))), Node: Node(random.IntN(nodeCount)), At: at}
+		if len(kinds) > 0 {
+			f.Kind = kinds[random.IntN(len(kinds))]
+		}
+		switch f.Kind {
+		case Fade, UplinkFade, DownlinkFade:
+			f.Samples, f.DB = 1+random.Int64N(20*defaultSlotSamples), 20+30*random.Float64()
+		case Burst, HeadBurst:
+			f.Samples, f.DB = 1+random.Int64N(4*defaultSlotSamples), 5+15*random.Float64()
+		default:
+			f.Samples = 1 + random.Int64N(defaultSlotSamples)
+		}
+		faults = append(faults, f)
+		at += f.Samples
+	}
+}
+
+// Inject schedules a fault. One whose At has passed starts now.
+func (a *Air) Inject(fault Fault) error {
+	if err := fault.validate(); err != nil {
+		return err
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	fault.At = max(fault.At, a.now)
+	place, _ := slices.BinarySearchFunc(a.comingFaults, fault, byStart)
+	a.comingFaults = slices.Insert(a.comingFaults, place, fault)
+	return nil
+}
+
+func byStart(f, g Fault) int { return cmp.Compare(f.At, g.At) }
+
+// startFaults brings the faults up to date for the step that ends now.
+func (a *Air) startFaults() {
+	a.faults = slices.DeleteFunc(a.faults, func(f Fault) bool { return f.At+f.Samples < a.now-a.config.StepSamples })
+	for ; len(a.comingFaults) > 0 && a.comingFaults[0].At < a.now; a.comingFaults = a.comingFaults[1:] {
+		f := a.comingFaults[0]
+		a.stats.Faults++
+		switch p := a.ports[f.Node]; {
+		case f.Kind < Drop:
+			a.faults = append(a.faults, f)
+		case p == nil:
+		case f.Kind == Drop:
+			p.rx.toDrop = min(p.rx.toDrop+f.Samples, Forever)
+		case f.Kind == HiddenDrop:
+			p.rx.toHide = min(p.rx.toHide+f.Samples, Forever)
+		case f.Kind == Delay:
+			p.tx.stalled = min(p.tx.stalled+f.Samples, Forever)
+			p.events |= radio.Underrun
+		}
+	}
+}
+
+// span returns the converter counts that a fault covers.
+func (f Fault) span(v view) (from, to int64) {
+	return v.time.reaching(float64(f.At)), v.time.reaching(float64(f.At + f.Samples))
+}
+
+// attenuation returns the amplitude that fades leave of a route at a converter
+// count, and the count until which that holds.
+func (a *Air) attenuation(at int64, r route, v view) (amplitude float64, until int64) {
+	amplitude, until = 1, math.MaxInt64
+	oneWay := DownlinkFade
+	if r.to.node == Relay {
+		oneWay = UplinkFade
+	}
+	for _, f := range a.faults {
+		if (f.Kind != Fade && f.Kind != oneWay) || (f.Node != Relay && f.Node != r.source) {
+			continue
+		}
+		if from, to := f.span(v); at < from {
+			until = min(until, from)
+		} else if at < to {
+			amplitude, until = amplitude*fromDB(-f.DB/2), min(until, to)
+		}
+	}
+	return amplitude, until
+}
+
+// interfere adds the bursts that hit a receiver from the converter count at.
+func (a *Air) interfere(dst []complex64, at int64, p *port, v view) {
+	slotSamples := float64(a.config.SlotSamples)
+	for _, f := range a.faults {
+		if f.Node != p.node || (f.Kind != Burst && f.Kind != HeadBurst) {
+			continue
+		}
+		from, to := f.span(v)
+		from, to = max(from, at), min(to, at+int64(len(dst)))
+		for from < to {
+			end, next := to, to
+			if f.Kind == HeadBurst {
+				slot := math.Floor(v.slots.at(from)/slotSamples) * slotSamples
+				end, next = min(to, v.slots.reaching(slot+headSamples)), v.slots.reaching(slot+slotSamples)
+			}
+			if from < end {
+				p.rx.noise.Add(dst[from-at:end-at], signalPower*fromDB(f.DB))
+			}
+			from = max(next, from+1)
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package air
+
+import (
+	"math"
+	"math/cmplx"
+
+	"twrelay/internal/dsp"
+	"twrelay/radio"
+	"twrelay/radio/airlink"
+)
+
+// view relates one receiver's converter count to the two counts that govern
+// fading and faults.
+type view struct {
+	time line
+	// slots is the relay's own count: of receiving in the uplink, and of
+	// transmitting in the downlink.
+	slots line
+}
+
+// route is one direction of one link.
+type route struct {
+	from, to *port
+	source   Node
+	// sent turns the receiver's converter count into the transmitter's.
+	sent            line
+	carrierOffsetHz float64
+}
+
+func (a *Air) route(from, to *port) route {
+	c := &a.config
+	source, carrierHz := from.node, c.UplinkHz
+	if source == Relay {
+		source, carrierHz = to.node, c.DownlinkHz
+	}
+	sender := &c.Radios[from.node]
+	left := to.rx.clock.inverse().plus(-c.Links[source].DelaySamples)
+	return route{
+		from: from, to: to, source: source,
+		sent:            left.then(from.tx.clock).plus(-float64(sender.LatencySamples)),
+		carrierOffsetHz: carrierHz * (sender.txPPM() - c.Radios[to.node].PPM) * 1e-6,
+	}
+}
+
+func (a *Air) view(p *port) view {
+	v := view{time: p.rx.clock.inverse(), slots: line{-float64(p.rx.hidden), 1}}
+	if relay := a.ports[Relay]; p.node != Relay && relay != nil {
+		v.slots = a.route(relay, p).sent.plus(-float64(relay.tx.inserted))
+	}
+	return v
+}
+
+// listen works out the message that a node gets for the step that ends now.
+func (a *Air) listen(p *port) {
+	from, to, dropped := p.rx.advance(a.now)
+	samples, v := p.heard[:to-from], a.view(p)
+	clear(samples)
+	for _, sender := range a.ports {
+		if sender == nil || (sender.node == Relay) == (p.node == Relay) {
+			continue
+		}
+		if a.config.Tap == nil || p.node != Relay {
+			a.propagate(samples, from, a.route(sender, p), v)
+			continue
+		}
+		alone := a.alone[:len(samples)]
+		clear(alone)
+		a.propagate(alone, from, a.route(sender, p), v)
+		a.config.Tap(sender.node, from-p.rx.hidden, alone)
+		dsp.AddScaled(samples, alone, 1)
+	}
+	a.interfere(samples, from, p, v)
+	if p.rx.convert(samples) {
+		p.events |= radio.Clipped
+		a.stats.Nodes[p.node].ClippedSteps++
+	}
+	if dropped {
+		p.events |= radio.Overflow
+	}
+	p.heard = samples
+	p.message = airlink.Header{Kind: airlink.Received, Events: p.events, At: from - p.rx.hidden, Earliest: p.tx.earliest}
+	p.events = 0
+	if a.config.Paced {
+		// The next step may begin before a write gets here.
+		p.message.Earliest += a.config.StepSamples
+	}
+}
+
+// propagate adds what arrives by a route from the converter count at, in spans of constant gain.
+func (a *Air) propagate(dst []complex64, at int64, r route, v view) {
+	link, blockSamples := &a.config.Links[r.source], float64(a.config.BlockSamples)
+	radiansPerSample := 2 * math.Pi * r.carrierOffsetHz / a.config.RateHz
+	for len(dst) > 0 {
+		amplitude, until := a.attenuation(at, r, v)
+		block := math.Floor(v.slots.at(at) / blockSamples)
+		if link.Fading {
+			until = min(until, v.slots.reaching((block+1)*blockSamples))
+		}
+		count := min(max(until-at, 1), int64(len(dst)))
+		carrier := cmplx.Rect(amplitude, math.Remainder(radiansPerSample*v.time.at(at), 2*math.Pi))
+		for path := 0; path <= len(link.Echoes) && amplitude > 0; path++ {
+			start := r.sent.at(at)
+			if path > 0 {
+				start -= link.Echoes[path-1].DelaySamples
+			}
+			gain, scratch := complex64(carrier*a.pathGain(r.source, path, int64(block))), a.scratch[:count]
+			signal := r.from.tx.read(scratch, start, r.sent.slope)
+			if radiansPerSample != 0 {
+				dsp.Rotate(scratch, signal, 0, 1, radiansPerSample*v.time.slope)
+				signal = scratch
+			}
+			dsp.AddScaled(dst[:count], signal, gain)
+		}
+		dst, at = dst[count:], at+count
+	}
+}
+
+// Truth is what a source's signal really meets on its way to the relay. It is
+// there for assertions: no node may learn from it.
+type Truth struct {
+	// CarrierOffsetHz is where the relay sees the source's centre frequency.
+	CarrierOffsetHz float64
+	// Gain is the direct path's in the current block, without the carrier's
+	// turning, faults or the receive gain.
+	Gain    complex128
+	arrival line
+}
+
+// Arrival returns the relay's receive count at which a transmit count arrives.
+func (t Truth) Arrival(txCount float64) float64 { return t.arrival.offset + t.arrival.slope*txCount }
+
+// Truth returns the present state of a source's uplink, or false unless both
+// the source and the relay have joined.
+func (a *Air) Truth(source Node) (Truth, bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	from, relay := a.ports[source], a.ports[Relay]
+	if source == Relay || from == nil || relay == nil {
+		return Truth{}, false
+	}
+	r := a.route(from, relay)
+	block := max(0, relay.rx.convertTo-relay.rx.hidden-1) / a.config.BlockSamples
+	return Truth{
+		CarrierOffsetHz: r.carrierOffsetHz,
+		Gain:            a.pathGain(source, 0, block),
+		arrival:         r.sent.plus(-float64(from.tx.inserted)).inverse().plus(-float64(relay.rx.hidden)),
+	}, true
+}
