@@ -1,0 +1,139 @@
+package rig
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"twrelay/phy/frame"
+	"twrelay/radio/hackrf"
+)
+
+// key is one setting. Files and flags both go through its parser.
+type key struct {
+	// backend is the only back end that the key applies to, or empty.
+	backend Backend
+	set     func(text string) error
+}
+
+// keys returns every setting by its dotted name. Relative paths start from dir.
+func (r *Rig) keys(dir string) map[string]key {
+	link, turns := &r.Link, &r.Turns
+	keys := map[string]key{
+		"version":            {set: checkVersion},
+		"link.rate":          {set: hertz(1e3, 100e6, &link.RateHz)},
+		"link.carriers":      {set: integer(64, 256, &link.Waveform.Carriers)},
+		"link.prefix":        {set: integer(8, 128, &link.Waveform.Prefix)},
+		"link.code":          {set: codeFiles(dir, &link.Code)},
+		"link.scheme":        {set: func(text string) error { return link.Scheme.UnmarshalText([]byte(text)) }},
+		"link.id":            {set: integer(0, 255, &link.ID)},
+		"link.mode":          {set: either("coded", "routed", &link.Routed)},
+		"link.balance_power": {set: boolean(&link.BalancePower)},
+		"link.deadline":      {set: duration(10*time.Microsecond, time.Second, &link.Deadline)},
+		"link.duplex":        {set: either("full", "half", &link.HalfDuplex)},
+		"link.key_file":      {set: func(text string) error { link.KeyFile = fromDir(dir, text); return nil }},
+
+		"link.frequency":          {set: hertz(minTuningHz, maxTuningHz, &link.UplinkHz, &link.DownlinkHz)},
+		"link.uplink_frequency":   {set: hertz(minTuningHz, maxTuningHz, &link.UplinkHz)},
+		"link.downlink_frequency": {set: hertz(minTuningHz, maxTuningHz, &link.DownlinkHz)},
+
+		"turns.uplink":  {set: duration(100*time.Millisecond, 5*time.Second, &turns.Uplink)},
+		"turns.settle":  {set: duration(10*time.Millisecond, time.Second, &turns.Settle)},
+		"turns.control": {set: hostAndPort(&turns.Control)},
+	}
+	for role := range r.Nodes {
+		for name, k := range r.Nodes[role].keys() {
+			keys[Section(frame.Role(role))+"."+name] = k
+		}
+	}
+	delete(keys, "relay.loss")
+	return keys
+}
+
+const (
+	minTuningHz = 1e6
+	maxTuningHz = 6e9
+)
+
+func (n *Node) keys() map[string]key {
+	h, g := &n.HackRF, &n.GNURadio
+	return map[string]key{
+		"backend": {set: oneOf(&n.Backend, Air, HackRF, GNURadio)},
+
+		"address": {Air, plain(&n.AirAddress)},
+
+		"serial":        {HackRF, serial(&h.RxSerial, &h.TxSerial)},
+		"rx_serial":     {HackRF, serial(&h.RxSerial)},
+		"tx_serial":     {HackRF, serial(&h.TxSerial)},
+		"tx_gain":       {HackRF, gain(hackrf.MaxTxGainDB, 1, &h.TxGainDB)},
+		"rx_gain":       {HackRF, autoOrGain(hackrf.MaxRxGainDB, 2, &h.RxGainDB)},
+		"tx_amp":        {HackRF, boolean(&h.TxAmp)},
+		"rx_amp":        {HackRF, boolean(&h.RxAmp)},
+		"antenna_power": {HackRF, boolean(&h.AntennaPower)},
+		"clock_out":     {HackRF, boolean(&h.ClockOut)},
+		"radio_rate":    {HackRF, hertz(8e6, 20e6, &h.RadioRateHz)},
+		"filter":        {HackRF, hertz(1.75e6, 28e6, &h.FilterHz)},
+		"backoff":       {HackRF, decibels(0, 20, &h.BackoffDB)},
+		"transfer_time": {HackRF, duration(time.Millisecond, 16*time.Millisecond, &h.TransferTime)},
+		"loss":          {HackRF, decibels(1, 150, &n.LossDB)},
+		"hil_address":   {HackRF, hostAndPort(&n.HILAddress)},
+
+		"receive":         {GNURadio, plain(&g.Receive)},
+		"transmit":        {GNURadio, plain(&g.Transmit)},
+		"clock":           {GNURadio, func(text string) error { return g.Clock.UnmarshalText([]byte(text)) }},
+		"latency_samples": {GNURadio, integer(1, 1<<30, &g.LatencySamples)},
+	}
+}
+
+// Set changes one key, named with its table as in "link.rate", on behalf of
+// the named flag. Call [Rig.Validate] after the last change.
+func (r *Rig) Set(flag, name, value string) error {
+	return r.set(r.keys(""), origin{name: flag}, name, value)
+}
+
+func (r *Rig) set(keys map[string]key, from origin, name, value string) error {
+	k, known := keys[name]
+	if !known {
+		return fmt.Errorf("%v: unknown key %q%s", from, name, suggestKey(keys, name))
+	}
+	if err := k.set(value); err != nil {
+		return fmt.Errorf("%v: %s: %w", from, name, err)
+	}
+	r.origins[name] = from
+	return nil
+}
+
+func checkVersion(text string) error {
+	if text != fmt.Sprint(Version) {
+		return fmt.Errorf("this release reads rig files of version %d, not %q", Version, text)
+	}
+	return nil
+}
+
+func fromDir(dir, path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(dir, path)
+}
+
+// codeFiles leaves the names of built-in codes alone, and finds files from dir.
+func codeFiles(dir string, dst *string) func(string) error {
+	return func(text string) error {
+		names := strings.Split(text, ",")
+		for i, name := range names {
+			switch name = strings.TrimSpace(name); name {
+			case "":
+				return errors.New("give default, long or a file")
+			case "default", "short", "long":
+				names[i] = name
+			default:
+				names[i] = fromDir(dir, name)
+			}
+		}
+		*dst = strings.Join(names, ",")
+		return nil
+	}
+}

@@ -1,0 +1,57 @@
+package rig
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/phy/frame"
+	"twrelay/radio"
+	"twrelay/radio/airlink"
+	"twrelay/radio/hackrf"
+	"twrelay/radio/zmq"
+)
+
+// Open starts a node's radio. On a half-duplex link it is a [radio.HalfDuplex].
+func (r *Rig) Open(ctx context.Context, role frame.Role, log zerolog.Logger) (radio.Radio, error) {
+	if err := r.Ready(role); err != nil {
+		return nil, err
+	}
+	switch node := &r.Nodes[role]; node.Backend {
+	case Air:
+		hello := airlink.Hello{Node: [...]airlink.Node{airlink.A, airlink.B, airlink.Relay}[role]}
+		if _, given := r.origins["link.rate"]; given {
+			hello.RateHz = r.Link.RateHz
+		}
+		return asRadio(airlink.Dial(ctx, node.AirAddress, hello))
+	case HackRF:
+		settings := r.HackRFSettings(role)
+		settings.Log = log
+		return asRadio(hackrf.Open(settings))
+	case GNURadio:
+		config := node.GNURadio
+		config.RateHz, config.Log = r.Link.RateHz, log
+		return asRadio(zmq.Open(config))
+	default:
+		return nil, fmt.Errorf("there is no back end %q", node.Backend)
+	}
+}
+
+// asRadio keeps a nil pointer from becoming an interface that is not nil.
+func asRadio[R radio.Radio](opened R, err error) (radio.Radio, error) {
+	if err != nil {
+		return nil, err
+	}
+	return opened, nil
+}
+
+// HackRFSettings returns a node's settings with the link's rate and frequencies.
+func (r *Rig) HackRFSettings(role frame.Role) hackrf.Settings {
+	s := r.Nodes[role].HackRF
+	s.LinkRateHz, s.RxHz, s.TxHz = r.Link.RateHz, r.Link.DownlinkHz, r.Link.UplinkHz
+	if role == frame.Relay {
+		s.RxHz, s.TxHz = s.TxHz, s.RxHz
+	}
+	return s
+}

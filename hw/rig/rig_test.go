@@ -1,0 +1,183 @@
+package rig
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rs/zerolog"
+	"golang.org/x/text/encoding/unicode"
+
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+)
+
+const complete = `version = 1
+[link]
+rate = 4_000_000
+carriers = 128
+scheme = "joint"
+id = 255
+mode = "routed"
+balance_power = false
+deadline = "3 ms"
+uplink_frequency = "2.41GHz"
+downlink_frequency = 2.44e9
+code = "long, codes/b.alist"
+[relay]
+backend = "hackrf"
+rx_serial = "AB01"
+tx_serial = "ab02"
+tx_gain = 0
+rx_gain = "40 dB"
+`
+
+func parseValid(text string) (*Rig, error) {
+	r, err := parse(filepath.Join("lab", "rig.toml"), []byte(text))
+	if err != nil {
+		return nil, err
+	}
+	return r, r.Validate()
+}
+
+func TestValuesArriveHoweverTheFileWasSaved(t *testing.T) {
+	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(complete)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := Link{
+		RateHz: 4e6, Waveform: frame.Waveform{Carriers: 128}, Code: "long,lab/codes/b.alist", Scheme: pcd.Joint, ID: 255,
+		Routed: true, Deadline: 3 * time.Millisecond, UplinkHz: 2.41e9, DownlinkHz: 2.44e9,
+	}
+	for name, text := range map[string]string{
+		"plain": complete, "CRLF": strings.ReplaceAll(complete, "\n", "\r\n"), "BOM": "\uFEFF" + complete, "UTF-16": utf16,
+	} {
+		r, err := parseValid(text)
+		if err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+		if r.Link != want {
+			t.Errorf("%s: got %+v, want %+v", name, r.Link, want)
+		}
+		s := r.HackRFSettings(frame.Relay)
+		if s.RxSerial != "ab01" || s.RxHz != 2.41e9 || s.TxHz != 2.44e9 || *s.TxGainDB != 0 || *s.RxGainDB != 40 {
+			t.Errorf("%s: the relay's radios got %+v", name, s)
+		}
+		if s.RxAmp || s.TxAmp || s.AntennaPower || s.ClockOut {
+			t.Errorf("%s: something is switched on that nobody asked for: %+v", name, s)
+		}
+		if err := r.Ready(frame.Relay); err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestMistakesAreNamedWithTheirLine(t *testing.T) {
+	const hackrf = "version = 1\n[a]\nbackend = 'hackrf'\n"
+	for text, want := range map[string]string{
+		"version = 1\n\n[link]\nshceme = 'pcd'":               `line 4: unknown key "link.shceme"; did you mean "scheme"?`,
+		"version = 1\n[link]\nsample_rate = '2M'":             `line 3: unknown key "link.sample_rate"; did you mean "rate"?`,
+		"version = 1\n[link]\nRate = '2M'":                    `did you mean "rate"?`,
+		"version = 1\nrate = '2M'":                            `line 2: unknown key "rate"; it belongs under [link]`,
+		"version = 1\n[turns]\ncolour = 1":                    `[turns] takes control, settle, uplink`,
+		"version = 1\nlink = {id = 1, idd = 2}":               `line 2: unknown key "link.idd"`,
+		"version = 1\n[rely]\nbackend = 'air'":                `line 2: unknown table [rely]; did you mean [relay]?`,
+		"version = 1\n[[a]]":                                  `line 2: write [a] with single brackets`,
+		"version = 1\n[link]\nid = 256\nmode = 'x'":           `line 4: link.mode: "x" is not one of`,
+		"version = 1\n[link]\nid = [1]":                       `line 3: link.id takes one value`,
+		"version = 1\n[link]\nid = 1\nid = 2":                 `line 4: `,
+		"version = 1\n[link]\nrate = 2M":                      `line 3: `,
+		"version = 1\n[link]\nfrequency = 915":                `line 3: link.frequency: `,
+		"version = 1\n[link]\ndeadline = 4":                   `with its unit`,
+		"version = 1\n[link]\nprefix = 20":                    `line 3: with 64 carriers`,
+		"version = 1\n[link]\nduplex = 'half'":                `line 3: a half-duplex link needs HackRFs`,
+		"version = 1\n[a]\ntx_gain = 3":                       `line 3: a.tx_gain is for the back end "hackrf"`,
+		"version = 2\n[new]":                                  `line 1: version: this release reads rig files of version 1`,
+		"":                                                    `does not say its version`,
+		hackrf + "tx_gain = 48":                               `line 4: a.tx_gain: "48" is not a number of decibels from 0 to 47`,
+		hackrf + "tx_gain = nan":                              `line 4: a.tx_gain`,
+		hackrf + "rx_gain = 31":                               `steps of 2 dB`,
+		hackrf + "serial = 'ab'":                              `line 4: one HackRF cannot receive while it transmits`,
+		hackrf + "[link]\nfrequency = '915M'":                 `line 5: a full-duplex link needs uplink_frequency and downlink_frequency`,
+		hackrf + "[link]\ncode = 'x'\n[turns]\ncontrol = 'h'": `line 7: turns.control`,
+		strings.Repeat("#", maxFileBytes+1):                   `too long`,
+	} {
+		if _, err := parseValid(text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.60q: got %v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestFlagsOverrideTheFile(t *testing.T) {
+	r, err := parseValid(complete)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := r.Set("--air", "relay.backend", "air"); err != nil || r.Validate() != nil {
+		t.Errorf("a flag cannot set the file's radios aside: %v, %v", err, r.Validate())
+	}
+	if err := r.Set("--tx-gain", "relay.tx_gain", "3"); err != nil || r.Validate() == nil {
+		t.Errorf("a gain for the virtual air was taken in silence (%v)", err)
+	}
+	if err := r.Set("--rate", "link.rate", "fast"); err == nil || !strings.HasPrefix(err.Error(), "--rate: ") {
+		t.Errorf("got %v, want the flag's name", err)
+	}
+}
+
+func TestShippedRigsStartNothingUntilEveryChoiceIsMade(t *testing.T) {
+	choice := regexp.MustCompile(`(?m)^# (\w*(frequency|serial|gain) = )`)
+	for _, name := range []string{"fdd.toml", "three-radio.toml"} {
+		shipped, err := os.ReadFile(filepath.Join("..", "rigs", name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		choices := len(choice.FindAll(shipped, -1))
+		// Leave out each choice in turn, then none.
+		for omitted := range choices + 1 {
+			index := -1
+			r, err := parseValid(choice.ReplaceAllStringFunc(string(shipped), func(line string) string {
+				if index++; index == omitted {
+					return line
+				}
+				return line[2:]
+			}))
+			if err != nil {
+				t.Fatalf("%s: %v", name, err)
+			}
+			refused := 0
+			for role := frame.A; role <= frame.Relay; role++ {
+				if r.Ready(role) == nil {
+					continue
+				}
+				refused++
+				r.Nodes[role].HackRF.Emulated = true
+				if _, err := r.Open(context.Background(), role, zerolog.Nop()); err == nil || !strings.Contains(err.Error(), "nothing transmits") {
+					t.Errorf("%s without choice %d: opening %v gave %v", name, omitted, role, err)
+				}
+			}
+			if (refused == 0) != (omitted == choices) || choices < 7 {
+				t.Errorf("%s without choice %d of %d: %d nodes refuse to start", name, omitted, choices, refused)
+			}
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(complete)
+	f.Add("version = 1\na = {backend = 'gnuradio', clock = 'none'}\nlink.'id' = 0x10")
+	f.Fuzz(func(t *testing.T, text string) {
+		r, err := parseValid(text)
+		if err != nil {
+			return
+		}
+		for role := frame.A; role <= frame.Relay; role++ {
+			if s := r.HackRFSettings(role); r.Nodes[role].Backend == HackRF && r.Ready(role) == nil && (s.TxGainDB == nil || s.TxHz < minTuningHz) {
+				t.Errorf("%v would transmit with %+v", role, s)
+			}
+		}
+	})
+}
