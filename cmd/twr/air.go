@@ -1,3 +1,81 @@
 package main
 
-type airCommand struct{}
+import (
+	"context"
+	"encoding/json"
+	"os"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/internal/units"
+	"twrelay/radio/airlink"
+	"twrelay/sim/air"
+)
+
+type airCommand struct {
+	Listen    string      `default:"127.0.0.1:7392" placeholder:"ADDR" help:"HOST:PORT, or the path of a Unix socket (default: ${default})."`
+	Rate      units.Hertz `default:"2M" placeholder:"HZ" help:"Sample rate (default: ${default})."`
+	Frequency units.Hertz `default:"915M" placeholder:"HZ" help:"Carrier, which turns crystal errors into offsets (default: ${default})."`
+	Seed      uint64      `default:"1" placeholder:"N" help:"Seed of the radios, fades, noise and random faults (default: ${default})."`
+
+	Channel     string    `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
+	EsN0        float64   `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
+	BlockSlots  uint32    `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
+	SlotSamples uint32    `group:"Links" default:"7392" placeholder:"N" help:"Slot length of the nodes' waveform (default: ${default})."`
+	Delay       []float64 `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
+	Echo        []string  `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
+
+	airRadioFlags `embed:"" group:"Radios (one value for all, or RELAY,A,B)"`
+
+	Paced         bool          `group:"Time" help:"Follow the wall clock and lose late samples, in place of lockstep."`
+	Slowdown      float64       `group:"Time" placeholder:"X" help:"Pace, this many times slower than life."`
+	Step          uint32        `group:"Time" placeholder:"N" help:"Samples in each step (default: 2 ms)."`
+	Lead          uint32        `group:"Time" placeholder:"N" help:"Samples that the nodes write ahead (default: one step, or 20 ms when paced)."`
+	WaitForAll    bool          `group:"Time" help:"Hold time until all three nodes have joined, which makes lockstep repeatable."`
+	StopWhenEmpty bool          `group:"Time" help:"Stop when the last node leaves."`
+	Duration      time.Duration `group:"Time" placeholder:"TIME" help:"Stop after this much air time, such as 10s."`
+
+	Fault        []string      `group:"Faults" sep:"none" placeholder:"KIND:NODE:START:LENGTH[:DB]" help:"Add a fade, uplink-fade, downlink-fade, burst, head-burst, drop, hidden-drop or delay. Times are in samples, or like 1.5s; LENGTH may be 'forever'."`
+	RandomFaults time.Duration `group:"Faults" placeholder:"GAP" help:"Draw faults of every kind, on average GAP apart, for the first 100,000 gaps."`
+}
+
+func (*airCommand) Help() string {
+	return `The relay and the two sources join it, in any order. When it stops it prints
+what it counted, as JSON.
+
+Examples:
+
+	twr air
+	twr air --channel 0.5,0.5 --esn0 12 --ppm 0,20,-20
+	twr air --paced --rate 8M --listen /tmp/air.sock
+	twr air --radios ideal --fault fade:a:2s:500ms:40`
+}
+
+func (c *airCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	config, err := c.config()
+	if err != nil {
+		return usageError{err}
+	}
+	config.Log = log
+	channel, err := air.New(config)
+	if err != nil {
+		return usageError{err}
+	}
+	listener, err := airlink.Listen(ctx, c.Listen)
+	if err != nil {
+		return err
+	}
+	log.Info().Stringer("address", listener.Addr()).Stringer("rate", c.Rate).Bool("paced", config.Paced).Msg("the air is listening")
+	stats, err := channel.Serve(ctx, listener)
+	if err != nil {
+		return err
+	}
+	if stats.StalledSeconds > 0 {
+		log.Warn().Float64("seconds", stats.StalledSeconds).Msg("the air fell behind the wall clock: lower --rate or raise --slowdown")
+	}
+	return json.NewEncoder(os.Stdout).Encode(struct {
+		Version int `json:"version"`
+		air.Stats
+	}{1, stats})
+}

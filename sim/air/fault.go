@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"twrelay/radio"
 )
@@ -42,6 +43,15 @@ func (k FaultKind) String() string {
 		return fmt.Sprintf("fault %d", uint8(k))
 	}
 	return faultNames[k]
+}
+
+// ParseFaultKind undoes String.
+func ParseFaultKind(name string) (FaultKind, error) {
+	kind := slices.Index(faultNames[:], name)
+	if kind < 0 {
+		return 0, fmt.Errorf("unknown fault %q: use %s", name, strings.Join(faultNames[:], ", "))
+	}
+	return FaultKind(kind), nil
 }
 
 // Forever is the length of a fault that never ends.

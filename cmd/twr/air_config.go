@@ -1,0 +1,162 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"twrelay/radio/airlink"
+	"twrelay/sim/air"
+)
+
+// randomFaultGaps bounds the list of faults that --random-faults draws.
+const randomFaultGaps = 100_000
+
+type airRadioFlags struct {
+	Radios           string    `default:"typical" enum:"typical,ideal" placeholder:"KIND" help:"What the flags below start from: typical (8 bits, flaws drawn from the seed) or ideal (default: ${default})."`
+	PPM              []float64 `name:"ppm" placeholder:"PPM" help:"Crystal errors."`
+	TxPPM            []float64 `name:"tx-ppm" placeholder:"PPM" help:"Errors of separate transmit crystals."`
+	Start            []float64 `placeholder:"SAMPLES" help:"Times from joining to the first sample."`
+	Latency          []float64 `placeholder:"SAMPLES" help:"Times from transmit queue to antenna."`
+	NoiseFigure      []float64 `placeholder:"DB" help:"Noise on top of --esn0."`
+	DC               []float64 `name:"dc" placeholder:"LEVEL" help:"DC offsets in I and in Q, full scale being 1."`
+	ImbalanceDB      []float64 `name:"imbalance-db" placeholder:"DB" help:"Gain errors of the receivers' Q arms."`
+	ImbalanceDegrees []float64 `placeholder:"DEGREES" help:"Phase errors of the receivers' Q arms."`
+	Bits             []float64 `placeholder:"8|32" help:"Widths of the converters."`
+}
+
+func (f *airRadioFlags) apply(config *air.Config) error {
+	for _, bits := range f.Bits {
+		if bits != 8 && bits != 32 {
+			return fmt.Errorf("--bits is 8 or 32, not %g", bits)
+		}
+	}
+	for _, flag := range []struct {
+		name   string
+		values []float64
+		set    func(*air.Radio, float64)
+	}{
+		{"ppm", f.PPM, func(r *air.Radio, v float64) { r.PPM = v }},
+		{"tx-ppm", f.TxPPM, func(r *air.Radio, v float64) { r.TxPPM, r.SeparateTx = v, true }},
+		{"start", f.Start, func(r *air.Radio, v float64) { r.StartSamples = v }},
+		{"latency", f.Latency, func(r *air.Radio, v float64) { r.LatencySamples = int64(math.Round(v)) }},
+		{"noise-figure", f.NoiseFigure, func(r *air.Radio, v float64) { r.NoiseFigureDB = v }},
+		{"dc", f.DC, func(r *air.Radio, v float64) { r.DC = complex(v, v) }},
+		{"imbalance-db", f.ImbalanceDB, func(r *air.Radio, v float64) { r.ImbalanceDB = v }},
+		{"imbalance-degrees", f.ImbalanceDegrees, func(r *air.Radio, v float64) { r.ImbalanceDegrees = v }},
+		{"bits", f.Bits, func(r *air.Radio, v float64) { r.EightBit = v == 8 }},
+	} {
+		if len(flag.values) == 0 {
+			continue
+		}
+		if len(flag.values) != 1 && len(flag.values) != len(config.Radios) {
+			return fmt.Errorf("--%s takes one value, or three as RELAY,A,B", flag.name)
+		}
+		for node := range config.Radios {
+			flag.set(&config.Radios[node], flag.values[node%len(flag.values)])
+		}
+	}
+	return nil
+}
+
+func (c *airCommand) config() (air.Config, error) {
+	config := air.Typical(c.Seed)
+	if c.Radios == "ideal" {
+		config = air.Ideal()
+	}
+	if c.BlockSlots == 0 || c.SlotSamples == 0 || c.Duration < 0 || c.RandomFaults < 0 {
+		return config, errors.New("--block-slots, --slot-samples, --duration and --random-faults must be positive")
+	}
+	config.Seed, config.EsN0DB = c.Seed, c.EsN0
+	config.RateHz, config.UplinkHz, config.DownlinkHz = float64(c.Rate), float64(c.Frequency), float64(c.Frequency)
+	config.SlotSamples, config.BlockSamples = int64(c.SlotSamples), int64(c.SlotSamples)*int64(c.BlockSlots)
+	config.Paced, config.Slowdown = c.Paced || c.Slowdown != 0, c.Slowdown
+	config.StepSamples, config.LeadSamples = int64(c.Step), int64(c.Lead)
+	config.WaitForAll, config.StopWhenEmpty, config.DurationSamples = c.WaitForAll, c.StopWhenEmpty, c.samples(c.Duration)
+	if gap := c.samples(c.RandomFaults); gap > 0 {
+		config.Faults = air.RandomFaults(c.Seed, 0, min(gap, air.Forever/randomFaultGaps)*randomFaultGaps, gap)
+	}
+	for _, text := range c.Fault {
+		fault, err := c.parseFault(text)
+		if err != nil {
+			return config, fmt.Errorf("--fault %s: %w", text, err)
+		}
+		config.Faults = append(config.Faults, fault)
+	}
+	if err := c.apply(&config); err != nil {
+		return config, err
+	}
+	err := c.applyLinks(&config)
+	return config, err
+}
+
+func (c *airCommand) samples(span time.Duration) int64 {
+	return int64(math.Ceil(span.Seconds()*float64(c.Rate) - 1e-6))
+}
+
+func (c *airCommand) applyLinks(config *air.Config) error {
+	if err := config.ParseChannel(c.Channel); err != nil {
+		return fmt.Errorf("--channel: %w", err)
+	}
+	switch len(c.Delay) {
+	case 0:
+	case 1, 2:
+		config.Links[air.A].DelaySamples, config.Links[air.B].DelaySamples = c.Delay[0], c.Delay[len(c.Delay)-1]
+	default:
+		return errors.New("--delay takes one value, or two as A,B")
+	}
+	for _, text := range c.Echo {
+		var delay, re, im float64
+		name, numbers, _ := strings.Cut(text, ":")
+		source, err := airlink.ParseNode(name)
+		if err == nil {
+			_, err = fmt.Sscanf(numbers+"\n", "%g:%g,%g\n", &delay, &re, &im)
+		}
+		if err != nil || source == air.Relay {
+			return fmt.Errorf("--echo %s: expected a or b, a delay and a gain, as in a:3.5:0.2,-0.1", text)
+		}
+		config.Links[source].Echoes = append(config.Links[source].Echoes, air.Echo{DelaySamples: delay, Gain: complex(re, im)})
+	}
+	return nil
+}
+
+func (c *airCommand) parseFault(text string) (air.Fault, error) {
+	var fault air.Fault
+	fields := strings.Split(text, ":")
+	if len(fields) != 4 && len(fields) != 5 {
+		return fault, errors.New("expected KIND:NODE:START:LENGTH[:DB], as in fade:a:2s:500ms:40")
+	}
+	var errs [5]error
+	fault.Kind, errs[0] = air.ParseFaultKind(fields[0])
+	fault.Node, errs[1] = airlink.ParseNode(fields[1])
+	fault.At, errs[2] = c.parseSamples(fields[2])
+	fault.Samples, errs[3] = c.parseSamples(fields[3])
+	switch {
+	case len(fields) == 5:
+		if fault.DB, errs[4] = strconv.ParseFloat(fields[4], 64); errs[4] != nil {
+			errs[4] = fmt.Errorf("%q is not a number of dB", fields[4])
+		}
+	case fault.Kind <= air.DownlinkFade:
+		fault.DB = math.Inf(1)
+	default:
+		fault.DB = 10
+	}
+	return fault, errors.Join(errs[:]...)
+}
+
+func (c *airCommand) parseSamples(text string) (int64, error) {
+	if text == "forever" {
+		return air.Forever, nil
+	}
+	if samples, err := strconv.ParseInt(text, 10, 64); err == nil {
+		return samples, nil
+	}
+	span, err := time.ParseDuration(text)
+	if err != nil {
+		return 0, fmt.Errorf("%q is neither a count of samples nor a time such as 1.5s", text)
+	}
+	return c.samples(span), nil
+}
