@@ -1,2 +1,0 @@
-// Package loopback runs whole links inside one process, for tests and benchmarks.
-package loopback
