@@ -227,10 +227,12 @@ func (t *turnTaker) hearSources() {
 			break
 		}
 		source := &t.sources[from]
-		if !source.present {
+		if status.Phase == lan.Leave {
+			t.cfg.Log.Info().Stringer("source", from).Msg("a source left the control channel")
+		} else if !source.present {
 			t.cfg.Log.Info().Stringer("source", from).Msg("a source joined the control channel")
 		}
-		source.present, source.calledAt, source.status = true, t.now, status
+		source.present, source.calledAt, source.status = status.Phase != lan.Leave, t.now, status
 	}
 	for role := range t.sources {
 		if source := &t.sources[role]; source.present && t.now-source.calledAt > presenceLimit {

@@ -41,6 +41,7 @@ func RunTurns(ctx context.Context, cfg Config, control lan.Port, r radio.HalfDup
 	for done := false; !done && err == nil; {
 		done, err = t.step(ctx)
 	}
+	control.Send(frame.Relay, lan.Message{Phase: lan.Leave})
 	return n.summary(), err
 }
 

@@ -23,6 +23,8 @@ const (
 	Send
 	// Listen has them receive the broadcasts.
 	Listen
+	// Leave is a source's last word, so that the relay does not wait for it.
+	Leave
 )
 
 // Message is the sender's whole state, so a later one makes up for a lost one.
@@ -114,7 +116,7 @@ func (p *packet) parse(wire []byte) error {
 	p.offer, p.echo = token(take(len(token{}))), token(take(len(token{})))
 	p.Phase, p.Turn = Phase(take(1)[0]), order.Uint32(take(4))
 	p.Slot, p.EndSlot = order.Uint16(take(2)), order.Uint16(take(2))
-	valid := p.from <= frame.Relay && p.to <= frame.Relay && p.Phase <= Listen && p.Slot < frame.SlotModulus && p.EndSlot < frame.SlotModulus
+	valid := p.from <= frame.Relay && p.to <= frame.Relay && p.Phase <= Leave && p.Slot < frame.SlotModulus && p.EndSlot < frame.SlotModulus
 	measurement := func() float64 {
 		value := float64(math.Float32frombits(order.Uint32(take(4))))
 		valid = valid && math.Abs(value) <= maxMeasurement
