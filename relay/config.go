@@ -54,19 +54,28 @@ type Config struct {
 	wrapDecoder func(blockDecoder) blockDecoder
 }
 
-// withDefaults checks the configuration and fills in what it leaves open.
-func (c Config) withDefaults(rateHz float64) (Config, error) {
+// Validate reports what [Run] would refuse, so that no radio need be started.
+func (c Config) Validate() error {
 	switch {
 	case c.Format == nil:
-		return c, errors.New("a relay needs a frame format")
-	case !(rateHz > 0):
-		return c, fmt.Errorf("the sample rate must be positive, not %v", rateHz)
+		return errors.New("a relay needs a frame format")
 	case c.MaxIterations < 0 || c.MaxIterations > maxIterations:
-		return c, fmt.Errorf("the iteration limit must be between 1 and %d, not %d", maxIterations, c.MaxIterations)
+		return fmt.Errorf("the iteration limit must be between 1 and %d, not %d", maxIterations, c.MaxIterations)
 	case c.Workers < 0 || c.Workers > maxWorkers:
-		return c, fmt.Errorf("the number of workers must be between 1 and %d, not %d", maxWorkers, c.Workers)
+		return fmt.Errorf("the number of workers must be between 1 and %d, not %d", maxWorkers, c.Workers)
 	case c.Deadline < 0 || c.Deadline > maxDeadline:
-		return c, fmt.Errorf("the deadline must be positive and at most %v, not %v", maxDeadline, c.Deadline)
+		return fmt.Errorf("the deadline must be positive and at most %v, not %v", maxDeadline, c.Deadline)
+	}
+	return nil
+}
+
+// withDefaults checks the configuration and fills in what it leaves open.
+func (c Config) withDefaults(rateHz float64) (Config, error) {
+	if err := c.Validate(); err != nil {
+		return c, err
+	}
+	if !(rateHz > 0) {
+		return c, fmt.Errorf("the sample rate must be positive, not %v", rateHz)
 	}
 	if c.MaxIterations == 0 {
 		c.MaxIterations = defaultIterations
@@ -84,23 +93,25 @@ func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Se
 
 // Stats sums up a run.
 type Stats struct {
-	Slots int64
+	Slots int64 `json:"slots"`
 	// Heard counts, for A and B, the slots with that source's header.
-	Heard [2]int64
+	Heard [2]int64 `json:"heard"`
 	// Frames counts the broadcasts with payload, and Blocks their blocks.
-	Frames, Blocks int64
-	Proven         int64
-	Iterations     int64
+	Frames     int64 `json:"frames"`
+	Blocks     int64 `json:"blocks"`
+	Proven     int64 `json:"proven"`
+	Iterations int64 `json:"iterations"`
 	// Mappings counts the blocks of colliding frames by hard mapping.
-	Mappings [pcd.HardMappings]int64
+	Mappings [pcd.HardMappings]int64 `json:"mappings"`
 	// Late counts the frames that met their deadline undecided or went out
 	// after it, and Shed the slots that overload left without a broadcast.
-	Late, Shed int64
+	Late int64 `json:"late"`
+	Shed int64 `json:"shed"`
 	// CutOff is set when the input ended inside a frame.
-	CutOff bool
+	CutOff bool `json:"cut_off,omitempty"`
 	// Stranger explains the last frame found that belongs to a differently
 	// configured node, or is empty.
-	Stranger string
+	Stranger string `json:"stranger,omitempty"`
 }
 
 func (s *Stats) add(f *report.Frame) {

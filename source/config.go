@@ -48,19 +48,21 @@ func (c Config) validate() error {
 // Stats sums up a run.
 type Stats struct {
 	// FramesSent counts this source's frames with payload.
-	FramesSent int64
+	FramesSent int64 `json:"frames_sent"`
 	// Headers counts the relay's headers, and PeerFrames those that announced
 	// the other source's payload.
-	Headers, PeerFrames int64
+	Headers    int64 `json:"headers"`
+	PeerFrames int64 `json:"peer_frames"`
 	// BlocksDelivered and BlocksFailed count those frames' blocks by whether
 	// they passed their check.
-	BlocksDelivered, BlocksFailed int64
+	BlocksDelivered int64 `json:"blocks_delivered"`
+	BlocksFailed    int64 `json:"blocks_failed"`
 	// BlocksUnexplained counts the failed blocks that decoded cleanly although
 	// the relay had proven them: the mark of a wrong record of what was sent.
-	BlocksUnexplained int64
+	BlocksUnexplained int64 `json:"blocks_unexplained"`
 	// CutOff is set when the input ended inside a frame.
-	CutOff bool
+	CutOff bool `json:"cut_off,omitempty"`
 	// Stranger explains the last frame found that belongs to a differently
 	// configured node, or is empty.
-	Stranger string
+	Stranger string `json:"stranger,omitempty"`
 }

@@ -1,3 +1,70 @@
 package main
 
-type relayCommand struct{}
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/phy/frame"
+	"twrelay/relay"
+)
+
+type relayCommand struct {
+	rigFlags
+	Workers int    `placeholder:"N" help:"Frames decoded at once (default: one for each core)."`
+	Iters   int    `placeholder:"N" help:"Most iterations for a block (default: 30)."`
+	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON; - is standard output."`
+	Force   bool   `help:"Overwrite existing output files."`
+}
+
+func (*relayCommand) Help() string {
+	return `The relay sends a beacon, steers the two sources into step and broadcasts what
+it decodes of their collisions. It runs until Ctrl-C, or until the virtual air stops.
+
+Examples:
+
+    twr relay
+    twr relay --scheme auto --summary relay.json
+    twr relay --rig hw/rigs/fdd.toml --uplink-frequency 905M --downlink-frequency 925M --tx-gain 10`
+}
+
+func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	r, err := c.rig(frame.Relay)
+	if err != nil {
+		return err
+	}
+	format, err := r.Format()
+	if err != nil {
+		return err
+	}
+	cfg := relay.Config{Format: format, Scheme: r.Link.Scheme, MaxIterations: c.Iters, Workers: c.Workers, Deadline: r.Link.Deadline, Log: log}
+	if err := cfg.Validate(); err != nil {
+		return usageError{err}
+	}
+	if err := checkSummaryPath(c.Summary, c.Force); err != nil {
+		return err
+	}
+	device, err := r.Open(ctx, frame.Relay, log)
+	if err != nil {
+		return err
+	}
+	// This stops the transmitter even on a panic; closing twice is harmless.
+	defer device.Close()
+	rateHz := device.RxInfo().RateHz
+	log.Info().Stringer("scheme", cfg.Scheme).Float64("rate_hz", rateHz).Msg("the relay is running")
+
+	stats, err := r.RunRelay(ctx, cfg, device)
+	if endsNormally(err) {
+		err = nil
+	}
+	err = errors.Join(err, device.Close())
+	log.Info().Int64("frames", stats.Frames).Int64("blocks", stats.Blocks).Int64("proven", stats.Proven).
+		Int64("late", stats.Late).Int64("shed", stats.Shed).Msg("the relay has stopped")
+	return errors.Join(err, nodeSummary{RateHz: rateHz, Relay: &stats}.write(c.Summary, c.Force))
+}
+
+// endsNormally reports whether a node stopped because it was told to, or
+// because the virtual air did.
+func endsNormally(err error) bool { return errors.Is(err, context.Canceled) || errors.Is(err, io.EOF) }

@@ -1,3 +1,81 @@
 package main
 
-type sourceCommand struct{}
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/internal/outfile"
+	"twrelay/phy/frame"
+	"twrelay/radio"
+	"twrelay/source"
+)
+
+type sourceCommand struct {
+	ID string `name:"id" required:"" enum:"a,b" placeholder:"a|b" help:"Which of the two sources this is."`
+	trafficFlags
+	rigFlags
+	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON."`
+}
+
+func (*sourceCommand) Help() string {
+	return `A source waits for the relay's beacon, then sends its input and writes out what
+the other source sends. It exits with status 0 once both have arrived whole.
+
+Examples:
+
+    twr source --id a --in photo.jpg --out from-b.bin
+    twr source --id b
+    twr source --id a --udp 5000
+    twr source --id b --tun twr0 --tun-address 10.77.0.2/24`
+}
+
+func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	id := map[string]frame.Role{"a": frame.A, "b": frame.B}[c.ID]
+	if err := c.check(); err != nil {
+		return err
+	}
+	if c.Summary == outfile.Stream && c.usesStandardOutput() {
+		return usageError{errors.New("standard output carries the peer's data: give --out, or a file for --summary")}
+	}
+	r, err := c.rig(id)
+	if err != nil {
+		return err
+	}
+	format, err := r.Format()
+	if err != nil {
+		return err
+	}
+	if err := checkSummaryPath(c.Summary, c.Force); err != nil {
+		return err
+	}
+	device, err := r.Open(ctx, id, log)
+	if err != nil {
+		return err
+	}
+	// This stops the transmitter even on a panic; closing twice is harmless.
+	defer device.Close()
+	info := device.RxInfo()
+	endpoint, err := c.open(format.BlockBytes(), info.Pacing != radio.RealTime, log)
+	if err != nil {
+		return err
+	}
+	cfg := source.Config{Format: format, ID: id, Endpoint: endpoint, Routed: r.Link.Routed, BalancePower: r.Link.BalancePower, Log: log}
+	log.Info().Float64("rate_hz", info.RateHz).Msgf("source %v is waiting for the relay", id)
+
+	stats, err := r.RunSource(ctx, cfg, device)
+	closeErr := device.Close()
+	// Whether a stop from outside was a failure depends on what was left to do.
+	if endsNormally(err) {
+		err = nil
+	}
+	if err = cmp.Or(err, endpoint.Close(), closeErr); err != nil && stats.Headers == 0 && stats.Stranger != "" && err.Error() != stats.Stranger {
+		err = errors.Join(err, errors.New(stats.Stranger))
+	}
+	counts := summariseTraffic(endpoint.Counters())
+	log.Info().Int64("sent_bytes", counts.SentBytes).Int64("received_bytes", counts.ReceivedBytes).
+		Int64("failed_blocks", stats.BlocksFailed).Msgf("source %v has stopped", id)
+	return errors.Join(err, nodeSummary{RateHz: info.RateHz, Source: &stats, Traffic: counts}.write(c.Summary, c.Force))
+}

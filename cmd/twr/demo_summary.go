@@ -1,0 +1,53 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+)
+
+func (r *demoRun) printSummary(out io.Writer) error {
+	var nodes [3]nodeSummary
+	for role := range nodes {
+		var err error
+		if nodes[role], err = readSummary(r.summaryPath(frame.Role(role))); err != nil {
+			return err
+		}
+	}
+	var text strings.Builder
+	text.WriteString("Both files arrived exactly.\n")
+	for from := frame.A; from <= frame.B; from++ {
+		sender, receiver := nodes[from], nodes[from.Other()]
+		bits := 8 * float64(receiver.Traffic.ReceivedBytes)
+		bitsPerSecond := ratio(bits, receiver.Traffic.ReceivingSeconds)
+		blocks := receiver.Source.BlocksDelivered + receiver.Source.BlocksFailed
+		fmt.Fprintf(&text, "%v to %v:           %d bytes, goodput %.0f kbit/s (%.3f bit a sample), block errors %.1f%%, %d resent\n",
+			from, from.Other(), receiver.Traffic.ReceivedBytes, bitsPerSecond/1e3, bitsPerSecond/receiver.RateHz,
+			100*ratio(float64(receiver.Source.BlocksFailed), float64(blocks)), sender.Traffic.Retransmissions)
+	}
+	relayed := nodes[frame.Relay].Relay
+	var byPoints [6]int64
+	for mapping, count := range relayed.Mappings {
+		byPoints[pcd.Hard(mapping).Clusters()] += count
+	}
+	fmt.Fprintf(&text, "Mappings:         %d blocks as QPSK, %d as 5QAM; by index %v\n", byPoints[4], byPoints[5], relayed.Mappings)
+	fmt.Fprintf(&text, "Iterations:       %.2f a block with %s on %v; %.1f%% of %d blocks proven\n",
+		ratio(float64(relayed.Iterations), float64(relayed.Blocks)), r.Scheme, pcd.AvailableSIMD()[len(pcd.AvailableSIMD())-1],
+		100*ratio(float64(relayed.Proven), float64(relayed.Blocks)), relayed.Blocks)
+	fmt.Fprintf(&text, "Deadline misses:  %d of %d slots", relayed.Late+relayed.Shed, relayed.Slots)
+	if !r.Paced {
+		text.WriteString(" (in lockstep the air waits; --paced sets real deadlines)")
+	}
+	_, err := fmt.Fprintln(out, text.String())
+	return err
+}
+
+func ratio(part, whole float64) float64 {
+	if whole == 0 {
+		return 0
+	}
+	return part / whole
+}
