@@ -1,3 +1,186 @@
 package main
 
-type simCommand struct{}
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/internal/outfile"
+	"twrelay/pcd"
+	"twrelay/pcd/cluster"
+	"twrelay/sim"
+	"twrelay/sim/figure"
+)
+
+// simMaxPoints bounds the combinations of one run.
+const simMaxPoints = 20_000
+
+type simCommand struct {
+	Scheme  []pcd.Scheme  `default:"pcd" placeholder:"S" group:"Points" help:"Any of uncoded-xor, uncoded-cnc, xor-bp, pcd-one-stage, pcd (the default), joint, auto."`
+	Channel []sim.Channel `default:"rayleigh" sep:"none" placeholder:"C" group:"Points" help:"rayleigh (the default), rician:K, rician:KdB, or H_BC as RE,IM with H_AC = 1. Repeat the flag for several."`
+	EsN0    simLevels     `name:"esn0" placeholder:"DB,..." group:"Points" help:"Es/N0 in dB: a list of values and FROM:STEP:TO ranges."`
+	Iters   []int         `default:"30" placeholder:"N" group:"Points" help:"Most iterations of a decoder (default 30)."`
+
+	Code          string `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, an alist or .qc file, or FILE_A,FILE_B for different coefficients."`
+	Q             int    `placeholder:"Q" group:"System" help:"Field and modulation: 2 (BPSK), 4 (QPSK), 8 (8PSK) or 16 (16QAM). Default: that of the code file or the mapping, or 4."`
+	Mapping       string `placeholder:"FILE" group:"System" help:"Use this mapping on every channel, in place of the adaptive ones."`
+	Schedule      string `default:"default" enum:"default,flooding,layered" group:"System" help:"flooding or layered. The default is layered for joint and auto, flooding otherwise."`
+	PaperStopRule bool   `group:"System" help:"Also stop when the word fits the check-relation tables. Unsound for 5-ary mappings."`
+	RelayOnly     bool   `group:"System" help:"Skip the broadcast and the sources' decoders."`
+
+	Frames   int64     `default:"10000" group:"Sampling" help:"Frames for each point."`
+	Errors   int64     `placeholder:"N" group:"Sampling" help:"End a point sooner, at this many frame errors at the relay."`
+	Seed     uint64    `default:"1" group:"Sampling" help:"Seed of the data, the gains and the noise."`
+	Stratify bool      `group:"Sampling" help:"Spread Rayleigh fades evenly: the same mean, far less scatter."`
+	Workers  int       `placeholder:"N" group:"Sampling" help:"Parallel workers (default: all cores). The results do not depend on it."`
+	Shard    sim.Shard `placeholder:"I/N" default:"1/1" group:"Sampling" help:"Run only part I of N, counted from 1."`
+
+	Format     string   `default:"table" enum:"table,csv,json" group:"Results" help:"table, csv or json."`
+	Plot       string   `placeholder:"FILE" group:"Results" help:"Also draw the curves: .svg, .png or .pdf."`
+	PlotMetric string   `default:"fer" enum:"fer,ser" group:"Results" help:"Plot frame (fer) or symbol (ser) error rates."`
+	State      string   `placeholder:"FILE" group:"Results" help:"Save the results here every few seconds, as JSON, and resume from it if it exists."`
+	Merge      bool     `group:"Results" help:"Simulate nothing: add up the JSON results of shards, given as arguments."`
+	Force      bool     `group:"Results" help:"Replace an existing plot."`
+	Files      []string `arg:"" optional:"" name:"file" help:"Results to merge."`
+}
+
+func (*simCommand) Help() string {
+	return `Examples:
+
+	twr sim --scheme xor-bp,pcd,joint --channel rayleigh --esn0 10:5:30 --plot fer.svg
+	twr sim --scheme pcd --channel 0.5,0.5 --esn0 6,7,8 --frames 2000 --format csv
+	twr sim --scheme joint --code long --esn0 20 --frames 1000000 --errors 5000 --state long.json
+	twr sim --q 8 --scheme xor-bp,pcd --channel rician:6dB --esn0 12 --frames 200
+	twr sim --esn0 30 --frames 10000000 --shard 3/8 --state part3.json
+	twr sim --merge part*.json --format csv`
+}
+
+func (c *simCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	if c.Merge != (len(c.Files) > 0) {
+		return usageError{errors.New("--merge needs results files as arguments, and nothing else takes any; separate the values of a list by commas")}
+	}
+	if err := c.checkPlot(); err != nil {
+		return err
+	}
+	if c.Merge {
+		results, err := mergeSimResults(c.Files)
+		if err != nil {
+			return err
+		}
+		return errors.Join(c.report(results), results.Missing())
+	}
+	simulation, err := c.plan(log)
+	if err != nil {
+		return err
+	}
+	state := simState{path: c.State, simulation: simulation}
+	if err := state.resume(log); err != nil {
+		return err
+	}
+	bar := newSimBar()
+	err = simulation.Run(ctx, func(p sim.Progress) error {
+		bar.show(p.Done, func() string {
+			return fmt.Sprintf("%v: %d errors in %d", p.Row.Point, p.Row.RelayFrameErrors, p.Row.Frames)
+		})
+		return state.saveIfDue()
+	})
+	bar.clear()
+	if errors.Is(err, context.Canceled) {
+		err = state.interrupted()
+	} else if err == nil {
+		err = state.save()
+	}
+	return errors.Join(err, c.report(simulation.Results()))
+}
+
+func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
+	if points := len(c.Scheme) * len(c.Channel) * len(c.Iters) * len(c.EsN0); points == 0 {
+		return nil, usageError{errors.New("there is no point to measure: give --esn0, such as --esn0 10,20 or --esn0 0:5:30")}
+	} else if points > simMaxPoints {
+		return nil, usageError{fmt.Errorf("the flags make %d points; the limit is %d", points, simMaxPoints)}
+	}
+	schedule, err := pcd.ParseSchedule(c.Schedule)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	config := sim.Config{
+		Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, Stratified: c.Stratify,
+		Seed: c.Seed, Frames: c.Frames, Errors: c.Errors, Shard: c.Shard, Workers: c.Workers,
+	}
+	q := c.Q
+	if c.Mapping != "" {
+		stages, err := cluster.Open(c.Mapping)
+		if err != nil {
+			return nil, err
+		}
+		if config.Mapping = &stages; q == 0 {
+			q = stages.Hard.Q()
+		}
+	}
+	if config.Codes, err = loadCodePair(c.Code, q, log); err != nil {
+		return nil, err
+	}
+	simulation, err := sim.New(config, sim.Grid(c.Scheme, c.Channel, c.Iters, c.EsN0))
+	if err != nil {
+		return nil, usageError{err}
+	}
+	return simulation, nil
+}
+
+func (c *simCommand) plotPolicy() outfile.Policy {
+	return outfile.Policy{Force: c.Force, Inputs: append([]string{c.Code, c.Mapping, c.State}, c.Files...)}
+}
+
+// checkPlot refuses before the run what would otherwise fail after it.
+func (c *simCommand) checkPlot() error {
+	if c.Plot == "" {
+		return nil
+	}
+	if _, err := figure.FormatOf(c.Plot); err != nil {
+		return usageError{err}
+	}
+	file, err := outfile.Create(c.Plot, c.plotPolicy())
+	if err == nil {
+		file.Discard()
+	}
+	return err
+}
+
+func (c *simCommand) report(results *sim.Results) error {
+	write := map[string]func(io.Writer) error{"table": results.WriteTable, "csv": results.WriteCSV, "json": results.WriteJSON}[c.Format]
+	if err := write(os.Stdout); err != nil {
+		return err
+	}
+	// An interrupted run draws nothing, so that the command that resumes it may.
+	if c.Plot == "" || !c.Merge && !results.Complete() {
+		return nil
+	}
+	metric := figure.FrameErrors
+	if c.PlotMetric == "ser" {
+		metric = figure.SymbolErrors
+	}
+	format, err := figure.FormatOf(c.Plot)
+	if err != nil {
+		return err
+	}
+	return writeWhole(c.Plot, c.plotPolicy(), func(w io.Writer) error {
+		return figure.ErrorRates(metric, figure.Run{Results: results}).Write(w, format)
+	})
+}
+
+// writeWhole makes a file that appears under its name only if write succeeds.
+func writeWhole(path string, policy outfile.Policy, write func(io.Writer) error) error {
+	file, err := outfile.Create(path, policy)
+	if err != nil {
+		return err
+	}
+	defer file.Discard()
+	if err := write(file); err != nil {
+		return err
+	}
+	return file.Commit()
+}

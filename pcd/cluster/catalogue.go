@@ -102,3 +102,8 @@ func (c *Catalogue) Select(hA, hB complex128) (hard, soft int) {
 	hard = best(c.hardCrosses, func(int) bool { return true })
 	return hard, best(c.softCrosses, func(i int) bool { return c.Soft[i].Hard == hard })
 }
+
+// Stages returns a soft mapping with the hard one that it refines.
+func (c *Catalogue) Stages(soft int) TwoStage {
+	return TwoStage{Soft: c.Soft[soft].Mapping, Hard: c.Hard[c.Soft[soft].Hard]}
+}

@@ -51,8 +51,7 @@ func TestBeliefsEqualTheLiteralTableDecoder(t *testing.T) {
 		pair, ratio := smallPair(c.q, 9), 0.4+0.7i
 		stages := cluster.TwoStage{Soft: cluster.ClosestNeighbours(c.q, ratio), Hard: cluster.ClosestNeighbours(c.q, ratio)}
 		if c.soft >= 0 {
-			catalogue := must(cluster.Design(c.q))
-			stages = cluster.TwoStage{Soft: catalogue.Soft[c.soft].Mapping, Hard: catalogue.Hard[catalogue.Soft[c.soft].Hard]}
+			stages = must(cluster.Design(c.q)).Stages(c.soft)
 		}
 		a, b := randomWord(random, pair.A), randomWord(random, pair.B)
 		var likelihoods [][]float64

@@ -216,7 +216,7 @@ func WriteAlist(w io.Writer, m ldpc.Matrix) error {
 	out := bufio.NewWriter(w)
 	put := func(values ...int) { fmt.Fprintln(out, strings.Trim(fmt.Sprint(values), "[]")) }
 	perEntry := 1
-	if isBinary(m) {
+	if IsBinary(m) {
 		put(m.N, len(m.Rows))
 	} else {
 		put(m.N, len(m.Rows), m.Q)

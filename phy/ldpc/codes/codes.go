@@ -103,7 +103,7 @@ func loadFile(path string, q int) (*ldpc.Code, []string, error) {
 		return nil, nil, err
 	}
 	switch {
-	case isBinary(matrix) && q != 0, matrix.Q == 2:
+	case IsBinary(matrix) && q != 0, matrix.Q == 2:
 		matrix.Q = cmp.Or(q, liveField)
 	case q != 0 && matrix.Q != q:
 		return nil, nil, fmt.Errorf("its header says GF(%d), but GF(%d) is needed here", matrix.Q, q)
@@ -157,7 +157,8 @@ func checkSize(header numberRow, columns, rows int) error {
 	return nil
 }
 
-func isBinary(m ldpc.Matrix) bool {
+// IsBinary reports whether every coefficient of m is 1.
+func IsBinary(m ldpc.Matrix) bool {
 	return !slices.ContainsFunc(m.Rows, func(row []ldpc.Entry) bool {
 		return slices.ContainsFunc(row, func(e ldpc.Entry) bool { return e.Coef != 1 })
 	})

@@ -161,7 +161,7 @@ func TestWriteThenRead(t *testing.T) {
 		if err := WriteAlist(&text, want); err != nil {
 			t.Fatal(err)
 		}
-		if isBinary(want) {
+		if IsBinary(want) {
 			want.Q = 2
 		}
 		if got, _, err := Read(&text); err != nil || !sameMatrix(got, want) {

@@ -8,13 +8,11 @@ type Profile struct {
 	ColumnWeights, RowWeights map[int]int
 	// Girth is the number of edges in the shortest cycle, or 0 if there is none.
 	Girth int
-	// Binary is set when every coefficient is 1.
-	Binary bool
 }
 
 // Describe returns the profile of a valid matrix.
 func Describe(m ldpc.Matrix) Profile {
-	p := Profile{ColumnWeights: map[int]int{}, RowWeights: map[int]int{}, Binary: isBinary(m)}
+	p := Profile{ColumnWeights: map[int]int{}, RowWeights: map[int]int{}}
 	// Symbols are the first N nodes, checks the rest.
 	neighbours := make([][]int, m.N+len(m.Rows))
 	for i, row := range m.Rows {

@@ -1,0 +1,253 @@
+package sim
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"slices"
+	"sync"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"twrelay/pcd"
+	"twrelay/pcd/cluster"
+	"twrelay/phy/gf"
+	"twrelay/sim/outage"
+)
+
+const (
+	resultsFormat = "twr-sim-results"
+	// resultsVersion changes with the layout, and with the frames that a seed gives.
+	resultsVersion  = 1
+	maxResultsBytes = 64 << 20
+)
+
+// Settings are what runs must share for their counts to be added.
+type Settings struct {
+	Q          int     `json:"q"`
+	CodeLength int     `json:"code_length"`
+	CodeRate   float64 `json:"code_rate"`
+	// CodeFingerprint identifies the two matrices.
+	CodeFingerprint string `json:"code_fingerprint"`
+	// Mapping is a user's own, as a mapping file gives it.
+	Mapping       string `json:"mapping,omitempty"`
+	Schedule      string `json:"schedule"`
+	PaperStopRule bool   `json:"paper_stop_rule"`
+	RelayOnly     bool   `json:"relay_only"`
+	Stratified    bool   `json:"stratified"`
+	Seed          uint64 `json:"seed"`
+	ShardCount    int    `json:"shard_count"`
+}
+
+func (c Config) settings() Settings {
+	s := Settings{
+		Q: c.q(), CodeLength: c.Codes.A.N(), CodeRate: min(c.Codes.A.Rate(), c.Codes.B.Rate()),
+		CodeFingerprint: fmt.Sprintf("%08x", c.Codes.Fingerprint()), Schedule: c.Schedule.String(),
+		PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, Stratified: c.Stratified, Seed: c.Seed, ShardCount: c.Shard.Count,
+	}
+	if c.Mapping != nil {
+		s.Mapping = c.Mapping.Hard.String() + "\n" + c.Mapping.Soft.String()
+	}
+	return s
+}
+
+// match names the first setting in which other differs.
+func (s Settings) match(other Settings) error {
+	ours, theirs := reflect.ValueOf(s), reflect.ValueOf(other)
+	for field := range ours.Type().Fields() {
+		if want, got := ours.FieldByIndex(field.Index), theirs.FieldByIndex(field.Index); !want.Equal(got) {
+			return fmt.Errorf("it was run with %s %q, not %q", field.Name, fmt.Sprint(got), fmt.Sprint(want))
+		}
+	}
+	return nil
+}
+
+// thresholds caches [outage.Threshold] by field and rate.
+var thresholds sync.Map
+
+// OutageBound returns the paper's lower bound on the frame error rate of a code
+// of this rate, however long.
+func (s Settings) OutageBound(channel Channel, esN0DB float64) float64 {
+	key := [2]float64{float64(s.Q), s.CodeRate}
+	cached, _ := thresholds.Load(key)
+	threshold, known := cached.(float64)
+	if !known {
+		threshold = outage.Threshold(cluster.Modulation(s.Q), s.CodeRate)
+		thresholds.Store(key, threshold)
+	}
+	return channel.outageBound(threshold, fromDB(esN0DB))
+}
+
+// Row is a point with its counts.
+type Row struct {
+	Point
+	Counts
+	// Complete is set when the point reached its limit on frames or errors.
+	Complete bool `json:"complete"`
+}
+
+// Results is the outcome of a run, or of some of its shards.
+type Results struct {
+	Settings Settings
+	// Shards lists those that are counted in, from 1.
+	Shards []int
+	Rows   []Row
+}
+
+// resultsFile is the JSON form. Its rates are for people and other programs;
+// reading takes the counts alone.
+type resultsFile struct {
+	Format   string    `json:"format"`
+	Version  int       `json:"version"`
+	Settings Settings  `json:"settings"`
+	Shards   []int     `json:"shards"`
+	Points   []fileRow `json:"points"`
+}
+
+type fileRow struct {
+	Row
+	RelayFER            float64     `json:"relay_fer"`
+	RelayFERInterval    [2]float64  `json:"relay_fer_ci95"`
+	RelaySER            float64     `json:"relay_ser"`
+	RelaySERInterval    [2]float64  `json:"relay_ser_ci95"`
+	EndToEndFER         *float64    `json:"e2e_fer"`
+	EndToEndFERInterval *[2]float64 `json:"e2e_fer_ci95"`
+	MeanIterations      float64     `json:"mean_iters"`
+	OutageBound         float64     `json:"outage_bound"`
+}
+
+// WriteJSON writes the form that [ReadResults] reads.
+func (r *Results) WriteJSON(w io.Writer) error {
+	file := resultsFile{Format: resultsFormat, Version: resultsVersion, Settings: r.Settings, Shards: r.Shards, Points: []fileRow{}}
+	for _, row := range r.Rows {
+		fer, ser, e2e := row.RelayFER(), row.RelaySER(r.Settings.CodeLength), row.EndToEndFER()
+		out := fileRow{
+			Row: row, RelayFER: fer.Value, RelayFERInterval: [2]float64{fer.Low, fer.High},
+			RelaySER: ser.Value, RelaySERInterval: [2]float64{ser.Low, ser.High},
+			MeanIterations: row.MeanIterations(), OutageBound: r.Settings.OutageBound(row.Channel, row.EsN0DB),
+		}
+		if !r.Settings.RelayOnly {
+			out.EndToEndFER, out.EndToEndFERInterval = &e2e.Value, &[2]float64{e2e.Low, e2e.High}
+		}
+		file.Points = append(file.Points, out)
+	}
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", " ")
+	return encoder.Encode(file)
+}
+
+// ReadResults reads what [Results.WriteJSON] wrote.
+func ReadResults(r io.Reader) (*Results, error) {
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop)), maxResultsBytes))
+	if err != nil {
+		return nil, err
+	}
+	if len(text) == maxResultsBytes {
+		return nil, fmt.Errorf("results are at most %d MiB", maxResultsBytes>>20)
+	}
+	var file resultsFile
+	err = json.Unmarshal(text, &file)
+	switch {
+	case file.Format == resultsFormat && file.Version != resultsVersion:
+		return nil, fmt.Errorf("the results are of version %d; this program reads version %d", file.Version, resultsVersion)
+	case err != nil:
+		return nil, fmt.Errorf("not the JSON results of twr sim: %w", err)
+	case file.Format != resultsFormat:
+		return nil, errors.New("not the JSON results of twr sim")
+	}
+	results := &Results{Settings: file.Settings, Shards: file.Shards}
+	for _, row := range file.Points {
+		results.Rows = append(results.Rows, row.Row)
+	}
+	if err := results.validate(); err != nil {
+		return nil, fmt.Errorf("damaged results: %w", err)
+	}
+	return results, nil
+}
+
+func (r *Results) validate() error {
+	s := r.Settings
+	_, fieldErr := gf.New(s.Q)
+	_, scheduleErr := pcd.ParseSchedule(s.Schedule)
+	if err := errors.Join(fieldErr, scheduleErr); err != nil {
+		return err
+	}
+	if s.CodeLength < 1 || !(s.CodeRate > 0 && s.CodeRate <= 1) {
+		return errors.New("the code has no length or rate")
+	}
+	if len(r.Shards) == 0 || slices.ContainsFunc(r.Shards, func(i int) bool { return !Shard{i, s.ShardCount}.valid() }) {
+		return fmt.Errorf("the shards are not among 1 to %d", s.ShardCount)
+	}
+	index := indexRows(r.Rows)
+	for i, row := range r.Rows {
+		if err := row.validate(); err != nil {
+			return err
+		}
+		if !row.plausible() || index[row.Point] != i {
+			return fmt.Errorf("%v is given twice, or with impossible counts", row.Point)
+		}
+	}
+	return nil
+}
+
+func indexRows(rows []Row) map[Point]int {
+	index := make(map[Point]int, len(rows))
+	for i, row := range rows {
+		index[row.Point] = i
+	}
+	return index
+}
+
+// Merge adds other shards of the same run to r. On an error r is unchanged.
+func (r *Results) Merge(other *Results) error {
+	if err := r.Settings.match(other.Settings); err != nil {
+		return err
+	}
+	for _, shard := range other.Shards {
+		if slices.Contains(r.Shards, shard) {
+			return fmt.Errorf("shard %d/%d is already counted", shard, r.Settings.ShardCount)
+		}
+	}
+	r.Shards = append(r.Shards, other.Shards...)
+	slices.Sort(r.Shards)
+	ours, theirs := indexRows(r.Rows), indexRows(other.Rows)
+	for i := range r.Rows {
+		j, shared := theirs[r.Rows[i].Point]
+		if shared {
+			r.Rows[i].add(other.Rows[j].Counts)
+		}
+		r.Rows[i].Complete = r.Rows[i].Complete && shared && other.Rows[j].Complete
+	}
+	for _, row := range other.Rows {
+		if _, shared := ours[row.Point]; !shared {
+			row.Complete = false
+			r.Rows = append(r.Rows, row)
+		}
+	}
+	return nil
+}
+
+// Missing describes what the results lack of the whole run, if anything.
+func (r *Results) Missing() error {
+	var absent []int
+	for shard := 1; shard <= r.Settings.ShardCount && len(absent) < 20; shard++ {
+		if !slices.Contains(r.Shards, shard) {
+			absent = append(absent, shard)
+		}
+	}
+	if len(absent) > 0 {
+		return fmt.Errorf("only %d of %d shards are counted; missing: %v", len(r.Shards), r.Settings.ShardCount, absent)
+	}
+	if i := slices.IndexFunc(r.Rows, func(row Row) bool { return !row.Complete }); i >= 0 {
+		return fmt.Errorf("%v is unfinished", r.Rows[i].Point)
+	}
+	return nil
+}
+
+// Complete reports whether every point has reached its limit.
+func (r *Results) Complete() bool {
+	return !slices.ContainsFunc(r.Rows, func(row Row) bool { return !row.Complete })
+}
