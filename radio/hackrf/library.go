@@ -114,7 +114,7 @@ var process struct {
 
 // UseEmulator makes this process see the radios of the emulator at socket, and
 // from then on never a real one. It loads standInPath in place of libusb, so it
-// fails once real radios have been listed or opened.
+// fails once real radios have been listed or opened. An empty socket only loads it.
 func UseEmulator(standInPath, socket string) error {
 	if _, err := purego.Dlopen(standInPath, purego.RTLD_NOW); err != nil {
 		return fmt.Errorf("hackrf: loading the emulator's libusb: %w", err)
@@ -123,7 +123,9 @@ func UseEmulator(standInPath, socket string) error {
 	if err != nil {
 		return err
 	}
-	lib.emulator.attach(socket)
+	if socket != "" {
+		lib.emulator.attach(socket)
+	}
 	return nil
 }
 

@@ -77,7 +77,8 @@ func (r *Radio) drain(ctx context.Context, d *device) error {
 		case <-ticker.C:
 		}
 		// An unplugged radio never finishes its flush, but it fails a request.
-		if err := r.lib.check(r.lib.m0State(d.handle, &m0State{})); err != nil {
+		// Not hackrf_get_m0_state, which takes a USB error for success.
+		if err := r.lib.check(r.lib.boardID(d.handle, new(uint8))); err != nil {
 			return err
 		}
 		if r.rxInfo.Pacing == radio.RealTime && time.Since(started) > r.wallTime(hangTime) {
