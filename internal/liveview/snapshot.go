@@ -1,0 +1,128 @@
+package liveview
+
+import (
+	"math"
+	"time"
+
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+	"twrelay/phy/report"
+	"twrelay/source/traffic"
+)
+
+const (
+	roles      = int(frame.Relay) + 1
+	eventKinds = 8
+)
+
+// delayBounds are the upper edges of the histogram of the relay's delay.
+var delayBounds = [...]time.Duration{
+	250 * time.Microsecond, 500 * time.Microsecond, time.Millisecond, 2 * time.Millisecond, 4 * time.Millisecond,
+	8 * time.Millisecond, 16 * time.Millisecond, 32 * time.Millisecond, 64 * time.Millisecond,
+}
+
+// Snapshot is one node at one moment. Nothing changes it once it is made.
+type Snapshot struct {
+	Role   frame.Role
+	RateHz float64
+	// AirSeconds is the time that has passed on the air, which in an emulation
+	// may run faster or slower than the wall clock.
+	AirSeconds float64
+	Stopped    bool
+	Totals     totals
+	Traffic    traffic.Counters
+	Plots      plots
+}
+
+// totals only grow, so that any two give the means over the time between them.
+type totals struct {
+	Slots, Samples int64
+	Aligned        int64
+	Late, Shed     int64
+	// Bad counts the blocks that the relay left unproven, or that failed their
+	// check at a source.
+	Blocks, Bad int64
+	Iterations  int64
+	// Mappings counts the blocks of colliding frames.
+	Mappings [pcd.HardMappings]int64
+	Signals  [roles]signalTotals
+	Events   [eventKinds]int64
+	// Delays counts by delayBounds, and then what lies beyond them.
+	Delays   [len(delayBounds) + 1]int64
+	DelaySum time.Duration
+}
+
+// signalTotals sums the measurements of the slots in which a transmitter was heard.
+type signalTotals struct {
+	Heard                            int64
+	EsN0DB, TimingSamples, CarrierHz float64
+}
+
+type plots struct {
+	// SpectrumDBFS runs from minus to plus half the sample rate.
+	SpectrumDBFS []float32 `json:"spectrumDBFS"`
+	// Points is one block's constellation, sent under Mapping.
+	Points  []point `json:"points"`
+	Mapping int     `json:"mapping"`
+	// Ratios is H_BC/H_AC in the latest frames, oldest first.
+	Ratios []point `json:"ratios"`
+}
+
+// point is a complex number with the cluster or the mapping that it belongs to.
+type point struct {
+	Re    float32 `json:"re"`
+	Im    float32 `json:"im"`
+	Class int     `json:"class"`
+}
+
+func (t *totals) add(role frame.Role, f *report.Frame) {
+	t.Slots++
+	t.Samples += int64(f.Len)
+	if f.Aligned {
+		t.Aligned++
+	}
+	if f.Shed {
+		t.Shed++
+	} else if f.Late {
+		t.Late++
+	}
+	t.Signals[frame.A].add(&f.Sources[frame.A])
+	t.Signals[frame.B].add(&f.Sources[frame.B])
+	t.Signals[frame.Relay].add(&f.Relay)
+	for bit := 0; f.Events>>bit != 0; bit++ {
+		t.Events[bit] += int64(f.Events >> bit & 1)
+	}
+	for i := range f.Blocks {
+		block := &f.Blocks[i]
+		t.Blocks++
+		t.Iterations += int64(block.Iterations)
+		if role == frame.Relay && !block.Proven || role != frame.Relay && !block.Delivered {
+			t.Bad++
+		}
+		if collided(f) && block.Mapping >= 0 && block.Mapping < len(t.Mappings) {
+			t.Mappings[block.Mapping]++
+		}
+	}
+	if role == frame.Relay && len(f.Blocks) > 0 {
+		bucket := 0
+		for bucket < len(delayBounds) && f.Delay > delayBounds[bucket] {
+			bucket++
+		}
+		t.Delays[bucket]++
+		t.DelaySum += f.Delay
+	}
+}
+
+func (t *signalTotals) add(s *report.Signal) {
+	// One NaN would spoil the sums for good.
+	if s.Heard && finite(s.EsN0DB+s.TimingSamples+s.CarrierHz) {
+		t.Heard++
+		t.EsN0DB += s.EsN0DB
+		t.TimingSamples += s.TimingSamples
+		t.CarrierHz += s.CarrierHz
+	}
+}
+
+func collided(f *report.Frame) bool { return f.Sources[frame.A].Payload && f.Sources[frame.B].Payload }
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat32 }
