@@ -180,7 +180,7 @@ func (t *fileTransfer) openOutputStream(f *trafficFlags) (io.Writer, error) {
 		flags = os.O_WRONLY
 	case !f.Raw:
 		return nil, nil
-	case f.Force:
+	case f.Force || err == nil && info.Size() == 0:
 		flags = os.O_WRONLY | os.O_CREATE | os.O_TRUNC
 	}
 	file, err := os.OpenFile(f.Out, flags, 0o666)

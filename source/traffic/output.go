@@ -55,14 +55,18 @@ func neverStalls(writer io.Writer) bool {
 
 // FileOutput collects the message beside path, taking up what an earlier run has
 // left there, and gives it that name once it is whole and verified. Unless
-// overwrite is set, an existing file is refused with [fs.ErrExist].
+// overwrite is set, an existing file that is not empty is refused with
+// [fs.ErrExist]. A symbolic link is followed.
 func FileOutput(path string, overwrite bool) (*Output, error) {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
 	o := &Output{tally: newTally(), prompt: true, path: path, overwrite: overwrite, unread: true}
 	name, flags := path+partSuffix, os.O_RDWR|os.O_CREATE|syscall.O_NOFOLLOW
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("the output %s is not a regular file", path)
 	}
-	if exists(path) && !overwrite {
+	if exists(path) && !isEmpty(path) && !overwrite {
 		if !exists(path + doneSuffix) {
 			return nil, existsError(path)
 		}
@@ -83,6 +87,11 @@ func FileOutput(path string, overwrite bool) (*Output, error) {
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
+}
+
+func isEmpty(path string) bool {
+	info, err := os.Lstat(path)
+	return err == nil && info.Mode().IsRegular() && info.Size() == 0
 }
 
 func existsError(path string) error { return fmt.Errorf("the output %s: %w", path, fs.ErrExist) }
@@ -170,7 +179,7 @@ func (o *Output) publish() error {
 
 func (o *Output) rename() error {
 	part := o.path + partSuffix
-	if !o.overwrite {
+	if !o.overwrite && !isEmpty(o.path) {
 		// A link cannot replace a file that has appeared in the meantime.
 		if os.Link(part, o.path) == nil {
 			return os.Remove(part)

@@ -161,6 +161,16 @@ func TestExistingFilesAreKept(t *testing.T) {
 	x.succeed()
 }
 
+func TestOutputMayBeALinkToAnEmptyFile(t *testing.T) {
+	x, target := newExchange(t, 1, 0, 1000, 0), filepath.Join(t.TempDir(), "target")
+	if err := errors.Join(os.WriteFile(target, nil, 0o600), os.Symlink(target, x.path(1))); err != nil {
+		t.Fatal(err)
+	}
+	x.start(0, 1)
+	x.succeed()
+	wantFile(t, target, x.messages[0])
+}
+
 func TestWholeOutputSurvivesAPeerWithAnotherMessage(t *testing.T) {
 	first := randomBytes(1, 1000)
 	for want, second := range map[string][]byte{"differs": randomBytes(3, 1000), "already received whole": randomBytes(1, 2000)} {
