@@ -19,12 +19,12 @@ type airCommand struct {
 	Frequency units.Hertz `default:"915M" placeholder:"HZ" help:"Carrier, which turns crystal errors into offsets (default: ${default})."`
 	Seed      uint64      `default:"1" placeholder:"N" help:"Seed of the radios, fades, noise and random faults (default: ${default})."`
 
-	Channel     string    `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
-	EsN0        float64   `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
-	BlockSlots  uint32    `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
-	SlotSamples uint32    `group:"Links" default:"7392" placeholder:"N" help:"Slot length of the nodes' waveform (default: ${default})."`
-	Delay       []float64 `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
-	Echo        []string  `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
+	Channel     string     `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
+	EsN0        float64    `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
+	BlockSlots  uint32     `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
+	SlotSamples uint32     `group:"Links" default:"7392" placeholder:"N" help:"Slot length of the nodes' waveform (default: ${default})."`
+	Delay       numberList `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
+	Echo        []string   `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
 
 	airRadioFlags `embed:"" group:"Radios (one value for all, or RELAY,A,B)"`
 

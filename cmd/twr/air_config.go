@@ -15,17 +15,32 @@ import (
 // randomFaultGaps bounds the list of faults that --random-faults draws.
 const randomFaultGaps = 100_000
 
+// numberList is a flag of comma-separated numbers, which may be negative.
+type numberList []float64
+
+func (l *numberList) UnmarshalText(text []byte) error {
+	*l = nil
+	for field := range strings.SplitSeq(string(text), ",") {
+		value, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
+		if err != nil {
+			return fmt.Errorf("%q is not a number", field)
+		}
+		*l = append(*l, value)
+	}
+	return nil
+}
+
 type airRadioFlags struct {
-	Radios           string    `default:"typical" enum:"typical,ideal" placeholder:"KIND" help:"What the flags below start from: typical (8 bits, flaws drawn from the seed) or ideal (default: ${default})."`
-	PPM              []float64 `name:"ppm" placeholder:"PPM" help:"Crystal errors."`
-	TxPPM            []float64 `name:"tx-ppm" placeholder:"PPM" help:"Errors of separate transmit crystals."`
-	Start            []float64 `placeholder:"SAMPLES" help:"Times from joining to the first sample."`
-	Latency          []float64 `placeholder:"SAMPLES" help:"Times from transmit queue to antenna."`
-	NoiseFigure      []float64 `placeholder:"DB" help:"Noise on top of --esn0."`
-	DC               []float64 `name:"dc" placeholder:"LEVEL" help:"DC offsets in I and in Q, full scale being 1."`
-	ImbalanceDB      []float64 `name:"imbalance-db" placeholder:"DB" help:"Gain errors of the receivers' Q arms."`
-	ImbalanceDegrees []float64 `placeholder:"DEGREES" help:"Phase errors of the receivers' Q arms."`
-	Bits             []float64 `placeholder:"8|32" help:"Widths of the converters."`
+	Radios           string     `default:"typical" enum:"typical,ideal" placeholder:"KIND" help:"What the flags below start from: typical (8 bits, flaws drawn from the seed) or ideal (default: ${default})."`
+	PPM              numberList `name:"ppm" placeholder:"PPM" help:"Crystal errors."`
+	TxPPM            numberList `name:"tx-ppm" placeholder:"PPM" help:"Errors of separate transmit crystals."`
+	Start            numberList `placeholder:"SAMPLES" help:"Times from joining to the first sample."`
+	Latency          numberList `placeholder:"SAMPLES" help:"Times from transmit queue to antenna."`
+	NoiseFigure      numberList `placeholder:"DB" help:"Noise on top of --esn0."`
+	DC               numberList `name:"dc" placeholder:"LEVEL" help:"DC offsets in I and in Q, full scale being 1."`
+	ImbalanceDB      numberList `name:"imbalance-db" placeholder:"DB" help:"Gain errors of the receivers' Q arms."`
+	ImbalanceDegrees numberList `placeholder:"DEGREES" help:"Phase errors of the receivers' Q arms."`
+	Bits             numberList `placeholder:"8|32" help:"Widths of the converters."`
 }
 
 func (f *airRadioFlags) apply(config *air.Config) error {
@@ -36,7 +51,7 @@ func (f *airRadioFlags) apply(config *air.Config) error {
 	}
 	for _, flag := range []struct {
 		name   string
-		values []float64
+		values numberList
 		set    func(*air.Radio, float64)
 	}{
 		{"ppm", f.PPM, func(r *air.Radio, v float64) { r.PPM = v }},
