@@ -99,8 +99,8 @@ func flipSigns(raw []byte) {
 // Peaks between these bounds are left as they are. Far outside them, the
 // powers that a receiver sums in single precision would overflow or vanish.
 const (
-	lowestPeak  = 1.0 / (1 << 12)
-	highestPeak = 1 << 8
+	lowestPeak  = 1.0 / (1 << 40)
+	highestPeak = 1 << 40
 	// levelJump is a change of peak between blocks that no frame can span.
 	levelJump = 1 << 8
 )

@@ -49,6 +49,8 @@ type Info struct {
 	// Step is the distance between an integer type's levels, and zero for floats.
 	Step       float64
 	FileRateHz float64
+	// RateInHeader is set if FileRateHz is the file's own word.
+	RateInHeader bool
 	// Samples is the length at the file's rate, or -1 for a pipe.
 	Samples int64
 	// Settings is set in a recording made by a twr node.
@@ -142,6 +144,7 @@ func newReader(name string, in *input, found layout, config ReadConfig) (*Reader
 	}
 	t := found.samples
 	info := Info{Name: name, Type: t.String(), FileRateHz: config.FileRateHz, Samples: untilEnd, Settings: found.settings}
+	info.RateInHeader = found.rateHz == config.FileRateHz
 	if t.kind != floating {
 		info.Step = math.Ldexp(1, 1-t.bits)
 	}
@@ -164,6 +167,9 @@ func (r *Reader) Info() Info { return r.info }
 
 // Health reports on the samples read so far.
 func (r *Reader) Health() Health { return r.health }
+
+// Position returns the count of the next sample.
+func (r *Reader) Position() int64 { return r.at }
 
 // Close closes the file.
 func (r *Reader) Close() error { return r.in.close() }
