@@ -1,3 +1,228 @@
 package main
 
-type iqCommand struct{}
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/internal/inspect"
+	"twrelay/internal/outfile"
+	"twrelay/internal/record"
+	"twrelay/internal/units"
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+	"twrelay/phy/ldpc/codes"
+	"twrelay/phy/report"
+	"twrelay/radio/iqfile"
+	"twrelay/relay"
+)
+
+type iqCommand struct {
+	Send    iqSendCommand    `cmd:"" help:"Turn a message into one source's uplink."`
+	Relay   iqRelayCommand   `cmd:"" help:"Turn an uplink, with both sources in it, into the relay's broadcast."`
+	Receive iqReceiveCommand `cmd:"" help:"Take the other source's message out of a broadcast."`
+	Inspect iqInspectCommand `cmd:"" help:"Say what a recording holds, and why it does not decode."`
+}
+
+func (iqCommand) Help() string {
+	return `A file's format follows its extension: .cf32 .cfile .fc32, .cs16 .ci16 .sc16, .cs8 .ci8, .cu8, .wav,
+.sigmf-meta .sigmf-data .sigmf. The name - is a pipe, which needs --in-format or --out-format.
+
+Examples:
+
+    twr iq send --id a --in a.txt --out a.cf32 --rate 2M
+    twr iq relay --in uplink.cf32 --out downlink.cf32 --rate 2M
+    twr iq receive --id a --sent a.txt --in downlink.cf32 --out from-b.txt --rate 2M
+    twr iq inspect uplink.cf32 --plot uplink.png`
+}
+
+// defaultIQRate stands in where a rate only labels the results.
+const defaultIQRate = 2e6
+
+// iqLinkFlags are what the nodes must agree on. What is left out comes from
+// the recording, if a node made it.
+type iqLinkFlags struct {
+	Code     string `group:"Link" placeholder:"NAME|FILE" help:"The sources' code: default, long, or an alist or .qc file."`
+	Link     *uint8 `group:"Link" placeholder:"N" help:"Link identifier (default: 0)."`
+	Carriers int    `group:"Link" placeholder:"N" help:"OFDM carriers: 64 (the default), 128 or 256."`
+	Prefix   int    `group:"Link" placeholder:"N" help:"Cyclic prefix in samples (default: a quarter of the carriers)."`
+}
+
+func (f *iqLinkFlags) format(recorded record.Settings) (*frame.Format, error) {
+	pair, err := codes.OpenPair(cmp.Or(f.Code, recorded.Code))
+	if err != nil && f.Code == "" {
+		err = fmt.Errorf("the recording's code cannot be opened, so name it with --code: %w", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	waveform := frame.Waveform{Carriers: cmp.Or(f.Carriers, recorded.Carriers), Prefix: cmp.Or(f.Prefix, recorded.Prefix)}
+	format, err := frame.New(frame.Config{Waveform: waveform, Codes: pair, Link: *cmp.Or(f.Link, &recorded.Link)})
+	if err != nil {
+		return nil, usageError{err}
+	}
+	return format, nil
+}
+
+// iqDecoderFlags set up the relay's decoder, again with a recording's settings as defaults.
+type iqDecoderFlags struct {
+	Scheme  string `group:"Decoder" placeholder:"S" help:"How the relay decodes: pcd (the default), or another scheme of 'twr sim'."`
+	Iters   uint16 `group:"Decoder" placeholder:"N" help:"Most iterations for a block (default: 30)."`
+	Workers uint8  `group:"Decoder" placeholder:"N" help:"Decoding threads (default: one for each core)."`
+}
+
+func (f *iqDecoderFlags) config(in *iqInput) (relay.Config, error) {
+	scheme, err := pcd.ParseScheme(cmp.Or(f.Scheme, in.settings.Scheme, pcd.PCD.String()))
+	if err != nil {
+		return relay.Config{}, usageError{err}
+	}
+	return relay.Config{
+		Format: in.Format, Scheme: scheme, MaxIterations: cmp.Or(int(f.Iters), in.settings.Iterations), Workers: int(f.Workers),
+		// A live relay's slots were fixed, and its replay must meet the same samples in each.
+		FollowSources: in.settings.Node != record.RelayNode,
+	}, nil
+}
+
+type iqInputFlags struct {
+	Rate     units.Hertz       `placeholder:"HZ" help:"The link's sample rate (default: the rate that the file states)."`
+	InFormat string            `group:"Input" placeholder:"FORMAT" help:"Read as cf32, cs16, cs8, cu8, wav, sigmf or a SigMF type such as ci16_be, whatever the name says."`
+	InRate   units.Hertz       `group:"Input" placeholder:"HZ" help:"The rate of the recording, to resample from (default: what the file states, or --rate)."`
+	Offset   units.SignedHertz `group:"Input" placeholder:"HZ" help:"How far above the recording's centre the link lies."`
+	SwapIQ   bool              `group:"Input" name:"swap-iq" help:"Exchange I and Q."`
+}
+
+// iqInput is an open recording with a watch on it. Close its Reader.
+type iqInput struct {
+	inspect.Pass
+	watch inspect.Watch
+	// settings is zero unless a node made the recording.
+	settings record.Settings
+}
+
+func (f *iqInputFlags) open(ctx context.Context, path string, link *iqLinkFlags, wanted inspect.Wanted, log zerolog.Logger) (*iqInput, error) {
+	in := &iqInput{}
+	in.Wanted = wanted
+	in.Config = iqfile.ReadConfig{
+		Format: f.InFormat, RateHz: float64(f.Rate), FileRateHz: float64(f.InRate), OffsetHz: float64(f.Offset), SwapIQ: f.SwapIQ,
+		Tap: in.watch.Tap, Log: log,
+	}
+	if wanted == inspect.Either {
+		in.Config.FallbackRateHz = defaultIQRate
+	}
+	var err error
+	if in.Reader, err = iqfile.Open(ctx, path, in.Config); err != nil {
+		return nil, iqFileError(err, "--in-format")
+	}
+	if settings := in.Reader.Info().Settings; settings != nil {
+		in.settings, err = record.ParseSettings(settings)
+	}
+	if err == nil {
+		in.Format, err = link.format(in.settings)
+	}
+	if err != nil {
+		return nil, errors.Join(err, in.Reader.Close())
+	}
+	return in, nil
+}
+
+// failure words a verdict as an error.
+func (in *iqInput) failure(what string, verdict inspect.Verdict) error {
+	return fmt.Errorf("%s: %s: %s", in.Reader.Info().Name, what, verdict)
+}
+
+// iqFileError points to the flag that would mend an error, if there is one.
+func iqFileError(err error, formatFlag string) error {
+	switch {
+	case errors.Is(err, iqfile.ErrNoRate):
+		return usageError{fmt.Errorf("%w; pass --rate", err)}
+	case errors.As(err, new(iqfile.FormatError)):
+		return usageError{fmt.Errorf("%w (%s)", err, formatFlag)}
+	}
+	return err
+}
+
+type iqOutputFlags struct {
+	Out       string            `required:"" placeholder:"IQ" help:"The IQ file to write, or - for standard output."`
+	Force     bool              `help:"Replace existing output files."`
+	OutFormat string            `group:"Output" placeholder:"FORMAT" help:"Write this format, whatever the name says; or this sample type inside a WAV or SigMF file."`
+	OutRate   units.Hertz       `group:"Output" placeholder:"HZ" help:"Resample the output to this rate."`
+	OutOffset units.SignedHertz `group:"Output" placeholder:"HZ" help:"Put the link this far above the output's centre."`
+}
+
+func (f *iqOutputFlags) create(rateHz float64, inputs []string) (*iqfile.Writer, error) {
+	writer, err := iqfile.Create(f.Out, iqfile.WriteConfig{
+		Format: f.OutFormat, RateHz: rateHz, FileRateHz: float64(f.OutRate), OffsetHz: float64(f.OutOffset), Force: f.Force, Inputs: inputs,
+	})
+	return writer, iqFileError(err, "--out-format")
+}
+
+// iqReport is a report file that may not have been asked for.
+type iqReport struct {
+	file  *outfile.File
+	lines *record.Report
+}
+
+func createIQReport(path string, policy outfile.Policy, otherOutputs ...string) (iqReport, error) {
+	if path == "" {
+		return iqReport{}, nil
+	}
+	for _, other := range otherOutputs {
+		if outfile.Same(path, other) {
+			return iqReport{}, usageError{errors.New("--report and --out name the same file")}
+		}
+	}
+	file, err := outfile.Create(path, policy)
+	if err != nil {
+		return iqReport{}, err
+	}
+	return iqReport{file, record.NewReport(file)}, nil
+}
+
+// after returns an observer that writes the report after calling first.
+func (r iqReport) after(first report.Observer) report.Observer {
+	if r.file == nil {
+		return first
+	}
+	return func(f *report.Frame) {
+		first(f)
+		r.lines.Observe(f)
+	}
+}
+
+func (r iqReport) commit() error {
+	if r.file == nil {
+		return nil
+	}
+	if err := r.lines.Flush(); err != nil {
+		return err
+	}
+	return r.file.Commit()
+}
+
+func (r iqReport) discard() {
+	if r.file != nil {
+		r.file.Discard()
+	}
+}
+
+// summaryStream returns standard output, unless one of the outputs goes there.
+func summaryStream(outputs ...string) io.Writer {
+	for _, path := range outputs {
+		if outfile.IsStandardOutput(path) {
+			return os.Stderr
+		}
+	}
+	return os.Stdout
+}
+
+func iqSourceRole(id string) frame.Role {
+	if id == "b" {
+		return frame.B
+	}
+	return frame.A
+}

@@ -50,6 +50,27 @@ func (p Policy) Check(path string) error {
 	return nil
 }
 
+// IsStandardOutput reports whether writing to path writes to standard output.
+func IsStandardOutput(path string) bool {
+	info, err := os.Stat(path)
+	stdout, stdoutErr := os.Stdout.Stat()
+	return path == Stream || err == nil && stdoutErr == nil && os.SameFile(info, stdout)
+}
+
+// Same reports whether two outputs, which need not exist yet, would collide.
+func Same(a, b string) bool {
+	resolve := func(path string) string {
+		if target, err := filepath.EvalSymlinks(path); err == nil {
+			path = target
+		} else if folder, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil {
+			path = filepath.Join(folder, filepath.Base(path))
+		}
+		absolute, _ := filepath.Abs(path) // Without a working folder, creating them fails too.
+		return absolute
+	}
+	return a != os.DevNull && (resolve(a) == resolve(b) || IsStandardOutput(a) && IsStandardOutput(b))
+}
+
 // File is an output in the making. End it with Commit, and defer Discard.
 type File struct {
 	*os.File
@@ -61,15 +82,13 @@ type File struct {
 
 // Create starts the output at path. Pipes, devices and [Stream] are written directly.
 func Create(path string, policy Policy) (*File, error) {
-	info, err := os.Stat(path)
-	stdout, _ := os.Stdout.Stat()
-	if path == Stream || err == nil && stdout != nil && os.SameFile(info, stdout) {
+	if IsStandardOutput(path) {
 		return &File{File: os.Stdout}, nil
 	}
 	if err := policy.Check(path); err != nil {
 		return nil, err
 	}
-	if err == nil && !info.Mode().IsRegular() {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		file, err := os.OpenFile(path, os.O_WRONLY, 0)
 		if err != nil {
 			return nil, err
@@ -103,10 +122,11 @@ func (f *File) Write(p []byte) (int, error) {
 }
 
 // Commit closes the file and gives it its name.
-func (f *File) Commit() error { return f.CommitAs(f.path) }
+func (f *File) Commit() error { return f.CommitBeside("") }
 
-// CommitAs is Commit under another name in the same folder.
-func (f *File) CommitAs(path string) error {
+// CommitBeside is Commit with a suffix added to the name.
+func (f *File) CommitBeside(suffix string) error {
+	path := f.path + suffix
 	if f.File == os.Stdout {
 		return nil
 	}

@@ -112,7 +112,7 @@ type format struct {
 // resolveFormat takes the container from the stated format or else from the
 // extension, and the sample type likewise. A format may give both: "wav:cu8".
 func resolveFormat(path, stated string) (format, error) {
-	extension := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+	extension := extensionOf(path)
 	inside, isContainer := containers[extension]
 	typeName := strings.ToLower(strings.TrimPrefix(stated, "."))
 	prefix, rest, _ := strings.Cut(typeName, ":")
@@ -145,6 +145,19 @@ func resolveFormat(path, stated string) (format, error) {
 		return format{}, FormatError(fmt.Sprintf("%s has no extension, so state its format: %s", path, knownFormats))
 	}
 	return format{}, FormatError(fmt.Sprintf("%s: unknown extension .%s; rename the file or state its format: %s", path, extension, knownFormats))
+}
+
+// Paths lists the files that a recording written under path takes.
+func Paths(path string) []string {
+	if containers[extensionOf(path)] != sigmfPair {
+		return []string{path}
+	}
+	meta, data := pairPaths(path)
+	return []string{meta, data}
+}
+
+func extensionOf(path string) string {
+	return strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
 }
 
 // pairPaths returns the two files of the SigMF recording that path names.

@@ -2,6 +2,7 @@ package iqfile
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -28,6 +29,8 @@ type ReadConfig struct {
 	// FileRateHz is the rate at which the file was made. Zero means what its
 	// header states, or else RateHz.
 	FileRateHz float64
+	// FallbackRateHz is assumed where nothing else gives a rate.
+	FallbackRateHz float64
 	// OffsetHz is how far above the file's centre the wanted signal lies,
 	// after any swap.
 	OffsetHz float64
@@ -49,8 +52,8 @@ type Info struct {
 	// Step is the distance between an integer type's levels, and zero for floats.
 	Step       float64
 	FileRateHz float64
-	// RateInHeader is set if FileRateHz is the file's own word.
-	RateInHeader bool
+	// RateAssumed is set if that is only the fallback.
+	RateAssumed bool
 	// Samples is the length at the file's rate, or -1 for a pipe.
 	Samples int64
 	// Settings is set in a recording made by a twr node.
@@ -124,17 +127,13 @@ func Open(ctx context.Context, path string, config ReadConfig) (*Reader, error) 
 }
 
 func newReader(name string, in *input, found layout, config ReadConfig) (*Reader, error) {
-	for _, rateHz := range []float64{found.rateHz, config.RateHz} {
-		if config.FileRateHz == 0 {
-			config.FileRateHz = rateHz
-		}
-	}
+	config.FileRateHz = cmp.Or(config.FileRateHz, found.rateHz, config.RateHz)
+	assumed := config.FileRateHz == 0
+	config.FileRateHz = cmp.Or(config.FileRateHz, config.FallbackRateHz)
 	if config.FileRateHz == 0 {
 		return nil, ErrNoRate
 	}
-	if config.RateHz == 0 {
-		config.RateHz = config.FileRateHz
-	}
+	config.RateHz = cmp.Or(config.RateHz, config.FileRateHz)
 	tuner, err := newTuner(config.FileRateHz, config.RateHz, -config.OffsetHz, 0)
 	if err != nil {
 		return nil, err
@@ -143,8 +142,7 @@ func newReader(name string, in *input, found layout, config ReadConfig) (*Reader
 		config.Log.Info().Str("file", name).Float64("from_hz", config.FileRateHz).Float64("to_hz", config.RateHz).Msg("resampling")
 	}
 	t := found.samples
-	info := Info{Name: name, Type: t.String(), FileRateHz: config.FileRateHz, Samples: untilEnd, Settings: found.settings}
-	info.RateInHeader = found.rateHz == config.FileRateHz
+	info := Info{Name: name, Type: t.String(), FileRateHz: config.FileRateHz, RateAssumed: assumed, Samples: untilEnd, Settings: found.settings}
 	if t.kind != floating {
 		info.Step = math.Ldexp(1, 1-t.bits)
 	}

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/internal/inspect"
+	"twrelay/internal/outfile"
+)
+
+type iqInspectCommand struct {
+	IQ      string         `arg:"" name:"iq" help:"An uplink or a downlink, or - for standard input."`
+	Input   iqInputFlags   `embed:""`
+	Plot    string         `placeholder:"FILE" help:"Draw spectrum and constellation, as .png, .svg or .pdf."`
+	Force   bool           `help:"Replace an existing plot."`
+	Decoder iqDecoderFlags `embed:""`
+	Link    iqLinkFlags    `embed:""`
+}
+
+func (iqInspectCommand) Help() string {
+	return `It shows level, clipping, DC, the occupied band and each transmitter's frames, and then the
+stage at which decoding stops, with a remedy. Without a rate it assumes 2 MHz. The exit status is 0
+once the file has been read, whatever it holds.
+
+Examples:
+
+    twr iq inspect uplink.cf32
+    twr iq inspect capture.cs8 --in-rate 8M --rate 2M --plot capture.png`
+}
+
+func (c *iqInspectCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	plotFormat := strings.ToLower(strings.TrimPrefix(filepath.Ext(c.Plot), "."))
+	if c.Plot != "" && !slices.Contains([]string{"png", "svg", "pdf"}, plotFormat) {
+		return usageError{fmt.Errorf("--plot %s: the name must end in .png, .svg or .pdf", c.Plot)}
+	}
+	in, err := c.Input.open(ctx, c.IQ, &c.Link, inspect.Either, log)
+	if err != nil {
+		return err
+	}
+	defer in.Reader.Close()
+	config, err := c.Decoder.config(in)
+	if err != nil {
+		return err
+	}
+	var picture *outfile.File
+	if c.Plot != "" {
+		if picture, err = outfile.Create(c.Plot, outfile.Policy{Force: c.Force, Inputs: in.Reader.Info().Paths}); err != nil {
+			return err
+		}
+		defer picture.Discard()
+	}
+	findings, err := in.watch.Inspect(ctx, in.Pass, config)
+	if err != nil {
+		return err
+	}
+	if _, err := fmt.Print(findings); err != nil || picture == nil {
+		return err
+	}
+	if err := findings.Plot(picture, plotFormat); err != nil {
+		return err
+	}
+	return picture.Commit()
+}

@@ -1,0 +1,105 @@
+package inspect
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+	"twrelay/phy/report"
+	"twrelay/radio"
+	"twrelay/sync/acquire"
+	"twrelay/sync/track"
+)
+
+// listener reports the frames in samples that are pushed to it, without
+// decoding their blocks.
+type listener struct {
+	format   *frame.Format
+	rateHz   float64
+	scanner  *acquire.Scanner
+	slot     *acquire.Slot
+	tracker  *track.Tracker
+	observe  report.Observer
+	frame    report.Frame
+	blocks   []report.Block
+	points   []complex64
+	clusters []uint8
+	stranger acquire.Stranger
+	cutOff   bool
+}
+
+func newListener(f *frame.Format, mode acquire.Mode, rateHz float64, observe report.Observer) *listener {
+	return &listener{
+		format: f, rateHz: rateHz, observe: observe,
+		scanner: acquire.NewScanner(f, mode), slot: acquire.NewSlot(f), tracker: track.NewTracker(f),
+		blocks: make([]report.Block, f.Blocks()), points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()),
+	}
+}
+
+func (l *listener) push(samples []complex64, at int64) {
+	for len(samples) > 0 {
+		n := copy(l.scanner.Space(), samples)
+		l.scanner.Commit(radio.Chunk{At: at, Len: n})
+		samples, at = samples[n:], at+int64(n)
+		l.drain()
+	}
+}
+
+func (l *listener) end() {
+	l.scanner.End()
+	l.drain()
+}
+
+func (l *listener) drain() {
+	for slot := l.slot; l.scanner.Next(slot); {
+		if slot.Stranger.Found {
+			l.stranger = slot.Stranger
+		}
+		l.cutOff = l.cutOff || slot.CutOff
+		signal := func(role frame.Role) report.Signal { return slot.Arrivals[role].Signal(l.format.Layout, l.rateHz) }
+		l.frame = report.Frame{
+			At: slot.At, Len: len(slot.Samples), Sources: [2]report.Signal{signal(frame.A), signal(frame.B)}, Relay: signal(frame.Relay),
+		}
+		if slot.Arrivals[frame.Relay].Payload {
+			l.describeBroadcast()
+		}
+		l.observe(&l.frame)
+	}
+}
+
+func (l *listener) describeBroadcast() {
+	for i := range l.blocks {
+		mapping := l.slot.Arrivals[frame.Relay].Header.Blocks[i]
+		l.blocks[i] = report.Block{Mapping: int(mapping.Mapping), Proven: mapping.Proven}
+	}
+	l.tracker.Track(l.slot).Points(l.points)
+	constellation := pcd.Hard(l.blocks[0].Mapping).Constellation()
+	for i, point := range l.points {
+		l.clusters[i] = constellation.Nearest(point)
+	}
+	l.frame.Blocks, l.frame.Points, l.frame.Clusters = l.blocks, l.points, l.clusters
+}
+
+// tee pushes what is read to a listener too.
+type tee struct {
+	radio.Receiver
+	listener *listener
+}
+
+func (t tee) Read(ctx context.Context, dst []complex64) (radio.Chunk, error) {
+	chunk, err := t.Receiver.Read(ctx, dst)
+	t.listener.push(dst[:chunk.Len], chunk.At)
+	if errors.Is(err, io.EOF) {
+		t.listener.end()
+	}
+	return chunk, err
+}
+
+// nowhere is a transmitter that drops what it is given.
+type nowhere struct{}
+
+func (nowhere) TxInfo() radio.TxInfo           { return radio.TxInfo{} }
+func (nowhere) Earliest() int64                { return 0 }
+func (nowhere) Write([]complex64, int64) error { return nil }

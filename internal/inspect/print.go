@@ -1,0 +1,102 @@
+package inspect
+
+import (
+	"fmt"
+	"strings"
+
+	"twrelay/internal/units"
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+)
+
+// String returns the findings as a page of text.
+func (f *Findings) String() string {
+	var page strings.Builder
+	row := func(name, format string, args ...any) {
+		fmt.Fprintf(&page, "%-11s %s\n", name, fmt.Sprintf(format, args...))
+	}
+	row("file", "%s: %s, %d samples at %v (%.4g s)", f.info.Name, f.info.Type, f.health.Samples,
+		units.Hertz(f.info.FileRateHz), float64(f.health.Samples)/f.info.FileRateHz)
+	if f.info.RateAssumed {
+		row("", "that rate is assumed, and scales every frequency below; state it with --rate")
+	}
+	if l := f.Levels; !l.Silent {
+		row("level", "%.1f dBFS RMS, %.1f dBFS peak, in the strongest stretch", l.RMSDB, l.PeakDB)
+		row("clipping", "%s", describeClipping(l.ClippedShare))
+		row("DC", "%.1f dB relative to the signal", max(l.DCDB-l.RMSDB, -99))
+		row("band", "%s", f.Band.describe())
+	}
+	for role, name := range []string{"source A", "source B", "relay"} {
+		row(name, "%s", f.tally.roles[role].describe())
+	}
+	t := f.tally
+	if t.together > 0 {
+		row("B from A", "%+.2f samples, %+.0f Hz, over %d slots", t.lateSamples.value(), t.aboveHz.value(), t.together)
+	}
+	if t.uplink.all > 0 {
+		row("uplink", "%d of %d blocks proven, %.1f iterations each%s", t.uplink.proven, t.uplink.all, t.iterations.value(), DescribeMappings(t.mappings))
+	}
+	if t.downlink.all > 0 {
+		row("downlink", "%d of %d blocks marked as proven", t.downlink.proven, t.downlink.all)
+	}
+	if f.pass.CutOff {
+		row("note", "the recording is cut off inside a frame")
+	}
+	page.WriteString("\n")
+	switch v := f.Verdict; {
+	case v.Stage != "":
+		row("stops at", "%s", v.Stage)
+		row(map[bool]string{true: "cause", false: "likely"}[v.Sure], "%s", v.Cause)
+		row("remedy", "%s", v.Remedy)
+	case t.uplink.all == 0 && t.roles[frame.Relay].frames > 0:
+		row("result", "a sound downlink; decoding its blocks takes `twr iq receive` and what a source sent")
+	case f.pass.Uncoded:
+		row("result", "the frames are sound; an uncoded scheme proves no block")
+	default:
+		row("result", "every block decodes")
+	}
+	return page.String()
+}
+
+// DescribeMappings ends a line with the colliding blocks' broadcast constellations.
+func DescribeMappings(blocks [pcd.HardMappings]int64) string {
+	var byPoints [6]int64
+	for mapping, count := range blocks {
+		byPoints[pcd.Hard(mapping).Clusters()] += count
+	}
+	if byPoints[4]+byPoints[5] == 0 {
+		return ""
+	}
+	return fmt.Sprintf("; %d mapped to QPSK, %d to 5QAM", byPoints[4], byPoints[5])
+}
+
+func describeClipping(share float64) string {
+	if share < 1e-4 {
+		return "none"
+	}
+	return fmt.Sprintf("%.2f%% of values sit at the peak", 100*share)
+}
+
+func (b Band) describe() string {
+	about := func(hz float64) units.SignedHertz { return units.SignedHertz(simplest(hz, 0.003)) }
+	text := "flat"
+	if b.Found {
+		text = fmt.Sprintf("%v to %v, %.0f dB over the floor", about(b.LowHz), about(b.HighHz), b.OverFloorDB)
+	}
+	if b.ToneShare > 0.2 {
+		text += fmt.Sprintf("; a line at %v has %.0f%% of the power", about(b.ToneHz), 100*b.ToneShare)
+	}
+	return text
+}
+
+func (t *transmitter) describe() string {
+	if t.frames == 0 {
+		return "no frames"
+	}
+	text := fmt.Sprintf("%d frames (%d with payload) from sample %.1f, Es/N0 %.1f dB, carrier %+.0f Hz",
+		t.frames, t.payloads, t.firstAt, t.esN0DB.value(), t.carrierHz.value())
+	if t.stretch.count > 0 {
+		text += fmt.Sprintf(", clock %+.0f ppm", -1e6*t.stretch.value())
+	}
+	return text
+}

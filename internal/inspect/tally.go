@@ -1,0 +1,145 @@
+package inspect
+
+import (
+	"math"
+
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+	"twrelay/phy/report"
+)
+
+// plottedPoints is how many constellation points are kept.
+const plottedPoints = 3000
+
+// mean is a running average of the finite values added.
+type mean struct{ sum, count float64 }
+
+func (m *mean) add(x float64) {
+	if x-x == 0 {
+		m.sum += x
+		m.count++
+	}
+}
+
+func (m mean) value() float64 { return m.sum / max(m.count, 1) }
+
+// transmitter sums up the frames of one role.
+type transmitter struct {
+	// frames counts the headers, and payloads those that could be demodulated.
+	frames, payloads int64
+	// firstAt and lastAt are where frames' slots begin, in samples.
+	firstAt, lastAt   float64
+	esN0DB, carrierHz mean
+	// stretch is how much longer than a slot the time between frames is, as a share.
+	stretch mean
+}
+
+func (t *transmitter) add(s report.Signal, f *report.Frame) {
+	if !s.Heard {
+		return
+	}
+	at := float64(f.At) + s.TimingSamples
+	if t.frames == 0 {
+		t.firstAt = at
+	} else if stretch := (at-t.lastAt)/float64(f.Len) - 1; math.Abs(stretch) < 0.01 {
+		t.stretch.add(stretch)
+	}
+	t.lastAt = at
+	t.frames++
+	if s.Payload {
+		t.payloads++
+	}
+	t.esN0DB.add(s.EsN0DB)
+	t.carrierHz.add(s.CarrierHz)
+}
+
+// blockCount counts blocks by their fate.
+type blockCount struct{ all, proven, delivered int64 }
+
+// tally sums up what nodes report.
+type tally struct {
+	roles [3]transmitter
+	// together counts the slots with both sources.
+	together int64
+	// lateSamples and aboveHz say where B is, seen from A.
+	lateSamples, aboveHz mean
+	uplink, downlink     blockCount
+	mappings             [pcd.HardMappings]int64
+	iterations           mean
+
+	points   []complex64
+	clusters []uint8
+	// pointsOf tells the frames that the points come from; mixing kinds would blur them.
+	pointsOf frameKind
+}
+
+type frameKind struct {
+	transmitters int
+	downlink     bool
+	mapping      int
+}
+
+func (t *tally) observe(f *report.Frame) {
+	kind, blocks := frameKind{transmitters: 1, downlink: f.Relay.Heard}, &t.uplink
+	if f.Relay.Heard {
+		t.roles[frame.Relay].add(f.Relay, f)
+		blocks = &t.downlink
+	} else {
+		t.observeSources(f)
+		if f.Sources[frame.A].Payload && f.Sources[frame.B].Payload {
+			kind.transmitters = 2
+		}
+	}
+	for _, block := range f.Blocks {
+		blocks.all++
+		if block.Proven {
+			blocks.proven++
+		}
+		if block.Delivered {
+			blocks.delivered++
+		}
+		if kind.transmitters == 2 {
+			t.mappings[block.Mapping]++
+		}
+		if !kind.downlink {
+			t.iterations.add(float64(block.Iterations))
+		}
+	}
+	if len(f.Points) > 0 && len(f.Blocks) > 0 {
+		kind.mapping = f.Blocks[0].Mapping
+		t.keepPoints(f, kind)
+	}
+}
+
+func (t *tally) observeSources(f *report.Frame) {
+	a, b := f.Sources[frame.A], f.Sources[frame.B]
+	t.roles[frame.A].add(a, f)
+	t.roles[frame.B].add(b, f)
+	if a.Heard && b.Heard {
+		t.together++
+		t.lateSamples.add(b.TimingSamples - a.TimingSamples)
+		t.aboveHz.add(b.CarrierHz - a.CarrierHz)
+	}
+}
+
+// keepPoints keeps one block of a collision, whose shape turns from frame to
+// frame, or else several blocks of one transmitter.
+func (t *tally) keepPoints(f *report.Frame, kind frameKind) {
+	if kind.transmitters > t.pointsOf.transmitters {
+		t.points, t.clusters, t.pointsOf = nil, nil, kind
+	}
+	if kind == t.pointsOf && len(t.points) < plottedPoints && (t.points == nil || kind.transmitters == 1) {
+		t.points, t.clusters = append(t.points, f.Points...), append(t.clusters, f.Clusters...)
+	}
+}
+
+// heard returns the role with the most frames among those given.
+func (t *tally) heard(roles ...frame.Role) (best frame.Role, found bool) {
+	best = roles[0]
+	for _, role := range roles {
+		if t.roles[role].frames > t.roles[best].frames {
+			best = role
+		}
+	}
+	return best, t.roles[best].frames > 0
+}
