@@ -20,6 +20,8 @@ type Link struct {
 	Air     air.Config
 	Relay   relay.Config
 	Sources [2]source.Config
+	// OnSlot, if set, is called between the air's steps, about once a slot.
+	OnSlot func(*air.Air)
 }
 
 // Result holds what each part of a link counted.
@@ -47,6 +49,15 @@ func AirNode(role frame.Role) air.Node { return [...]air.Node{air.A, air.B, air.
 // Run runs the link until the air's time is up or both sources have returned. A
 // source without an endpoint stays away.
 func (l Link) Run(ctx context.Context) (Result, error) {
+	var medium *air.Air
+	if l.OnSlot != nil {
+		var slots int64
+		l.Air.OnStep = func(now int64) {
+			for ; slots < now/l.Air.SlotSamples; slots++ {
+				l.OnSlot(medium)
+			}
+		}
+	}
 	medium, err := air.New(l.Air)
 	if err != nil {
 		return Result{}, err
