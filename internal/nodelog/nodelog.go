@@ -11,7 +11,11 @@ import (
 	"twrelay/sync/acquire"
 )
 
-const repeatAfter = 10 * time.Second
+const (
+	repeatAfter = 10 * time.Second
+	// A rare peak clips harmlessly; this share of recent reads is worth a word.
+	clippedShare = 0.25
+)
 
 // Log serves one goroutine.
 type Log struct {
@@ -21,13 +25,21 @@ type Log struct {
 	nextEvent    [8]time.Time
 	skipped      [8]int
 	nextStranger [3]time.Time
+	clipped      float64
 }
 
 // New returns a log for one node.
 func New(logger zerolog.Logger, f *frame.Format) *Log { return &Log{logger: logger, format: f} }
 
-// Events logs a radio's faults.
+// Events logs the faults of one read.
 func (l *Log) Events(events radio.Events) {
+	const memory = 32
+	l.clipped -= l.clipped / memory
+	if events&radio.Clipped != 0 {
+		if l.clipped += 1.0 / memory; l.clipped < clippedShare {
+			events &^= radio.Clipped
+		}
+	}
 	for bit := 0; events>>bit != 0; bit++ {
 		event := events & (1 << bit)
 		if event == 0 {

@@ -70,7 +70,7 @@ func (r *HeadReader) Read(c *Channel, grid []complex64, role frame.Role) bool {
 	if !r.train(c) {
 		return false
 	}
-	c.RadiansPerSymbol = r.rotation(c.Gains, 0, true)
+	c.RadiansPerSymbol = r.rotation(c.Gains)
 	for t := range l.HeadSymbols() {
 		dsp.MulConj(r.symbol(r.matched, t), r.symbol(grid, t), c.Gains)
 	}
@@ -80,7 +80,7 @@ func (r *HeadReader) Read(c *Channel, grid []complex64, role frame.Role) bool {
 		return false
 	}
 	dsp.MulConj(r.stripped, grid, r.sent)
-	c.RadiansPerSymbol = r.rotation(c.Gains, c.RadiansPerSymbol, false)
+	c.RadiansPerSymbol = r.rotation(c.Gains)
 	r.refine(c, grid, role)
 	return true
 }
@@ -118,17 +118,15 @@ func (r *HeadReader) smooth(gains []complex64, noiseVar float64) (order int) {
 }
 
 // rotation returns the radians a symbol at which the known cells turn.
-func (r *HeadReader) rotation(gains []complex64, guess float64, search bool) float64 {
+func (r *HeadReader) rotation(gains []complex64) float64 {
 	for t := range r.turns {
 		r.turns[t] = dsp.DotConj(r.symbol(r.stripped, t), gains)
 	}
-	if search {
-		const step, steps = 0.1, 6
-		var best float64
-		for i := -steps; i <= steps; i++ {
-			if sum, _, _ := moments(r.turns, step*float64(i)); real(sum*cmplx.Conj(sum)) > best {
-				guess, best = step*float64(i), real(sum*cmplx.Conj(sum))
-			}
+	const step, steps = 0.15, 4
+	var guess, best float64
+	for i := -steps; i <= steps; i++ {
+		if sum, _, _ := moments(r.turns, step*float64(i)); real(sum*cmplx.Conj(sum)) > best {
+			guess, best = step*float64(i), real(sum*cmplx.Conj(sum))
 		}
 	}
 	// Newton's method on the logarithm of the tone's amplitude.

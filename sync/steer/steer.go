@@ -21,8 +21,9 @@ const History = 4096
 const (
 	// lostAfter is the number of reports without this source that end its alignment.
 	lostAfter = 32
-	// maxAlignedVar, in squared samples, is the doubt at which payload may start.
-	maxAlignedVar = 1
+	// Payload starts and stops at these doubts about the timing, in squared samples.
+	alignedVar    = 1
+	misalignedVar = 16
 	// A carrier that moves by more spacings than this is another crystal's.
 	carrierJumpSpacings = 0.05
 	carrierMemory       = 16
@@ -64,6 +65,7 @@ type Loop struct {
 	carrierReports  int
 	gainDB          float64
 	unheard         int
+	wasAligned      bool
 
 	sent   [History]sentFrame
 	number uint16
@@ -112,7 +114,7 @@ func (l *Loop) Observe(r frame.Report, relaySlot uint16) {
 // ForgetTiming drops what a restart of the transmitter or of the relay's
 // receiver has made void. The crystals are the same, so drift and carrier stay.
 func (l *Loop) ForgetTiming() {
-	l.clock.known = false
+	l.clock.known, l.wasAligned = false, false
 	for i := range l.sent {
 		l.sent[i].valid = false
 	}
@@ -121,7 +123,8 @@ func (l *Loop) ForgetTiming() {
 // Aligned reports whether the relay hears this source and its slots are known.
 func (l *Loop) Aligned() bool {
 	_, slots := l.clock.next(l.free)
-	return l.clock.known && l.unheard < lostAfter && l.clock.variance(slots) < maxAlignedVar
+	doubt := l.clock.variance(slots)
+	return l.clock.known && l.unheard < lostAfter && (doubt < alignedVar || l.wasAligned && doubt < misalignedVar)
 }
 
 // Due returns the start of the slot that Plan would choose.
@@ -137,6 +140,7 @@ func (l *Loop) Plan(earliest int64) Plan {
 	l.free = max(l.free, earliest)
 	boundary, slots := l.clock.next(l.free)
 	plan := Plan{Number: l.number, Aligned: l.Aligned(), RelaySlot: uint16((l.clock.slot + int64(slots)) & (frame.SlotModulus - 1))}
+	l.wasAligned = plan.Aligned
 	start := boundary.add(float64(f.GuardSamples()))
 	if !l.clock.known || l.unheard >= lostAfter && l.number%2 == 0 {
 		// An unheard head may lie under the other source's: try elsewhere.
