@@ -110,7 +110,6 @@ func (d *Decoder) decodeBatch(results []Result, blocks []Block) {
 	d.decodeAlone(results, blocks)
 	for i := range blocks {
 		b, r, s := &blocks[i], &results[i], &d.shortcuts[i]
-		s.finish()
 		switch {
 		case !b.bothHeard():
 		case d.onPairs():
@@ -172,25 +171,33 @@ func (d *Decoder) newTask(r *Result, b *Block) task {
 
 // decodePairs finishes a block for Joint or Auto.
 func (d *Decoder) decodePairs(r *Result, b *Block, s *shortcut) {
-	e := d.engine
-	o := outcome{proven: true, by: s.by, iterations: max(s.first.iterations, s.second.iterations)}
-	if s.by == 0 {
-		d.choose(r, b)
-		t := d.newTask(r, b)
-		t.provable = d.directRoutes() | bothSources
-		e.loadPairs(b)
-		if o = e.propagate(&t); o.proven {
-			e.provenPairs(s.first.word, o.by)
-		}
-	}
-	if r.Iterations, r.Proven, r.CutShort = o.iterations, o.proven, o.cutShort; !o.proven {
-		e.copyDecision(r.Symbols)
+	if by := s.proof(); by != 0 {
+		r.Mapping, r.Iterations, r.Proven = d.provenMapping(by), max(s.first.iterations, s.second.iterations), true
+		s.copyWord(r.Symbols, &d.tables.hard[r.Mapping].mapping)
 		return
 	}
-	if r.Mapping = mappingFor(o.by); d.options.Custom != nil {
-		r.Mapping = CustomMapping
+	d.choose(r, b)
+	t := d.newTask(r, b)
+	t.provable = d.directRoutes() | bothSources
+	d.engine.loadPairs(b)
+	o := d.engine.propagate(&t)
+	if o.proven {
+		r.Mapping = d.provenMapping(o.by)
 	}
-	mapPairs(r.Symbols, s.first.word, &d.tables.hard[r.Mapping].mapping)
+	d.report(r, o)
+}
+
+// provenMapping returns the mapping that Joint and Auto send a proven block under.
+func (d *Decoder) provenMapping(by routeSet) int {
+	if d.options.Custom != nil {
+		return CustomMapping
+	}
+	return mappingFor(by)
+}
+
+func (d *Decoder) report(r *Result, o outcome) {
+	r.Iterations, r.Proven, r.CutShort = o.iterations, o.proven, o.cutShort
+	d.engine.copyOutcome(r.Symbols, o, d.tables.hard[r.Mapping])
 }
 
 // decodeClusters finishes a block for the paper's schemes. A witness only tells
@@ -208,23 +215,18 @@ func (d *Decoder) decodeClusters(r *Result, b *Block, s *shortcut) {
 		t.soft = d.tables.soft[r.SoftMapping]
 	}
 	t.provable = t.hard.route & e.linear
-	if !e.binary() && d.needsWitness(r) {
+	if s.proof() != 0 {
+		t.witness = r.Symbols
+		s.copyWord(t.witness, &t.hard.mapping)
+	} else if !e.binary() && d.needsWitness(r) {
 		search := task{hard: t.hard, layered: true, provable: bothSources, stopStalled: true, hopeless: t.hopeless}
-		if s.by = e.propagate(&search).by; s.by != 0 {
-			e.provenPairs(s.first.word, s.by)
+		if o := e.propagate(&search); o.proven {
+			t.witness = r.Symbols
+			e.copyOutcome(t.witness, o, t.hard)
 		}
 		e.loadPairs(b)
 	}
-	if s.by != 0 {
-		t.witness = s.first.word
-	}
-	o := e.propagate(&t)
-	if r.Iterations, r.Proven, r.CutShort = o.iterations, o.proven, o.cutShort; o.by == 0 {
-		e.copyDecision(r.Symbols)
-		return
-	}
-	e.provenPairs(r.Symbols, o.by)
-	mapPairs(r.Symbols, r.Symbols, &t.hard.mapping)
+	d.report(r, e.propagate(&t))
 }
 
 // decodeAlone decodes the blocks in which a source is silent.

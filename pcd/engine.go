@@ -27,7 +27,7 @@ type engine struct {
 	// quality is each plane's mean squared soft bit: 0 when nothing is known of
 	// it, 1 when it is certain, and never less than its information in bits.
 	quality [planes]float32
-	sums    [planes]vector
+	sums    *[planes]vector
 	// flags and clusters are the outputs of the harden and decide kernels.
 	flags, clusters []uint32
 	word, zeros     []uint8
@@ -61,7 +61,7 @@ func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
 	e := &engine{
 		graph: newGraph(codes), kernels: k, n: n, padded: tiles * width,
 		planar: make([]vector, tiles*pairs), singles: make([]vector, tiles*4), soft: make([]vector, tiles*planes),
-		flags: make([]uint32, tiles*width), clusters: make([]uint32, tiles*width),
+		sums: new([planes]vector), flags: make([]uint32, tiles*width), clusters: make([]uint32, tiles*width),
 		word: make([]uint8, n), zeros: make([]uint8, n),
 	}
 	e.propagation = newPropagation(e.padded, len(e.cols))
@@ -116,14 +116,23 @@ func sampleGain(noiseVar float32, y []complex64) float32 {
 }
 
 // loadPairs computes a block's pair likelihoods.
-func (e *engine) loadPairs(b *Block) {
+func (e *engine) loadPairs(b *Block) { e.overTiles(e.kernels.pairLikelihoods, e.planar, pairs, b) }
+
+// surveyRoughly is loadPairs and survey for min-sum, without the likelihoods.
+func (e *engine) surveyRoughly(b *Block) {
+	e.overTiles(e.kernels.roughSoftBits, e.soft, planes, b)
+	e.measure(planes)
+}
+
+// overTiles runs a kernel that writes perTile vectors for each tile of a block.
+func (e *engine) overTiles(kernel func([]vector, []complex64, []complex64, []complex64, float32), dst []vector, perTile int, b *Block) {
 	gain, whole := sampleGain(b.NoiseVar, b.Y), e.n-e.n%width
-	e.kernels.pairLikelihoods(e.planar, b.Y[:whole], b.HA, b.HB, gain)
+	kernel(dst, b.Y[:whole], b.HA, b.HB, gain)
 	if t := &e.tail; whole < e.n {
 		copy(t.y[:], b.Y[whole:])
 		copy(t.ha[:], b.HA[whole:])
 		copy(t.hb[:], b.HB[whole:])
-		e.kernels.pairLikelihoods(e.planar[whole:], t.y[:], t.ha[:], t.hb[:], gain)
+		kernel(dst[whole/width*perTile:], t.y[:], t.ha[:], t.hb[:], gain)
 	}
 }
 
@@ -135,7 +144,7 @@ func (e *engine) survey() {
 
 // measure sets the quality of the first count planes.
 func (e *engine) measure(count int) {
-	e.kernels.sumSquares(&e.sums, e.soft)
+	e.kernels.sumSquares(e.sums, e.soft)
 	for plane := range count {
 		var sum float32
 		for s := e.sums[plane][:]; len(s) >= 4; s = s[4:] {
@@ -154,10 +163,12 @@ func (e *engine) decide(c *clustering) {
 }
 
 // copyDecision narrows e.clusters into dst.
-func (e *engine) copyDecision(dst []uint8) {
-	for i, cluster := range e.clusters[:len(dst)] {
-		dst[i] = uint8(cluster)
-	}
+func (e *engine) copyDecision(dst []uint8) { e.lookUp(dst, e.clusters, 0, &unchanged) }
+
+func (e *engine) lookUp(dst []uint8, words []uint32, shift int, table *Mapping) {
+	whole := len(dst) - len(dst)%lookUpStep
+	e.kernels.lookUp(dst[:whole], words, uint64(shift), table)
+	lookUpGo(dst[whole:], words[whole:], uint64(shift), table)
 }
 
 // beyondCapacity reports whether a link, by its mean power, has less capacity
@@ -166,9 +177,11 @@ func (e *engine) copyDecision(dst []uint8) {
 func beyondCapacity(h []complex64, noiseVar float32, code *ldpc.Code) bool {
 	// A short code now and then succeeds a little below capacity.
 	const margin = 0.9
-	var sum float32
+	missing := float32(margin*(math.Exp2(2*code.Rate())-1)) * noiseVar * float32(len(h))
 	for _, gain := range h {
-		sum += power(gain)
+		if missing -= power(gain); missing <= 0 {
+			return false
+		}
 	}
-	return float64(sum) < margin*(math.Exp2(2*code.Rate())-1)*float64(noiseVar)*float64(len(h))
+	return missing > 0
 }

@@ -20,6 +20,8 @@ type lanes [2 * batchBlocks]int16
 // batchBlocks is how many blocks min-sum decodes at once.
 const batchBlocks = 8
 
+const lookUpStep = 32
+
 // Numbers that the kernels share with their generator, internal/asmgen/pcd.
 const (
 	// leastLog2 floors a likelihood, relative to the symbol's best, so that the
@@ -62,8 +64,11 @@ type singleModel struct {
 type kernels struct {
 	// pairLikelihoods writes the planar likelihoods, the best being 1.
 	pairLikelihoods func(planar []vector, y, ha, hb []complex64, gain float32)
-	// singleLikelihoods does so for one unknown word, and writes its soft bits
-	// as planes 0 and 1.
+	// roughSoftBits is pairLikelihoods and softBits in one, with likelihoods
+	// right only to 6%. That is enough for min-sum.
+	roughSoftBits func(soft []vector, y, ha, hb []complex64, gain float32)
+	// singleLikelihoods writes the planar likelihoods of one unknown word, and
+	// its soft bits as planes 0 and 1.
 	singleLikelihoods func(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)
 	// cancel subtracts from y a QPSK word received through h.
 	cancel func(dst, y, h []complex64, word []uint8)
@@ -76,13 +81,17 @@ type kernels struct {
 	harden func(flags []uint32, soft []vector)
 	// decide gives each symbol its likeliest cluster, the lowest on a tie.
 	decide func(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
+	// lookUp gives each symbol the table's entry for four bits of its word,
+	// from bit shift up. It takes a multiple of lookUpStep symbols.
+	lookUp func(dst []uint8, words []uint32, shift uint64, table *Mapping)
 	// transpose turns planar pair likelihoods into a vector a symbol, or back.
 	transpose func(dst, src []vector)
 
 	// average replaces each value by the mean of its cluster.
 	average func(v []vector, mean *averaging)
 	// toChecks divides each edge's last message out of its symbol's belief and
-	// writes the normalised spectrum. With keep, the quotient replaces the belief.
+	// writes the normalised spectrum. With keep, the quotient replaces the
+	// belief. Before the first iteration, messages is nil.
 	toChecks func(spectra, beliefs, messages []vector, cols []uint32, keep bool)
 	// permute reorders each spectrum for its edge's coefficients.
 	permute func(spectra []vector, coefs []uint8, table *permutations)
@@ -100,8 +109,11 @@ type kernels struct {
 	// minSum runs one layered iteration of offset min-sum on at least the
 	// first count lanes.
 	minSum func(totals, messages []lanes, cols []uint32, degrees []uint8, count int)
-	// unsettled sets bit 2i+1 if lane i fails a check or holds a tie.
-	unsettled func(totals []lanes, cols []uint32, degrees []uint8) uint32
+	// failingLanes sets bit 2i+1 if lane i fails a check.
+	failingLanes func(totals []lanes, cols []uint32, degrees []uint8) uint32
+	// hardenLanes sets that bit of each symbol's signs if the lane is negative,
+	// and of its result if the lane holds a tie.
+	hardenLanes func(signs []uint32, totals []lanes) uint32
 }
 
 var kernelSets = [...]*kernels{Portable: &portableKernels, AVX2: &kernelsAVX2, AVX512: &kernelsAVX512}

@@ -8,6 +8,9 @@ package pcd
 func pairLikelihoodsAVX2(planar []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
+func roughSoftBitsAVX2(soft []vector, y, ha, hb []complex64, gain float32)
+
+//go:noescape
 func singleLikelihoodsAVX2(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)
 
 //go:noescape
@@ -48,6 +51,9 @@ func quantiseAVX2(ratios []uint32, soft []vector)
 
 //go:noescape
 func pairLikelihoodsAVX512(planar []vector, y, ha, hb []complex64, gain float32)
+
+//go:noescape
+func roughSoftBitsAVX512(soft []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
 func singleLikelihoodsAVX512(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)
@@ -95,10 +101,17 @@ func interleaveAVX2(dst []lanes, rows []uint32)
 func minSumAVX2(totals, messages []lanes, cols []uint32, degrees []uint8, count int)
 
 //go:noescape
-func unsettledAVX2(totals []lanes, cols []uint32, degrees []uint8) uint32
+func failingLanesAVX2(totals []lanes, cols []uint32, degrees []uint8) uint32
+
+//go:noescape
+func hardenLanesAVX2(signs []uint32, totals []lanes) uint32
+
+//go:noescape
+func lookUpAVX2(dst []uint8, words []uint32, shift uint64, table *Mapping)
 
 var kernelsAVX2 = kernels{
 	pairLikelihoods:   pairLikelihoodsAVX2,
+	roughSoftBits:     roughSoftBitsAVX2,
 	singleLikelihoods: singleLikelihoodsAVX2,
 	cancel:            cancelAVX2,
 	softBits:          softBitsAVX2,
@@ -114,11 +127,14 @@ var kernelsAVX2 = kernels{
 	quantise:          quantiseAVX2,
 	interleave:        interleaveAVX2,
 	minSum:            minSumAVX2,
-	unsettled:         unsettledAVX2,
+	failingLanes:      failingLanesAVX2,
+	hardenLanes:       hardenLanesAVX2,
+	lookUp:            lookUpAVX2,
 }
 
 var kernelsAVX512 = kernels{
 	pairLikelihoods:   pairLikelihoodsAVX512,
+	roughSoftBits:     roughSoftBitsAVX512,
 	singleLikelihoods: singleLikelihoodsAVX512,
 	cancel:            cancelAVX512,
 	softBits:          softBitsAVX512,
@@ -134,5 +150,7 @@ var kernelsAVX512 = kernels{
 	quantise:          quantiseAVX512,
 	interleave:        interleaveAVX2,
 	minSum:            minSumAVX2,
-	unsettled:         unsettledAVX2,
+	failingLanes:      failingLanesAVX2,
+	hardenLanes:       hardenLanesAVX2,
+	lookUp:            lookUpAVX2,
 }

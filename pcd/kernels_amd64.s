@@ -6,16 +6,293 @@
 
 // func pairLikelihoodsAVX2(planar []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
 // Requires: AVX, AVX2, FMA3, SSE
-TEXT ·pairLikelihoodsAVX2(SB), NOSPLIT, $0-100
+TEXT ·pairLikelihoodsAVX2(SB), $2240-100
 	MOVQ         planar_base+0(FP), AX
+	MOVSS        gain+96(FP), X0
+	VBROADCASTSS X0, Y0
 	MOVQ         y_base+24(FP), CX
 	MOVQ         ha_base+48(FP), DX
 	MOVQ         hb_base+72(FP), BX
-	MOVQ         y_len+32(FP), SI
-	MOVSS        gain+96(FP), X0
-	VBROADCASTSS X0, Y0
-	VMULPS       table0<>+0(SB), Y0, Y1
-	SUBQ         $0x10, SI
+	VMULPS       table6<>+0(SB), Y0, Y1
+	LEAQ         63(SP), SI
+	ANDQ         $-64, SI
+	LEAQ         1088(SI), DI
+	MOVQ         y_len+32(FP), R8
+	SUBQ         $0x10, R8
+	JL           empty
+	VMOVUPS      (CX), Y2
+	VMOVUPS      32(CX), Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VPERMPD      $0xd8, Y2, Y2
+	VMULPS       Y0, Y4, Y3
+	VMULPS       Y0, Y2, Y2
+	VMOVUPS      (DX), Y4
+	VMOVUPS      32(DX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VSUBPS       Y4, Y5, Y6
+	VADDPS       Y4, Y5, Y4
+	VMOVUPS      (BX), Y5
+	VMOVUPS      32(BX), Y7
+	VSHUFPS      $0x88, Y7, Y5, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y5, Y5
+	VPERMPD      $0xd8, Y5, Y5
+	VMULPS       Y1, Y8, Y7
+	VMULPS       Y1, Y5, Y5
+	VSUBPS       Y5, Y7, Y8
+	VADDPS       Y5, Y7, Y5
+	VMOVUPS      table7<>+0(SB), Y7
+	VSUBPS       Y6, Y3, Y9
+	VSUBPS       Y4, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, (SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 64(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 128(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 192(SI)
+	VADDPS       Y4, Y3, Y9
+	VSUBPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 256(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 320(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 384(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 448(SI)
+	VSUBPS       Y4, Y3, Y9
+	VADDPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 512(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 576(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 640(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 704(SI)
+	VADDPS       Y6, Y3, Y3
+	VADDPS       Y4, Y2, Y2
+	VSUBPS       Y8, Y3, Y4
+	VSUBPS       Y5, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 768(SI)
+	VADDPS       Y5, Y3, Y4
+	VSUBPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 832(SI)
+	VSUBPS       Y5, Y3, Y4
+	VADDPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 896(SI)
+	VADDPS       Y8, Y3, Y3
+	VADDPS       Y5, Y2, Y2
+	VMULPS       Y3, Y3, Y3
+	VFMADD231PS  Y2, Y2, Y3
+	VMINPS       Y7, Y3, Y7
+	VMOVUPS      Y3, 960(SI)
+	VMOVUPS      Y7, 1024(SI)
+	VMOVUPS      64(CX), Y2
+	VMOVUPS      96(CX), Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VPERMPD      $0xd8, Y2, Y2
+	VMULPS       Y0, Y4, Y3
+	VMULPS       Y0, Y2, Y2
+	VMOVUPS      64(DX), Y4
+	VMOVUPS      96(DX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VSUBPS       Y4, Y5, Y6
+	VADDPS       Y4, Y5, Y4
+	VMOVUPS      64(BX), Y5
+	VMOVUPS      96(BX), Y7
+	VSHUFPS      $0x88, Y7, Y5, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y5, Y5
+	VPERMPD      $0xd8, Y5, Y5
+	VMULPS       Y1, Y8, Y7
+	VMULPS       Y1, Y5, Y5
+	VSUBPS       Y5, Y7, Y8
+	VADDPS       Y5, Y7, Y5
+	VMOVUPS      table7<>+0(SB), Y7
+	VSUBPS       Y6, Y3, Y9
+	VSUBPS       Y4, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 32(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 96(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 160(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 224(SI)
+	VADDPS       Y4, Y3, Y9
+	VSUBPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 288(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 352(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 416(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 480(SI)
+	VSUBPS       Y4, Y3, Y9
+	VADDPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 544(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 608(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 672(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 736(SI)
+	VADDPS       Y6, Y3, Y3
+	VADDPS       Y4, Y2, Y2
+	VSUBPS       Y8, Y3, Y4
+	VSUBPS       Y5, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 800(SI)
+	VADDPS       Y5, Y3, Y4
+	VSUBPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 864(SI)
+	VSUBPS       Y5, Y3, Y4
+	VADDPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 928(SI)
+	VADDPS       Y8, Y3, Y3
+	VADDPS       Y5, Y2, Y2
+	VMULPS       Y3, Y3, Y3
+	VFMADD231PS  Y2, Y2, Y3
+	VMINPS       Y7, Y3, Y7
+	VMOVUPS      Y3, 992(SI)
+	VMOVUPS      Y7, 1056(SI)
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	XCHGQ        SI, DI
+	SUBQ         $0x10, R8
 	JL           tile_done
 
 tile:
@@ -55,25 +332,25 @@ tile:
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, (AX)
+	VMOVUPS     Y11, (SI)
 	VADDPS      Y5, Y9, Y11
 	VSUBPS      Y8, Y10, Y12
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 64(AX)
+	VMOVUPS     Y11, 64(SI)
 	VSUBPS      Y5, Y9, Y11
 	VADDPS      Y8, Y10, Y12
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 128(AX)
+	VMOVUPS     Y11, 128(SI)
 	VADDPS      Y8, Y9, Y9
 	VADDPS      Y5, Y10, Y10
 	VMULPS      Y9, Y9, Y9
 	VFMADD231PS Y10, Y10, Y9
 	VMINPS      Y7, Y9, Y7
-	VMOVUPS     Y9, 192(AX)
+	VMOVUPS     Y9, 192(SI)
 	VADDPS      Y4, Y3, Y9
 	VSUBPS      Y6, Y2, Y10
 	VSUBPS      Y8, Y9, Y11
@@ -81,25 +358,25 @@ tile:
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 256(AX)
+	VMOVUPS     Y11, 256(SI)
 	VADDPS      Y5, Y9, Y11
 	VSUBPS      Y8, Y10, Y12
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 320(AX)
+	VMOVUPS     Y11, 320(SI)
 	VSUBPS      Y5, Y9, Y11
 	VADDPS      Y8, Y10, Y12
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 384(AX)
+	VMOVUPS     Y11, 384(SI)
 	VADDPS      Y8, Y9, Y9
 	VADDPS      Y5, Y10, Y10
 	VMULPS      Y9, Y9, Y9
 	VFMADD231PS Y10, Y10, Y9
 	VMINPS      Y7, Y9, Y7
-	VMOVUPS     Y9, 448(AX)
+	VMOVUPS     Y9, 448(SI)
 	VSUBPS      Y4, Y3, Y9
 	VADDPS      Y6, Y2, Y10
 	VSUBPS      Y8, Y9, Y11
@@ -107,25 +384,25 @@ tile:
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 512(AX)
+	VMOVUPS     Y11, 512(SI)
 	VADDPS      Y5, Y9, Y11
 	VSUBPS      Y8, Y10, Y12
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 576(AX)
+	VMOVUPS     Y11, 576(SI)
 	VSUBPS      Y5, Y9, Y11
 	VADDPS      Y8, Y10, Y12
 	VMULPS      Y11, Y11, Y11
 	VFMADD231PS Y12, Y12, Y11
 	VMINPS      Y7, Y11, Y7
-	VMOVUPS     Y11, 640(AX)
+	VMOVUPS     Y11, 640(SI)
 	VADDPS      Y8, Y9, Y9
 	VADDPS      Y5, Y10, Y10
 	VMULPS      Y9, Y9, Y9
 	VFMADD231PS Y10, Y10, Y9
 	VMINPS      Y7, Y9, Y7
-	VMOVUPS     Y9, 704(AX)
+	VMOVUPS     Y9, 704(SI)
 	VADDPS      Y6, Y3, Y3
 	VADDPS      Y4, Y2, Y2
 	VSUBPS      Y8, Y3, Y4
@@ -133,25 +410,26 @@ tile:
 	VMULPS      Y4, Y4, Y4
 	VFMADD231PS Y6, Y6, Y4
 	VMINPS      Y7, Y4, Y7
-	VMOVUPS     Y4, 768(AX)
+	VMOVUPS     Y4, 768(SI)
 	VADDPS      Y5, Y3, Y4
 	VSUBPS      Y8, Y2, Y6
 	VMULPS      Y4, Y4, Y4
 	VFMADD231PS Y6, Y6, Y4
 	VMINPS      Y7, Y4, Y7
-	VMOVUPS     Y4, 832(AX)
+	VMOVUPS     Y4, 832(SI)
 	VSUBPS      Y5, Y3, Y4
 	VADDPS      Y8, Y2, Y6
 	VMULPS      Y4, Y4, Y4
 	VFMADD231PS Y6, Y6, Y4
 	VMINPS      Y7, Y4, Y7
-	VMOVUPS     Y4, 896(AX)
+	VMOVUPS     Y4, 896(SI)
 	VADDPS      Y8, Y3, Y3
 	VADDPS      Y5, Y2, Y2
 	VMULPS      Y3, Y3, Y3
 	VFMADD231PS Y2, Y2, Y3
 	VMINPS      Y7, Y3, Y7
-	VMOVUPS     Y3, 960(AX)
+	VMOVUPS     Y3, 960(SI)
+	VMOVUPS     Y7, 1024(SI)
 	VMOVUPS     64(CX), Y2
 	VMOVUPS     96(CX), Y3
 	VSHUFPS     $0x88, Y3, Y2, Y4
@@ -171,583 +449,976 @@ tile:
 	VSUBPS      Y4, Y5, Y6
 	VADDPS      Y4, Y5, Y4
 	VMOVUPS     64(BX), Y5
-	VMOVUPS     96(BX), Y8
-	VSHUFPS     $0x88, Y8, Y5, Y9
-	VPERMPD     $0xd8, Y9, Y9
-	VSHUFPS     $0xdd, Y8, Y5, Y5
+	VMOVUPS     96(BX), Y7
+	VSHUFPS     $0x88, Y7, Y5, Y8
+	VPERMPD     $0xd8, Y8, Y8
+	VSHUFPS     $0xdd, Y7, Y5, Y5
 	VPERMPD     $0xd8, Y5, Y5
-	VMULPS      Y1, Y9, Y8
+	VMULPS      Y1, Y8, Y7
 	VMULPS      Y1, Y5, Y5
-	VSUBPS      Y5, Y8, Y9
-	VADDPS      Y5, Y8, Y5
-	VMOVUPS     table7<>+0(SB), Y8
-	VSUBPS      Y6, Y3, Y10
-	VSUBPS      Y4, Y2, Y11
-	VSUBPS      Y9, Y10, Y12
-	VSUBPS      Y5, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 32(AX)
-	VADDPS      Y5, Y10, Y12
-	VSUBPS      Y9, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 96(AX)
+	VSUBPS      Y5, Y7, Y8
+	VADDPS      Y5, Y7, Y5
+	VMOVUPS     table7<>+0(SB), Y7
+	VSUBPS      Y6, Y3, Y9
+	VSUBPS      Y4, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
 	VSUBPS      Y5, Y10, Y12
-	VADDPS      Y9, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 160(AX)
-	VADDPS      Y9, Y10, Y10
-	VADDPS      Y5, Y11, Y11
-	VMULPS      Y10, Y10, Y10
-	VFMADD231PS Y11, Y11, Y10
-	VMINPS      Y8, Y10, Y8
-	VMOVUPS     Y10, 224(AX)
-	VADDPS      Y4, Y3, Y10
-	VSUBPS      Y6, Y2, Y11
-	VSUBPS      Y9, Y10, Y12
-	VSUBPS      Y5, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 288(AX)
-	VADDPS      Y5, Y10, Y12
-	VSUBPS      Y9, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 352(AX)
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 32(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 96(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 160(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 224(SI)
+	VADDPS      Y4, Y3, Y9
+	VSUBPS      Y6, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
 	VSUBPS      Y5, Y10, Y12
-	VADDPS      Y9, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 416(AX)
-	VADDPS      Y9, Y10, Y10
-	VADDPS      Y5, Y11, Y11
-	VMULPS      Y10, Y10, Y10
-	VFMADD231PS Y11, Y11, Y10
-	VMINPS      Y8, Y10, Y8
-	VMOVUPS     Y10, 480(AX)
-	VSUBPS      Y4, Y3, Y10
-	VADDPS      Y6, Y2, Y11
-	VSUBPS      Y9, Y10, Y12
-	VSUBPS      Y5, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 544(AX)
-	VADDPS      Y5, Y10, Y12
-	VSUBPS      Y9, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 608(AX)
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 288(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 352(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 416(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 480(SI)
+	VSUBPS      Y4, Y3, Y9
+	VADDPS      Y6, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
 	VSUBPS      Y5, Y10, Y12
-	VADDPS      Y9, Y11, Y13
-	VMULPS      Y12, Y12, Y12
-	VFMADD231PS Y13, Y13, Y12
-	VMINPS      Y8, Y12, Y8
-	VMOVUPS     Y12, 672(AX)
-	VADDPS      Y9, Y10, Y10
-	VADDPS      Y5, Y11, Y11
-	VMULPS      Y10, Y10, Y10
-	VFMADD231PS Y11, Y11, Y10
-	VMINPS      Y8, Y10, Y8
-	VMOVUPS     Y10, 736(AX)
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 544(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 608(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 672(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 736(SI)
 	VADDPS      Y6, Y3, Y3
 	VADDPS      Y4, Y2, Y2
-	VSUBPS      Y9, Y3, Y4
+	VSUBPS      Y8, Y3, Y4
 	VSUBPS      Y5, Y2, Y6
 	VMULPS      Y4, Y4, Y4
 	VFMADD231PS Y6, Y6, Y4
-	VMINPS      Y8, Y4, Y8
-	VMOVUPS     Y4, 800(AX)
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 800(SI)
 	VADDPS      Y5, Y3, Y4
-	VSUBPS      Y9, Y2, Y6
+	VSUBPS      Y8, Y2, Y6
 	VMULPS      Y4, Y4, Y4
 	VFMADD231PS Y6, Y6, Y4
-	VMINPS      Y8, Y4, Y8
-	VMOVUPS     Y4, 864(AX)
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 864(SI)
 	VSUBPS      Y5, Y3, Y4
-	VADDPS      Y9, Y2, Y6
+	VADDPS      Y8, Y2, Y6
 	VMULPS      Y4, Y4, Y4
 	VFMADD231PS Y6, Y6, Y4
-	VMINPS      Y8, Y4, Y8
-	VMOVUPS     Y4, 928(AX)
-	VADDPS      Y9, Y3, Y3
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 928(SI)
+	VADDPS      Y8, Y3, Y3
 	VADDPS      Y5, Y2, Y2
 	VMULPS      Y3, Y3, Y3
 	VFMADD231PS Y2, Y2, Y3
-	VMINPS      Y8, Y3, Y8
-	VMOVUPS     Y3, 992(AX)
-	VSUBPS      (AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
+	VMINPS      Y7, Y3, Y7
+	VMOVUPS     Y3, 992(SI)
+	VMOVUPS     Y7, 1056(SI)
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	VMOVUPS     1024(DI), Y2
+	VSUBPS      (DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, (AX)
+	VSUBPS      64(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 64(AX)
+	VSUBPS      128(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 128(AX)
+	VSUBPS      192(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 192(AX)
+	VSUBPS      256(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 256(AX)
+	VSUBPS      320(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 320(AX)
+	VSUBPS      384(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 384(AX)
+	VSUBPS      448(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 448(AX)
+	VSUBPS      512(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 512(AX)
+	VSUBPS      576(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 576(AX)
+	VSUBPS      640(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 640(AX)
+	VSUBPS      704(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 704(AX)
+	VSUBPS      768(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 768(AX)
+	VSUBPS      832(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 832(AX)
+	VSUBPS      896(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 896(AX)
+	VSUBPS      960(DI), Y2, Y2
+	VMAXPS      table0<>+0(SB), Y2, Y2
+	VADDPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      table5<>+0(SB), Y3, Y4
 	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
+	VMOVUPS     table1<>+0(SB), Y4
+	VFMADD213PS table2<>+0(SB), Y2, Y4
 	VFMADD213PS table3<>+0(SB), Y2, Y4
 	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, (AX)
-	VSUBPS      64(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 64(AX)
-	VSUBPS      128(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 128(AX)
-	VSUBPS      192(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 192(AX)
-	VSUBPS      256(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 256(AX)
-	VSUBPS      320(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 320(AX)
-	VSUBPS      384(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 384(AX)
-	VSUBPS      448(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 448(AX)
-	VSUBPS      512(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 512(AX)
-	VSUBPS      576(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 576(AX)
-	VSUBPS      640(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 640(AX)
-	VSUBPS      704(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 704(AX)
-	VSUBPS      768(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 768(AX)
-	VSUBPS      832(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 832(AX)
-	VSUBPS      896(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 896(AX)
-	VSUBPS      960(AX), Y7, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
 	VPSLLD      $0x17, Y3, Y2
 	VPADDD      Y2, Y4, Y2
 	VMOVUPS     Y2, 960(AX)
-	VSUBPS      32(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
+	VMOVUPS     1056(DI), Y2
+	VSUBPS      32(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 32(AX)
+	VSUBPS      96(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 96(AX)
+	VSUBPS      160(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 160(AX)
+	VSUBPS      224(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 224(AX)
+	VSUBPS      288(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 288(AX)
+	VSUBPS      352(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 352(AX)
+	VSUBPS      416(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 416(AX)
+	VSUBPS      480(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 480(AX)
+	VSUBPS      544(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 544(AX)
+	VSUBPS      608(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 608(AX)
+	VSUBPS      672(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 672(AX)
+	VSUBPS      736(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 736(AX)
+	VSUBPS      800(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 800(AX)
+	VSUBPS      864(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 864(AX)
+	VSUBPS      928(DI), Y2, Y3
+	VMAXPS      table0<>+0(SB), Y3, Y3
+	VADDPS      table5<>+0(SB), Y3, Y4
+	VSUBPS      table5<>+0(SB), Y4, Y5
+	VSUBPS      Y5, Y3, Y3
+	VMOVUPS     table1<>+0(SB), Y5
+	VFMADD213PS table2<>+0(SB), Y3, Y5
+	VFMADD213PS table3<>+0(SB), Y3, Y5
+	VFMADD213PS table4<>+0(SB), Y3, Y5
+	VPSLLD      $0x17, Y4, Y3
+	VPADDD      Y3, Y5, Y3
+	VMOVUPS     Y3, 928(AX)
+	VSUBPS      992(DI), Y2, Y2
+	VMAXPS      table0<>+0(SB), Y2, Y2
+	VADDPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      table5<>+0(SB), Y3, Y4
 	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
+	VMOVUPS     table1<>+0(SB), Y4
+	VFMADD213PS table2<>+0(SB), Y2, Y4
 	VFMADD213PS table3<>+0(SB), Y2, Y4
 	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 32(AX)
-	VSUBPS      96(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 96(AX)
-	VSUBPS      160(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 160(AX)
-	VSUBPS      224(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 224(AX)
-	VSUBPS      288(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 288(AX)
-	VSUBPS      352(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 352(AX)
-	VSUBPS      416(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 416(AX)
-	VSUBPS      480(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 480(AX)
-	VSUBPS      544(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 544(AX)
-	VSUBPS      608(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 608(AX)
-	VSUBPS      672(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 672(AX)
-	VSUBPS      736(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 736(AX)
-	VSUBPS      800(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 800(AX)
-	VSUBPS      864(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 864(AX)
-	VSUBPS      928(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
-	VPSLLD      $0x17, Y3, Y2
-	VPADDD      Y2, Y4, Y2
-	VMOVUPS     Y2, 928(AX)
-	VSUBPS      992(AX), Y8, Y2
-	VMAXPS      table1<>+0(SB), Y2, Y2
-	VADDPS      table6<>+0(SB), Y2, Y3
-	VSUBPS      table6<>+0(SB), Y3, Y4
-	VSUBPS      Y4, Y2, Y2
-	VMOVUPS     table2<>+0(SB), Y4
-	VFMADD213PS table3<>+0(SB), Y2, Y4
-	VFMADD213PS table4<>+0(SB), Y2, Y4
-	VFMADD213PS table5<>+0(SB), Y2, Y4
 	VPSLLD      $0x17, Y3, Y2
 	VPADDD      Y2, Y4, Y2
 	VMOVUPS     Y2, 992(AX)
 	ADDQ        $0x00000400, AX
-	ADDQ        $0x00000080, CX
-	ADDQ        $0x00000080, DX
-	ADDQ        $0x00000080, BX
-	SUBQ        $0x10, SI
+	XCHGQ       SI, DI
+	SUBQ        $0x10, R8
 	JGE         tile
 
 tile_done:
+	VMOVUPS     1024(DI), Y0
+	VSUBPS      (DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, (AX)
+	VSUBPS      64(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 64(AX)
+	VSUBPS      128(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 128(AX)
+	VSUBPS      192(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 192(AX)
+	VSUBPS      256(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 256(AX)
+	VSUBPS      320(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 320(AX)
+	VSUBPS      384(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 384(AX)
+	VSUBPS      448(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 448(AX)
+	VSUBPS      512(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 512(AX)
+	VSUBPS      576(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 576(AX)
+	VSUBPS      640(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 640(AX)
+	VSUBPS      704(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 704(AX)
+	VSUBPS      768(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 768(AX)
+	VSUBPS      832(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 832(AX)
+	VSUBPS      896(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 896(AX)
+	VSUBPS      960(DI), Y0, Y0
+	VMAXPS      table0<>+0(SB), Y0, Y0
+	VADDPS      table5<>+0(SB), Y0, Y1
+	VSUBPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      Y2, Y0, Y0
+	VMOVUPS     table1<>+0(SB), Y2
+	VFMADD213PS table2<>+0(SB), Y0, Y2
+	VFMADD213PS table3<>+0(SB), Y0, Y2
+	VFMADD213PS table4<>+0(SB), Y0, Y2
+	VPSLLD      $0x17, Y1, Y0
+	VPADDD      Y0, Y2, Y0
+	VMOVUPS     Y0, 960(AX)
+	VMOVUPS     1056(DI), Y0
+	VSUBPS      32(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 32(AX)
+	VSUBPS      96(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 96(AX)
+	VSUBPS      160(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 160(AX)
+	VSUBPS      224(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 224(AX)
+	VSUBPS      288(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 288(AX)
+	VSUBPS      352(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 352(AX)
+	VSUBPS      416(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 416(AX)
+	VSUBPS      480(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 480(AX)
+	VSUBPS      544(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 544(AX)
+	VSUBPS      608(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 608(AX)
+	VSUBPS      672(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 672(AX)
+	VSUBPS      736(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 736(AX)
+	VSUBPS      800(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 800(AX)
+	VSUBPS      864(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 864(AX)
+	VSUBPS      928(DI), Y0, Y1
+	VMAXPS      table0<>+0(SB), Y1, Y1
+	VADDPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      table5<>+0(SB), Y2, Y3
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     table1<>+0(SB), Y3
+	VFMADD213PS table2<>+0(SB), Y1, Y3
+	VFMADD213PS table3<>+0(SB), Y1, Y3
+	VFMADD213PS table4<>+0(SB), Y1, Y3
+	VPSLLD      $0x17, Y2, Y1
+	VPADDD      Y1, Y3, Y1
+	VMOVUPS     Y1, 928(AX)
+	VSUBPS      992(DI), Y0, Y0
+	VMAXPS      table0<>+0(SB), Y0, Y0
+	VADDPS      table5<>+0(SB), Y0, Y1
+	VSUBPS      table5<>+0(SB), Y1, Y2
+	VSUBPS      Y2, Y0, Y0
+	VMOVUPS     table1<>+0(SB), Y2
+	VFMADD213PS table2<>+0(SB), Y0, Y2
+	VFMADD213PS table3<>+0(SB), Y0, Y2
+	VFMADD213PS table4<>+0(SB), Y0, Y2
+	VPSLLD      $0x17, Y1, Y0
+	VPADDD      Y0, Y2, Y0
+	VMOVUPS     Y0, 992(AX)
+	ADDQ        $0x00000400, AX
+
+empty:
 	VZEROUPPER
 	RET
 
-DATA table0<>+0(SB)/8, $0x3f3504f33f3504f3
-DATA table0<>+8(SB)/8, $0x3f3504f33f3504f3
-DATA table0<>+16(SB)/8, $0x3f3504f33f3504f3
-DATA table0<>+24(SB)/8, $0x3f3504f33f3504f3
-DATA table0<>+32(SB)/8, $0x3f3504f33f3504f3
-DATA table0<>+40(SB)/8, $0x3f3504f33f3504f3
-DATA table0<>+48(SB)/8, $0x3f3504f33f3504f3
-DATA table0<>+56(SB)/8, $0x3f3504f33f3504f3
+DATA table0<>+0(SB)/8, $0xc1f00000c1f00000
+DATA table0<>+8(SB)/8, $0xc1f00000c1f00000
+DATA table0<>+16(SB)/8, $0xc1f00000c1f00000
+DATA table0<>+24(SB)/8, $0xc1f00000c1f00000
+DATA table0<>+32(SB)/8, $0xc1f00000c1f00000
+DATA table0<>+40(SB)/8, $0xc1f00000c1f00000
+DATA table0<>+48(SB)/8, $0xc1f00000c1f00000
+DATA table0<>+56(SB)/8, $0xc1f00000c1f00000
 GLOBL table0<>(SB), RODATA|NOPTR, $64
 
-DATA table1<>+0(SB)/8, $0xc1f00000c1f00000
-DATA table1<>+8(SB)/8, $0xc1f00000c1f00000
-DATA table1<>+16(SB)/8, $0xc1f00000c1f00000
-DATA table1<>+24(SB)/8, $0xc1f00000c1f00000
-DATA table1<>+32(SB)/8, $0xc1f00000c1f00000
-DATA table1<>+40(SB)/8, $0xc1f00000c1f00000
-DATA table1<>+48(SB)/8, $0xc1f00000c1f00000
-DATA table1<>+56(SB)/8, $0xc1f00000c1f00000
+DATA table1<>+0(SB)/8, $0x3d61510b3d61510b
+DATA table1<>+8(SB)/8, $0x3d61510b3d61510b
+DATA table1<>+16(SB)/8, $0x3d61510b3d61510b
+DATA table1<>+24(SB)/8, $0x3d61510b3d61510b
+DATA table1<>+32(SB)/8, $0x3d61510b3d61510b
+DATA table1<>+40(SB)/8, $0x3d61510b3d61510b
+DATA table1<>+48(SB)/8, $0x3d61510b3d61510b
+DATA table1<>+56(SB)/8, $0x3d61510b3d61510b
 GLOBL table1<>(SB), RODATA|NOPTR, $64
 
-DATA table2<>+0(SB)/8, $0x3d61510b3d61510b
-DATA table2<>+8(SB)/8, $0x3d61510b3d61510b
-DATA table2<>+16(SB)/8, $0x3d61510b3d61510b
-DATA table2<>+24(SB)/8, $0x3d61510b3d61510b
-DATA table2<>+32(SB)/8, $0x3d61510b3d61510b
-DATA table2<>+40(SB)/8, $0x3d61510b3d61510b
-DATA table2<>+48(SB)/8, $0x3d61510b3d61510b
-DATA table2<>+56(SB)/8, $0x3d61510b3d61510b
+DATA table2<>+0(SB)/8, $0x3e7806273e780627
+DATA table2<>+8(SB)/8, $0x3e7806273e780627
+DATA table2<>+16(SB)/8, $0x3e7806273e780627
+DATA table2<>+24(SB)/8, $0x3e7806273e780627
+DATA table2<>+32(SB)/8, $0x3e7806273e780627
+DATA table2<>+40(SB)/8, $0x3e7806273e780627
+DATA table2<>+48(SB)/8, $0x3e7806273e780627
+DATA table2<>+56(SB)/8, $0x3e7806273e780627
 GLOBL table2<>(SB), RODATA|NOPTR, $64
 
-DATA table3<>+0(SB)/8, $0x3e7806273e780627
-DATA table3<>+8(SB)/8, $0x3e7806273e780627
-DATA table3<>+16(SB)/8, $0x3e7806273e780627
-DATA table3<>+24(SB)/8, $0x3e7806273e780627
-DATA table3<>+32(SB)/8, $0x3e7806273e780627
-DATA table3<>+40(SB)/8, $0x3e7806273e780627
-DATA table3<>+48(SB)/8, $0x3e7806273e780627
-DATA table3<>+56(SB)/8, $0x3e7806273e780627
+DATA table3<>+0(SB)/8, $0x3f317afd3f317afd
+DATA table3<>+8(SB)/8, $0x3f317afd3f317afd
+DATA table3<>+16(SB)/8, $0x3f317afd3f317afd
+DATA table3<>+24(SB)/8, $0x3f317afd3f317afd
+DATA table3<>+32(SB)/8, $0x3f317afd3f317afd
+DATA table3<>+40(SB)/8, $0x3f317afd3f317afd
+DATA table3<>+48(SB)/8, $0x3f317afd3f317afd
+DATA table3<>+56(SB)/8, $0x3f317afd3f317afd
 GLOBL table3<>(SB), RODATA|NOPTR, $64
 
-DATA table4<>+0(SB)/8, $0x3f317afd3f317afd
-DATA table4<>+8(SB)/8, $0x3f317afd3f317afd
-DATA table4<>+16(SB)/8, $0x3f317afd3f317afd
-DATA table4<>+24(SB)/8, $0x3f317afd3f317afd
-DATA table4<>+32(SB)/8, $0x3f317afd3f317afd
-DATA table4<>+40(SB)/8, $0x3f317afd3f317afd
-DATA table4<>+48(SB)/8, $0x3f317afd3f317afd
-DATA table4<>+56(SB)/8, $0x3f317afd3f317afd
+DATA table4<>+0(SB)/8, $0x3f8000003f800000
+DATA table4<>+8(SB)/8, $0x3f8000003f800000
+DATA table4<>+16(SB)/8, $0x3f8000003f800000
+DATA table4<>+24(SB)/8, $0x3f8000003f800000
+DATA table4<>+32(SB)/8, $0x3f8000003f800000
+DATA table4<>+40(SB)/8, $0x3f8000003f800000
+DATA table4<>+48(SB)/8, $0x3f8000003f800000
+DATA table4<>+56(SB)/8, $0x3f8000003f800000
 GLOBL table4<>(SB), RODATA|NOPTR, $64
 
-DATA table5<>+0(SB)/8, $0x3f8000003f800000
-DATA table5<>+8(SB)/8, $0x3f8000003f800000
-DATA table5<>+16(SB)/8, $0x3f8000003f800000
-DATA table5<>+24(SB)/8, $0x3f8000003f800000
-DATA table5<>+32(SB)/8, $0x3f8000003f800000
-DATA table5<>+40(SB)/8, $0x3f8000003f800000
-DATA table5<>+48(SB)/8, $0x3f8000003f800000
-DATA table5<>+56(SB)/8, $0x3f8000003f800000
+DATA table5<>+0(SB)/8, $0x4b4000004b400000
+DATA table5<>+8(SB)/8, $0x4b4000004b400000
+DATA table5<>+16(SB)/8, $0x4b4000004b400000
+DATA table5<>+24(SB)/8, $0x4b4000004b400000
+DATA table5<>+32(SB)/8, $0x4b4000004b400000
+DATA table5<>+40(SB)/8, $0x4b4000004b400000
+DATA table5<>+48(SB)/8, $0x4b4000004b400000
+DATA table5<>+56(SB)/8, $0x4b4000004b400000
 GLOBL table5<>(SB), RODATA|NOPTR, $64
 
-DATA table6<>+0(SB)/8, $0x4b4000004b400000
-DATA table6<>+8(SB)/8, $0x4b4000004b400000
-DATA table6<>+16(SB)/8, $0x4b4000004b400000
-DATA table6<>+24(SB)/8, $0x4b4000004b400000
-DATA table6<>+32(SB)/8, $0x4b4000004b400000
-DATA table6<>+40(SB)/8, $0x4b4000004b400000
-DATA table6<>+48(SB)/8, $0x4b4000004b400000
-DATA table6<>+56(SB)/8, $0x4b4000004b400000
+DATA table6<>+0(SB)/8, $0x3f3504f33f3504f3
+DATA table6<>+8(SB)/8, $0x3f3504f33f3504f3
+DATA table6<>+16(SB)/8, $0x3f3504f33f3504f3
+DATA table6<>+24(SB)/8, $0x3f3504f33f3504f3
+DATA table6<>+32(SB)/8, $0x3f3504f33f3504f3
+DATA table6<>+40(SB)/8, $0x3f3504f33f3504f3
+DATA table6<>+48(SB)/8, $0x3f3504f33f3504f3
+DATA table6<>+56(SB)/8, $0x3f3504f33f3504f3
 GLOBL table6<>(SB), RODATA|NOPTR, $64
 
 DATA table7<>+0(SB)/8, $0x7f7fffff7f7fffff
@@ -760,9 +1431,1133 @@ DATA table7<>+48(SB)/8, $0x7f7fffff7f7fffff
 DATA table7<>+56(SB)/8, $0x7f7fffff7f7fffff
 GLOBL table7<>(SB), RODATA|NOPTR, $64
 
+// func roughSoftBitsAVX2(soft []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
+// Requires: AVX, AVX2, FMA3, SSE
+TEXT ·roughSoftBitsAVX2(SB), $2240-100
+	MOVQ         soft_base+0(FP), AX
+	MOVSS        gain+96(FP), X0
+	VBROADCASTSS X0, Y0
+	VMULPS       table8<>+0(SB), Y0, Y0
+	MOVQ         y_base+24(FP), CX
+	MOVQ         ha_base+48(FP), DX
+	MOVQ         hb_base+72(FP), BX
+	VMULPS       table6<>+0(SB), Y0, Y1
+	LEAQ         63(SP), SI
+	ANDQ         $-64, SI
+	LEAQ         1088(SI), DI
+	MOVQ         y_len+32(FP), R8
+	SUBQ         $0x10, R8
+	JL           empty
+	VMOVUPS      (CX), Y2
+	VMOVUPS      32(CX), Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VPERMPD      $0xd8, Y2, Y2
+	VMULPS       Y0, Y4, Y3
+	VMULPS       Y0, Y2, Y2
+	VMOVUPS      (DX), Y4
+	VMOVUPS      32(DX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VSUBPS       Y4, Y5, Y6
+	VADDPS       Y4, Y5, Y4
+	VMOVUPS      (BX), Y5
+	VMOVUPS      32(BX), Y7
+	VSHUFPS      $0x88, Y7, Y5, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y5, Y5
+	VPERMPD      $0xd8, Y5, Y5
+	VMULPS       Y1, Y8, Y7
+	VMULPS       Y1, Y5, Y5
+	VSUBPS       Y5, Y7, Y8
+	VADDPS       Y5, Y7, Y5
+	VMOVUPS      table7<>+0(SB), Y7
+	VSUBPS       Y6, Y3, Y9
+	VSUBPS       Y4, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, (SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 64(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 128(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 192(SI)
+	VADDPS       Y4, Y3, Y9
+	VSUBPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 256(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 320(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 384(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 448(SI)
+	VSUBPS       Y4, Y3, Y9
+	VADDPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 512(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 576(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 640(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 704(SI)
+	VADDPS       Y6, Y3, Y3
+	VADDPS       Y4, Y2, Y2
+	VSUBPS       Y8, Y3, Y4
+	VSUBPS       Y5, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 768(SI)
+	VADDPS       Y5, Y3, Y4
+	VSUBPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 832(SI)
+	VSUBPS       Y5, Y3, Y4
+	VADDPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 896(SI)
+	VADDPS       Y8, Y3, Y3
+	VADDPS       Y5, Y2, Y2
+	VMULPS       Y3, Y3, Y3
+	VFMADD231PS  Y2, Y2, Y3
+	VMINPS       Y7, Y3, Y7
+	VMOVUPS      Y3, 960(SI)
+	VMOVUPS      Y7, 1024(SI)
+	VMOVUPS      64(CX), Y2
+	VMOVUPS      96(CX), Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VPERMPD      $0xd8, Y2, Y2
+	VMULPS       Y0, Y4, Y3
+	VMULPS       Y0, Y2, Y2
+	VMOVUPS      64(DX), Y4
+	VMOVUPS      96(DX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VSUBPS       Y4, Y5, Y6
+	VADDPS       Y4, Y5, Y4
+	VMOVUPS      64(BX), Y5
+	VMOVUPS      96(BX), Y7
+	VSHUFPS      $0x88, Y7, Y5, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y5, Y5
+	VPERMPD      $0xd8, Y5, Y5
+	VMULPS       Y1, Y8, Y7
+	VMULPS       Y1, Y5, Y5
+	VSUBPS       Y5, Y7, Y8
+	VADDPS       Y5, Y7, Y5
+	VMOVUPS      table7<>+0(SB), Y7
+	VSUBPS       Y6, Y3, Y9
+	VSUBPS       Y4, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 32(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 96(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 160(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 224(SI)
+	VADDPS       Y4, Y3, Y9
+	VSUBPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 288(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 352(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 416(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 480(SI)
+	VSUBPS       Y4, Y3, Y9
+	VADDPS       Y6, Y2, Y10
+	VSUBPS       Y8, Y9, Y11
+	VSUBPS       Y5, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 544(SI)
+	VADDPS       Y5, Y9, Y11
+	VSUBPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 608(SI)
+	VSUBPS       Y5, Y9, Y11
+	VADDPS       Y8, Y10, Y12
+	VMULPS       Y11, Y11, Y11
+	VFMADD231PS  Y12, Y12, Y11
+	VMINPS       Y7, Y11, Y7
+	VMOVUPS      Y11, 672(SI)
+	VADDPS       Y8, Y9, Y9
+	VADDPS       Y5, Y10, Y10
+	VMULPS       Y9, Y9, Y9
+	VFMADD231PS  Y10, Y10, Y9
+	VMINPS       Y7, Y9, Y7
+	VMOVUPS      Y9, 736(SI)
+	VADDPS       Y6, Y3, Y3
+	VADDPS       Y4, Y2, Y2
+	VSUBPS       Y8, Y3, Y4
+	VSUBPS       Y5, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 800(SI)
+	VADDPS       Y5, Y3, Y4
+	VSUBPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 864(SI)
+	VSUBPS       Y5, Y3, Y4
+	VADDPS       Y8, Y2, Y6
+	VMULPS       Y4, Y4, Y4
+	VFMADD231PS  Y6, Y6, Y4
+	VMINPS       Y7, Y4, Y7
+	VMOVUPS      Y4, 928(SI)
+	VADDPS       Y8, Y3, Y3
+	VADDPS       Y5, Y2, Y2
+	VMULPS       Y3, Y3, Y3
+	VFMADD231PS  Y2, Y2, Y3
+	VMINPS       Y7, Y3, Y7
+	VMOVUPS      Y3, 992(SI)
+	VMOVUPS      Y7, 1056(SI)
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	XCHGQ        SI, DI
+	SUBQ         $0x10, R8
+	JL           tile_done
+
+tile:
+	VMOVUPS     (CX), Y2
+	VMOVUPS     32(CX), Y3
+	VSHUFPS     $0x88, Y3, Y2, Y4
+	VPERMPD     $0xd8, Y4, Y4
+	VSHUFPS     $0xdd, Y3, Y2, Y2
+	VPERMPD     $0xd8, Y2, Y2
+	VMULPS      Y0, Y4, Y3
+	VMULPS      Y0, Y2, Y2
+	VMOVUPS     (DX), Y4
+	VMOVUPS     32(DX), Y5
+	VSHUFPS     $0x88, Y5, Y4, Y6
+	VPERMPD     $0xd8, Y6, Y6
+	VSHUFPS     $0xdd, Y5, Y4, Y4
+	VPERMPD     $0xd8, Y4, Y4
+	VMULPS      Y1, Y6, Y5
+	VMULPS      Y1, Y4, Y4
+	VSUBPS      Y4, Y5, Y6
+	VADDPS      Y4, Y5, Y4
+	VMOVUPS     (BX), Y5
+	VMOVUPS     32(BX), Y7
+	VSHUFPS     $0x88, Y7, Y5, Y8
+	VPERMPD     $0xd8, Y8, Y8
+	VSHUFPS     $0xdd, Y7, Y5, Y5
+	VPERMPD     $0xd8, Y5, Y5
+	VMULPS      Y1, Y8, Y7
+	VMULPS      Y1, Y5, Y5
+	VSUBPS      Y5, Y7, Y8
+	VADDPS      Y5, Y7, Y5
+	VMOVUPS     table7<>+0(SB), Y7
+	VSUBPS      Y6, Y3, Y9
+	VSUBPS      Y4, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
+	VSUBPS      Y5, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, (SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 64(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 128(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 192(SI)
+	VADDPS      Y4, Y3, Y9
+	VSUBPS      Y6, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
+	VSUBPS      Y5, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 256(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 320(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 384(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 448(SI)
+	VSUBPS      Y4, Y3, Y9
+	VADDPS      Y6, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
+	VSUBPS      Y5, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 512(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 576(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 640(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 704(SI)
+	VADDPS      Y6, Y3, Y3
+	VADDPS      Y4, Y2, Y2
+	VSUBPS      Y8, Y3, Y4
+	VSUBPS      Y5, Y2, Y6
+	VMULPS      Y4, Y4, Y4
+	VFMADD231PS Y6, Y6, Y4
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 768(SI)
+	VADDPS      Y5, Y3, Y4
+	VSUBPS      Y8, Y2, Y6
+	VMULPS      Y4, Y4, Y4
+	VFMADD231PS Y6, Y6, Y4
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 832(SI)
+	VSUBPS      Y5, Y3, Y4
+	VADDPS      Y8, Y2, Y6
+	VMULPS      Y4, Y4, Y4
+	VFMADD231PS Y6, Y6, Y4
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 896(SI)
+	VADDPS      Y8, Y3, Y3
+	VADDPS      Y5, Y2, Y2
+	VMULPS      Y3, Y3, Y3
+	VFMADD231PS Y2, Y2, Y3
+	VMINPS      Y7, Y3, Y7
+	VMOVUPS     Y3, 960(SI)
+	VMOVUPS     Y7, 1024(SI)
+	VMOVUPS     64(CX), Y2
+	VMOVUPS     96(CX), Y3
+	VSHUFPS     $0x88, Y3, Y2, Y4
+	VPERMPD     $0xd8, Y4, Y4
+	VSHUFPS     $0xdd, Y3, Y2, Y2
+	VPERMPD     $0xd8, Y2, Y2
+	VMULPS      Y0, Y4, Y3
+	VMULPS      Y0, Y2, Y2
+	VMOVUPS     64(DX), Y4
+	VMOVUPS     96(DX), Y5
+	VSHUFPS     $0x88, Y5, Y4, Y6
+	VPERMPD     $0xd8, Y6, Y6
+	VSHUFPS     $0xdd, Y5, Y4, Y4
+	VPERMPD     $0xd8, Y4, Y4
+	VMULPS      Y1, Y6, Y5
+	VMULPS      Y1, Y4, Y4
+	VSUBPS      Y4, Y5, Y6
+	VADDPS      Y4, Y5, Y4
+	VMOVUPS     64(BX), Y5
+	VMOVUPS     96(BX), Y7
+	VSHUFPS     $0x88, Y7, Y5, Y8
+	VPERMPD     $0xd8, Y8, Y8
+	VSHUFPS     $0xdd, Y7, Y5, Y5
+	VPERMPD     $0xd8, Y5, Y5
+	VMULPS      Y1, Y8, Y7
+	VMULPS      Y1, Y5, Y5
+	VSUBPS      Y5, Y7, Y8
+	VADDPS      Y5, Y7, Y5
+	VMOVUPS     table7<>+0(SB), Y7
+	VSUBPS      Y6, Y3, Y9
+	VSUBPS      Y4, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
+	VSUBPS      Y5, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 32(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 96(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 160(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 224(SI)
+	VADDPS      Y4, Y3, Y9
+	VSUBPS      Y6, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
+	VSUBPS      Y5, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 288(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 352(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 416(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 480(SI)
+	VSUBPS      Y4, Y3, Y9
+	VADDPS      Y6, Y2, Y10
+	VSUBPS      Y8, Y9, Y11
+	VSUBPS      Y5, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 544(SI)
+	VADDPS      Y5, Y9, Y11
+	VSUBPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 608(SI)
+	VSUBPS      Y5, Y9, Y11
+	VADDPS      Y8, Y10, Y12
+	VMULPS      Y11, Y11, Y11
+	VFMADD231PS Y12, Y12, Y11
+	VMINPS      Y7, Y11, Y7
+	VMOVUPS     Y11, 672(SI)
+	VADDPS      Y8, Y9, Y9
+	VADDPS      Y5, Y10, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD231PS Y10, Y10, Y9
+	VMINPS      Y7, Y9, Y7
+	VMOVUPS     Y9, 736(SI)
+	VADDPS      Y6, Y3, Y3
+	VADDPS      Y4, Y2, Y2
+	VSUBPS      Y8, Y3, Y4
+	VSUBPS      Y5, Y2, Y6
+	VMULPS      Y4, Y4, Y4
+	VFMADD231PS Y6, Y6, Y4
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 800(SI)
+	VADDPS      Y5, Y3, Y4
+	VSUBPS      Y8, Y2, Y6
+	VMULPS      Y4, Y4, Y4
+	VFMADD231PS Y6, Y6, Y4
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 864(SI)
+	VSUBPS      Y5, Y3, Y4
+	VADDPS      Y8, Y2, Y6
+	VMULPS      Y4, Y4, Y4
+	VFMADD231PS Y6, Y6, Y4
+	VMINPS      Y7, Y4, Y7
+	VMOVUPS     Y4, 928(SI)
+	VADDPS      Y8, Y3, Y3
+	VADDPS      Y5, Y2, Y2
+	VMULPS      Y3, Y3, Y3
+	VFMADD231PS Y2, Y2, Y3
+	VMINPS      Y7, Y3, Y7
+	VMOVUPS     Y3, 992(SI)
+	VMOVUPS     Y7, 1056(SI)
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	VMOVUPS     1024(DI), Y2
+	VSUBPS      (DI), Y2, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VPADDD      table4<>+0(SB), Y3, Y3
+	VSUBPS      64(DI), Y2, Y4
+	VMAXPS      table9<>+0(SB), Y4, Y4
+	VCVTPS2DQ   Y4, Y4
+	VPADDD      table4<>+0(SB), Y4, Y4
+	VSUBPS      128(DI), Y2, Y5
+	VMAXPS      table9<>+0(SB), Y5, Y5
+	VCVTPS2DQ   Y5, Y5
+	VPADDD      table4<>+0(SB), Y5, Y5
+	VSUBPS      192(DI), Y2, Y6
+	VMAXPS      table9<>+0(SB), Y6, Y6
+	VCVTPS2DQ   Y6, Y6
+	VPADDD      table4<>+0(SB), Y6, Y6
+	VADDPS      Y4, Y3, Y7
+	VSUBPS      Y4, Y3, Y3
+	VADDPS      Y6, Y5, Y4
+	VSUBPS      Y6, Y5, Y5
+	VADDPS      Y5, Y3, Y3
+	VADDPS      Y4, Y7, Y5
+	VSUBPS      Y4, Y7, Y4
+	VSUBPS      256(DI), Y2, Y6
+	VMAXPS      table9<>+0(SB), Y6, Y6
+	VCVTPS2DQ   Y6, Y6
+	VPADDD      table4<>+0(SB), Y6, Y6
+	VSUBPS      320(DI), Y2, Y7
+	VMAXPS      table9<>+0(SB), Y7, Y7
+	VCVTPS2DQ   Y7, Y7
+	VPADDD      table4<>+0(SB), Y7, Y7
+	VSUBPS      384(DI), Y2, Y8
+	VMAXPS      table9<>+0(SB), Y8, Y8
+	VCVTPS2DQ   Y8, Y8
+	VPADDD      table4<>+0(SB), Y8, Y8
+	VSUBPS      448(DI), Y2, Y9
+	VMAXPS      table9<>+0(SB), Y9, Y9
+	VCVTPS2DQ   Y9, Y9
+	VPADDD      table4<>+0(SB), Y9, Y9
+	VADDPS      Y7, Y6, Y10
+	VSUBPS      Y7, Y6, Y6
+	VADDPS      Y9, Y8, Y7
+	VSUBPS      Y9, Y8, Y8
+	VADDPS      Y8, Y6, Y6
+	VADDPS      Y7, Y10, Y8
+	VSUBPS      Y7, Y10, Y7
+	VSUBPS      512(DI), Y2, Y9
+	VMAXPS      table9<>+0(SB), Y9, Y9
+	VCVTPS2DQ   Y9, Y9
+	VPADDD      table4<>+0(SB), Y9, Y9
+	VSUBPS      576(DI), Y2, Y10
+	VMAXPS      table9<>+0(SB), Y10, Y10
+	VCVTPS2DQ   Y10, Y10
+	VPADDD      table4<>+0(SB), Y10, Y10
+	VSUBPS      640(DI), Y2, Y11
+	VMAXPS      table9<>+0(SB), Y11, Y11
+	VCVTPS2DQ   Y11, Y11
+	VPADDD      table4<>+0(SB), Y11, Y11
+	VSUBPS      704(DI), Y2, Y12
+	VMAXPS      table9<>+0(SB), Y12, Y12
+	VCVTPS2DQ   Y12, Y12
+	VPADDD      table4<>+0(SB), Y12, Y12
+	VADDPS      Y10, Y9, Y13
+	VSUBPS      Y10, Y9, Y9
+	VADDPS      Y12, Y11, Y10
+	VSUBPS      Y12, Y11, Y11
+	VADDPS      Y11, Y9, Y9
+	VADDPS      Y10, Y13, Y11
+	VSUBPS      Y10, Y13, Y10
+	VSUBPS      768(DI), Y2, Y12
+	VMAXPS      table9<>+0(SB), Y12, Y12
+	VCVTPS2DQ   Y12, Y12
+	VPADDD      table4<>+0(SB), Y12, Y12
+	VSUBPS      832(DI), Y2, Y13
+	VMAXPS      table9<>+0(SB), Y13, Y13
+	VCVTPS2DQ   Y13, Y13
+	VPADDD      table4<>+0(SB), Y13, Y13
+	VSUBPS      896(DI), Y2, Y14
+	VMAXPS      table9<>+0(SB), Y14, Y14
+	VCVTPS2DQ   Y14, Y14
+	VPADDD      table4<>+0(SB), Y14, Y14
+	VSUBPS      960(DI), Y2, Y2
+	VMAXPS      table9<>+0(SB), Y2, Y2
+	VCVTPS2DQ   Y2, Y2
+	VPADDD      table4<>+0(SB), Y2, Y2
+	VADDPS      Y13, Y12, Y15
+	VSUBPS      Y13, Y12, Y12
+	VADDPS      Y2, Y14, Y13
+	VSUBPS      Y2, Y14, Y2
+	VADDPS      Y2, Y12, Y2
+	VADDPS      Y13, Y15, Y12
+	VSUBPS      Y13, Y15, Y13
+	VADDPS      Y8, Y5, Y14
+	VSUBPS      Y8, Y5, Y5
+	VADDPS      Y12, Y11, Y8
+	VSUBPS      Y12, Y11, Y11
+	VADDPS      Y11, Y5, Y5
+	VADDPS      Y8, Y14, Y11
+	VSUBPS      Y8, Y14, Y8
+	VMOVUPS     table4<>+0(SB), Y12
+	VDIVPS      Y11, Y12, Y11
+	VMULPS      Y11, Y5, Y5
+	VMOVUPS     Y5, 256(AX)
+	VMULPS      Y11, Y8, Y5
+	VMOVUPS     Y5, 320(AX)
+	VADDPS      Y6, Y3, Y5
+	VSUBPS      Y6, Y3, Y3
+	VADDPS      Y2, Y9, Y6
+	VSUBPS      Y2, Y9, Y2
+	VADDPS      Y2, Y3, Y2
+	VADDPS      Y6, Y5, Y3
+	VSUBPS      Y6, Y5, Y5
+	VMULPS      Y11, Y3, Y3
+	VMOVUPS     Y3, 384(AX)
+	VMULPS      Y11, Y2, Y2
+	VMOVUPS     Y2, (AX)
+	VMULPS      Y11, Y5, Y2
+	VMOVUPS     Y2, 128(AX)
+	VADDPS      Y7, Y4, Y2
+	VSUBPS      Y7, Y4, Y3
+	VADDPS      Y13, Y10, Y4
+	VSUBPS      Y13, Y10, Y5
+	VADDPS      Y5, Y3, Y3
+	VADDPS      Y4, Y2, Y5
+	VSUBPS      Y4, Y2, Y2
+	VMULPS      Y11, Y5, Y4
+	VMOVUPS     Y4, 448(AX)
+	VMULPS      Y11, Y3, Y3
+	VMOVUPS     Y3, 192(AX)
+	VMULPS      Y11, Y2, Y2
+	VMOVUPS     Y2, 64(AX)
+	VMOVUPS     1056(DI), Y2
+	VSUBPS      32(DI), Y2, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VPADDD      table4<>+0(SB), Y3, Y3
+	VSUBPS      96(DI), Y2, Y4
+	VMAXPS      table9<>+0(SB), Y4, Y4
+	VCVTPS2DQ   Y4, Y4
+	VPADDD      table4<>+0(SB), Y4, Y4
+	VSUBPS      160(DI), Y2, Y5
+	VMAXPS      table9<>+0(SB), Y5, Y5
+	VCVTPS2DQ   Y5, Y5
+	VPADDD      table4<>+0(SB), Y5, Y5
+	VSUBPS      224(DI), Y2, Y6
+	VMAXPS      table9<>+0(SB), Y6, Y6
+	VCVTPS2DQ   Y6, Y6
+	VPADDD      table4<>+0(SB), Y6, Y6
+	VADDPS      Y4, Y3, Y7
+	VSUBPS      Y4, Y3, Y3
+	VADDPS      Y6, Y5, Y4
+	VSUBPS      Y6, Y5, Y5
+	VADDPS      Y5, Y3, Y3
+	VADDPS      Y4, Y7, Y5
+	VSUBPS      Y4, Y7, Y4
+	VSUBPS      288(DI), Y2, Y6
+	VMAXPS      table9<>+0(SB), Y6, Y6
+	VCVTPS2DQ   Y6, Y6
+	VPADDD      table4<>+0(SB), Y6, Y6
+	VSUBPS      352(DI), Y2, Y7
+	VMAXPS      table9<>+0(SB), Y7, Y7
+	VCVTPS2DQ   Y7, Y7
+	VPADDD      table4<>+0(SB), Y7, Y7
+	VSUBPS      416(DI), Y2, Y8
+	VMAXPS      table9<>+0(SB), Y8, Y8
+	VCVTPS2DQ   Y8, Y8
+	VPADDD      table4<>+0(SB), Y8, Y8
+	VSUBPS      480(DI), Y2, Y9
+	VMAXPS      table9<>+0(SB), Y9, Y9
+	VCVTPS2DQ   Y9, Y9
+	VPADDD      table4<>+0(SB), Y9, Y9
+	VADDPS      Y7, Y6, Y10
+	VSUBPS      Y7, Y6, Y6
+	VADDPS      Y9, Y8, Y7
+	VSUBPS      Y9, Y8, Y8
+	VADDPS      Y8, Y6, Y6
+	VADDPS      Y7, Y10, Y8
+	VSUBPS      Y7, Y10, Y7
+	VSUBPS      544(DI), Y2, Y9
+	VMAXPS      table9<>+0(SB), Y9, Y9
+	VCVTPS2DQ   Y9, Y9
+	VPADDD      table4<>+0(SB), Y9, Y9
+	VSUBPS      608(DI), Y2, Y10
+	VMAXPS      table9<>+0(SB), Y10, Y10
+	VCVTPS2DQ   Y10, Y10
+	VPADDD      table4<>+0(SB), Y10, Y10
+	VSUBPS      672(DI), Y2, Y11
+	VMAXPS      table9<>+0(SB), Y11, Y11
+	VCVTPS2DQ   Y11, Y11
+	VPADDD      table4<>+0(SB), Y11, Y11
+	VSUBPS      736(DI), Y2, Y12
+	VMAXPS      table9<>+0(SB), Y12, Y12
+	VCVTPS2DQ   Y12, Y12
+	VPADDD      table4<>+0(SB), Y12, Y12
+	VADDPS      Y10, Y9, Y13
+	VSUBPS      Y10, Y9, Y9
+	VADDPS      Y12, Y11, Y10
+	VSUBPS      Y12, Y11, Y11
+	VADDPS      Y11, Y9, Y9
+	VADDPS      Y10, Y13, Y11
+	VSUBPS      Y10, Y13, Y10
+	VSUBPS      800(DI), Y2, Y12
+	VMAXPS      table9<>+0(SB), Y12, Y12
+	VCVTPS2DQ   Y12, Y12
+	VPADDD      table4<>+0(SB), Y12, Y12
+	VSUBPS      864(DI), Y2, Y13
+	VMAXPS      table9<>+0(SB), Y13, Y13
+	VCVTPS2DQ   Y13, Y13
+	VPADDD      table4<>+0(SB), Y13, Y13
+	VSUBPS      928(DI), Y2, Y14
+	VMAXPS      table9<>+0(SB), Y14, Y14
+	VCVTPS2DQ   Y14, Y14
+	VPADDD      table4<>+0(SB), Y14, Y14
+	VSUBPS      992(DI), Y2, Y2
+	VMAXPS      table9<>+0(SB), Y2, Y2
+	VCVTPS2DQ   Y2, Y2
+	VPADDD      table4<>+0(SB), Y2, Y2
+	VADDPS      Y13, Y12, Y15
+	VSUBPS      Y13, Y12, Y12
+	VADDPS      Y2, Y14, Y13
+	VSUBPS      Y2, Y14, Y2
+	VADDPS      Y2, Y12, Y2
+	VADDPS      Y13, Y15, Y12
+	VSUBPS      Y13, Y15, Y13
+	VADDPS      Y8, Y5, Y14
+	VSUBPS      Y8, Y5, Y5
+	VADDPS      Y12, Y11, Y8
+	VSUBPS      Y12, Y11, Y11
+	VADDPS      Y11, Y5, Y5
+	VADDPS      Y8, Y14, Y11
+	VSUBPS      Y8, Y14, Y8
+	VMOVUPS     table4<>+0(SB), Y12
+	VDIVPS      Y11, Y12, Y11
+	VMULPS      Y11, Y5, Y5
+	VMOVUPS     Y5, 288(AX)
+	VMULPS      Y11, Y8, Y5
+	VMOVUPS     Y5, 352(AX)
+	VADDPS      Y6, Y3, Y5
+	VSUBPS      Y6, Y3, Y3
+	VADDPS      Y2, Y9, Y6
+	VSUBPS      Y2, Y9, Y2
+	VADDPS      Y2, Y3, Y2
+	VADDPS      Y6, Y5, Y3
+	VSUBPS      Y6, Y5, Y5
+	VMULPS      Y11, Y3, Y3
+	VMOVUPS     Y3, 416(AX)
+	VMULPS      Y11, Y2, Y2
+	VMOVUPS     Y2, 32(AX)
+	VMULPS      Y11, Y5, Y2
+	VMOVUPS     Y2, 160(AX)
+	VADDPS      Y7, Y4, Y2
+	VSUBPS      Y7, Y4, Y3
+	VADDPS      Y13, Y10, Y4
+	VSUBPS      Y13, Y10, Y5
+	VADDPS      Y5, Y3, Y3
+	VADDPS      Y4, Y2, Y5
+	VSUBPS      Y4, Y2, Y2
+	VMULPS      Y11, Y5, Y4
+	VMOVUPS     Y4, 480(AX)
+	VMULPS      Y11, Y3, Y3
+	VMOVUPS     Y3, 224(AX)
+	VMULPS      Y11, Y2, Y2
+	VMOVUPS     Y2, 96(AX)
+	ADDQ        $0x00000200, AX
+	XCHGQ       SI, DI
+	SUBQ        $0x10, R8
+	JGE         tile
+
+tile_done:
+	VMOVUPS   1024(DI), Y0
+	VSUBPS    (DI), Y0, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VPADDD    table4<>+0(SB), Y1, Y1
+	VSUBPS    64(DI), Y0, Y2
+	VMAXPS    table9<>+0(SB), Y2, Y2
+	VCVTPS2DQ Y2, Y2
+	VPADDD    table4<>+0(SB), Y2, Y2
+	VSUBPS    128(DI), Y0, Y3
+	VMAXPS    table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ Y3, Y3
+	VPADDD    table4<>+0(SB), Y3, Y3
+	VSUBPS    192(DI), Y0, Y4
+	VMAXPS    table9<>+0(SB), Y4, Y4
+	VCVTPS2DQ Y4, Y4
+	VPADDD    table4<>+0(SB), Y4, Y4
+	VADDPS    Y2, Y1, Y5
+	VSUBPS    Y2, Y1, Y1
+	VADDPS    Y4, Y3, Y2
+	VSUBPS    Y4, Y3, Y3
+	VADDPS    Y3, Y1, Y1
+	VADDPS    Y2, Y5, Y3
+	VSUBPS    Y2, Y5, Y2
+	VSUBPS    256(DI), Y0, Y4
+	VMAXPS    table9<>+0(SB), Y4, Y4
+	VCVTPS2DQ Y4, Y4
+	VPADDD    table4<>+0(SB), Y4, Y4
+	VSUBPS    320(DI), Y0, Y5
+	VMAXPS    table9<>+0(SB), Y5, Y5
+	VCVTPS2DQ Y5, Y5
+	VPADDD    table4<>+0(SB), Y5, Y5
+	VSUBPS    384(DI), Y0, Y6
+	VMAXPS    table9<>+0(SB), Y6, Y6
+	VCVTPS2DQ Y6, Y6
+	VPADDD    table4<>+0(SB), Y6, Y6
+	VSUBPS    448(DI), Y0, Y7
+	VMAXPS    table9<>+0(SB), Y7, Y7
+	VCVTPS2DQ Y7, Y7
+	VPADDD    table4<>+0(SB), Y7, Y7
+	VADDPS    Y5, Y4, Y8
+	VSUBPS    Y5, Y4, Y4
+	VADDPS    Y7, Y6, Y5
+	VSUBPS    Y7, Y6, Y6
+	VADDPS    Y6, Y4, Y4
+	VADDPS    Y5, Y8, Y6
+	VSUBPS    Y5, Y8, Y5
+	VSUBPS    512(DI), Y0, Y7
+	VMAXPS    table9<>+0(SB), Y7, Y7
+	VCVTPS2DQ Y7, Y7
+	VPADDD    table4<>+0(SB), Y7, Y7
+	VSUBPS    576(DI), Y0, Y8
+	VMAXPS    table9<>+0(SB), Y8, Y8
+	VCVTPS2DQ Y8, Y8
+	VPADDD    table4<>+0(SB), Y8, Y8
+	VSUBPS    640(DI), Y0, Y9
+	VMAXPS    table9<>+0(SB), Y9, Y9
+	VCVTPS2DQ Y9, Y9
+	VPADDD    table4<>+0(SB), Y9, Y9
+	VSUBPS    704(DI), Y0, Y10
+	VMAXPS    table9<>+0(SB), Y10, Y10
+	VCVTPS2DQ Y10, Y10
+	VPADDD    table4<>+0(SB), Y10, Y10
+	VADDPS    Y8, Y7, Y11
+	VSUBPS    Y8, Y7, Y7
+	VADDPS    Y10, Y9, Y8
+	VSUBPS    Y10, Y9, Y9
+	VADDPS    Y9, Y7, Y7
+	VADDPS    Y8, Y11, Y9
+	VSUBPS    Y8, Y11, Y8
+	VSUBPS    768(DI), Y0, Y10
+	VMAXPS    table9<>+0(SB), Y10, Y10
+	VCVTPS2DQ Y10, Y10
+	VPADDD    table4<>+0(SB), Y10, Y10
+	VSUBPS    832(DI), Y0, Y11
+	VMAXPS    table9<>+0(SB), Y11, Y11
+	VCVTPS2DQ Y11, Y11
+	VPADDD    table4<>+0(SB), Y11, Y11
+	VSUBPS    896(DI), Y0, Y12
+	VMAXPS    table9<>+0(SB), Y12, Y12
+	VCVTPS2DQ Y12, Y12
+	VPADDD    table4<>+0(SB), Y12, Y12
+	VSUBPS    960(DI), Y0, Y0
+	VMAXPS    table9<>+0(SB), Y0, Y0
+	VCVTPS2DQ Y0, Y0
+	VPADDD    table4<>+0(SB), Y0, Y0
+	VADDPS    Y11, Y10, Y13
+	VSUBPS    Y11, Y10, Y10
+	VADDPS    Y0, Y12, Y11
+	VSUBPS    Y0, Y12, Y0
+	VADDPS    Y0, Y10, Y0
+	VADDPS    Y11, Y13, Y10
+	VSUBPS    Y11, Y13, Y11
+	VADDPS    Y6, Y3, Y12
+	VSUBPS    Y6, Y3, Y3
+	VADDPS    Y10, Y9, Y6
+	VSUBPS    Y10, Y9, Y9
+	VADDPS    Y9, Y3, Y3
+	VADDPS    Y6, Y12, Y9
+	VSUBPS    Y6, Y12, Y6
+	VMOVUPS   table4<>+0(SB), Y10
+	VDIVPS    Y9, Y10, Y9
+	VMULPS    Y9, Y3, Y3
+	VMOVUPS   Y3, 256(AX)
+	VMULPS    Y9, Y6, Y3
+	VMOVUPS   Y3, 320(AX)
+	VADDPS    Y4, Y1, Y3
+	VSUBPS    Y4, Y1, Y1
+	VADDPS    Y0, Y7, Y4
+	VSUBPS    Y0, Y7, Y0
+	VADDPS    Y0, Y1, Y0
+	VADDPS    Y4, Y3, Y1
+	VSUBPS    Y4, Y3, Y3
+	VMULPS    Y9, Y1, Y1
+	VMOVUPS   Y1, 384(AX)
+	VMULPS    Y9, Y0, Y0
+	VMOVUPS   Y0, (AX)
+	VMULPS    Y9, Y3, Y0
+	VMOVUPS   Y0, 128(AX)
+	VADDPS    Y5, Y2, Y0
+	VSUBPS    Y5, Y2, Y1
+	VADDPS    Y11, Y8, Y2
+	VSUBPS    Y11, Y8, Y3
+	VADDPS    Y3, Y1, Y1
+	VADDPS    Y2, Y0, Y3
+	VSUBPS    Y2, Y0, Y0
+	VMULPS    Y9, Y3, Y2
+	VMOVUPS   Y2, 448(AX)
+	VMULPS    Y9, Y1, Y1
+	VMOVUPS   Y1, 192(AX)
+	VMULPS    Y9, Y0, Y0
+	VMOVUPS   Y0, 64(AX)
+	VMOVUPS   1056(DI), Y0
+	VSUBPS    32(DI), Y0, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VPADDD    table4<>+0(SB), Y1, Y1
+	VSUBPS    96(DI), Y0, Y2
+	VMAXPS    table9<>+0(SB), Y2, Y2
+	VCVTPS2DQ Y2, Y2
+	VPADDD    table4<>+0(SB), Y2, Y2
+	VSUBPS    160(DI), Y0, Y3
+	VMAXPS    table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ Y3, Y3
+	VPADDD    table4<>+0(SB), Y3, Y3
+	VSUBPS    224(DI), Y0, Y4
+	VMAXPS    table9<>+0(SB), Y4, Y4
+	VCVTPS2DQ Y4, Y4
+	VPADDD    table4<>+0(SB), Y4, Y4
+	VADDPS    Y2, Y1, Y5
+	VSUBPS    Y2, Y1, Y1
+	VADDPS    Y4, Y3, Y2
+	VSUBPS    Y4, Y3, Y3
+	VADDPS    Y3, Y1, Y1
+	VADDPS    Y2, Y5, Y3
+	VSUBPS    Y2, Y5, Y2
+	VSUBPS    288(DI), Y0, Y4
+	VMAXPS    table9<>+0(SB), Y4, Y4
+	VCVTPS2DQ Y4, Y4
+	VPADDD    table4<>+0(SB), Y4, Y4
+	VSUBPS    352(DI), Y0, Y5
+	VMAXPS    table9<>+0(SB), Y5, Y5
+	VCVTPS2DQ Y5, Y5
+	VPADDD    table4<>+0(SB), Y5, Y5
+	VSUBPS    416(DI), Y0, Y6
+	VMAXPS    table9<>+0(SB), Y6, Y6
+	VCVTPS2DQ Y6, Y6
+	VPADDD    table4<>+0(SB), Y6, Y6
+	VSUBPS    480(DI), Y0, Y7
+	VMAXPS    table9<>+0(SB), Y7, Y7
+	VCVTPS2DQ Y7, Y7
+	VPADDD    table4<>+0(SB), Y7, Y7
+	VADDPS    Y5, Y4, Y8
+	VSUBPS    Y5, Y4, Y4
+	VADDPS    Y7, Y6, Y5
+	VSUBPS    Y7, Y6, Y6
+	VADDPS    Y6, Y4, Y4
+	VADDPS    Y5, Y8, Y6
+	VSUBPS    Y5, Y8, Y5
+	VSUBPS    544(DI), Y0, Y7
+	VMAXPS    table9<>+0(SB), Y7, Y7
+	VCVTPS2DQ Y7, Y7
+	VPADDD    table4<>+0(SB), Y7, Y7
+	VSUBPS    608(DI), Y0, Y8
+	VMAXPS    table9<>+0(SB), Y8, Y8
+	VCVTPS2DQ Y8, Y8
+	VPADDD    table4<>+0(SB), Y8, Y8
+	VSUBPS    672(DI), Y0, Y9
+	VMAXPS    table9<>+0(SB), Y9, Y9
+	VCVTPS2DQ Y9, Y9
+	VPADDD    table4<>+0(SB), Y9, Y9
+	VSUBPS    736(DI), Y0, Y10
+	VMAXPS    table9<>+0(SB), Y10, Y10
+	VCVTPS2DQ Y10, Y10
+	VPADDD    table4<>+0(SB), Y10, Y10
+	VADDPS    Y8, Y7, Y11
+	VSUBPS    Y8, Y7, Y7
+	VADDPS    Y10, Y9, Y8
+	VSUBPS    Y10, Y9, Y9
+	VADDPS    Y9, Y7, Y7
+	VADDPS    Y8, Y11, Y9
+	VSUBPS    Y8, Y11, Y8
+	VSUBPS    800(DI), Y0, Y10
+	VMAXPS    table9<>+0(SB), Y10, Y10
+	VCVTPS2DQ Y10, Y10
+	VPADDD    table4<>+0(SB), Y10, Y10
+	VSUBPS    864(DI), Y0, Y11
+	VMAXPS    table9<>+0(SB), Y11, Y11
+	VCVTPS2DQ Y11, Y11
+	VPADDD    table4<>+0(SB), Y11, Y11
+	VSUBPS    928(DI), Y0, Y12
+	VMAXPS    table9<>+0(SB), Y12, Y12
+	VCVTPS2DQ Y12, Y12
+	VPADDD    table4<>+0(SB), Y12, Y12
+	VSUBPS    992(DI), Y0, Y0
+	VMAXPS    table9<>+0(SB), Y0, Y0
+	VCVTPS2DQ Y0, Y0
+	VPADDD    table4<>+0(SB), Y0, Y0
+	VADDPS    Y11, Y10, Y13
+	VSUBPS    Y11, Y10, Y10
+	VADDPS    Y0, Y12, Y11
+	VSUBPS    Y0, Y12, Y0
+	VADDPS    Y0, Y10, Y0
+	VADDPS    Y11, Y13, Y10
+	VSUBPS    Y11, Y13, Y11
+	VADDPS    Y6, Y3, Y12
+	VSUBPS    Y6, Y3, Y3
+	VADDPS    Y10, Y9, Y6
+	VSUBPS    Y10, Y9, Y9
+	VADDPS    Y9, Y3, Y3
+	VADDPS    Y6, Y12, Y9
+	VSUBPS    Y6, Y12, Y6
+	VMOVUPS   table4<>+0(SB), Y10
+	VDIVPS    Y9, Y10, Y9
+	VMULPS    Y9, Y3, Y3
+	VMOVUPS   Y3, 288(AX)
+	VMULPS    Y9, Y6, Y3
+	VMOVUPS   Y3, 352(AX)
+	VADDPS    Y4, Y1, Y3
+	VSUBPS    Y4, Y1, Y1
+	VADDPS    Y0, Y7, Y4
+	VSUBPS    Y0, Y7, Y0
+	VADDPS    Y0, Y1, Y0
+	VADDPS    Y4, Y3, Y1
+	VSUBPS    Y4, Y3, Y3
+	VMULPS    Y9, Y1, Y1
+	VMOVUPS   Y1, 416(AX)
+	VMULPS    Y9, Y0, Y0
+	VMOVUPS   Y0, 32(AX)
+	VMULPS    Y9, Y3, Y0
+	VMOVUPS   Y0, 160(AX)
+	VADDPS    Y5, Y2, Y0
+	VSUBPS    Y5, Y2, Y1
+	VADDPS    Y11, Y8, Y2
+	VSUBPS    Y11, Y8, Y3
+	VADDPS    Y3, Y1, Y1
+	VADDPS    Y2, Y0, Y3
+	VSUBPS    Y2, Y0, Y0
+	VMULPS    Y9, Y3, Y2
+	VMOVUPS   Y2, 480(AX)
+	VMULPS    Y9, Y1, Y1
+	VMOVUPS   Y1, 224(AX)
+	VMULPS    Y9, Y0, Y0
+	VMOVUPS   Y0, 96(AX)
+	ADDQ      $0x00000200, AX
+
+empty:
+	VZEROUPPER
+	RET
+
+DATA table8<>+0(SB)/8, $0x453504f3453504f3
+DATA table8<>+8(SB)/8, $0x453504f3453504f3
+DATA table8<>+16(SB)/8, $0x453504f3453504f3
+DATA table8<>+24(SB)/8, $0x453504f3453504f3
+DATA table8<>+32(SB)/8, $0x453504f3453504f3
+DATA table8<>+40(SB)/8, $0x453504f3453504f3
+DATA table8<>+48(SB)/8, $0x453504f3453504f3
+DATA table8<>+56(SB)/8, $0x453504f3453504f3
+GLOBL table8<>(SB), RODATA|NOPTR, $64
+
+DATA table9<>+0(SB)/8, $0xcd700000cd700000
+DATA table9<>+8(SB)/8, $0xcd700000cd700000
+DATA table9<>+16(SB)/8, $0xcd700000cd700000
+DATA table9<>+24(SB)/8, $0xcd700000cd700000
+DATA table9<>+32(SB)/8, $0xcd700000cd700000
+DATA table9<>+40(SB)/8, $0xcd700000cd700000
+DATA table9<>+48(SB)/8, $0xcd700000cd700000
+DATA table9<>+56(SB)/8, $0xcd700000cd700000
+GLOBL table9<>(SB), RODATA|NOPTR, $64
+
 // func singleLikelihoodsAVX2(planar []byte, soft []byte, y []complex64, h []complex64, known []uint8, model *byte)
 // Requires: AVX, AVX2, FMA3
-TEXT ·singleLikelihoodsAVX2(SB), NOSPLIT, $0-128
+TEXT ·singleLikelihoodsAVX2(SB), $0-128
 	MOVQ         planar_base+0(FP), AX
 	MOVQ         soft_base+24(FP), CX
 	MOVQ         y_base+48(FP), DX
@@ -859,58 +2654,58 @@ tile:
 	VFMADD231PS    Y1, Y1, Y2
 	VMINPS         Y6, Y2, Y6
 	VSUBPS         Y7, Y6, Y1
-	VMAXPS         table1<>+0(SB), Y1, Y1
-	VADDPS         table6<>+0(SB), Y1, Y3
-	VSUBPS         table6<>+0(SB), Y3, Y4
+	VMAXPS         table0<>+0(SB), Y1, Y1
+	VADDPS         table5<>+0(SB), Y1, Y3
+	VSUBPS         table5<>+0(SB), Y3, Y4
 	VSUBPS         Y4, Y1, Y1
-	VMOVUPS        table2<>+0(SB), Y4
+	VMOVUPS        table1<>+0(SB), Y4
+	VFMADD213PS    table2<>+0(SB), Y1, Y4
 	VFMADD213PS    table3<>+0(SB), Y1, Y4
 	VFMADD213PS    table4<>+0(SB), Y1, Y4
-	VFMADD213PS    table5<>+0(SB), Y1, Y4
 	VPSLLD         $0x17, Y3, Y1
 	VPADDD         Y1, Y4, Y1
 	VSUBPS         Y8, Y6, Y3
-	VMAXPS         table1<>+0(SB), Y3, Y3
-	VADDPS         table6<>+0(SB), Y3, Y4
-	VSUBPS         table6<>+0(SB), Y4, Y5
+	VMAXPS         table0<>+0(SB), Y3, Y3
+	VADDPS         table5<>+0(SB), Y3, Y4
+	VSUBPS         table5<>+0(SB), Y4, Y5
 	VSUBPS         Y5, Y3, Y3
-	VMOVUPS        table2<>+0(SB), Y5
+	VMOVUPS        table1<>+0(SB), Y5
+	VFMADD213PS    table2<>+0(SB), Y3, Y5
 	VFMADD213PS    table3<>+0(SB), Y3, Y5
 	VFMADD213PS    table4<>+0(SB), Y3, Y5
-	VFMADD213PS    table5<>+0(SB), Y3, Y5
 	VPSLLD         $0x17, Y4, Y3
 	VPADDD         Y3, Y5, Y3
 	VSUBPS         Y9, Y6, Y4
-	VMAXPS         table1<>+0(SB), Y4, Y4
-	VADDPS         table6<>+0(SB), Y4, Y5
-	VSUBPS         table6<>+0(SB), Y5, Y7
+	VMAXPS         table0<>+0(SB), Y4, Y4
+	VADDPS         table5<>+0(SB), Y4, Y5
+	VSUBPS         table5<>+0(SB), Y5, Y7
 	VSUBPS         Y7, Y4, Y4
-	VMOVUPS        table2<>+0(SB), Y7
+	VMOVUPS        table1<>+0(SB), Y7
+	VFMADD213PS    table2<>+0(SB), Y4, Y7
 	VFMADD213PS    table3<>+0(SB), Y4, Y7
 	VFMADD213PS    table4<>+0(SB), Y4, Y7
-	VFMADD213PS    table5<>+0(SB), Y4, Y7
 	VPSLLD         $0x17, Y5, Y4
 	VPADDD         Y4, Y7, Y4
 	VSUBPS         Y10, Y6, Y5
-	VMAXPS         table1<>+0(SB), Y5, Y5
-	VADDPS         table6<>+0(SB), Y5, Y7
-	VSUBPS         table6<>+0(SB), Y7, Y8
+	VMAXPS         table0<>+0(SB), Y5, Y5
+	VADDPS         table5<>+0(SB), Y5, Y7
+	VSUBPS         table5<>+0(SB), Y7, Y8
 	VSUBPS         Y8, Y5, Y5
-	VMOVUPS        table2<>+0(SB), Y8
+	VMOVUPS        table1<>+0(SB), Y8
+	VFMADD213PS    table2<>+0(SB), Y5, Y8
 	VFMADD213PS    table3<>+0(SB), Y5, Y8
 	VFMADD213PS    table4<>+0(SB), Y5, Y8
-	VFMADD213PS    table5<>+0(SB), Y5, Y8
 	VPSLLD         $0x17, Y7, Y5
 	VPADDD         Y5, Y8, Y5
 	VSUBPS         Y2, Y6, Y2
-	VMAXPS         table1<>+0(SB), Y2, Y2
-	VADDPS         table6<>+0(SB), Y2, Y6
-	VSUBPS         table6<>+0(SB), Y6, Y7
+	VMAXPS         table0<>+0(SB), Y2, Y2
+	VADDPS         table5<>+0(SB), Y2, Y6
+	VSUBPS         table5<>+0(SB), Y6, Y7
 	VSUBPS         Y7, Y2, Y2
-	VMOVUPS        table2<>+0(SB), Y7
+	VMOVUPS        table1<>+0(SB), Y7
+	VFMADD213PS    table2<>+0(SB), Y2, Y7
 	VFMADD213PS    table3<>+0(SB), Y2, Y7
 	VFMADD213PS    table4<>+0(SB), Y2, Y7
-	VFMADD213PS    table5<>+0(SB), Y2, Y7
 	VPSLLD         $0x17, Y6, Y2
 	VPADDD         Y2, Y7, Y2
 	VADDPS         Y3, Y1, Y6
@@ -935,7 +2730,7 @@ tile:
 	VADDPS         Y2, Y1, Y1
 	VADDPS         Y3, Y5, Y2
 	VSUBPS         Y3, Y5, Y3
-	VMOVUPS        table5<>+0(SB), Y4
+	VMOVUPS        table4<>+0(SB), Y4
 	VDIVPS         Y2, Y4, Y2
 	VMULPS         Y2, Y1, Y1
 	VMOVUPS        Y1, (CX)
@@ -1025,58 +2820,58 @@ tile:
 	VFMADD231PS    Y1, Y1, Y2
 	VMINPS         Y6, Y2, Y6
 	VSUBPS         Y7, Y6, Y1
-	VMAXPS         table1<>+0(SB), Y1, Y1
-	VADDPS         table6<>+0(SB), Y1, Y3
-	VSUBPS         table6<>+0(SB), Y3, Y4
+	VMAXPS         table0<>+0(SB), Y1, Y1
+	VADDPS         table5<>+0(SB), Y1, Y3
+	VSUBPS         table5<>+0(SB), Y3, Y4
 	VSUBPS         Y4, Y1, Y1
-	VMOVUPS        table2<>+0(SB), Y4
+	VMOVUPS        table1<>+0(SB), Y4
+	VFMADD213PS    table2<>+0(SB), Y1, Y4
 	VFMADD213PS    table3<>+0(SB), Y1, Y4
 	VFMADD213PS    table4<>+0(SB), Y1, Y4
-	VFMADD213PS    table5<>+0(SB), Y1, Y4
 	VPSLLD         $0x17, Y3, Y1
 	VPADDD         Y1, Y4, Y1
 	VSUBPS         Y8, Y6, Y3
-	VMAXPS         table1<>+0(SB), Y3, Y3
-	VADDPS         table6<>+0(SB), Y3, Y4
-	VSUBPS         table6<>+0(SB), Y4, Y5
+	VMAXPS         table0<>+0(SB), Y3, Y3
+	VADDPS         table5<>+0(SB), Y3, Y4
+	VSUBPS         table5<>+0(SB), Y4, Y5
 	VSUBPS         Y5, Y3, Y3
-	VMOVUPS        table2<>+0(SB), Y5
+	VMOVUPS        table1<>+0(SB), Y5
+	VFMADD213PS    table2<>+0(SB), Y3, Y5
 	VFMADD213PS    table3<>+0(SB), Y3, Y5
 	VFMADD213PS    table4<>+0(SB), Y3, Y5
-	VFMADD213PS    table5<>+0(SB), Y3, Y5
 	VPSLLD         $0x17, Y4, Y3
 	VPADDD         Y3, Y5, Y3
 	VSUBPS         Y9, Y6, Y4
-	VMAXPS         table1<>+0(SB), Y4, Y4
-	VADDPS         table6<>+0(SB), Y4, Y5
-	VSUBPS         table6<>+0(SB), Y5, Y7
+	VMAXPS         table0<>+0(SB), Y4, Y4
+	VADDPS         table5<>+0(SB), Y4, Y5
+	VSUBPS         table5<>+0(SB), Y5, Y7
 	VSUBPS         Y7, Y4, Y4
-	VMOVUPS        table2<>+0(SB), Y7
+	VMOVUPS        table1<>+0(SB), Y7
+	VFMADD213PS    table2<>+0(SB), Y4, Y7
 	VFMADD213PS    table3<>+0(SB), Y4, Y7
 	VFMADD213PS    table4<>+0(SB), Y4, Y7
-	VFMADD213PS    table5<>+0(SB), Y4, Y7
 	VPSLLD         $0x17, Y5, Y4
 	VPADDD         Y4, Y7, Y4
 	VSUBPS         Y10, Y6, Y5
-	VMAXPS         table1<>+0(SB), Y5, Y5
-	VADDPS         table6<>+0(SB), Y5, Y7
-	VSUBPS         table6<>+0(SB), Y7, Y8
+	VMAXPS         table0<>+0(SB), Y5, Y5
+	VADDPS         table5<>+0(SB), Y5, Y7
+	VSUBPS         table5<>+0(SB), Y7, Y8
 	VSUBPS         Y8, Y5, Y5
-	VMOVUPS        table2<>+0(SB), Y8
+	VMOVUPS        table1<>+0(SB), Y8
+	VFMADD213PS    table2<>+0(SB), Y5, Y8
 	VFMADD213PS    table3<>+0(SB), Y5, Y8
 	VFMADD213PS    table4<>+0(SB), Y5, Y8
-	VFMADD213PS    table5<>+0(SB), Y5, Y8
 	VPSLLD         $0x17, Y7, Y5
 	VPADDD         Y5, Y8, Y5
 	VSUBPS         Y2, Y6, Y2
-	VMAXPS         table1<>+0(SB), Y2, Y2
-	VADDPS         table6<>+0(SB), Y2, Y6
-	VSUBPS         table6<>+0(SB), Y6, Y7
+	VMAXPS         table0<>+0(SB), Y2, Y2
+	VADDPS         table5<>+0(SB), Y2, Y6
+	VSUBPS         table5<>+0(SB), Y6, Y7
 	VSUBPS         Y7, Y2, Y2
-	VMOVUPS        table2<>+0(SB), Y7
+	VMOVUPS        table1<>+0(SB), Y7
+	VFMADD213PS    table2<>+0(SB), Y2, Y7
 	VFMADD213PS    table3<>+0(SB), Y2, Y7
 	VFMADD213PS    table4<>+0(SB), Y2, Y7
-	VFMADD213PS    table5<>+0(SB), Y2, Y7
 	VPSLLD         $0x17, Y6, Y2
 	VPADDD         Y2, Y7, Y2
 	VADDPS         Y3, Y1, Y6
@@ -1101,7 +2896,7 @@ tile:
 	VADDPS         Y2, Y1, Y1
 	VADDPS         Y3, Y5, Y2
 	VSUBPS         Y3, Y5, Y3
-	VMOVUPS        table5<>+0(SB), Y4
+	VMOVUPS        table4<>+0(SB), Y4
 	VDIVPS         Y2, Y4, Y2
 	VMULPS         Y2, Y1, Y1
 	VMOVUPS        Y1, 32(CX)
@@ -1121,14 +2916,14 @@ tile_done:
 
 // func cancelAVX2(dst []complex64, y []complex64, h []complex64, word []uint8)
 // Requires: AVX, AVX2, FMA3
-TEXT ·cancelAVX2(SB), NOSPLIT, $0-96
+TEXT ·cancelAVX2(SB), $0-96
 	MOVQ    dst_base+0(FP), AX
 	MOVQ    y_base+24(FP), CX
 	MOVQ    h_base+48(FP), DX
 	MOVQ    word_base+72(FP), BX
 	MOVQ    y_len+32(FP), SI
-	VMOVUPS table8<>+0(SB), Y0
-	VMOVUPS table9<>+0(SB), Y1
+	VMOVUPS table10<>+0(SB), Y0
+	VMOVUPS table11<>+0(SB), Y1
 	SUBQ    $0x04, SI
 	JL      samples_done
 
@@ -1155,29 +2950,29 @@ samples_done:
 	VZEROUPPER
 	RET
 
-DATA table8<>+0(SB)/8, $0xbf3504f33f3504f3
-DATA table8<>+8(SB)/8, $0xbf3504f33f3504f3
-DATA table8<>+16(SB)/8, $0xbf3504f33f3504f3
-DATA table8<>+24(SB)/8, $0xbf3504f33f3504f3
-DATA table8<>+32(SB)/8, $0xbf3504f33f3504f3
-DATA table8<>+40(SB)/8, $0xbf3504f33f3504f3
-DATA table8<>+48(SB)/8, $0xbf3504f33f3504f3
-DATA table8<>+56(SB)/8, $0xbf3504f33f3504f3
-GLOBL table8<>(SB), RODATA|NOPTR, $64
+DATA table10<>+0(SB)/8, $0xbf3504f33f3504f3
+DATA table10<>+8(SB)/8, $0xbf3504f33f3504f3
+DATA table10<>+16(SB)/8, $0xbf3504f33f3504f3
+DATA table10<>+24(SB)/8, $0xbf3504f33f3504f3
+DATA table10<>+32(SB)/8, $0xbf3504f33f3504f3
+DATA table10<>+40(SB)/8, $0xbf3504f33f3504f3
+DATA table10<>+48(SB)/8, $0xbf3504f33f3504f3
+DATA table10<>+56(SB)/8, $0xbf3504f33f3504f3
+GLOBL table10<>(SB), RODATA|NOPTR, $64
 
-DATA table9<>+0(SB)/8, $0x3f3504f33f3504f3
-DATA table9<>+8(SB)/8, $0xbf3504f3bf3504f3
-DATA table9<>+16(SB)/8, $0x3f3504f33f3504f3
-DATA table9<>+24(SB)/8, $0xbf3504f3bf3504f3
-DATA table9<>+32(SB)/8, $0x3f3504f33f3504f3
-DATA table9<>+40(SB)/8, $0xbf3504f3bf3504f3
-DATA table9<>+48(SB)/8, $0x3f3504f33f3504f3
-DATA table9<>+56(SB)/8, $0xbf3504f3bf3504f3
-GLOBL table9<>(SB), RODATA|NOPTR, $64
+DATA table11<>+0(SB)/8, $0x3f3504f33f3504f3
+DATA table11<>+8(SB)/8, $0xbf3504f3bf3504f3
+DATA table11<>+16(SB)/8, $0x3f3504f33f3504f3
+DATA table11<>+24(SB)/8, $0xbf3504f3bf3504f3
+DATA table11<>+32(SB)/8, $0x3f3504f33f3504f3
+DATA table11<>+40(SB)/8, $0xbf3504f3bf3504f3
+DATA table11<>+48(SB)/8, $0x3f3504f33f3504f3
+DATA table11<>+56(SB)/8, $0xbf3504f3bf3504f3
+GLOBL table11<>(SB), RODATA|NOPTR, $64
 
 // func softBitsAVX2(soft []byte, planar []byte)
 // Requires: AVX
-TEXT ·softBitsAVX2(SB), NOSPLIT, $0-48
+TEXT ·softBitsAVX2(SB), $0-48
 	MOVQ soft_base+0(FP), AX
 	MOVQ planar_base+24(FP), CX
 	MOVQ planar_len+32(FP), DX
@@ -1186,154 +2981,170 @@ TEXT ·softBitsAVX2(SB), NOSPLIT, $0-48
 
 tile:
 	VMOVUPS (CX), Y0
-	VMOVUPS 128(CX), Y1
-	VADDPS  64(CX), Y0, Y2
-	VSUBPS  64(CX), Y0, Y0
-	VADDPS  192(CX), Y1, Y3
-	VSUBPS  192(CX), Y1, Y1
-	VADDPS  Y1, Y0, Y0
+	VMOVUPS 64(CX), Y1
+	VMOVUPS 128(CX), Y2
+	VMOVUPS 192(CX), Y3
+	VADDPS  Y1, Y0, Y4
+	VSUBPS  Y1, Y0, Y0
 	VADDPS  Y3, Y2, Y1
 	VSUBPS  Y3, Y2, Y2
+	VADDPS  Y2, Y0, Y0
+	VADDPS  Y1, Y4, Y2
+	VSUBPS  Y1, Y4, Y1
 	VMOVUPS 256(CX), Y3
-	VMOVUPS 384(CX), Y4
-	VADDPS  320(CX), Y3, Y5
-	VSUBPS  320(CX), Y3, Y3
-	VADDPS  448(CX), Y4, Y6
-	VSUBPS  448(CX), Y4, Y4
-	VADDPS  Y4, Y3, Y3
+	VMOVUPS 320(CX), Y4
+	VMOVUPS 384(CX), Y5
+	VMOVUPS 448(CX), Y6
+	VADDPS  Y4, Y3, Y7
+	VSUBPS  Y4, Y3, Y3
 	VADDPS  Y6, Y5, Y4
 	VSUBPS  Y6, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VADDPS  Y4, Y7, Y5
+	VSUBPS  Y4, Y7, Y4
 	VMOVUPS 512(CX), Y6
-	VMOVUPS 640(CX), Y7
-	VADDPS  576(CX), Y6, Y8
-	VSUBPS  576(CX), Y6, Y6
-	VADDPS  704(CX), Y7, Y9
-	VSUBPS  704(CX), Y7, Y7
-	VADDPS  Y7, Y6, Y6
+	VMOVUPS 576(CX), Y7
+	VMOVUPS 640(CX), Y8
+	VMOVUPS 704(CX), Y9
+	VADDPS  Y7, Y6, Y10
+	VSUBPS  Y7, Y6, Y6
 	VADDPS  Y9, Y8, Y7
 	VSUBPS  Y9, Y8, Y8
+	VADDPS  Y8, Y6, Y6
+	VADDPS  Y7, Y10, Y8
+	VSUBPS  Y7, Y10, Y7
 	VMOVUPS 768(CX), Y9
-	VMOVUPS 896(CX), Y10
-	VADDPS  832(CX), Y9, Y11
-	VSUBPS  832(CX), Y9, Y9
-	VADDPS  960(CX), Y10, Y12
-	VSUBPS  960(CX), Y10, Y10
-	VADDPS  Y10, Y9, Y9
+	VMOVUPS 832(CX), Y10
+	VMOVUPS 896(CX), Y11
+	VMOVUPS 960(CX), Y12
+	VADDPS  Y10, Y9, Y13
+	VSUBPS  Y10, Y9, Y9
 	VADDPS  Y12, Y11, Y10
 	VSUBPS  Y12, Y11, Y11
-	VADDPS  Y4, Y1, Y12
-	VSUBPS  Y4, Y1, Y1
-	VADDPS  Y10, Y7, Y4
-	VSUBPS  Y10, Y7, Y7
-	VADDPS  Y7, Y1, Y1
-	VADDPS  Y4, Y12, Y7
-	VSUBPS  Y4, Y12, Y4
-	VMOVUPS table5<>+0(SB), Y10
-	VDIVPS  Y7, Y10, Y7
-	VMULPS  Y7, Y1, Y1
-	VMOVUPS Y1, 256(AX)
-	VMULPS  Y7, Y4, Y1
-	VMOVUPS Y1, 320(AX)
-	VADDPS  Y3, Y0, Y1
+	VADDPS  Y11, Y9, Y9
+	VADDPS  Y10, Y13, Y11
+	VSUBPS  Y10, Y13, Y10
+	VADDPS  Y5, Y2, Y12
+	VSUBPS  Y5, Y2, Y2
+	VADDPS  Y11, Y8, Y5
+	VSUBPS  Y11, Y8, Y8
+	VADDPS  Y8, Y2, Y2
+	VADDPS  Y5, Y12, Y8
+	VSUBPS  Y5, Y12, Y5
+	VMOVUPS table4<>+0(SB), Y11
+	VDIVPS  Y8, Y11, Y8
+	VMULPS  Y8, Y2, Y2
+	VMOVUPS Y2, 256(AX)
+	VMULPS  Y8, Y5, Y2
+	VMOVUPS Y2, 320(AX)
+	VADDPS  Y3, Y0, Y2
 	VSUBPS  Y3, Y0, Y0
 	VADDPS  Y9, Y6, Y3
-	VSUBPS  Y9, Y6, Y4
-	VADDPS  Y4, Y0, Y0
-	VADDPS  Y3, Y1, Y4
-	VSUBPS  Y3, Y1, Y1
-	VMULPS  Y7, Y4, Y3
+	VSUBPS  Y9, Y6, Y5
+	VADDPS  Y5, Y0, Y0
+	VADDPS  Y3, Y2, Y5
+	VSUBPS  Y3, Y2, Y2
+	VMULPS  Y8, Y5, Y3
 	VMOVUPS Y3, 384(AX)
-	VMULPS  Y7, Y0, Y0
+	VMULPS  Y8, Y0, Y0
 	VMOVUPS Y0, (AX)
-	VMULPS  Y7, Y1, Y0
+	VMULPS  Y8, Y2, Y0
 	VMOVUPS Y0, 128(AX)
-	VADDPS  Y5, Y2, Y0
-	VSUBPS  Y5, Y2, Y1
-	VADDPS  Y11, Y8, Y2
-	VSUBPS  Y11, Y8, Y3
+	VADDPS  Y4, Y1, Y0
+	VSUBPS  Y4, Y1, Y1
+	VADDPS  Y10, Y7, Y2
+	VSUBPS  Y10, Y7, Y3
 	VADDPS  Y3, Y1, Y1
 	VADDPS  Y2, Y0, Y3
 	VSUBPS  Y2, Y0, Y0
-	VMULPS  Y7, Y3, Y2
+	VMULPS  Y8, Y3, Y2
 	VMOVUPS Y2, 448(AX)
-	VMULPS  Y7, Y1, Y1
+	VMULPS  Y8, Y1, Y1
 	VMOVUPS Y1, 192(AX)
-	VMULPS  Y7, Y0, Y0
+	VMULPS  Y8, Y0, Y0
 	VMOVUPS Y0, 64(AX)
 	VMOVUPS 32(CX), Y0
-	VMOVUPS 160(CX), Y1
-	VADDPS  96(CX), Y0, Y2
-	VSUBPS  96(CX), Y0, Y0
-	VADDPS  224(CX), Y1, Y3
-	VSUBPS  224(CX), Y1, Y1
-	VADDPS  Y1, Y0, Y0
+	VMOVUPS 96(CX), Y1
+	VMOVUPS 160(CX), Y2
+	VMOVUPS 224(CX), Y3
+	VADDPS  Y1, Y0, Y4
+	VSUBPS  Y1, Y0, Y0
 	VADDPS  Y3, Y2, Y1
 	VSUBPS  Y3, Y2, Y2
+	VADDPS  Y2, Y0, Y0
+	VADDPS  Y1, Y4, Y2
+	VSUBPS  Y1, Y4, Y1
 	VMOVUPS 288(CX), Y3
-	VMOVUPS 416(CX), Y4
-	VADDPS  352(CX), Y3, Y5
-	VSUBPS  352(CX), Y3, Y3
-	VADDPS  480(CX), Y4, Y6
-	VSUBPS  480(CX), Y4, Y4
-	VADDPS  Y4, Y3, Y3
+	VMOVUPS 352(CX), Y4
+	VMOVUPS 416(CX), Y5
+	VMOVUPS 480(CX), Y6
+	VADDPS  Y4, Y3, Y7
+	VSUBPS  Y4, Y3, Y3
 	VADDPS  Y6, Y5, Y4
 	VSUBPS  Y6, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VADDPS  Y4, Y7, Y5
+	VSUBPS  Y4, Y7, Y4
 	VMOVUPS 544(CX), Y6
-	VMOVUPS 672(CX), Y7
-	VADDPS  608(CX), Y6, Y8
-	VSUBPS  608(CX), Y6, Y6
-	VADDPS  736(CX), Y7, Y9
-	VSUBPS  736(CX), Y7, Y7
-	VADDPS  Y7, Y6, Y6
+	VMOVUPS 608(CX), Y7
+	VMOVUPS 672(CX), Y8
+	VMOVUPS 736(CX), Y9
+	VADDPS  Y7, Y6, Y10
+	VSUBPS  Y7, Y6, Y6
 	VADDPS  Y9, Y8, Y7
 	VSUBPS  Y9, Y8, Y8
+	VADDPS  Y8, Y6, Y6
+	VADDPS  Y7, Y10, Y8
+	VSUBPS  Y7, Y10, Y7
 	VMOVUPS 800(CX), Y9
-	VMOVUPS 928(CX), Y10
-	VADDPS  864(CX), Y9, Y11
-	VSUBPS  864(CX), Y9, Y9
-	VADDPS  992(CX), Y10, Y12
-	VSUBPS  992(CX), Y10, Y10
-	VADDPS  Y10, Y9, Y9
+	VMOVUPS 864(CX), Y10
+	VMOVUPS 928(CX), Y11
+	VMOVUPS 992(CX), Y12
+	VADDPS  Y10, Y9, Y13
+	VSUBPS  Y10, Y9, Y9
 	VADDPS  Y12, Y11, Y10
 	VSUBPS  Y12, Y11, Y11
-	VADDPS  Y4, Y1, Y12
-	VSUBPS  Y4, Y1, Y1
-	VADDPS  Y10, Y7, Y4
-	VSUBPS  Y10, Y7, Y7
-	VADDPS  Y7, Y1, Y1
-	VADDPS  Y4, Y12, Y7
-	VSUBPS  Y4, Y12, Y4
-	VMOVUPS table5<>+0(SB), Y10
-	VDIVPS  Y7, Y10, Y7
-	VMULPS  Y7, Y1, Y1
-	VMOVUPS Y1, 288(AX)
-	VMULPS  Y7, Y4, Y1
-	VMOVUPS Y1, 352(AX)
-	VADDPS  Y3, Y0, Y1
+	VADDPS  Y11, Y9, Y9
+	VADDPS  Y10, Y13, Y11
+	VSUBPS  Y10, Y13, Y10
+	VADDPS  Y5, Y2, Y12
+	VSUBPS  Y5, Y2, Y2
+	VADDPS  Y11, Y8, Y5
+	VSUBPS  Y11, Y8, Y8
+	VADDPS  Y8, Y2, Y2
+	VADDPS  Y5, Y12, Y8
+	VSUBPS  Y5, Y12, Y5
+	VMOVUPS table4<>+0(SB), Y11
+	VDIVPS  Y8, Y11, Y8
+	VMULPS  Y8, Y2, Y2
+	VMOVUPS Y2, 288(AX)
+	VMULPS  Y8, Y5, Y2
+	VMOVUPS Y2, 352(AX)
+	VADDPS  Y3, Y0, Y2
 	VSUBPS  Y3, Y0, Y0
 	VADDPS  Y9, Y6, Y3
-	VSUBPS  Y9, Y6, Y4
-	VADDPS  Y4, Y0, Y0
-	VADDPS  Y3, Y1, Y4
-	VSUBPS  Y3, Y1, Y1
-	VMULPS  Y7, Y4, Y3
+	VSUBPS  Y9, Y6, Y5
+	VADDPS  Y5, Y0, Y0
+	VADDPS  Y3, Y2, Y5
+	VSUBPS  Y3, Y2, Y2
+	VMULPS  Y8, Y5, Y3
 	VMOVUPS Y3, 416(AX)
-	VMULPS  Y7, Y0, Y0
+	VMULPS  Y8, Y0, Y0
 	VMOVUPS Y0, 32(AX)
-	VMULPS  Y7, Y1, Y0
+	VMULPS  Y8, Y2, Y0
 	VMOVUPS Y0, 160(AX)
-	VADDPS  Y5, Y2, Y0
-	VSUBPS  Y5, Y2, Y1
-	VADDPS  Y11, Y8, Y2
-	VSUBPS  Y11, Y8, Y3
+	VADDPS  Y4, Y1, Y0
+	VSUBPS  Y4, Y1, Y1
+	VADDPS  Y10, Y7, Y2
+	VSUBPS  Y10, Y7, Y3
 	VADDPS  Y3, Y1, Y1
 	VADDPS  Y2, Y0, Y3
 	VSUBPS  Y2, Y0, Y0
-	VMULPS  Y7, Y3, Y2
+	VMULPS  Y8, Y3, Y2
 	VMOVUPS Y2, 480(AX)
-	VMULPS  Y7, Y1, Y1
+	VMULPS  Y8, Y1, Y1
 	VMOVUPS Y1, 224(AX)
-	VMULPS  Y7, Y0, Y0
+	VMULPS  Y8, Y0, Y0
 	VMOVUPS Y0, 96(AX)
 	ADDQ    $0x00000200, AX
 	ADDQ    $0x00000400, CX
@@ -1346,7 +3157,7 @@ tile_done:
 
 // func sumSquaresAVX2(sums *byte, soft []byte)
 // Requires: AVX, FMA3
-TEXT ·sumSquaresAVX2(SB), NOSPLIT, $0-32
+TEXT ·sumSquaresAVX2(SB), $0-32
 	MOVQ   sums+0(FP), AX
 	MOVQ   soft_base+8(FP), CX
 	MOVQ   soft_len+16(FP), DX
@@ -1439,7 +3250,7 @@ high_done:
 
 // func hardenAVX2(flags []uint32, soft []byte)
 // Requires: AVX, AVX2
-TEXT ·hardenAVX2(SB), NOSPLIT, $0-48
+TEXT ·hardenAVX2(SB), $0-48
 	MOVQ flags_base+0(FP), AX
 	MOVQ soft_base+24(FP), CX
 	MOVQ flags_len+8(FP), DX
@@ -1449,148 +3260,148 @@ TEXT ·hardenAVX2(SB), NOSPLIT, $0-48
 tile:
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS (CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1f, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x17, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 64(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1e, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x16, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 128(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1d, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x15, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 192(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1c, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x14, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 256(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1b, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x13, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 320(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1a, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x12, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 384(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x19, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x11, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 448(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x18, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x10, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS Y0, (AX)
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS 32(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1f, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x17, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 96(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1e, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x16, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 160(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1d, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x15, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 224(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1c, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x14, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 288(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1b, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x13, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 352(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x1a, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x12, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 416(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x19, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x11, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 480(CX), Y1
-	VANDPS  table11<>+0(SB), Y1, Y2
+	VANDPS  table13<>+0(SB), Y1, Y2
 	VPSRLD  $0x18, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table10<>+0(SB), Y1, Y1
-	VANDPS  table11<>+0(SB), Y1, Y1
+	VSUBPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VPSRLD  $0x10, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
@@ -1604,29 +3415,29 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table10<>+0(SB)/8, $0x3b23d70a3b23d70a
-DATA table10<>+8(SB)/8, $0x3b23d70a3b23d70a
-DATA table10<>+16(SB)/8, $0x3b23d70a3b23d70a
-DATA table10<>+24(SB)/8, $0x3b23d70a3b23d70a
-DATA table10<>+32(SB)/8, $0x3b23d70a3b23d70a
-DATA table10<>+40(SB)/8, $0x3b23d70a3b23d70a
-DATA table10<>+48(SB)/8, $0x3b23d70a3b23d70a
-DATA table10<>+56(SB)/8, $0x3b23d70a3b23d70a
-GLOBL table10<>(SB), RODATA|NOPTR, $64
+DATA table12<>+0(SB)/8, $0x3b23d70a3b23d70a
+DATA table12<>+8(SB)/8, $0x3b23d70a3b23d70a
+DATA table12<>+16(SB)/8, $0x3b23d70a3b23d70a
+DATA table12<>+24(SB)/8, $0x3b23d70a3b23d70a
+DATA table12<>+32(SB)/8, $0x3b23d70a3b23d70a
+DATA table12<>+40(SB)/8, $0x3b23d70a3b23d70a
+DATA table12<>+48(SB)/8, $0x3b23d70a3b23d70a
+DATA table12<>+56(SB)/8, $0x3b23d70a3b23d70a
+GLOBL table12<>(SB), RODATA|NOPTR, $64
 
-DATA table11<>+0(SB)/8, $0x8000000080000000
-DATA table11<>+8(SB)/8, $0x8000000080000000
-DATA table11<>+16(SB)/8, $0x8000000080000000
-DATA table11<>+24(SB)/8, $0x8000000080000000
-DATA table11<>+32(SB)/8, $0x8000000080000000
-DATA table11<>+40(SB)/8, $0x8000000080000000
-DATA table11<>+48(SB)/8, $0x8000000080000000
-DATA table11<>+56(SB)/8, $0x8000000080000000
-GLOBL table11<>(SB), RODATA|NOPTR, $64
+DATA table13<>+0(SB)/8, $0x8000000080000000
+DATA table13<>+8(SB)/8, $0x8000000080000000
+DATA table13<>+16(SB)/8, $0x8000000080000000
+DATA table13<>+24(SB)/8, $0x8000000080000000
+DATA table13<>+32(SB)/8, $0x8000000080000000
+DATA table13<>+40(SB)/8, $0x8000000080000000
+DATA table13<>+48(SB)/8, $0x8000000080000000
+DATA table13<>+56(SB)/8, $0x8000000080000000
+GLOBL table13<>(SB), RODATA|NOPTR, $64
 
 // func decideAVX2(clusters []uint32, planar []byte, order *byte, sizes []uint8)
 // Requires: AVX, AVX2
-TEXT ·decideAVX2(SB), NOSPLIT, $0-80
+TEXT ·decideAVX2(SB), $0-80
 	MOVQ clusters_base+0(FP), AX
 	MOVQ planar_base+24(FP), CX
 	MOVQ clusters_len+8(FP), DX
@@ -1639,7 +3450,7 @@ tile:
 	MOVQ    sizes_len+64(FP), DI
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
-	VMOVUPS table12<>+0(SB), Y2
+	VMOVUPS table14<>+0(SB), Y2
 	SUBQ    $0x01, DI
 	JL      cluster_done
 
@@ -1653,28 +3464,28 @@ cluster:
 
 member:
 	MOVL   (BX), R9
-	ADDQ   $0x00000004, BX
 	SHLQ   $0x06, R9
+	ADDQ   $0x00000004, BX
 	VADDPS (CX)(R9*1), Y3, Y3
 	VADDPS 32(CX)(R9*1), Y4, Y4
 	SUBQ   $0x01, R8
 	JGE    member
 
 member_done:
-	VANDPS  table13<>+0(SB), Y3, Y3
+	VANDPS  table15<>+0(SB), Y3, Y3
 	VORPS   Y2, Y3, Y3
 	VPMAXSD Y3, Y0, Y0
-	VANDPS  table13<>+0(SB), Y4, Y3
+	VANDPS  table15<>+0(SB), Y4, Y3
 	VORPS   Y2, Y3, Y3
 	VPMAXSD Y3, Y1, Y1
-	VPSUBD  table14<>+0(SB), Y2, Y2
+	VPSUBD  table16<>+0(SB), Y2, Y2
 	SUBQ    $0x01, DI
 	JGE     cluster
 
 cluster_done:
-	VANDNPS table12<>+0(SB), Y0, Y0
+	VANDNPS table14<>+0(SB), Y0, Y0
 	VMOVUPS Y0, (AX)
-	VANDNPS table12<>+0(SB), Y1, Y0
+	VANDNPS table14<>+0(SB), Y1, Y0
 	VMOVUPS Y0, 32(AX)
 	ADDQ    $0x00000040, AX
 	ADDQ    $0x00000400, CX
@@ -1685,39 +3496,39 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table12<>+0(SB)/8, $0x0000000f0000000f
-DATA table12<>+8(SB)/8, $0x0000000f0000000f
-DATA table12<>+16(SB)/8, $0x0000000f0000000f
-DATA table12<>+24(SB)/8, $0x0000000f0000000f
-DATA table12<>+32(SB)/8, $0x0000000f0000000f
-DATA table12<>+40(SB)/8, $0x0000000f0000000f
-DATA table12<>+48(SB)/8, $0x0000000f0000000f
-DATA table12<>+56(SB)/8, $0x0000000f0000000f
-GLOBL table12<>(SB), RODATA|NOPTR, $64
-
-DATA table13<>+0(SB)/8, $0xfffffff0fffffff0
-DATA table13<>+8(SB)/8, $0xfffffff0fffffff0
-DATA table13<>+16(SB)/8, $0xfffffff0fffffff0
-DATA table13<>+24(SB)/8, $0xfffffff0fffffff0
-DATA table13<>+32(SB)/8, $0xfffffff0fffffff0
-DATA table13<>+40(SB)/8, $0xfffffff0fffffff0
-DATA table13<>+48(SB)/8, $0xfffffff0fffffff0
-DATA table13<>+56(SB)/8, $0xfffffff0fffffff0
-GLOBL table13<>(SB), RODATA|NOPTR, $64
-
-DATA table14<>+0(SB)/8, $0x0000000100000001
-DATA table14<>+8(SB)/8, $0x0000000100000001
-DATA table14<>+16(SB)/8, $0x0000000100000001
-DATA table14<>+24(SB)/8, $0x0000000100000001
-DATA table14<>+32(SB)/8, $0x0000000100000001
-DATA table14<>+40(SB)/8, $0x0000000100000001
-DATA table14<>+48(SB)/8, $0x0000000100000001
-DATA table14<>+56(SB)/8, $0x0000000100000001
+DATA table14<>+0(SB)/8, $0x0000000f0000000f
+DATA table14<>+8(SB)/8, $0x0000000f0000000f
+DATA table14<>+16(SB)/8, $0x0000000f0000000f
+DATA table14<>+24(SB)/8, $0x0000000f0000000f
+DATA table14<>+32(SB)/8, $0x0000000f0000000f
+DATA table14<>+40(SB)/8, $0x0000000f0000000f
+DATA table14<>+48(SB)/8, $0x0000000f0000000f
+DATA table14<>+56(SB)/8, $0x0000000f0000000f
 GLOBL table14<>(SB), RODATA|NOPTR, $64
+
+DATA table15<>+0(SB)/8, $0xfffffff0fffffff0
+DATA table15<>+8(SB)/8, $0xfffffff0fffffff0
+DATA table15<>+16(SB)/8, $0xfffffff0fffffff0
+DATA table15<>+24(SB)/8, $0xfffffff0fffffff0
+DATA table15<>+32(SB)/8, $0xfffffff0fffffff0
+DATA table15<>+40(SB)/8, $0xfffffff0fffffff0
+DATA table15<>+48(SB)/8, $0xfffffff0fffffff0
+DATA table15<>+56(SB)/8, $0xfffffff0fffffff0
+GLOBL table15<>(SB), RODATA|NOPTR, $64
+
+DATA table16<>+0(SB)/8, $0x0000000100000001
+DATA table16<>+8(SB)/8, $0x0000000100000001
+DATA table16<>+16(SB)/8, $0x0000000100000001
+DATA table16<>+24(SB)/8, $0x0000000100000001
+DATA table16<>+32(SB)/8, $0x0000000100000001
+DATA table16<>+40(SB)/8, $0x0000000100000001
+DATA table16<>+48(SB)/8, $0x0000000100000001
+DATA table16<>+56(SB)/8, $0x0000000100000001
+GLOBL table16<>(SB), RODATA|NOPTR, $64
 
 // func transposeAVX2(dst []byte, src []byte)
 // Requires: AVX
-TEXT ·transposeAVX2(SB), NOSPLIT, $0-48
+TEXT ·transposeAVX2(SB), $0-48
 	MOVQ dst_base+0(FP), AX
 	MOVQ src_base+24(FP), CX
 	MOVQ src_len+32(FP), DX
@@ -1880,21 +3691,13 @@ tile_done:
 
 // func averageAVX2(v []byte, mean *byte)
 // Requires: AVX, AVX2, FMA3
-TEXT ·averageAVX2(SB), NOSPLIT, $0-32
+TEXT ·averageAVX2(SB), $0-32
 	MOVQ    v_base+0(FP), AX
 	MOVQ    mean+24(FP), CX
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
-	VPSLLD  $0x1c, Y0, Y2
-	VORPS   Y2, Y0, Y0
-	VPSLLD  $0x1c, Y1, Y2
-	VORPS   Y2, Y1, Y1
 	VMOVUPS 64(CX), Y2
 	VMOVUPS 96(CX), Y3
-	VPSLLD  $0x1c, Y2, Y4
-	VORPS   Y4, Y2, Y2
-	VPSLLD  $0x1c, Y3, Y4
-	VORPS   Y4, Y3, Y3
 	MOVQ    v_len+8(FP), DX
 	SUBQ    $0x01, DX
 	JL      symbol_done
@@ -1902,25 +3705,17 @@ TEXT ·averageAVX2(SB), NOSPLIT, $0-32
 symbol:
 	VMOVUPS     (AX), Y4
 	VMOVUPS     32(AX), Y5
-	VPERMPS     Y5, Y0, Y6
-	VPERMPS     Y4, Y0, Y7
-	VBLENDVPS   Y0, Y6, Y7, Y6
-	VPERMPS     Y5, Y1, Y7
-	VPERMPS     Y4, Y1, Y8
-	VBLENDVPS   Y1, Y7, Y8, Y7
+	VPERMPS     Y4, Y0, Y6
 	VFMADD231PS 128(CX), Y6, Y4
-	VFMADD231PS 160(CX), Y7, Y5
-	VPERMPS     Y5, Y2, Y6
-	VPERMPS     Y4, Y2, Y7
-	VBLENDVPS   Y2, Y6, Y7, Y6
-	VPERMPS     Y5, Y3, Y7
-	VPERMPS     Y4, Y3, Y8
-	VBLENDVPS   Y3, Y7, Y8, Y7
-	VMULPS      192(CX), Y4, Y4
-	VFMADD231PS 256(CX), Y6, Y4
+	VPERMPS     Y5, Y1, Y6
+	VFMADD231PS 160(CX), Y6, Y5
+	VMULPS      192(CX), Y4, Y6
+	VPERMPS     Y5, Y2, Y7
+	VFMADD231PS 256(CX), Y7, Y6
 	VMULPS      224(CX), Y5, Y5
-	VFMADD231PS 288(CX), Y7, Y5
-	VMOVUPS     Y4, (AX)
+	VPERMPS     Y4, Y3, Y4
+	VFMADD231PS 288(CX), Y4, Y5
+	VMOVUPS     Y6, (AX)
 	VMOVUPS     Y5, 32(AX)
 	ADDQ        $0x00000040, AX
 	SUBQ        $0x01, DX
@@ -1932,133 +3727,595 @@ symbol_done:
 
 // func toChecksAVX2(spectra []byte, beliefs []byte, messages []byte, cols []uint32, keep bool)
 // Requires: AVX, AVX2, FMA3
-TEXT ·toChecksAVX2(SB), NOSPLIT, $0-97
+TEXT ·toChecksAVX2(SB), $0-97
 	MOVQ  spectra_base+0(FP), AX
 	MOVQ  beliefs_base+24(FP), CX
 	MOVQ  messages_base+48(FP), DX
 	MOVQ  cols_base+72(FP), BX
 	MOVQ  cols_len+80(FP), SI
 	MOVB  keep+96(FP), DI
+	TESTQ DX, DX
+	JE    first
 	TESTB DI, DI
 	JNE   keeping
-	SUBQ  $0x01, SI
-	JL    edge_done
+	SUBQ  $0x03, SI
+	JL    dividing_by_3_done
 
-edge:
+dividing_by_3:
 	MOVL         (BX), DI
-	ADDQ         $0x00000004, BX
 	SHLQ         $0x06, DI
-	VMOVUPS      (CX)(DI*1), Y0
-	VMOVUPS      32(CX)(DI*1), Y1
-	VDIVPS       (DX), Y0, Y0
-	VDIVPS       32(DX), Y1, Y1
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	VRCPPS       (DX), Y0
+	VMULPS       (CX)(DI*1), Y0, Y0
+	VRCPPS       32(DX), Y1
+	VMULPS       32(CX)(DI*1), Y1, Y1
+	VRCPPS       64(DX), Y2
+	VMULPS       (CX)(R8*1), Y2, Y2
+	VRCPPS       96(DX), Y3
+	VMULPS       32(CX)(R8*1), Y3, Y3
+	VRCPPS       128(DX), Y4
+	VMULPS       (CX)(R9*1), Y4, Y4
+	VRCPPS       160(DX), Y5
+	VMULPS       32(CX)(R9*1), Y5, Y5
+	VADDPS       Y1, Y0, Y6
+	VSUBPS       Y1, Y0, Y0
+	VADDPS       Y3, Y2, Y1
+	VSUBPS       Y3, Y2, Y2
+	VADDPS       Y5, Y4, Y3
+	VSUBPS       Y5, Y4, Y4
+	VPERMILPS    $0xb1, Y6, Y5
+	VFMADD231PS  table17<>+0(SB), Y6, Y5
+	VPERMILPS    $0xb1, Y0, Y6
+	VFMADD231PS  table17<>+0(SB), Y0, Y6
+	VPERMILPS    $0xb1, Y1, Y0
+	VFMADD231PS  table17<>+0(SB), Y1, Y0
+	VPERMILPS    $0xb1, Y2, Y1
+	VFMADD231PS  table17<>+0(SB), Y2, Y1
+	VPERMILPS    $0xb1, Y3, Y2
+	VFMADD231PS  table17<>+0(SB), Y3, Y2
+	VPERMILPS    $0xb1, Y4, Y3
+	VFMADD231PS  table17<>+0(SB), Y4, Y3
+	VPERMILPS    $0x4e, Y5, Y4
+	VFMADD231PS  table18<>+0(SB), Y5, Y4
+	VPERMILPS    $0x4e, Y6, Y5
+	VFMADD231PS  table18<>+0(SB), Y6, Y5
+	VPERMILPS    $0x4e, Y0, Y6
+	VFMADD231PS  table18<>+0(SB), Y0, Y6
+	VPERMILPS    $0x4e, Y1, Y0
+	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VPERMILPS    $0x4e, Y2, Y1
+	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VPERMILPS    $0x4e, Y3, Y2
+	VFMADD231PS  table18<>+0(SB), Y3, Y2
+	VPERM2F128   $0x01, Y4, Y4, Y3
+	VFMADD231PS  table19<>+0(SB), Y4, Y3
+	VPERM2F128   $0x01, Y5, Y5, Y4
+	VFMADD231PS  table19<>+0(SB), Y5, Y4
+	VPERM2F128   $0x01, Y6, Y6, Y5
+	VFMADD231PS  table19<>+0(SB), Y6, Y5
+	VPERM2F128   $0x01, Y0, Y0, Y6
+	VFMADD231PS  table19<>+0(SB), Y0, Y6
+	VPERM2F128   $0x01, Y1, Y1, Y0
+	VFMADD231PS  table19<>+0(SB), Y1, Y0
+	VPERM2F128   $0x01, Y2, Y2, Y1
+	VFMADD231PS  table19<>+0(SB), Y2, Y1
+	VRCPPS       X3, X2
+	VBROADCASTSS X2, Y2
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      Y3, (AX)
+	VMULPS       Y2, Y4, Y2
+	VMOVUPS      Y2, 32(AX)
+	VRCPPS       X5, X2
+	VBROADCASTSS X2, Y2
+	VMULPS       Y2, Y5, Y3
+	VMOVUPS      Y3, 64(AX)
+	VMULPS       Y2, Y6, Y2
+	VMOVUPS      Y2, 96(AX)
+	VRCPPS       X0, X2
+	VBROADCASTSS X2, Y2
+	VMULPS       Y2, Y0, Y0
+	VMOVUPS      Y0, 128(AX)
+	VMULPS       Y2, Y1, Y0
+	VMOVUPS      Y0, 160(AX)
+	ADDQ         $0x0000000c, BX
+	ADDQ         $0x000000c0, AX
+	ADDQ         $0x000000c0, DX
+	SUBQ         $0x03, SI
+	JGE          dividing_by_3
+
+dividing_by_3_done:
+	ADDQ $0x00000003, SI
+	SUBQ $0x01, SI
+	JL   dividing_by_1_done
+
+dividing_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VRCPPS       (DX), Y0
+	VMULPS       (CX)(DI*1), Y0, Y0
+	VRCPPS       32(DX), Y1
+	VMULPS       32(CX)(DI*1), Y1, Y1
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y0
 	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table15<>+0(SB), Y2, Y1
+	VFMADD231PS  table17<>+0(SB), Y2, Y1
 	VPERMILPS    $0xb1, Y0, Y2
-	VFMADD231PS  table15<>+0(SB), Y0, Y2
-	VPERMILPS    $0x4e, Y1, Y0
-	VFMADD231PS  table16<>+0(SB), Y1, Y0
-	VPERMILPS    $0x4e, Y2, Y1
-	VFMADD231PS  table16<>+0(SB), Y2, Y1
-	VPERM2F128   $0x01, Y0, Y0, Y2
 	VFMADD231PS  table17<>+0(SB), Y0, Y2
+	VPERMILPS    $0x4e, Y1, Y0
+	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VPERMILPS    $0x4e, Y2, Y1
+	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VPERM2F128   $0x01, Y0, Y0, Y2
+	VFMADD231PS  table19<>+0(SB), Y0, Y2
 	VPERM2F128   $0x01, Y1, Y1, Y0
-	VFMADD231PS  table17<>+0(SB), Y1, Y0
+	VFMADD231PS  table19<>+0(SB), Y1, Y0
 	VRCPPS       X2, X1
 	VBROADCASTSS X1, Y1
 	VMULPS       Y1, Y2, Y2
-	VMULPS       Y1, Y0, Y0
 	VMOVUPS      Y2, (AX)
+	VMULPS       Y1, Y0, Y0
 	VMOVUPS      Y0, 32(AX)
+	ADDQ         $0x00000004, BX
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DX
 	SUBQ         $0x01, SI
-	JGE          edge
+	JGE          dividing_by_1
 
-edge_done:
+dividing_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
 keeping:
-	SUBQ $0x01, SI
-	JL   kept_edge_done
+	SUBQ $0x03, SI
+	JL   keeping_by_3_done
 
-kept_edge:
+keeping_by_3:
 	MOVL         (BX), DI
-	ADDQ         $0x00000004, BX
 	SHLQ         $0x06, DI
-	VMOVUPS      (CX)(DI*1), Y0
-	VMOVUPS      32(CX)(DI*1), Y1
-	VDIVPS       (DX), Y0, Y0
-	VDIVPS       32(DX), Y1, Y1
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	VRCPPS       (DX), Y0
+	VMULPS       (CX)(DI*1), Y0, Y0
+	VRCPPS       32(DX), Y1
+	VMULPS       32(CX)(DI*1), Y1, Y1
+	VRCPPS       64(DX), Y2
+	VMULPS       (CX)(R8*1), Y2, Y2
+	VRCPPS       96(DX), Y3
+	VMULPS       32(CX)(R8*1), Y3, Y3
+	VRCPPS       128(DX), Y4
+	VMULPS       (CX)(R9*1), Y4, Y4
+	VRCPPS       160(DX), Y5
+	VMULPS       32(CX)(R9*1), Y5, Y5
+	VADDPS       Y1, Y0, Y6
+	VSUBPS       Y1, Y0, Y7
+	VADDPS       Y3, Y2, Y8
+	VSUBPS       Y3, Y2, Y9
+	VADDPS       Y5, Y4, Y10
+	VSUBPS       Y5, Y4, Y11
+	VPERMILPS    $0xb1, Y6, Y12
+	VFMADD231PS  table17<>+0(SB), Y6, Y12
+	VPERMILPS    $0xb1, Y7, Y6
+	VFMADD231PS  table17<>+0(SB), Y7, Y6
+	VPERMILPS    $0xb1, Y8, Y7
+	VFMADD231PS  table17<>+0(SB), Y8, Y7
+	VPERMILPS    $0xb1, Y9, Y8
+	VFMADD231PS  table17<>+0(SB), Y9, Y8
+	VPERMILPS    $0xb1, Y10, Y9
+	VFMADD231PS  table17<>+0(SB), Y10, Y9
+	VPERMILPS    $0xb1, Y11, Y10
+	VFMADD231PS  table17<>+0(SB), Y11, Y10
+	VPERMILPS    $0x4e, Y12, Y11
+	VFMADD231PS  table18<>+0(SB), Y12, Y11
+	VPERMILPS    $0x4e, Y6, Y12
+	VFMADD231PS  table18<>+0(SB), Y6, Y12
+	VPERMILPS    $0x4e, Y7, Y6
+	VFMADD231PS  table18<>+0(SB), Y7, Y6
+	VPERMILPS    $0x4e, Y8, Y7
+	VFMADD231PS  table18<>+0(SB), Y8, Y7
+	VPERMILPS    $0x4e, Y9, Y8
+	VFMADD231PS  table18<>+0(SB), Y9, Y8
+	VPERMILPS    $0x4e, Y10, Y9
+	VFMADD231PS  table18<>+0(SB), Y10, Y9
+	VPERM2F128   $0x01, Y11, Y11, Y10
+	VFMADD231PS  table19<>+0(SB), Y11, Y10
+	VPERM2F128   $0x01, Y12, Y12, Y11
+	VFMADD231PS  table19<>+0(SB), Y12, Y11
+	VPERM2F128   $0x01, Y6, Y6, Y12
+	VFMADD231PS  table19<>+0(SB), Y6, Y12
+	VPERM2F128   $0x01, Y7, Y7, Y6
+	VFMADD231PS  table19<>+0(SB), Y7, Y6
+	VPERM2F128   $0x01, Y8, Y8, Y7
+	VFMADD231PS  table19<>+0(SB), Y8, Y7
+	VPERM2F128   $0x01, Y9, Y9, Y8
+	VFMADD231PS  table19<>+0(SB), Y9, Y8
+	VRCPPS       X10, X9
+	VBROADCASTSS X9, Y9
+	VMULPS       Y9, Y10, Y10
+	VMOVUPS      Y10, (AX)
+	VMULPS       Y9, Y0, Y0
+	VMOVUPS      Y0, (CX)(DI*1)
+	VMULPS       Y9, Y11, Y0
+	VMOVUPS      Y0, 32(AX)
+	VMULPS       Y9, Y1, Y0
+	VMOVUPS      Y0, 32(CX)(DI*1)
+	VRCPPS       X12, X0
+	VBROADCASTSS X0, Y0
+	VMULPS       Y0, Y12, Y1
+	VMOVUPS      Y1, 64(AX)
+	VMULPS       Y0, Y2, Y1
+	VMOVUPS      Y1, (CX)(R8*1)
+	VMULPS       Y0, Y6, Y1
+	VMOVUPS      Y1, 96(AX)
+	VMULPS       Y0, Y3, Y0
+	VMOVUPS      Y0, 32(CX)(R8*1)
+	VRCPPS       X7, X0
+	VBROADCASTSS X0, Y0
+	VMULPS       Y0, Y7, Y1
+	VMOVUPS      Y1, 128(AX)
+	VMULPS       Y0, Y4, Y1
+	VMOVUPS      Y1, (CX)(R9*1)
+	VMULPS       Y0, Y8, Y1
+	VMOVUPS      Y1, 160(AX)
+	VMULPS       Y0, Y5, Y0
+	VMOVUPS      Y0, 32(CX)(R9*1)
+	ADDQ         $0x0000000c, BX
+	ADDQ         $0x000000c0, AX
+	ADDQ         $0x000000c0, DX
+	SUBQ         $0x03, SI
+	JGE          keeping_by_3
+
+keeping_by_3_done:
+	ADDQ $0x00000003, SI
+	SUBQ $0x01, SI
+	JL   keeping_by_1_done
+
+keeping_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VRCPPS       (DX), Y0
+	VMULPS       (CX)(DI*1), Y0, Y0
+	VRCPPS       32(DX), Y1
+	VMULPS       32(CX)(DI*1), Y1, Y1
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y3
 	VPERMILPS    $0xb1, Y2, Y4
-	VFMADD231PS  table15<>+0(SB), Y2, Y4
+	VFMADD231PS  table17<>+0(SB), Y2, Y4
 	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table15<>+0(SB), Y3, Y2
-	VPERMILPS    $0x4e, Y4, Y3
-	VFMADD231PS  table16<>+0(SB), Y4, Y3
-	VPERMILPS    $0x4e, Y2, Y4
-	VFMADD231PS  table16<>+0(SB), Y2, Y4
-	VPERM2F128   $0x01, Y3, Y3, Y2
 	VFMADD231PS  table17<>+0(SB), Y3, Y2
+	VPERMILPS    $0x4e, Y4, Y3
+	VFMADD231PS  table18<>+0(SB), Y4, Y3
+	VPERMILPS    $0x4e, Y2, Y4
+	VFMADD231PS  table18<>+0(SB), Y2, Y4
+	VPERM2F128   $0x01, Y3, Y3, Y2
+	VFMADD231PS  table19<>+0(SB), Y3, Y2
 	VPERM2F128   $0x01, Y4, Y4, Y3
-	VFMADD231PS  table17<>+0(SB), Y4, Y3
+	VFMADD231PS  table19<>+0(SB), Y4, Y3
 	VRCPPS       X2, X4
 	VBROADCASTSS X4, Y4
 	VMULPS       Y4, Y2, Y2
-	VMULPS       Y4, Y3, Y3
 	VMOVUPS      Y2, (AX)
-	VMOVUPS      Y3, 32(AX)
 	VMULPS       Y4, Y0, Y0
-	VMULPS       Y4, Y1, Y1
 	VMOVUPS      Y0, (CX)(DI*1)
-	VMOVUPS      Y1, 32(CX)(DI*1)
+	VMULPS       Y4, Y3, Y0
+	VMOVUPS      Y0, 32(AX)
+	VMULPS       Y4, Y1, Y0
+	VMOVUPS      Y0, 32(CX)(DI*1)
+	ADDQ         $0x00000004, BX
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DX
 	SUBQ         $0x01, SI
-	JGE          kept_edge
+	JGE          keeping_by_1
 
-kept_edge_done:
+keeping_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
-DATA table15<>+0(SB)/8, $0xbf8000003f800000
-DATA table15<>+8(SB)/8, $0xbf8000003f800000
-DATA table15<>+16(SB)/8, $0xbf8000003f800000
-DATA table15<>+24(SB)/8, $0xbf8000003f800000
-DATA table15<>+32(SB)/8, $0xbf8000003f800000
-DATA table15<>+40(SB)/8, $0xbf8000003f800000
-DATA table15<>+48(SB)/8, $0xbf8000003f800000
-DATA table15<>+56(SB)/8, $0xbf8000003f800000
-GLOBL table15<>(SB), RODATA|NOPTR, $64
+first:
+	TESTB DI, DI
+	JNE   first_keeping
+	SUBQ  $0x03, SI
+	JL    first_plain_by_3_done
 
-DATA table16<>+0(SB)/8, $0x3f8000003f800000
-DATA table16<>+8(SB)/8, $0xbf800000bf800000
-DATA table16<>+16(SB)/8, $0x3f8000003f800000
-DATA table16<>+24(SB)/8, $0xbf800000bf800000
-DATA table16<>+32(SB)/8, $0x3f8000003f800000
-DATA table16<>+40(SB)/8, $0xbf800000bf800000
-DATA table16<>+48(SB)/8, $0x3f8000003f800000
-DATA table16<>+56(SB)/8, $0xbf800000bf800000
-GLOBL table16<>(SB), RODATA|NOPTR, $64
+first_plain_by_3:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPS      (CX)(DI*1), Y0
+	VMOVUPS      32(CX)(DI*1), Y1
+	VMOVUPS      (CX)(R8*1), Y2
+	VMOVUPS      32(CX)(R8*1), Y3
+	VMOVUPS      (CX)(R9*1), Y4
+	VMOVUPS      32(CX)(R9*1), Y5
+	VADDPS       Y1, Y0, Y6
+	VSUBPS       Y1, Y0, Y0
+	VADDPS       Y3, Y2, Y1
+	VSUBPS       Y3, Y2, Y2
+	VADDPS       Y5, Y4, Y3
+	VSUBPS       Y5, Y4, Y4
+	VPERMILPS    $0xb1, Y6, Y5
+	VFMADD231PS  table17<>+0(SB), Y6, Y5
+	VPERMILPS    $0xb1, Y0, Y6
+	VFMADD231PS  table17<>+0(SB), Y0, Y6
+	VPERMILPS    $0xb1, Y1, Y0
+	VFMADD231PS  table17<>+0(SB), Y1, Y0
+	VPERMILPS    $0xb1, Y2, Y1
+	VFMADD231PS  table17<>+0(SB), Y2, Y1
+	VPERMILPS    $0xb1, Y3, Y2
+	VFMADD231PS  table17<>+0(SB), Y3, Y2
+	VPERMILPS    $0xb1, Y4, Y3
+	VFMADD231PS  table17<>+0(SB), Y4, Y3
+	VPERMILPS    $0x4e, Y5, Y4
+	VFMADD231PS  table18<>+0(SB), Y5, Y4
+	VPERMILPS    $0x4e, Y6, Y5
+	VFMADD231PS  table18<>+0(SB), Y6, Y5
+	VPERMILPS    $0x4e, Y0, Y6
+	VFMADD231PS  table18<>+0(SB), Y0, Y6
+	VPERMILPS    $0x4e, Y1, Y0
+	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VPERMILPS    $0x4e, Y2, Y1
+	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VPERMILPS    $0x4e, Y3, Y2
+	VFMADD231PS  table18<>+0(SB), Y3, Y2
+	VPERM2F128   $0x01, Y4, Y4, Y3
+	VFMADD231PS  table19<>+0(SB), Y4, Y3
+	VPERM2F128   $0x01, Y5, Y5, Y4
+	VFMADD231PS  table19<>+0(SB), Y5, Y4
+	VPERM2F128   $0x01, Y6, Y6, Y5
+	VFMADD231PS  table19<>+0(SB), Y6, Y5
+	VPERM2F128   $0x01, Y0, Y0, Y6
+	VFMADD231PS  table19<>+0(SB), Y0, Y6
+	VPERM2F128   $0x01, Y1, Y1, Y0
+	VFMADD231PS  table19<>+0(SB), Y1, Y0
+	VPERM2F128   $0x01, Y2, Y2, Y1
+	VFMADD231PS  table19<>+0(SB), Y2, Y1
+	VRCPPS       X3, X2
+	VBROADCASTSS X2, Y2
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      Y3, (AX)
+	VMULPS       Y2, Y4, Y2
+	VMOVUPS      Y2, 32(AX)
+	VRCPPS       X5, X2
+	VBROADCASTSS X2, Y2
+	VMULPS       Y2, Y5, Y3
+	VMOVUPS      Y3, 64(AX)
+	VMULPS       Y2, Y6, Y2
+	VMOVUPS      Y2, 96(AX)
+	VRCPPS       X0, X2
+	VBROADCASTSS X2, Y2
+	VMULPS       Y2, Y0, Y0
+	VMOVUPS      Y0, 128(AX)
+	VMULPS       Y2, Y1, Y0
+	VMOVUPS      Y0, 160(AX)
+	ADDQ         $0x0000000c, BX
+	ADDQ         $0x000000c0, AX
+	ADDQ         $0x000000c0, DX
+	SUBQ         $0x03, SI
+	JGE          first_plain_by_3
 
-DATA table17<>+0(SB)/8, $0x3f8000003f800000
-DATA table17<>+8(SB)/8, $0x3f8000003f800000
-DATA table17<>+16(SB)/8, $0xbf800000bf800000
-DATA table17<>+24(SB)/8, $0xbf800000bf800000
-DATA table17<>+32(SB)/8, $0x3f8000003f800000
-DATA table17<>+40(SB)/8, $0x3f8000003f800000
-DATA table17<>+48(SB)/8, $0xbf800000bf800000
-DATA table17<>+56(SB)/8, $0xbf800000bf800000
+first_plain_by_3_done:
+	ADDQ $0x00000003, SI
+	SUBQ $0x01, SI
+	JL   first_plain_by_1_done
+
+first_plain_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VMOVUPS      (CX)(DI*1), Y0
+	VMOVUPS      32(CX)(DI*1), Y1
+	VADDPS       Y1, Y0, Y2
+	VSUBPS       Y1, Y0, Y0
+	VPERMILPS    $0xb1, Y2, Y1
+	VFMADD231PS  table17<>+0(SB), Y2, Y1
+	VPERMILPS    $0xb1, Y0, Y2
+	VFMADD231PS  table17<>+0(SB), Y0, Y2
+	VPERMILPS    $0x4e, Y1, Y0
+	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VPERMILPS    $0x4e, Y2, Y1
+	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VPERM2F128   $0x01, Y0, Y0, Y2
+	VFMADD231PS  table19<>+0(SB), Y0, Y2
+	VPERM2F128   $0x01, Y1, Y1, Y0
+	VFMADD231PS  table19<>+0(SB), Y1, Y0
+	VRCPPS       X2, X1
+	VBROADCASTSS X1, Y1
+	VMULPS       Y1, Y2, Y2
+	VMOVUPS      Y2, (AX)
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      Y0, 32(AX)
+	ADDQ         $0x00000004, BX
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x01, SI
+	JGE          first_plain_by_1
+
+first_plain_by_1_done:
+	ADDQ $0x00000001, SI
+	VZEROUPPER
+	RET
+
+first_keeping:
+	SUBQ $0x03, SI
+	JL   first_keeping_by_3_done
+
+first_keeping_by_3:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	VMOVUPS      (CX)(DI*1), Y0
+	VMOVUPS      32(CX)(DI*1), Y1
+	VMOVUPS      (CX)(R8*1), Y2
+	VMOVUPS      32(CX)(R8*1), Y3
+	VMOVUPS      (CX)(R9*1), Y4
+	VMOVUPS      32(CX)(R9*1), Y5
+	VADDPS       Y1, Y0, Y6
+	VSUBPS       Y1, Y0, Y7
+	VADDPS       Y3, Y2, Y8
+	VSUBPS       Y3, Y2, Y9
+	VADDPS       Y5, Y4, Y10
+	VSUBPS       Y5, Y4, Y11
+	VPERMILPS    $0xb1, Y6, Y12
+	VFMADD231PS  table17<>+0(SB), Y6, Y12
+	VPERMILPS    $0xb1, Y7, Y6
+	VFMADD231PS  table17<>+0(SB), Y7, Y6
+	VPERMILPS    $0xb1, Y8, Y7
+	VFMADD231PS  table17<>+0(SB), Y8, Y7
+	VPERMILPS    $0xb1, Y9, Y8
+	VFMADD231PS  table17<>+0(SB), Y9, Y8
+	VPERMILPS    $0xb1, Y10, Y9
+	VFMADD231PS  table17<>+0(SB), Y10, Y9
+	VPERMILPS    $0xb1, Y11, Y10
+	VFMADD231PS  table17<>+0(SB), Y11, Y10
+	VPERMILPS    $0x4e, Y12, Y11
+	VFMADD231PS  table18<>+0(SB), Y12, Y11
+	VPERMILPS    $0x4e, Y6, Y12
+	VFMADD231PS  table18<>+0(SB), Y6, Y12
+	VPERMILPS    $0x4e, Y7, Y6
+	VFMADD231PS  table18<>+0(SB), Y7, Y6
+	VPERMILPS    $0x4e, Y8, Y7
+	VFMADD231PS  table18<>+0(SB), Y8, Y7
+	VPERMILPS    $0x4e, Y9, Y8
+	VFMADD231PS  table18<>+0(SB), Y9, Y8
+	VPERMILPS    $0x4e, Y10, Y9
+	VFMADD231PS  table18<>+0(SB), Y10, Y9
+	VPERM2F128   $0x01, Y11, Y11, Y10
+	VFMADD231PS  table19<>+0(SB), Y11, Y10
+	VPERM2F128   $0x01, Y12, Y12, Y11
+	VFMADD231PS  table19<>+0(SB), Y12, Y11
+	VPERM2F128   $0x01, Y6, Y6, Y12
+	VFMADD231PS  table19<>+0(SB), Y6, Y12
+	VPERM2F128   $0x01, Y7, Y7, Y6
+	VFMADD231PS  table19<>+0(SB), Y7, Y6
+	VPERM2F128   $0x01, Y8, Y8, Y7
+	VFMADD231PS  table19<>+0(SB), Y8, Y7
+	VPERM2F128   $0x01, Y9, Y9, Y8
+	VFMADD231PS  table19<>+0(SB), Y9, Y8
+	VRCPPS       X10, X9
+	VBROADCASTSS X9, Y9
+	VMULPS       Y9, Y10, Y10
+	VMOVUPS      Y10, (AX)
+	VMULPS       Y9, Y0, Y0
+	VMOVUPS      Y0, (CX)(DI*1)
+	VMULPS       Y9, Y11, Y0
+	VMOVUPS      Y0, 32(AX)
+	VMULPS       Y9, Y1, Y0
+	VMOVUPS      Y0, 32(CX)(DI*1)
+	VRCPPS       X12, X0
+	VBROADCASTSS X0, Y0
+	VMULPS       Y0, Y12, Y1
+	VMOVUPS      Y1, 64(AX)
+	VMULPS       Y0, Y2, Y1
+	VMOVUPS      Y1, (CX)(R8*1)
+	VMULPS       Y0, Y6, Y1
+	VMOVUPS      Y1, 96(AX)
+	VMULPS       Y0, Y3, Y0
+	VMOVUPS      Y0, 32(CX)(R8*1)
+	VRCPPS       X7, X0
+	VBROADCASTSS X0, Y0
+	VMULPS       Y0, Y7, Y1
+	VMOVUPS      Y1, 128(AX)
+	VMULPS       Y0, Y4, Y1
+	VMOVUPS      Y1, (CX)(R9*1)
+	VMULPS       Y0, Y8, Y1
+	VMOVUPS      Y1, 160(AX)
+	VMULPS       Y0, Y5, Y0
+	VMOVUPS      Y0, 32(CX)(R9*1)
+	ADDQ         $0x0000000c, BX
+	ADDQ         $0x000000c0, AX
+	ADDQ         $0x000000c0, DX
+	SUBQ         $0x03, SI
+	JGE          first_keeping_by_3
+
+first_keeping_by_3_done:
+	ADDQ $0x00000003, SI
+	SUBQ $0x01, SI
+	JL   first_keeping_by_1_done
+
+first_keeping_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VMOVUPS      (CX)(DI*1), Y0
+	VMOVUPS      32(CX)(DI*1), Y1
+	VADDPS       Y1, Y0, Y2
+	VSUBPS       Y1, Y0, Y3
+	VPERMILPS    $0xb1, Y2, Y4
+	VFMADD231PS  table17<>+0(SB), Y2, Y4
+	VPERMILPS    $0xb1, Y3, Y2
+	VFMADD231PS  table17<>+0(SB), Y3, Y2
+	VPERMILPS    $0x4e, Y4, Y3
+	VFMADD231PS  table18<>+0(SB), Y4, Y3
+	VPERMILPS    $0x4e, Y2, Y4
+	VFMADD231PS  table18<>+0(SB), Y2, Y4
+	VPERM2F128   $0x01, Y3, Y3, Y2
+	VFMADD231PS  table19<>+0(SB), Y3, Y2
+	VPERM2F128   $0x01, Y4, Y4, Y3
+	VFMADD231PS  table19<>+0(SB), Y4, Y3
+	VRCPPS       X2, X4
+	VBROADCASTSS X4, Y4
+	VMULPS       Y4, Y2, Y2
+	VMOVUPS      Y2, (AX)
+	VMULPS       Y4, Y0, Y0
+	VMOVUPS      Y0, (CX)(DI*1)
+	VMULPS       Y4, Y3, Y0
+	VMOVUPS      Y0, 32(AX)
+	VMULPS       Y4, Y1, Y0
+	VMOVUPS      Y0, 32(CX)(DI*1)
+	ADDQ         $0x00000004, BX
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x01, SI
+	JGE          first_keeping_by_1
+
+first_keeping_by_1_done:
+	ADDQ $0x00000001, SI
+	VZEROUPPER
+	RET
+
+DATA table17<>+0(SB)/8, $0xbf8000003f800000
+DATA table17<>+8(SB)/8, $0xbf8000003f800000
+DATA table17<>+16(SB)/8, $0xbf8000003f800000
+DATA table17<>+24(SB)/8, $0xbf8000003f800000
+DATA table17<>+32(SB)/8, $0xbf8000003f800000
+DATA table17<>+40(SB)/8, $0xbf8000003f800000
+DATA table17<>+48(SB)/8, $0xbf8000003f800000
+DATA table17<>+56(SB)/8, $0xbf8000003f800000
 GLOBL table17<>(SB), RODATA|NOPTR, $64
+
+DATA table18<>+0(SB)/8, $0x3f8000003f800000
+DATA table18<>+8(SB)/8, $0xbf800000bf800000
+DATA table18<>+16(SB)/8, $0x3f8000003f800000
+DATA table18<>+24(SB)/8, $0xbf800000bf800000
+DATA table18<>+32(SB)/8, $0x3f8000003f800000
+DATA table18<>+40(SB)/8, $0xbf800000bf800000
+DATA table18<>+48(SB)/8, $0x3f8000003f800000
+DATA table18<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table18<>(SB), RODATA|NOPTR, $64
+
+DATA table19<>+0(SB)/8, $0x3f8000003f800000
+DATA table19<>+8(SB)/8, $0x3f8000003f800000
+DATA table19<>+16(SB)/8, $0xbf800000bf800000
+DATA table19<>+24(SB)/8, $0xbf800000bf800000
+DATA table19<>+32(SB)/8, $0x3f8000003f800000
+DATA table19<>+40(SB)/8, $0x3f8000003f800000
+DATA table19<>+48(SB)/8, $0xbf800000bf800000
+DATA table19<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table19<>(SB), RODATA|NOPTR, $64
 
 // func permuteAVX2(spectra []byte, coefs []uint8, table *byte)
 // Requires: AVX, AVX2
-TEXT ·permuteAVX2(SB), NOSPLIT, $0-56
+TEXT ·permuteAVX2(SB), $0-56
 	MOVQ spectra_base+0(FP), AX
 	MOVQ coefs_base+24(FP), CX
 	MOVQ table+48(FP), DX
@@ -2070,22 +4327,20 @@ edge:
 	MOVBQZX   (CX), SI
 	INCQ      CX
 	SHLQ      $0x06, SI
-	VMOVUPS   (DX)(SI*1), Y0
-	VMOVUPS   32(DX)(SI*1), Y1
-	VPSLLD    $0x1c, Y0, Y2
-	VORPS     Y2, Y0, Y0
-	VPSLLD    $0x1c, Y1, Y2
-	VORPS     Y2, Y1, Y1
-	VMOVUPS   (AX), Y2
-	VMOVUPS   32(AX), Y3
-	VPERMPS   Y3, Y0, Y4
-	VPERMPS   Y2, Y0, Y5
-	VBLENDVPS Y0, Y4, Y5, Y0
-	VPERMPS   Y3, Y1, Y3
-	VPERMPS   Y2, Y1, Y2
-	VBLENDVPS Y1, Y3, Y2, Y1
-	VMOVUPS   Y0, (AX)
-	VMOVUPS   Y1, 32(AX)
+	VMOVUPS   (AX), Y0
+	VMOVUPS   32(AX), Y1
+	VMOVUPS   (DX)(SI*1), Y2
+	VMOVUPS   32(DX)(SI*1), Y3
+	VPSLLD    $0x1c, Y2, Y4
+	VPERMPS   Y1, Y2, Y5
+	VPERMPS   Y0, Y2, Y2
+	VBLENDVPS Y4, Y5, Y2, Y2
+	VPSLLD    $0x1c, Y3, Y4
+	VPERMPS   Y1, Y3, Y1
+	VPERMPS   Y0, Y3, Y0
+	VBLENDVPS Y4, Y1, Y0, Y0
+	VMOVUPS   Y2, (AX)
+	VMOVUPS   Y0, 32(AX)
 	ADDQ      $0x00000040, AX
 	SUBQ      $0x01, BX
 	JGE       edge
@@ -2096,10 +4351,11 @@ edge_done:
 
 // func multiplyOthersAVX2(products []byte, spectra []byte, degrees []uint8)
 // Requires: AVX
-TEXT ·multiplyOthersAVX2(SB), NOSPLIT, $8-72
+TEXT ·multiplyOthersAVX2(SB), $8-72
 	MOVQ     products_base+0(FP), AX
 	MOVQ     spectra_base+24(FP), CX
 	MOVQ     degrees_base+48(FP), DX
+	VMOVUPS  table20<>+0(SB), Y0
 	VSTMXCSR (SP)
 	MOVL     (SP), BX
 	ORL      $0x00008000, BX
@@ -2112,37 +4368,243 @@ TEXT ·multiplyOthersAVX2(SB), NOSPLIT, $8-72
 check:
 	MOVBQZX (DX), SI
 	INCQ    DX
-	SHLQ    $0x06, SI
-	XORQ    DI, DI
-	VMOVUPS table18<>+0(SB), Y0
-	VMOVUPS table18<>+0(SB), Y1
+	MOVQ    SI, DI
+	SHLQ    $0x06, DI
+	CMPQ    SI, $0x06
+	JNE     not_degree_6
+	VMULPS  (CX), Y0, Y1
+	VMULPS  64(CX), Y1, Y2
+	VMULPS  128(CX), Y2, Y3
+	VMULPS  192(CX), Y3, Y4
+	VMULPS  256(CX), Y4, Y5
+	VMOVUPS Y5, 320(AX)
+	VMOVUPS 320(CX), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 256(AX)
+	VMULPS  256(CX), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 192(AX)
+	VMULPS  192(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 128(AX)
+	VMULPS  128(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 64(AX)
+	VMULPS  64(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, (AX)
+	VMULPS  32(CX), Y0, Y1
+	VMULPS  96(CX), Y1, Y2
+	VMULPS  160(CX), Y2, Y3
+	VMULPS  224(CX), Y3, Y4
+	VMULPS  288(CX), Y4, Y5
+	VMOVUPS Y5, 352(AX)
+	VMOVUPS 352(CX), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 288(AX)
+	VMULPS  288(CX), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 224(AX)
+	VMULPS  224(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 160(AX)
+	VMULPS  160(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 96(AX)
+	VMULPS  96(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, 32(AX)
+	JMP     degree_done
+
+not_degree_6:
+	CMPQ    SI, $0x07
+	JNE     not_degree_7
+	VMULPS  (CX), Y0, Y1
+	VMULPS  64(CX), Y1, Y2
+	VMULPS  128(CX), Y2, Y3
+	VMULPS  192(CX), Y3, Y4
+	VMULPS  256(CX), Y4, Y5
+	VMULPS  320(CX), Y5, Y6
+	VMOVUPS Y6, 384(AX)
+	VMOVUPS 384(CX), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 320(AX)
+	VMULPS  320(CX), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 256(AX)
+	VMULPS  256(CX), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 192(AX)
+	VMULPS  192(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 128(AX)
+	VMULPS  128(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 64(AX)
+	VMULPS  64(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, (AX)
+	VMULPS  32(CX), Y0, Y1
+	VMULPS  96(CX), Y1, Y2
+	VMULPS  160(CX), Y2, Y3
+	VMULPS  224(CX), Y3, Y4
+	VMULPS  288(CX), Y4, Y5
+	VMULPS  352(CX), Y5, Y6
+	VMOVUPS Y6, 416(AX)
+	VMOVUPS 416(CX), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 352(AX)
+	VMULPS  352(CX), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 288(AX)
+	VMULPS  288(CX), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 224(AX)
+	VMULPS  224(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 160(AX)
+	VMULPS  160(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 96(AX)
+	VMULPS  96(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, 32(AX)
+	JMP     degree_done
+
+not_degree_7:
+	CMPQ    SI, $0x08
+	JNE     not_degree_8
+	VMULPS  (CX), Y0, Y1
+	VMULPS  64(CX), Y1, Y2
+	VMULPS  128(CX), Y2, Y3
+	VMULPS  192(CX), Y3, Y4
+	VMULPS  256(CX), Y4, Y5
+	VMULPS  320(CX), Y5, Y6
+	VMULPS  384(CX), Y6, Y7
+	VMOVUPS Y7, 448(AX)
+	VMOVUPS 448(CX), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 384(AX)
+	VMULPS  384(CX), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 320(AX)
+	VMULPS  320(CX), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 256(AX)
+	VMULPS  256(CX), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 192(AX)
+	VMULPS  192(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 128(AX)
+	VMULPS  128(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 64(AX)
+	VMULPS  64(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, (AX)
+	VMULPS  32(CX), Y0, Y1
+	VMULPS  96(CX), Y1, Y2
+	VMULPS  160(CX), Y2, Y3
+	VMULPS  224(CX), Y3, Y4
+	VMULPS  288(CX), Y4, Y5
+	VMULPS  352(CX), Y5, Y6
+	VMULPS  416(CX), Y6, Y7
+	VMOVUPS Y7, 480(AX)
+	VMOVUPS 480(CX), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 416(AX)
+	VMULPS  416(CX), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 352(AX)
+	VMULPS  352(CX), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 288(AX)
+	VMULPS  288(CX), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 224(AX)
+	VMULPS  224(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 160(AX)
+	VMULPS  160(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 96(AX)
+	VMULPS  96(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, 32(AX)
+	JMP     degree_done
+
+not_degree_8:
+	CMPQ    SI, $0x05
+	JNE     not_degree_5
+	VMULPS  (CX), Y0, Y1
+	VMULPS  64(CX), Y1, Y2
+	VMULPS  128(CX), Y2, Y3
+	VMULPS  192(CX), Y3, Y4
+	VMOVUPS Y4, 256(AX)
+	VMOVUPS 256(CX), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 192(AX)
+	VMULPS  192(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 128(AX)
+	VMULPS  128(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 64(AX)
+	VMULPS  64(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, (AX)
+	VMULPS  32(CX), Y0, Y1
+	VMULPS  96(CX), Y1, Y2
+	VMULPS  160(CX), Y2, Y3
+	VMULPS  224(CX), Y3, Y4
+	VMOVUPS Y4, 288(AX)
+	VMOVUPS 288(CX), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 224(AX)
+	VMULPS  224(CX), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 160(AX)
+	VMULPS  160(CX), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 96(AX)
+	VMULPS  96(CX), Y2, Y1
+	VMULPS  Y1, Y0, Y1
+	VMOVUPS Y1, 32(AX)
+	JMP     degree_done
+
+not_degree_5:
+	XORQ    SI, SI
+	VMOVUPS Y0, Y1
+	VMOVUPS Y0, Y2
 
 forward:
-	VMOVUPS Y0, (AX)(DI*1)
-	VMOVUPS Y1, 32(AX)(DI*1)
-	VMULPS  (CX)(DI*1), Y0, Y0
-	VMULPS  32(CX)(DI*1), Y1, Y1
-	ADDQ    $0x00000040, DI
-	CMPQ    DI, SI
+	VMOVUPS Y1, (AX)(SI*1)
+	VMOVUPS Y2, 32(AX)(SI*1)
+	VMULPS  (CX)(SI*1), Y1, Y1
+	VMULPS  32(CX)(SI*1), Y2, Y2
+	ADDQ    $0x00000040, SI
+	CMPQ    SI, DI
 	JB      forward
-	VMOVUPS table5<>+0(SB), Y0
-	VMOVUPS table5<>+0(SB), Y1
-	SUBQ    $0x40, DI
+	VMOVUPS table4<>+0(SB), Y1
+	VMOVUPS table4<>+0(SB), Y2
+	SUBQ    $0x40, SI
 	JL      backward_done
 
 backward:
-	VMULPS  (AX)(DI*1), Y0, Y2
-	VMULPS  32(AX)(DI*1), Y1, Y3
-	VMOVUPS Y2, (AX)(DI*1)
-	VMOVUPS Y3, 32(AX)(DI*1)
-	VMULPS  (CX)(DI*1), Y0, Y0
-	VMULPS  32(CX)(DI*1), Y1, Y1
-	SUBQ    $0x40, DI
+	VMULPS  (AX)(SI*1), Y1, Y3
+	VMULPS  32(AX)(SI*1), Y2, Y4
+	VMOVUPS Y3, (AX)(SI*1)
+	VMOVUPS Y4, 32(AX)(SI*1)
+	VMULPS  (CX)(SI*1), Y1, Y1
+	VMULPS  32(CX)(SI*1), Y2, Y2
+	SUBQ    $0x40, SI
 	JGE     backward
 
 backward_done:
-	ADDQ SI, AX
-	ADDQ SI, CX
+degree_done:
+	ADDQ DI, AX
+	ADDQ DI, CX
 	SUBQ $0x01, BX
 	JGE  check
 
@@ -2151,19 +4613,19 @@ check_done:
 	VZEROUPPER
 	RET
 
-DATA table18<>+0(SB)/8, $0x3f0000003f000000
-DATA table18<>+8(SB)/8, $0x3f0000003f000000
-DATA table18<>+16(SB)/8, $0x3f0000003f000000
-DATA table18<>+24(SB)/8, $0x3f0000003f000000
-DATA table18<>+32(SB)/8, $0x3f0000003f000000
-DATA table18<>+40(SB)/8, $0x3f0000003f000000
-DATA table18<>+48(SB)/8, $0x3f0000003f000000
-DATA table18<>+56(SB)/8, $0x3f0000003f000000
-GLOBL table18<>(SB), RODATA|NOPTR, $64
+DATA table20<>+0(SB)/8, $0x3f0000003f000000
+DATA table20<>+8(SB)/8, $0x3f0000003f000000
+DATA table20<>+16(SB)/8, $0x3f0000003f000000
+DATA table20<>+24(SB)/8, $0x3f0000003f000000
+DATA table20<>+32(SB)/8, $0x3f0000003f000000
+DATA table20<>+40(SB)/8, $0x3f0000003f000000
+DATA table20<>+48(SB)/8, $0x3f0000003f000000
+DATA table20<>+56(SB)/8, $0x3f0000003f000000
+GLOBL table20<>(SB), RODATA|NOPTR, $64
 
 // func toSymbolsAVX2(messages []byte, beliefs []byte, products []byte, cols []uint32, mean *byte)
 // Requires: AVX, AVX2, FMA3
-TEXT ·toSymbolsAVX2(SB), NOSPLIT, $0-104
+TEXT ·toSymbolsAVX2(SB), $0-104
 	MOVQ  messages_base+0(FP), AX
 	MOVQ  beliefs_base+24(FP), CX
 	MOVQ  products_base+48(FP), DX
@@ -2172,147 +4634,355 @@ TEXT ·toSymbolsAVX2(SB), NOSPLIT, $0-104
 	MOVQ  mean+96(FP), DI
 	TESTQ DI, DI
 	JNE   clustered
-	SUBQ  $0x01, SI
-	JL    edge_done
+	SUBQ  $0x03, SI
+	JL    pairs_by_3_done
 
-edge:
+pairs_by_3:
 	MOVL        (BX), DI
-	ADDQ        $0x00000004, BX
+	SHLQ        $0x06, DI
+	MOVL        4(BX), R8
+	SHLQ        $0x06, R8
+	MOVL        8(BX), R9
+	SHLQ        $0x06, R9
+	VMOVUPS     (DX), Y0
+	VMOVUPS     32(DX), Y1
+	VMOVUPS     64(DX), Y2
+	VMOVUPS     96(DX), Y3
+	VMOVUPS     128(DX), Y4
+	VMOVUPS     160(DX), Y5
+	VADDPS      Y1, Y0, Y6
+	VSUBPS      Y1, Y0, Y0
+	VADDPS      Y3, Y2, Y1
+	VSUBPS      Y3, Y2, Y2
+	VADDPS      Y5, Y4, Y3
+	VSUBPS      Y5, Y4, Y4
+	VPERMILPS   $0xb1, Y6, Y5
+	VFMADD231PS table17<>+0(SB), Y6, Y5
+	VPERMILPS   $0xb1, Y0, Y6
+	VFMADD231PS table17<>+0(SB), Y0, Y6
+	VPERMILPS   $0xb1, Y1, Y0
+	VFMADD231PS table17<>+0(SB), Y1, Y0
+	VPERMILPS   $0xb1, Y2, Y1
+	VFMADD231PS table17<>+0(SB), Y2, Y1
+	VPERMILPS   $0xb1, Y3, Y2
+	VFMADD231PS table17<>+0(SB), Y3, Y2
+	VPERMILPS   $0xb1, Y4, Y3
+	VFMADD231PS table17<>+0(SB), Y4, Y3
+	VPERMILPS   $0x4e, Y5, Y4
+	VFMADD231PS table18<>+0(SB), Y5, Y4
+	VPERMILPS   $0x4e, Y6, Y5
+	VFMADD231PS table18<>+0(SB), Y6, Y5
+	VPERMILPS   $0x4e, Y0, Y6
+	VFMADD231PS table18<>+0(SB), Y0, Y6
+	VPERMILPS   $0x4e, Y1, Y0
+	VFMADD231PS table18<>+0(SB), Y1, Y0
+	VPERMILPS   $0x4e, Y2, Y1
+	VFMADD231PS table18<>+0(SB), Y2, Y1
+	VPERMILPS   $0x4e, Y3, Y2
+	VFMADD231PS table18<>+0(SB), Y3, Y2
+	VPERM2F128  $0x01, Y4, Y4, Y3
+	VFMADD231PS table19<>+0(SB), Y4, Y3
+	VPERM2F128  $0x01, Y5, Y5, Y4
+	VFMADD231PS table19<>+0(SB), Y5, Y4
+	VPERM2F128  $0x01, Y6, Y6, Y5
+	VFMADD231PS table19<>+0(SB), Y6, Y5
+	VPERM2F128  $0x01, Y0, Y0, Y6
+	VFMADD231PS table19<>+0(SB), Y0, Y6
+	VPERM2F128  $0x01, Y1, Y1, Y0
+	VFMADD231PS table19<>+0(SB), Y1, Y0
+	VPERM2F128  $0x01, Y2, Y2, Y1
+	VFMADD231PS table19<>+0(SB), Y2, Y1
+	VMAXPS      table21<>+0(SB), Y3, Y2
+	VMOVUPS     Y2, (AX)
+	VMULPS      (CX)(DI*1), Y2, Y2
+	VMAXPS      table22<>+0(SB), Y2, Y2
+	VMOVUPS     Y2, (CX)(DI*1)
+	VMAXPS      table21<>+0(SB), Y4, Y2
+	VMOVUPS     Y2, 32(AX)
+	VMULPS      32(CX)(DI*1), Y2, Y2
+	VMAXPS      table22<>+0(SB), Y2, Y2
+	VMOVUPS     Y2, 32(CX)(DI*1)
+	VMAXPS      table21<>+0(SB), Y5, Y2
+	VMOVUPS     Y2, 64(AX)
+	VMULPS      (CX)(R8*1), Y2, Y2
+	VMAXPS      table22<>+0(SB), Y2, Y2
+	VMOVUPS     Y2, (CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y6, Y2
+	VMOVUPS     Y2, 96(AX)
+	VMULPS      32(CX)(R8*1), Y2, Y2
+	VMAXPS      table22<>+0(SB), Y2, Y2
+	VMOVUPS     Y2, 32(CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y0, Y0
+	VMOVUPS     Y0, 128(AX)
+	VMULPS      (CX)(R9*1), Y0, Y0
+	VMAXPS      table22<>+0(SB), Y0, Y0
+	VMOVUPS     Y0, (CX)(R9*1)
+	VMAXPS      table21<>+0(SB), Y1, Y0
+	VMOVUPS     Y0, 160(AX)
+	VMULPS      32(CX)(R9*1), Y0, Y0
+	VMAXPS      table22<>+0(SB), Y0, Y0
+	VMOVUPS     Y0, 32(CX)(R9*1)
+	ADDQ        $0x0000000c, BX
+	ADDQ        $0x000000c0, DX
+	ADDQ        $0x000000c0, AX
+	SUBQ        $0x03, SI
+	JGE         pairs_by_3
+
+pairs_by_3_done:
+	ADDQ $0x00000003, SI
+	SUBQ $0x01, SI
+	JL   pairs_by_1_done
+
+pairs_by_1:
+	MOVL        (BX), DI
 	SHLQ        $0x06, DI
 	VMOVUPS     (DX), Y0
 	VMOVUPS     32(DX), Y1
 	VADDPS      Y1, Y0, Y2
 	VSUBPS      Y1, Y0, Y0
 	VPERMILPS   $0xb1, Y2, Y1
-	VFMADD231PS table15<>+0(SB), Y2, Y1
+	VFMADD231PS table17<>+0(SB), Y2, Y1
 	VPERMILPS   $0xb1, Y0, Y2
-	VFMADD231PS table15<>+0(SB), Y0, Y2
-	VPERMILPS   $0x4e, Y1, Y0
-	VFMADD231PS table16<>+0(SB), Y1, Y0
-	VPERMILPS   $0x4e, Y2, Y1
-	VFMADD231PS table16<>+0(SB), Y2, Y1
-	VPERM2F128  $0x01, Y0, Y0, Y2
 	VFMADD231PS table17<>+0(SB), Y0, Y2
+	VPERMILPS   $0x4e, Y1, Y0
+	VFMADD231PS table18<>+0(SB), Y1, Y0
+	VPERMILPS   $0x4e, Y2, Y1
+	VFMADD231PS table18<>+0(SB), Y2, Y1
+	VPERM2F128  $0x01, Y0, Y0, Y2
+	VFMADD231PS table19<>+0(SB), Y0, Y2
 	VPERM2F128  $0x01, Y1, Y1, Y0
-	VFMADD231PS table17<>+0(SB), Y1, Y0
-	VMAXPS      table19<>+0(SB), Y2, Y1
+	VFMADD231PS table19<>+0(SB), Y1, Y0
+	VMAXPS      table21<>+0(SB), Y2, Y1
 	VMOVUPS     Y1, (AX)
 	VMULPS      (CX)(DI*1), Y1, Y1
-	VMAXPS      table20<>+0(SB), Y1, Y1
+	VMAXPS      table22<>+0(SB), Y1, Y1
 	VMOVUPS     Y1, (CX)(DI*1)
-	VMAXPS      table19<>+0(SB), Y0, Y0
+	VMAXPS      table21<>+0(SB), Y0, Y0
 	VMOVUPS     Y0, 32(AX)
 	VMULPS      32(CX)(DI*1), Y0, Y0
-	VMAXPS      table20<>+0(SB), Y0, Y0
+	VMAXPS      table22<>+0(SB), Y0, Y0
 	VMOVUPS     Y0, 32(CX)(DI*1)
+	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, AX
 	SUBQ        $0x01, SI
-	JGE         edge
+	JGE         pairs_by_1
 
-edge_done:
+pairs_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
 clustered:
 	VMOVUPS (DI), Y0
 	VMOVUPS 32(DI), Y1
-	VPSLLD  $0x1c, Y0, Y2
-	VORPS   Y2, Y0, Y0
-	VPSLLD  $0x1c, Y1, Y2
-	VORPS   Y2, Y1, Y1
 	VMOVUPS 64(DI), Y2
 	VMOVUPS 96(DI), Y3
-	VPSLLD  $0x1c, Y2, Y4
-	VORPS   Y4, Y2, Y2
-	VPSLLD  $0x1c, Y3, Y4
-	VORPS   Y4, Y3, Y3
-	SUBQ    $0x01, SI
-	JL      clustered_edge_done
+	SUBQ    $0x03, SI
+	JL      clusters_by_3_done
 
-clustered_edge:
+clusters_by_3:
 	MOVL        (BX), R8
-	ADDQ        $0x00000004, BX
+	SHLQ        $0x06, R8
+	MOVL        4(BX), R9
+	SHLQ        $0x06, R9
+	MOVL        8(BX), R10
+	SHLQ        $0x06, R10
+	VMOVUPS     (DX), Y4
+	VMOVUPS     32(DX), Y5
+	VMOVUPS     64(DX), Y6
+	VMOVUPS     96(DX), Y7
+	VMOVUPS     128(DX), Y8
+	VMOVUPS     160(DX), Y9
+	VADDPS      Y5, Y4, Y10
+	VSUBPS      Y5, Y4, Y4
+	VADDPS      Y7, Y6, Y5
+	VSUBPS      Y7, Y6, Y6
+	VADDPS      Y9, Y8, Y7
+	VSUBPS      Y9, Y8, Y8
+	VPERMILPS   $0xb1, Y10, Y9
+	VFMADD231PS table17<>+0(SB), Y10, Y9
+	VPERMILPS   $0xb1, Y4, Y10
+	VFMADD231PS table17<>+0(SB), Y4, Y10
+	VPERMILPS   $0xb1, Y5, Y4
+	VFMADD231PS table17<>+0(SB), Y5, Y4
+	VPERMILPS   $0xb1, Y6, Y5
+	VFMADD231PS table17<>+0(SB), Y6, Y5
+	VPERMILPS   $0xb1, Y7, Y6
+	VFMADD231PS table17<>+0(SB), Y7, Y6
+	VPERMILPS   $0xb1, Y8, Y7
+	VFMADD231PS table17<>+0(SB), Y8, Y7
+	VPERMILPS   $0x4e, Y9, Y8
+	VFMADD231PS table18<>+0(SB), Y9, Y8
+	VPERMILPS   $0x4e, Y10, Y9
+	VFMADD231PS table18<>+0(SB), Y10, Y9
+	VPERMILPS   $0x4e, Y4, Y10
+	VFMADD231PS table18<>+0(SB), Y4, Y10
+	VPERMILPS   $0x4e, Y5, Y4
+	VFMADD231PS table18<>+0(SB), Y5, Y4
+	VPERMILPS   $0x4e, Y6, Y5
+	VFMADD231PS table18<>+0(SB), Y6, Y5
+	VPERMILPS   $0x4e, Y7, Y6
+	VFMADD231PS table18<>+0(SB), Y7, Y6
+	VPERM2F128  $0x01, Y8, Y8, Y7
+	VFMADD231PS table19<>+0(SB), Y8, Y7
+	VPERM2F128  $0x01, Y9, Y9, Y8
+	VFMADD231PS table19<>+0(SB), Y9, Y8
+	VPERM2F128  $0x01, Y10, Y10, Y9
+	VFMADD231PS table19<>+0(SB), Y10, Y9
+	VPERM2F128  $0x01, Y4, Y4, Y10
+	VFMADD231PS table19<>+0(SB), Y4, Y10
+	VPERM2F128  $0x01, Y5, Y5, Y4
+	VFMADD231PS table19<>+0(SB), Y5, Y4
+	VPERM2F128  $0x01, Y6, Y6, Y5
+	VFMADD231PS table19<>+0(SB), Y6, Y5
+	VPERMPS     Y7, Y0, Y6
+	VFMADD231PS 128(DI), Y6, Y7
+	VPERMPS     Y8, Y1, Y6
+	VFMADD231PS 160(DI), Y6, Y8
+	VPERMPS     Y9, Y0, Y6
+	VFMADD231PS 128(DI), Y6, Y9
+	VPERMPS     Y10, Y1, Y6
+	VFMADD231PS 160(DI), Y6, Y10
+	VPERMPS     Y4, Y0, Y6
+	VFMADD231PS 128(DI), Y6, Y4
+	VPERMPS     Y5, Y1, Y6
+	VFMADD231PS 160(DI), Y6, Y5
+	VMULPS      192(DI), Y7, Y6
+	VPERMPS     Y8, Y2, Y11
+	VFMADD231PS 256(DI), Y11, Y6
+	VMULPS      224(DI), Y8, Y8
+	VPERMPS     Y7, Y3, Y7
+	VFMADD231PS 288(DI), Y7, Y8
+	VMULPS      192(DI), Y9, Y7
+	VPERMPS     Y10, Y2, Y11
+	VFMADD231PS 256(DI), Y11, Y7
+	VMULPS      224(DI), Y10, Y10
+	VPERMPS     Y9, Y3, Y9
+	VFMADD231PS 288(DI), Y9, Y10
+	VMULPS      192(DI), Y4, Y9
+	VPERMPS     Y5, Y2, Y11
+	VFMADD231PS 256(DI), Y11, Y9
+	VMULPS      224(DI), Y5, Y5
+	VPERMPS     Y4, Y3, Y4
+	VFMADD231PS 288(DI), Y4, Y5
+	VMAXPS      table21<>+0(SB), Y6, Y4
+	VMOVUPS     Y4, (AX)
+	VMULPS      (CX)(R8*1), Y4, Y4
+	VMAXPS      table22<>+0(SB), Y4, Y4
+	VMOVUPS     Y4, (CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y8, Y4
+	VMOVUPS     Y4, 32(AX)
+	VMULPS      32(CX)(R8*1), Y4, Y4
+	VMAXPS      table22<>+0(SB), Y4, Y4
+	VMOVUPS     Y4, 32(CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y7, Y4
+	VMOVUPS     Y4, 64(AX)
+	VMULPS      (CX)(R9*1), Y4, Y4
+	VMAXPS      table22<>+0(SB), Y4, Y4
+	VMOVUPS     Y4, (CX)(R9*1)
+	VMAXPS      table21<>+0(SB), Y10, Y4
+	VMOVUPS     Y4, 96(AX)
+	VMULPS      32(CX)(R9*1), Y4, Y4
+	VMAXPS      table22<>+0(SB), Y4, Y4
+	VMOVUPS     Y4, 32(CX)(R9*1)
+	VMAXPS      table21<>+0(SB), Y9, Y4
+	VMOVUPS     Y4, 128(AX)
+	VMULPS      (CX)(R10*1), Y4, Y4
+	VMAXPS      table22<>+0(SB), Y4, Y4
+	VMOVUPS     Y4, (CX)(R10*1)
+	VMAXPS      table21<>+0(SB), Y5, Y4
+	VMOVUPS     Y4, 160(AX)
+	VMULPS      32(CX)(R10*1), Y4, Y4
+	VMAXPS      table22<>+0(SB), Y4, Y4
+	VMOVUPS     Y4, 32(CX)(R10*1)
+	ADDQ        $0x0000000c, BX
+	ADDQ        $0x000000c0, DX
+	ADDQ        $0x000000c0, AX
+	SUBQ        $0x03, SI
+	JGE         clusters_by_3
+
+clusters_by_3_done:
+	ADDQ $0x00000003, SI
+	SUBQ $0x01, SI
+	JL   clusters_by_1_done
+
+clusters_by_1:
+	MOVL        (BX), R8
 	SHLQ        $0x06, R8
 	VMOVUPS     (DX), Y4
 	VMOVUPS     32(DX), Y5
 	VADDPS      Y5, Y4, Y6
 	VSUBPS      Y5, Y4, Y4
 	VPERMILPS   $0xb1, Y6, Y5
-	VFMADD231PS table15<>+0(SB), Y6, Y5
+	VFMADD231PS table17<>+0(SB), Y6, Y5
 	VPERMILPS   $0xb1, Y4, Y6
-	VFMADD231PS table15<>+0(SB), Y4, Y6
-	VPERMILPS   $0x4e, Y5, Y4
-	VFMADD231PS table16<>+0(SB), Y5, Y4
-	VPERMILPS   $0x4e, Y6, Y5
-	VFMADD231PS table16<>+0(SB), Y6, Y5
-	VPERM2F128  $0x01, Y4, Y4, Y6
 	VFMADD231PS table17<>+0(SB), Y4, Y6
+	VPERMILPS   $0x4e, Y5, Y4
+	VFMADD231PS table18<>+0(SB), Y5, Y4
+	VPERMILPS   $0x4e, Y6, Y5
+	VFMADD231PS table18<>+0(SB), Y6, Y5
+	VPERM2F128  $0x01, Y4, Y4, Y6
+	VFMADD231PS table19<>+0(SB), Y4, Y6
 	VPERM2F128  $0x01, Y5, Y5, Y4
-	VFMADD231PS table17<>+0(SB), Y5, Y4
-	VPERMPS     Y4, Y0, Y5
-	VPERMPS     Y6, Y0, Y7
-	VBLENDVPS   Y0, Y5, Y7, Y5
-	VPERMPS     Y4, Y1, Y7
-	VPERMPS     Y6, Y1, Y8
-	VBLENDVPS   Y1, Y7, Y8, Y7
+	VFMADD231PS table19<>+0(SB), Y5, Y4
+	VPERMPS     Y6, Y0, Y5
 	VFMADD231PS 128(DI), Y5, Y6
-	VFMADD231PS 160(DI), Y7, Y4
-	VPERMPS     Y4, Y2, Y5
-	VPERMPS     Y6, Y2, Y7
-	VBLENDVPS   Y2, Y5, Y7, Y5
-	VPERMPS     Y4, Y3, Y7
-	VPERMPS     Y6, Y3, Y8
-	VBLENDVPS   Y3, Y7, Y8, Y7
-	VMULPS      192(DI), Y6, Y6
-	VFMADD231PS 256(DI), Y5, Y6
+	VPERMPS     Y4, Y1, Y5
+	VFMADD231PS 160(DI), Y5, Y4
+	VMULPS      192(DI), Y6, Y5
+	VPERMPS     Y4, Y2, Y7
+	VFMADD231PS 256(DI), Y7, Y5
 	VMULPS      224(DI), Y4, Y4
-	VFMADD231PS 288(DI), Y7, Y4
-	VMAXPS      table19<>+0(SB), Y6, Y5
+	VPERMPS     Y6, Y3, Y6
+	VFMADD231PS 288(DI), Y6, Y4
+	VMAXPS      table21<>+0(SB), Y5, Y5
 	VMOVUPS     Y5, (AX)
 	VMULPS      (CX)(R8*1), Y5, Y5
-	VMAXPS      table20<>+0(SB), Y5, Y5
+	VMAXPS      table22<>+0(SB), Y5, Y5
 	VMOVUPS     Y5, (CX)(R8*1)
-	VMAXPS      table19<>+0(SB), Y4, Y4
+	VMAXPS      table21<>+0(SB), Y4, Y4
 	VMOVUPS     Y4, 32(AX)
 	VMULPS      32(CX)(R8*1), Y4, Y4
-	VMAXPS      table20<>+0(SB), Y4, Y4
+	VMAXPS      table22<>+0(SB), Y4, Y4
 	VMOVUPS     Y4, 32(CX)(R8*1)
+	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, AX
 	SUBQ        $0x01, SI
-	JGE         clustered_edge
+	JGE         clusters_by_1
 
-clustered_edge_done:
+clusters_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
-DATA table19<>+0(SB)/8, $0x360637bd360637bd
-DATA table19<>+8(SB)/8, $0x360637bd360637bd
-DATA table19<>+16(SB)/8, $0x360637bd360637bd
-DATA table19<>+24(SB)/8, $0x360637bd360637bd
-DATA table19<>+32(SB)/8, $0x360637bd360637bd
-DATA table19<>+40(SB)/8, $0x360637bd360637bd
-DATA table19<>+48(SB)/8, $0x360637bd360637bd
-DATA table19<>+56(SB)/8, $0x360637bd360637bd
-GLOBL table19<>(SB), RODATA|NOPTR, $64
+DATA table21<>+0(SB)/8, $0x360637bd360637bd
+DATA table21<>+8(SB)/8, $0x360637bd360637bd
+DATA table21<>+16(SB)/8, $0x360637bd360637bd
+DATA table21<>+24(SB)/8, $0x360637bd360637bd
+DATA table21<>+32(SB)/8, $0x360637bd360637bd
+DATA table21<>+40(SB)/8, $0x360637bd360637bd
+DATA table21<>+48(SB)/8, $0x360637bd360637bd
+DATA table21<>+56(SB)/8, $0x360637bd360637bd
+GLOBL table21<>(SB), RODATA|NOPTR, $64
 
-DATA table20<>+0(SB)/8, $0x0da242600da24260
-DATA table20<>+8(SB)/8, $0x0da242600da24260
-DATA table20<>+16(SB)/8, $0x0da242600da24260
-DATA table20<>+24(SB)/8, $0x0da242600da24260
-DATA table20<>+32(SB)/8, $0x0da242600da24260
-DATA table20<>+40(SB)/8, $0x0da242600da24260
-DATA table20<>+48(SB)/8, $0x0da242600da24260
-DATA table20<>+56(SB)/8, $0x0da242600da24260
-GLOBL table20<>(SB), RODATA|NOPTR, $64
+DATA table22<>+0(SB)/8, $0x0da242600da24260
+DATA table22<>+8(SB)/8, $0x0da242600da24260
+DATA table22<>+16(SB)/8, $0x0da242600da24260
+DATA table22<>+24(SB)/8, $0x0da242600da24260
+DATA table22<>+32(SB)/8, $0x0da242600da24260
+DATA table22<>+40(SB)/8, $0x0da242600da24260
+DATA table22<>+48(SB)/8, $0x0da242600da24260
+DATA table22<>+56(SB)/8, $0x0da242600da24260
+GLOBL table22<>(SB), RODATA|NOPTR, $64
 
 // func quantiseAVX2(ratios []uint32, soft []byte)
 // Requires: AVX, AVX2
-TEXT ·quantiseAVX2(SB), NOSPLIT, $0-48
+TEXT ·quantiseAVX2(SB), $0-48
 	MOVQ    ratios_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
-	VMOVUPS table21<>+0(SB), Y0
+	VMOVUPS table23<>+0(SB), Y0
 	MOVQ    ratios_len+8(FP), DX
 	SUBQ    $0x10, DX
 	JL      tile_done
@@ -2321,13 +4991,13 @@ tile:
 	VADDPS  (CX), Y0, Y1
 	VSUBPS  (CX), Y0, Y2
 	VPSUBD  Y2, Y1, Y1
-	VPADDD  table22<>+0(SB), Y1, Y1
+	VPADDD  table24<>+0(SB), Y1, Y1
 	VPSRAD  $0x13, Y1, Y1
-	VANDPS  table23<>+0(SB), Y1, Y1
+	VANDPS  table25<>+0(SB), Y1, Y1
 	VADDPS  64(CX), Y0, Y2
 	VSUBPS  64(CX), Y0, Y3
 	VPSUBD  Y3, Y2, Y2
-	VPADDD  table22<>+0(SB), Y2, Y2
+	VPADDD  table24<>+0(SB), Y2, Y2
 	VPSRAD  $0x13, Y2, Y2
 	VPSLLD  $0x10, Y2, Y2
 	VORPS   Y2, Y1, Y1
@@ -2335,13 +5005,13 @@ tile:
 	VADDPS  32(CX), Y0, Y1
 	VSUBPS  32(CX), Y0, Y2
 	VPSUBD  Y2, Y1, Y1
-	VPADDD  table22<>+0(SB), Y1, Y1
+	VPADDD  table24<>+0(SB), Y1, Y1
 	VPSRAD  $0x13, Y1, Y1
-	VANDPS  table23<>+0(SB), Y1, Y1
+	VANDPS  table25<>+0(SB), Y1, Y1
 	VADDPS  96(CX), Y0, Y2
 	VSUBPS  96(CX), Y0, Y3
 	VPSUBD  Y3, Y2, Y2
-	VPADDD  table22<>+0(SB), Y2, Y2
+	VPADDD  table24<>+0(SB), Y2, Y2
 	VPSRAD  $0x13, Y2, Y2
 	VPSLLD  $0x10, Y2, Y2
 	VORPS   Y2, Y1, Y1
@@ -2355,84 +5025,224 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table21<>+0(SB)/8, $0x3f8003473f800347
-DATA table21<>+8(SB)/8, $0x3f8003473f800347
-DATA table21<>+16(SB)/8, $0x3f8003473f800347
-DATA table21<>+24(SB)/8, $0x3f8003473f800347
-DATA table21<>+32(SB)/8, $0x3f8003473f800347
-DATA table21<>+40(SB)/8, $0x3f8003473f800347
-DATA table21<>+48(SB)/8, $0x3f8003473f800347
-DATA table21<>+56(SB)/8, $0x3f8003473f800347
-GLOBL table21<>(SB), RODATA|NOPTR, $64
-
-DATA table22<>+0(SB)/8, $0x0004000000040000
-DATA table22<>+8(SB)/8, $0x0004000000040000
-DATA table22<>+16(SB)/8, $0x0004000000040000
-DATA table22<>+24(SB)/8, $0x0004000000040000
-DATA table22<>+32(SB)/8, $0x0004000000040000
-DATA table22<>+40(SB)/8, $0x0004000000040000
-DATA table22<>+48(SB)/8, $0x0004000000040000
-DATA table22<>+56(SB)/8, $0x0004000000040000
-GLOBL table22<>(SB), RODATA|NOPTR, $64
-
-DATA table23<>+0(SB)/8, $0x0000ffff0000ffff
-DATA table23<>+8(SB)/8, $0x0000ffff0000ffff
-DATA table23<>+16(SB)/8, $0x0000ffff0000ffff
-DATA table23<>+24(SB)/8, $0x0000ffff0000ffff
-DATA table23<>+32(SB)/8, $0x0000ffff0000ffff
-DATA table23<>+40(SB)/8, $0x0000ffff0000ffff
-DATA table23<>+48(SB)/8, $0x0000ffff0000ffff
-DATA table23<>+56(SB)/8, $0x0000ffff0000ffff
+DATA table23<>+0(SB)/8, $0x3f8003473f800347
+DATA table23<>+8(SB)/8, $0x3f8003473f800347
+DATA table23<>+16(SB)/8, $0x3f8003473f800347
+DATA table23<>+24(SB)/8, $0x3f8003473f800347
+DATA table23<>+32(SB)/8, $0x3f8003473f800347
+DATA table23<>+40(SB)/8, $0x3f8003473f800347
+DATA table23<>+48(SB)/8, $0x3f8003473f800347
+DATA table23<>+56(SB)/8, $0x3f8003473f800347
 GLOBL table23<>(SB), RODATA|NOPTR, $64
+
+DATA table24<>+0(SB)/8, $0x0004000000040000
+DATA table24<>+8(SB)/8, $0x0004000000040000
+DATA table24<>+16(SB)/8, $0x0004000000040000
+DATA table24<>+24(SB)/8, $0x0004000000040000
+DATA table24<>+32(SB)/8, $0x0004000000040000
+DATA table24<>+40(SB)/8, $0x0004000000040000
+DATA table24<>+48(SB)/8, $0x0004000000040000
+DATA table24<>+56(SB)/8, $0x0004000000040000
+GLOBL table24<>(SB), RODATA|NOPTR, $64
+
+DATA table25<>+0(SB)/8, $0x0000ffff0000ffff
+DATA table25<>+8(SB)/8, $0x0000ffff0000ffff
+DATA table25<>+16(SB)/8, $0x0000ffff0000ffff
+DATA table25<>+24(SB)/8, $0x0000ffff0000ffff
+DATA table25<>+32(SB)/8, $0x0000ffff0000ffff
+DATA table25<>+40(SB)/8, $0x0000ffff0000ffff
+DATA table25<>+48(SB)/8, $0x0000ffff0000ffff
+DATA table25<>+56(SB)/8, $0x0000ffff0000ffff
+GLOBL table25<>(SB), RODATA|NOPTR, $64
 
 // func pairLikelihoodsAVX512(planar []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
 // Requires: AVX, AVX512F, SSE
-TEXT ·pairLikelihoodsAVX512(SB), NOSPLIT, $0-100
+TEXT ·pairLikelihoodsAVX512(SB), $2240-100
 	MOVQ         planar_base+0(FP), AX
-	MOVQ         y_base+24(FP), CX
-	MOVQ         ha_base+48(FP), DX
-	MOVQ         hb_base+72(FP), BX
-	MOVQ         y_len+32(FP), SI
 	MOVSS        gain+96(FP), X0
 	VBROADCASTSS X0, Z0
 	VMOVUPS      table0<>+0(SB), Z1
-	VMULPS       Z1, Z0, Z1
-	VMOVUPS      table24<>+0(SB), Z2
-	VMOVUPS      table25<>+0(SB), Z3
-	VMOVUPS      table1<>+0(SB), Z4
-	VMOVUPS      table2<>+0(SB), Z5
-	VMOVUPS      table3<>+0(SB), Z6
-	VMOVUPS      table4<>+0(SB), Z7
-	VMOVUPS      table5<>+0(SB), Z8
-	VMOVUPS      table6<>+0(SB), Z9
+	VMOVUPS      table1<>+0(SB), Z2
+	VMOVUPS      table2<>+0(SB), Z3
+	VMOVUPS      table3<>+0(SB), Z4
+	VMOVUPS      table4<>+0(SB), Z5
+	VMOVUPS      table5<>+0(SB), Z6
+	MOVQ         y_base+24(FP), CX
+	MOVQ         ha_base+48(FP), DX
+	MOVQ         hb_base+72(FP), BX
+	VMOVUPS      table6<>+0(SB), Z7
+	VMULPS       Z7, Z0, Z7
+	VMOVUPS      table26<>+0(SB), Z8
+	VMOVUPS      table27<>+0(SB), Z9
 	VMOVUPS      table7<>+0(SB), Z10
-	SUBQ         $0x10, SI
+	LEAQ         63(SP), SI
+	ANDQ         $-64, SI
+	LEAQ         1088(SI), DI
+	MOVQ         y_len+32(FP), R8
+	SUBQ         $0x10, R8
+	JL           empty
+	VMOVUPS      (CX), Z11
+	VMOVUPS      64(CX), Z12
+	VMOVUPS      Z11, Z13
+	VPERMT2PS    Z12, Z8, Z13
+	VPERMT2PS    Z12, Z9, Z11
+	VMULPS       Z0, Z13, Z12
+	VMULPS       Z0, Z11, Z11
+	VMOVUPS      (DX), Z13
+	VMOVUPS      64(DX), Z14
+	VMOVUPS      Z13, Z15
+	VPERMT2PS    Z14, Z8, Z15
+	VPERMT2PS    Z14, Z9, Z13
+	VMULPS       Z7, Z15, Z14
+	VMULPS       Z7, Z13, Z13
+	VSUBPS       Z13, Z14, Z15
+	VADDPS       Z13, Z14, Z13
+	VMOVUPS      (BX), Z14
+	VMOVUPS      64(BX), Z16
+	VMOVUPS      Z14, Z17
+	VPERMT2PS    Z16, Z8, Z17
+	VPERMT2PS    Z16, Z9, Z14
+	VMULPS       Z7, Z17, Z16
+	VMULPS       Z7, Z14, Z14
+	VSUBPS       Z14, Z16, Z17
+	VADDPS       Z14, Z16, Z14
+	VMOVUPS      Z10, Z16
+	VSUBPS       Z15, Z12, Z18
+	VSUBPS       Z13, Z11, Z19
+	VSUBPS       Z17, Z18, Z20
+	VSUBPS       Z14, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, (SI)
+	VADDPS       Z14, Z18, Z20
+	VSUBPS       Z17, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 64(SI)
+	VSUBPS       Z14, Z18, Z20
+	VADDPS       Z17, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 128(SI)
+	VADDPS       Z17, Z18, Z18
+	VADDPS       Z14, Z19, Z19
+	VMULPS       Z18, Z18, Z18
+	VFMADD231PS  Z19, Z19, Z18
+	VMINPS       Z16, Z18, Z16
+	VMOVUPS      Z18, 192(SI)
+	VADDPS       Z13, Z12, Z18
+	VSUBPS       Z15, Z11, Z19
+	VSUBPS       Z17, Z18, Z20
+	VSUBPS       Z14, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 256(SI)
+	VADDPS       Z14, Z18, Z20
+	VSUBPS       Z17, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 320(SI)
+	VSUBPS       Z14, Z18, Z20
+	VADDPS       Z17, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 384(SI)
+	VADDPS       Z17, Z18, Z18
+	VADDPS       Z14, Z19, Z19
+	VMULPS       Z18, Z18, Z18
+	VFMADD231PS  Z19, Z19, Z18
+	VMINPS       Z16, Z18, Z16
+	VMOVUPS      Z18, 448(SI)
+	VSUBPS       Z13, Z12, Z18
+	VADDPS       Z15, Z11, Z19
+	VSUBPS       Z17, Z18, Z20
+	VSUBPS       Z14, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 512(SI)
+	VADDPS       Z14, Z18, Z20
+	VSUBPS       Z17, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 576(SI)
+	VSUBPS       Z14, Z18, Z20
+	VADDPS       Z17, Z19, Z21
+	VMULPS       Z20, Z20, Z20
+	VFMADD231PS  Z21, Z21, Z20
+	VMINPS       Z16, Z20, Z16
+	VMOVUPS      Z20, 640(SI)
+	VADDPS       Z17, Z18, Z18
+	VADDPS       Z14, Z19, Z19
+	VMULPS       Z18, Z18, Z18
+	VFMADD231PS  Z19, Z19, Z18
+	VMINPS       Z16, Z18, Z16
+	VMOVUPS      Z18, 704(SI)
+	VADDPS       Z15, Z12, Z12
+	VADDPS       Z13, Z11, Z11
+	VSUBPS       Z17, Z12, Z13
+	VSUBPS       Z14, Z11, Z15
+	VMULPS       Z13, Z13, Z13
+	VFMADD231PS  Z15, Z15, Z13
+	VMINPS       Z16, Z13, Z16
+	VMOVUPS      Z13, 768(SI)
+	VADDPS       Z14, Z12, Z13
+	VSUBPS       Z17, Z11, Z15
+	VMULPS       Z13, Z13, Z13
+	VFMADD231PS  Z15, Z15, Z13
+	VMINPS       Z16, Z13, Z16
+	VMOVUPS      Z13, 832(SI)
+	VSUBPS       Z14, Z12, Z13
+	VADDPS       Z17, Z11, Z15
+	VMULPS       Z13, Z13, Z13
+	VFMADD231PS  Z15, Z15, Z13
+	VMINPS       Z16, Z13, Z16
+	VMOVUPS      Z13, 896(SI)
+	VADDPS       Z17, Z12, Z12
+	VADDPS       Z14, Z11, Z11
+	VMULPS       Z12, Z12, Z12
+	VFMADD231PS  Z11, Z11, Z12
+	VMINPS       Z16, Z12, Z16
+	VMOVUPS      Z12, 960(SI)
+	VMOVUPS      Z16, 1024(SI)
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	XCHGQ        SI, DI
+	SUBQ         $0x10, R8
 	JL           tile_done
 
 tile:
 	VMOVUPS     (CX), Z11
 	VMOVUPS     64(CX), Z12
 	VMOVUPS     Z11, Z13
-	VPERMT2PS   Z12, Z2, Z13
-	VPERMT2PS   Z12, Z3, Z11
+	VPERMT2PS   Z12, Z8, Z13
+	VPERMT2PS   Z12, Z9, Z11
 	VMULPS      Z0, Z13, Z12
 	VMULPS      Z0, Z11, Z11
 	VMOVUPS     (DX), Z13
 	VMOVUPS     64(DX), Z14
 	VMOVUPS     Z13, Z15
-	VPERMT2PS   Z14, Z2, Z15
-	VPERMT2PS   Z14, Z3, Z13
-	VMULPS      Z1, Z15, Z14
-	VMULPS      Z1, Z13, Z13
+	VPERMT2PS   Z14, Z8, Z15
+	VPERMT2PS   Z14, Z9, Z13
+	VMULPS      Z7, Z15, Z14
+	VMULPS      Z7, Z13, Z13
 	VSUBPS      Z13, Z14, Z15
 	VADDPS      Z13, Z14, Z13
 	VMOVUPS     (BX), Z14
 	VMOVUPS     64(BX), Z16
 	VMOVUPS     Z14, Z17
-	VPERMT2PS   Z16, Z2, Z17
-	VPERMT2PS   Z16, Z3, Z14
-	VMULPS      Z1, Z17, Z16
-	VMULPS      Z1, Z14, Z14
+	VPERMT2PS   Z16, Z8, Z17
+	VPERMT2PS   Z16, Z9, Z14
+	VMULPS      Z7, Z17, Z16
+	VMULPS      Z7, Z14, Z14
 	VSUBPS      Z14, Z16, Z17
 	VADDPS      Z14, Z16, Z14
 	VMOVUPS     Z10, Z16
@@ -2443,25 +5253,25 @@ tile:
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, (AX)
+	VMOVUPS     Z20, (SI)
 	VADDPS      Z14, Z18, Z20
 	VSUBPS      Z17, Z19, Z21
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 64(AX)
+	VMOVUPS     Z20, 64(SI)
 	VSUBPS      Z14, Z18, Z20
 	VADDPS      Z17, Z19, Z21
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 128(AX)
+	VMOVUPS     Z20, 128(SI)
 	VADDPS      Z17, Z18, Z18
 	VADDPS      Z14, Z19, Z19
 	VMULPS      Z18, Z18, Z18
 	VFMADD231PS Z19, Z19, Z18
 	VMINPS      Z16, Z18, Z16
-	VMOVUPS     Z18, 192(AX)
+	VMOVUPS     Z18, 192(SI)
 	VADDPS      Z13, Z12, Z18
 	VSUBPS      Z15, Z11, Z19
 	VSUBPS      Z17, Z18, Z20
@@ -2469,25 +5279,25 @@ tile:
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 256(AX)
+	VMOVUPS     Z20, 256(SI)
 	VADDPS      Z14, Z18, Z20
 	VSUBPS      Z17, Z19, Z21
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 320(AX)
+	VMOVUPS     Z20, 320(SI)
 	VSUBPS      Z14, Z18, Z20
 	VADDPS      Z17, Z19, Z21
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 384(AX)
+	VMOVUPS     Z20, 384(SI)
 	VADDPS      Z17, Z18, Z18
 	VADDPS      Z14, Z19, Z19
 	VMULPS      Z18, Z18, Z18
 	VFMADD231PS Z19, Z19, Z18
 	VMINPS      Z16, Z18, Z16
-	VMOVUPS     Z18, 448(AX)
+	VMOVUPS     Z18, 448(SI)
 	VSUBPS      Z13, Z12, Z18
 	VADDPS      Z15, Z11, Z19
 	VSUBPS      Z17, Z18, Z20
@@ -2495,25 +5305,25 @@ tile:
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 512(AX)
+	VMOVUPS     Z20, 512(SI)
 	VADDPS      Z14, Z18, Z20
 	VSUBPS      Z17, Z19, Z21
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 576(AX)
+	VMOVUPS     Z20, 576(SI)
 	VSUBPS      Z14, Z18, Z20
 	VADDPS      Z17, Z19, Z21
 	VMULPS      Z20, Z20, Z20
 	VFMADD231PS Z21, Z21, Z20
 	VMINPS      Z16, Z20, Z16
-	VMOVUPS     Z20, 640(AX)
+	VMOVUPS     Z20, 640(SI)
 	VADDPS      Z17, Z18, Z18
 	VADDPS      Z14, Z19, Z19
 	VMULPS      Z18, Z18, Z18
 	VFMADD231PS Z19, Z19, Z18
 	VMINPS      Z16, Z18, Z16
-	VMOVUPS     Z18, 704(AX)
+	VMOVUPS     Z18, 704(SI)
 	VADDPS      Z15, Z12, Z12
 	VADDPS      Z13, Z11, Z11
 	VSUBPS      Z17, Z12, Z13
@@ -2521,251 +5331,1023 @@ tile:
 	VMULPS      Z13, Z13, Z13
 	VFMADD231PS Z15, Z15, Z13
 	VMINPS      Z16, Z13, Z16
-	VMOVUPS     Z13, 768(AX)
+	VMOVUPS     Z13, 768(SI)
 	VADDPS      Z14, Z12, Z13
 	VSUBPS      Z17, Z11, Z15
 	VMULPS      Z13, Z13, Z13
 	VFMADD231PS Z15, Z15, Z13
 	VMINPS      Z16, Z13, Z16
-	VMOVUPS     Z13, 832(AX)
+	VMOVUPS     Z13, 832(SI)
 	VSUBPS      Z14, Z12, Z13
 	VADDPS      Z17, Z11, Z15
 	VMULPS      Z13, Z13, Z13
 	VFMADD231PS Z15, Z15, Z13
 	VMINPS      Z16, Z13, Z16
-	VMOVUPS     Z13, 896(AX)
+	VMOVUPS     Z13, 896(SI)
 	VADDPS      Z17, Z12, Z12
 	VADDPS      Z14, Z11, Z11
 	VMULPS      Z12, Z12, Z12
 	VFMADD231PS Z11, Z11, Z12
 	VMINPS      Z16, Z12, Z16
-	VMOVUPS     Z12, 960(AX)
-	VSUBPS      (AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
+	VMOVUPS     Z12, 960(SI)
+	VMOVUPS     Z16, 1024(SI)
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	VMOVUPS     1024(DI), Z11
+	VSUBPS      (DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, (AX)
+	VSUBPS      64(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 64(AX)
+	VSUBPS      128(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 128(AX)
+	VSUBPS      192(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 192(AX)
+	VSUBPS      256(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 256(AX)
+	VSUBPS      320(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 320(AX)
+	VSUBPS      384(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 384(AX)
+	VSUBPS      448(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 448(AX)
+	VSUBPS      512(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 512(AX)
+	VSUBPS      576(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 576(AX)
+	VSUBPS      640(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 640(AX)
+	VSUBPS      704(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 704(AX)
+	VSUBPS      768(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 768(AX)
+	VSUBPS      832(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 832(AX)
+	VSUBPS      896(DI), Z11, Z12
+	VMAXPS      Z1, Z12, Z12
+	VADDPS      Z6, Z12, Z13
+	VSUBPS      Z6, Z13, Z14
+	VSUBPS      Z14, Z12, Z12
+	VMOVUPS     Z2, Z14
+	VFMADD213PS Z3, Z12, Z14
+	VFMADD213PS Z4, Z12, Z14
+	VFMADD213PS Z5, Z12, Z14
+	VPSLLD      $0x17, Z13, Z12
+	VPADDD      Z12, Z14, Z12
+	VMOVUPS     Z12, 896(AX)
+	VSUBPS      960(DI), Z11, Z11
+	VMAXPS      Z1, Z11, Z11
+	VADDPS      Z6, Z11, Z12
+	VSUBPS      Z6, Z12, Z13
 	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, (AX)
-	VSUBPS      64(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 64(AX)
-	VSUBPS      128(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 128(AX)
-	VSUBPS      192(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 192(AX)
-	VSUBPS      256(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 256(AX)
-	VSUBPS      320(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 320(AX)
-	VSUBPS      384(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 384(AX)
-	VSUBPS      448(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 448(AX)
-	VSUBPS      512(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 512(AX)
-	VSUBPS      576(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 576(AX)
-	VSUBPS      640(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 640(AX)
-	VSUBPS      704(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 704(AX)
-	VSUBPS      768(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 768(AX)
-	VSUBPS      832(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 832(AX)
-	VSUBPS      896(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
-	VPSLLD      $0x17, Z12, Z11
-	VPADDD      Z11, Z13, Z11
-	VMOVUPS     Z11, 896(AX)
-	VSUBPS      960(AX), Z16, Z11
-	VMAXPS      Z4, Z11, Z11
-	VADDPS      Z9, Z11, Z12
-	VSUBPS      Z9, Z12, Z13
-	VSUBPS      Z13, Z11, Z11
-	VMOVUPS     Z5, Z13
-	VFMADD213PS Z6, Z11, Z13
-	VFMADD213PS Z7, Z11, Z13
-	VFMADD213PS Z8, Z11, Z13
+	VMOVUPS     Z2, Z13
+	VFMADD213PS Z3, Z11, Z13
+	VFMADD213PS Z4, Z11, Z13
+	VFMADD213PS Z5, Z11, Z13
 	VPSLLD      $0x17, Z12, Z11
 	VPADDD      Z11, Z13, Z11
 	VMOVUPS     Z11, 960(AX)
 	ADDQ        $0x00000400, AX
-	ADDQ        $0x00000080, CX
-	ADDQ        $0x00000080, DX
-	ADDQ        $0x00000080, BX
-	SUBQ        $0x10, SI
+	XCHGQ       SI, DI
+	SUBQ        $0x10, R8
 	JGE         tile
 
 tile_done:
+	VMOVUPS     1024(DI), Z0
+	VSUBPS      (DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, (AX)
+	VSUBPS      64(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 64(AX)
+	VSUBPS      128(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 128(AX)
+	VSUBPS      192(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 192(AX)
+	VSUBPS      256(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 256(AX)
+	VSUBPS      320(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 320(AX)
+	VSUBPS      384(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 384(AX)
+	VSUBPS      448(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 448(AX)
+	VSUBPS      512(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 512(AX)
+	VSUBPS      576(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 576(AX)
+	VSUBPS      640(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 640(AX)
+	VSUBPS      704(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 704(AX)
+	VSUBPS      768(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 768(AX)
+	VSUBPS      832(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 832(AX)
+	VSUBPS      896(DI), Z0, Z7
+	VMAXPS      Z1, Z7, Z7
+	VADDPS      Z6, Z7, Z8
+	VSUBPS      Z6, Z8, Z9
+	VSUBPS      Z9, Z7, Z7
+	VMOVUPS     Z2, Z9
+	VFMADD213PS Z3, Z7, Z9
+	VFMADD213PS Z4, Z7, Z9
+	VFMADD213PS Z5, Z7, Z9
+	VPSLLD      $0x17, Z8, Z7
+	VPADDD      Z7, Z9, Z7
+	VMOVUPS     Z7, 896(AX)
+	VSUBPS      960(DI), Z0, Z0
+	VMAXPS      Z1, Z0, Z0
+	VADDPS      Z6, Z0, Z1
+	VSUBPS      Z6, Z1, Z6
+	VSUBPS      Z6, Z0, Z0
+	VMOVUPS     Z2, Z2
+	VFMADD213PS Z3, Z0, Z2
+	VFMADD213PS Z4, Z0, Z2
+	VFMADD213PS Z5, Z0, Z2
+	VPSLLD      $0x17, Z1, Z0
+	VPADDD      Z0, Z2, Z0
+	VMOVUPS     Z0, 960(AX)
+	ADDQ        $0x00000400, AX
+
+empty:
 	VZEROUPPER
 	RET
 
-DATA table24<>+0(SB)/8, $0x0000000200000000
-DATA table24<>+8(SB)/8, $0x0000000600000004
-DATA table24<>+16(SB)/8, $0x0000000a00000008
-DATA table24<>+24(SB)/8, $0x0000000e0000000c
-DATA table24<>+32(SB)/8, $0x0000001200000010
-DATA table24<>+40(SB)/8, $0x0000001600000014
-DATA table24<>+48(SB)/8, $0x0000001a00000018
-DATA table24<>+56(SB)/8, $0x0000001e0000001c
-GLOBL table24<>(SB), RODATA|NOPTR, $64
+DATA table26<>+0(SB)/8, $0x0000000200000000
+DATA table26<>+8(SB)/8, $0x0000000600000004
+DATA table26<>+16(SB)/8, $0x0000000a00000008
+DATA table26<>+24(SB)/8, $0x0000000e0000000c
+DATA table26<>+32(SB)/8, $0x0000001200000010
+DATA table26<>+40(SB)/8, $0x0000001600000014
+DATA table26<>+48(SB)/8, $0x0000001a00000018
+DATA table26<>+56(SB)/8, $0x0000001e0000001c
+GLOBL table26<>(SB), RODATA|NOPTR, $64
 
-DATA table25<>+0(SB)/8, $0x0000000300000001
-DATA table25<>+8(SB)/8, $0x0000000700000005
-DATA table25<>+16(SB)/8, $0x0000000b00000009
-DATA table25<>+24(SB)/8, $0x0000000f0000000d
-DATA table25<>+32(SB)/8, $0x0000001300000011
-DATA table25<>+40(SB)/8, $0x0000001700000015
-DATA table25<>+48(SB)/8, $0x0000001b00000019
-DATA table25<>+56(SB)/8, $0x0000001f0000001d
-GLOBL table25<>(SB), RODATA|NOPTR, $64
+DATA table27<>+0(SB)/8, $0x0000000300000001
+DATA table27<>+8(SB)/8, $0x0000000700000005
+DATA table27<>+16(SB)/8, $0x0000000b00000009
+DATA table27<>+24(SB)/8, $0x0000000f0000000d
+DATA table27<>+32(SB)/8, $0x0000001300000011
+DATA table27<>+40(SB)/8, $0x0000001700000015
+DATA table27<>+48(SB)/8, $0x0000001b00000019
+DATA table27<>+56(SB)/8, $0x0000001f0000001d
+GLOBL table27<>(SB), RODATA|NOPTR, $64
+
+// func roughSoftBitsAVX512(soft []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
+// Requires: AVX, AVX512F, SSE
+TEXT ·roughSoftBitsAVX512(SB), $2240-100
+	MOVQ         soft_base+0(FP), AX
+	MOVSS        gain+96(FP), X0
+	VBROADCASTSS X0, Z0
+	VMOVUPS      table8<>+0(SB), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      table9<>+0(SB), Z1
+	VMOVUPS      table4<>+0(SB), Z2
+	MOVQ         y_base+24(FP), CX
+	MOVQ         ha_base+48(FP), DX
+	MOVQ         hb_base+72(FP), BX
+	VMOVUPS      table6<>+0(SB), Z3
+	VMULPS       Z3, Z0, Z3
+	VMOVUPS      table26<>+0(SB), Z4
+	VMOVUPS      table27<>+0(SB), Z5
+	VMOVUPS      table7<>+0(SB), Z6
+	LEAQ         63(SP), SI
+	ANDQ         $-64, SI
+	LEAQ         1088(SI), DI
+	MOVQ         y_len+32(FP), R8
+	SUBQ         $0x10, R8
+	JL           empty
+	VMOVUPS      (CX), Z7
+	VMOVUPS      64(CX), Z8
+	VMOVUPS      Z7, Z9
+	VPERMT2PS    Z8, Z4, Z9
+	VPERMT2PS    Z8, Z5, Z7
+	VMULPS       Z0, Z9, Z8
+	VMULPS       Z0, Z7, Z7
+	VMOVUPS      (DX), Z9
+	VMOVUPS      64(DX), Z10
+	VMOVUPS      Z9, Z11
+	VPERMT2PS    Z10, Z4, Z11
+	VPERMT2PS    Z10, Z5, Z9
+	VMULPS       Z3, Z11, Z10
+	VMULPS       Z3, Z9, Z9
+	VSUBPS       Z9, Z10, Z11
+	VADDPS       Z9, Z10, Z9
+	VMOVUPS      (BX), Z10
+	VMOVUPS      64(BX), Z12
+	VMOVUPS      Z10, Z13
+	VPERMT2PS    Z12, Z4, Z13
+	VPERMT2PS    Z12, Z5, Z10
+	VMULPS       Z3, Z13, Z12
+	VMULPS       Z3, Z10, Z10
+	VSUBPS       Z10, Z12, Z13
+	VADDPS       Z10, Z12, Z10
+	VMOVUPS      Z6, Z12
+	VSUBPS       Z11, Z8, Z14
+	VSUBPS       Z9, Z7, Z15
+	VSUBPS       Z13, Z14, Z16
+	VSUBPS       Z10, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, (SI)
+	VADDPS       Z10, Z14, Z16
+	VSUBPS       Z13, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 64(SI)
+	VSUBPS       Z10, Z14, Z16
+	VADDPS       Z13, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 128(SI)
+	VADDPS       Z13, Z14, Z14
+	VADDPS       Z10, Z15, Z15
+	VMULPS       Z14, Z14, Z14
+	VFMADD231PS  Z15, Z15, Z14
+	VMINPS       Z12, Z14, Z12
+	VMOVUPS      Z14, 192(SI)
+	VADDPS       Z9, Z8, Z14
+	VSUBPS       Z11, Z7, Z15
+	VSUBPS       Z13, Z14, Z16
+	VSUBPS       Z10, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 256(SI)
+	VADDPS       Z10, Z14, Z16
+	VSUBPS       Z13, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 320(SI)
+	VSUBPS       Z10, Z14, Z16
+	VADDPS       Z13, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 384(SI)
+	VADDPS       Z13, Z14, Z14
+	VADDPS       Z10, Z15, Z15
+	VMULPS       Z14, Z14, Z14
+	VFMADD231PS  Z15, Z15, Z14
+	VMINPS       Z12, Z14, Z12
+	VMOVUPS      Z14, 448(SI)
+	VSUBPS       Z9, Z8, Z14
+	VADDPS       Z11, Z7, Z15
+	VSUBPS       Z13, Z14, Z16
+	VSUBPS       Z10, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 512(SI)
+	VADDPS       Z10, Z14, Z16
+	VSUBPS       Z13, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 576(SI)
+	VSUBPS       Z10, Z14, Z16
+	VADDPS       Z13, Z15, Z17
+	VMULPS       Z16, Z16, Z16
+	VFMADD231PS  Z17, Z17, Z16
+	VMINPS       Z12, Z16, Z12
+	VMOVUPS      Z16, 640(SI)
+	VADDPS       Z13, Z14, Z14
+	VADDPS       Z10, Z15, Z15
+	VMULPS       Z14, Z14, Z14
+	VFMADD231PS  Z15, Z15, Z14
+	VMINPS       Z12, Z14, Z12
+	VMOVUPS      Z14, 704(SI)
+	VADDPS       Z11, Z8, Z8
+	VADDPS       Z9, Z7, Z7
+	VSUBPS       Z13, Z8, Z9
+	VSUBPS       Z10, Z7, Z11
+	VMULPS       Z9, Z9, Z9
+	VFMADD231PS  Z11, Z11, Z9
+	VMINPS       Z12, Z9, Z12
+	VMOVUPS      Z9, 768(SI)
+	VADDPS       Z10, Z8, Z9
+	VSUBPS       Z13, Z7, Z11
+	VMULPS       Z9, Z9, Z9
+	VFMADD231PS  Z11, Z11, Z9
+	VMINPS       Z12, Z9, Z12
+	VMOVUPS      Z9, 832(SI)
+	VSUBPS       Z10, Z8, Z9
+	VADDPS       Z13, Z7, Z11
+	VMULPS       Z9, Z9, Z9
+	VFMADD231PS  Z11, Z11, Z9
+	VMINPS       Z12, Z9, Z12
+	VMOVUPS      Z9, 896(SI)
+	VADDPS       Z13, Z8, Z8
+	VADDPS       Z10, Z7, Z7
+	VMULPS       Z8, Z8, Z8
+	VFMADD231PS  Z7, Z7, Z8
+	VMINPS       Z12, Z8, Z12
+	VMOVUPS      Z8, 960(SI)
+	VMOVUPS      Z12, 1024(SI)
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	XCHGQ        SI, DI
+	SUBQ         $0x10, R8
+	JL           tile_done
+
+tile:
+	VMOVUPS     (CX), Z7
+	VMOVUPS     64(CX), Z8
+	VMOVUPS     Z7, Z9
+	VPERMT2PS   Z8, Z4, Z9
+	VPERMT2PS   Z8, Z5, Z7
+	VMULPS      Z0, Z9, Z8
+	VMULPS      Z0, Z7, Z7
+	VMOVUPS     (DX), Z9
+	VMOVUPS     64(DX), Z10
+	VMOVUPS     Z9, Z11
+	VPERMT2PS   Z10, Z4, Z11
+	VPERMT2PS   Z10, Z5, Z9
+	VMULPS      Z3, Z11, Z10
+	VMULPS      Z3, Z9, Z9
+	VSUBPS      Z9, Z10, Z11
+	VADDPS      Z9, Z10, Z9
+	VMOVUPS     (BX), Z10
+	VMOVUPS     64(BX), Z12
+	VMOVUPS     Z10, Z13
+	VPERMT2PS   Z12, Z4, Z13
+	VPERMT2PS   Z12, Z5, Z10
+	VMULPS      Z3, Z13, Z12
+	VMULPS      Z3, Z10, Z10
+	VSUBPS      Z10, Z12, Z13
+	VADDPS      Z10, Z12, Z10
+	VMOVUPS     Z6, Z12
+	VSUBPS      Z11, Z8, Z14
+	VSUBPS      Z9, Z7, Z15
+	VSUBPS      Z13, Z14, Z16
+	VSUBPS      Z10, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, (SI)
+	VADDPS      Z10, Z14, Z16
+	VSUBPS      Z13, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 64(SI)
+	VSUBPS      Z10, Z14, Z16
+	VADDPS      Z13, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 128(SI)
+	VADDPS      Z13, Z14, Z14
+	VADDPS      Z10, Z15, Z15
+	VMULPS      Z14, Z14, Z14
+	VFMADD231PS Z15, Z15, Z14
+	VMINPS      Z12, Z14, Z12
+	VMOVUPS     Z14, 192(SI)
+	VADDPS      Z9, Z8, Z14
+	VSUBPS      Z11, Z7, Z15
+	VSUBPS      Z13, Z14, Z16
+	VSUBPS      Z10, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 256(SI)
+	VADDPS      Z10, Z14, Z16
+	VSUBPS      Z13, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 320(SI)
+	VSUBPS      Z10, Z14, Z16
+	VADDPS      Z13, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 384(SI)
+	VADDPS      Z13, Z14, Z14
+	VADDPS      Z10, Z15, Z15
+	VMULPS      Z14, Z14, Z14
+	VFMADD231PS Z15, Z15, Z14
+	VMINPS      Z12, Z14, Z12
+	VMOVUPS     Z14, 448(SI)
+	VSUBPS      Z9, Z8, Z14
+	VADDPS      Z11, Z7, Z15
+	VSUBPS      Z13, Z14, Z16
+	VSUBPS      Z10, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 512(SI)
+	VADDPS      Z10, Z14, Z16
+	VSUBPS      Z13, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 576(SI)
+	VSUBPS      Z10, Z14, Z16
+	VADDPS      Z13, Z15, Z17
+	VMULPS      Z16, Z16, Z16
+	VFMADD231PS Z17, Z17, Z16
+	VMINPS      Z12, Z16, Z12
+	VMOVUPS     Z16, 640(SI)
+	VADDPS      Z13, Z14, Z14
+	VADDPS      Z10, Z15, Z15
+	VMULPS      Z14, Z14, Z14
+	VFMADD231PS Z15, Z15, Z14
+	VMINPS      Z12, Z14, Z12
+	VMOVUPS     Z14, 704(SI)
+	VADDPS      Z11, Z8, Z8
+	VADDPS      Z9, Z7, Z7
+	VSUBPS      Z13, Z8, Z9
+	VSUBPS      Z10, Z7, Z11
+	VMULPS      Z9, Z9, Z9
+	VFMADD231PS Z11, Z11, Z9
+	VMINPS      Z12, Z9, Z12
+	VMOVUPS     Z9, 768(SI)
+	VADDPS      Z10, Z8, Z9
+	VSUBPS      Z13, Z7, Z11
+	VMULPS      Z9, Z9, Z9
+	VFMADD231PS Z11, Z11, Z9
+	VMINPS      Z12, Z9, Z12
+	VMOVUPS     Z9, 832(SI)
+	VSUBPS      Z10, Z8, Z9
+	VADDPS      Z13, Z7, Z11
+	VMULPS      Z9, Z9, Z9
+	VFMADD231PS Z11, Z11, Z9
+	VMINPS      Z12, Z9, Z12
+	VMOVUPS     Z9, 896(SI)
+	VADDPS      Z13, Z8, Z8
+	VADDPS      Z10, Z7, Z7
+	VMULPS      Z8, Z8, Z8
+	VFMADD231PS Z7, Z7, Z8
+	VMINPS      Z12, Z8, Z12
+	VMOVUPS     Z8, 960(SI)
+	VMOVUPS     Z12, 1024(SI)
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	VMOVUPS     1024(DI), Z7
+	VSUBPS      (DI), Z7, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VPADDD      Z2, Z8, Z8
+	VSUBPS      64(DI), Z7, Z9
+	VMAXPS      Z1, Z9, Z9
+	VCVTPS2DQ   Z9, Z9
+	VPADDD      Z2, Z9, Z9
+	VSUBPS      128(DI), Z7, Z10
+	VMAXPS      Z1, Z10, Z10
+	VCVTPS2DQ   Z10, Z10
+	VPADDD      Z2, Z10, Z10
+	VSUBPS      192(DI), Z7, Z11
+	VMAXPS      Z1, Z11, Z11
+	VCVTPS2DQ   Z11, Z11
+	VPADDD      Z2, Z11, Z11
+	VADDPS      Z9, Z8, Z12
+	VSUBPS      Z9, Z8, Z8
+	VADDPS      Z11, Z10, Z9
+	VSUBPS      Z11, Z10, Z10
+	VADDPS      Z10, Z8, Z8
+	VADDPS      Z9, Z12, Z10
+	VSUBPS      Z9, Z12, Z9
+	VSUBPS      256(DI), Z7, Z11
+	VMAXPS      Z1, Z11, Z11
+	VCVTPS2DQ   Z11, Z11
+	VPADDD      Z2, Z11, Z11
+	VSUBPS      320(DI), Z7, Z12
+	VMAXPS      Z1, Z12, Z12
+	VCVTPS2DQ   Z12, Z12
+	VPADDD      Z2, Z12, Z12
+	VSUBPS      384(DI), Z7, Z13
+	VMAXPS      Z1, Z13, Z13
+	VCVTPS2DQ   Z13, Z13
+	VPADDD      Z2, Z13, Z13
+	VSUBPS      448(DI), Z7, Z14
+	VMAXPS      Z1, Z14, Z14
+	VCVTPS2DQ   Z14, Z14
+	VPADDD      Z2, Z14, Z14
+	VADDPS      Z12, Z11, Z15
+	VSUBPS      Z12, Z11, Z11
+	VADDPS      Z14, Z13, Z12
+	VSUBPS      Z14, Z13, Z13
+	VADDPS      Z13, Z11, Z11
+	VADDPS      Z12, Z15, Z13
+	VSUBPS      Z12, Z15, Z12
+	VSUBPS      512(DI), Z7, Z14
+	VMAXPS      Z1, Z14, Z14
+	VCVTPS2DQ   Z14, Z14
+	VPADDD      Z2, Z14, Z14
+	VSUBPS      576(DI), Z7, Z15
+	VMAXPS      Z1, Z15, Z15
+	VCVTPS2DQ   Z15, Z15
+	VPADDD      Z2, Z15, Z15
+	VSUBPS      640(DI), Z7, Z16
+	VMAXPS      Z1, Z16, Z16
+	VCVTPS2DQ   Z16, Z16
+	VPADDD      Z2, Z16, Z16
+	VSUBPS      704(DI), Z7, Z17
+	VMAXPS      Z1, Z17, Z17
+	VCVTPS2DQ   Z17, Z17
+	VPADDD      Z2, Z17, Z17
+	VADDPS      Z15, Z14, Z18
+	VSUBPS      Z15, Z14, Z14
+	VADDPS      Z17, Z16, Z15
+	VSUBPS      Z17, Z16, Z16
+	VADDPS      Z16, Z14, Z14
+	VADDPS      Z15, Z18, Z16
+	VSUBPS      Z15, Z18, Z15
+	VSUBPS      768(DI), Z7, Z17
+	VMAXPS      Z1, Z17, Z17
+	VCVTPS2DQ   Z17, Z17
+	VPADDD      Z2, Z17, Z17
+	VSUBPS      832(DI), Z7, Z18
+	VMAXPS      Z1, Z18, Z18
+	VCVTPS2DQ   Z18, Z18
+	VPADDD      Z2, Z18, Z18
+	VSUBPS      896(DI), Z7, Z19
+	VMAXPS      Z1, Z19, Z19
+	VCVTPS2DQ   Z19, Z19
+	VPADDD      Z2, Z19, Z19
+	VSUBPS      960(DI), Z7, Z7
+	VMAXPS      Z1, Z7, Z7
+	VCVTPS2DQ   Z7, Z7
+	VPADDD      Z2, Z7, Z7
+	VADDPS      Z18, Z17, Z20
+	VSUBPS      Z18, Z17, Z17
+	VADDPS      Z7, Z19, Z18
+	VSUBPS      Z7, Z19, Z7
+	VADDPS      Z7, Z17, Z7
+	VADDPS      Z18, Z20, Z17
+	VSUBPS      Z18, Z20, Z18
+	VADDPS      Z13, Z10, Z19
+	VSUBPS      Z13, Z10, Z10
+	VADDPS      Z17, Z16, Z13
+	VSUBPS      Z17, Z16, Z16
+	VADDPS      Z16, Z10, Z10
+	VADDPS      Z13, Z19, Z16
+	VSUBPS      Z13, Z19, Z13
+	VMOVUPS     Z2, Z17
+	VDIVPS      Z16, Z17, Z16
+	VMULPS      Z16, Z10, Z10
+	VMOVUPS     Z10, 256(AX)
+	VMULPS      Z16, Z13, Z10
+	VMOVUPS     Z10, 320(AX)
+	VADDPS      Z11, Z8, Z10
+	VSUBPS      Z11, Z8, Z8
+	VADDPS      Z7, Z14, Z11
+	VSUBPS      Z7, Z14, Z7
+	VADDPS      Z7, Z8, Z7
+	VADDPS      Z11, Z10, Z8
+	VSUBPS      Z11, Z10, Z10
+	VMULPS      Z16, Z8, Z8
+	VMOVUPS     Z8, 384(AX)
+	VMULPS      Z16, Z7, Z7
+	VMOVUPS     Z7, (AX)
+	VMULPS      Z16, Z10, Z7
+	VMOVUPS     Z7, 128(AX)
+	VADDPS      Z12, Z9, Z7
+	VSUBPS      Z12, Z9, Z8
+	VADDPS      Z18, Z15, Z9
+	VSUBPS      Z18, Z15, Z10
+	VADDPS      Z10, Z8, Z8
+	VADDPS      Z9, Z7, Z10
+	VSUBPS      Z9, Z7, Z7
+	VMULPS      Z16, Z10, Z9
+	VMOVUPS     Z9, 448(AX)
+	VMULPS      Z16, Z8, Z8
+	VMOVUPS     Z8, 192(AX)
+	VMULPS      Z16, Z7, Z7
+	VMOVUPS     Z7, 64(AX)
+	ADDQ        $0x00000200, AX
+	XCHGQ       SI, DI
+	SUBQ        $0x10, R8
+	JGE         tile
+
+tile_done:
+	VMOVUPS   1024(DI), Z0
+	VSUBPS    (DI), Z0, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VPADDD    Z2, Z3, Z3
+	VSUBPS    64(DI), Z0, Z4
+	VMAXPS    Z1, Z4, Z4
+	VCVTPS2DQ Z4, Z4
+	VPADDD    Z2, Z4, Z4
+	VSUBPS    128(DI), Z0, Z5
+	VMAXPS    Z1, Z5, Z5
+	VCVTPS2DQ Z5, Z5
+	VPADDD    Z2, Z5, Z5
+	VSUBPS    192(DI), Z0, Z6
+	VMAXPS    Z1, Z6, Z6
+	VCVTPS2DQ Z6, Z6
+	VPADDD    Z2, Z6, Z6
+	VADDPS    Z4, Z3, Z7
+	VSUBPS    Z4, Z3, Z3
+	VADDPS    Z6, Z5, Z4
+	VSUBPS    Z6, Z5, Z5
+	VADDPS    Z5, Z3, Z3
+	VADDPS    Z4, Z7, Z5
+	VSUBPS    Z4, Z7, Z4
+	VSUBPS    256(DI), Z0, Z6
+	VMAXPS    Z1, Z6, Z6
+	VCVTPS2DQ Z6, Z6
+	VPADDD    Z2, Z6, Z6
+	VSUBPS    320(DI), Z0, Z7
+	VMAXPS    Z1, Z7, Z7
+	VCVTPS2DQ Z7, Z7
+	VPADDD    Z2, Z7, Z7
+	VSUBPS    384(DI), Z0, Z8
+	VMAXPS    Z1, Z8, Z8
+	VCVTPS2DQ Z8, Z8
+	VPADDD    Z2, Z8, Z8
+	VSUBPS    448(DI), Z0, Z9
+	VMAXPS    Z1, Z9, Z9
+	VCVTPS2DQ Z9, Z9
+	VPADDD    Z2, Z9, Z9
+	VADDPS    Z7, Z6, Z10
+	VSUBPS    Z7, Z6, Z6
+	VADDPS    Z9, Z8, Z7
+	VSUBPS    Z9, Z8, Z8
+	VADDPS    Z8, Z6, Z6
+	VADDPS    Z7, Z10, Z8
+	VSUBPS    Z7, Z10, Z7
+	VSUBPS    512(DI), Z0, Z9
+	VMAXPS    Z1, Z9, Z9
+	VCVTPS2DQ Z9, Z9
+	VPADDD    Z2, Z9, Z9
+	VSUBPS    576(DI), Z0, Z10
+	VMAXPS    Z1, Z10, Z10
+	VCVTPS2DQ Z10, Z10
+	VPADDD    Z2, Z10, Z10
+	VSUBPS    640(DI), Z0, Z11
+	VMAXPS    Z1, Z11, Z11
+	VCVTPS2DQ Z11, Z11
+	VPADDD    Z2, Z11, Z11
+	VSUBPS    704(DI), Z0, Z12
+	VMAXPS    Z1, Z12, Z12
+	VCVTPS2DQ Z12, Z12
+	VPADDD    Z2, Z12, Z12
+	VADDPS    Z10, Z9, Z13
+	VSUBPS    Z10, Z9, Z9
+	VADDPS    Z12, Z11, Z10
+	VSUBPS    Z12, Z11, Z11
+	VADDPS    Z11, Z9, Z9
+	VADDPS    Z10, Z13, Z11
+	VSUBPS    Z10, Z13, Z10
+	VSUBPS    768(DI), Z0, Z12
+	VMAXPS    Z1, Z12, Z12
+	VCVTPS2DQ Z12, Z12
+	VPADDD    Z2, Z12, Z12
+	VSUBPS    832(DI), Z0, Z13
+	VMAXPS    Z1, Z13, Z13
+	VCVTPS2DQ Z13, Z13
+	VPADDD    Z2, Z13, Z13
+	VSUBPS    896(DI), Z0, Z14
+	VMAXPS    Z1, Z14, Z14
+	VCVTPS2DQ Z14, Z14
+	VPADDD    Z2, Z14, Z14
+	VSUBPS    960(DI), Z0, Z0
+	VMAXPS    Z1, Z0, Z0
+	VCVTPS2DQ Z0, Z0
+	VPADDD    Z2, Z0, Z0
+	VADDPS    Z13, Z12, Z1
+	VSUBPS    Z13, Z12, Z12
+	VADDPS    Z0, Z14, Z13
+	VSUBPS    Z0, Z14, Z0
+	VADDPS    Z0, Z12, Z0
+	VADDPS    Z13, Z1, Z12
+	VSUBPS    Z13, Z1, Z1
+	VADDPS    Z8, Z5, Z13
+	VSUBPS    Z8, Z5, Z5
+	VADDPS    Z12, Z11, Z8
+	VSUBPS    Z12, Z11, Z11
+	VADDPS    Z11, Z5, Z5
+	VADDPS    Z8, Z13, Z11
+	VSUBPS    Z8, Z13, Z8
+	VMOVUPS   Z2, Z2
+	VDIVPS    Z11, Z2, Z2
+	VMULPS    Z2, Z5, Z5
+	VMOVUPS   Z5, 256(AX)
+	VMULPS    Z2, Z8, Z5
+	VMOVUPS   Z5, 320(AX)
+	VADDPS    Z6, Z3, Z5
+	VSUBPS    Z6, Z3, Z3
+	VADDPS    Z0, Z9, Z6
+	VSUBPS    Z0, Z9, Z0
+	VADDPS    Z0, Z3, Z0
+	VADDPS    Z6, Z5, Z3
+	VSUBPS    Z6, Z5, Z5
+	VMULPS    Z2, Z3, Z3
+	VMOVUPS   Z3, 384(AX)
+	VMULPS    Z2, Z0, Z0
+	VMOVUPS   Z0, (AX)
+	VMULPS    Z2, Z5, Z0
+	VMOVUPS   Z0, 128(AX)
+	VADDPS    Z7, Z4, Z0
+	VSUBPS    Z7, Z4, Z3
+	VADDPS    Z1, Z10, Z4
+	VSUBPS    Z1, Z10, Z1
+	VADDPS    Z1, Z3, Z1
+	VADDPS    Z4, Z0, Z3
+	VSUBPS    Z4, Z0, Z0
+	VMULPS    Z2, Z3, Z3
+	VMOVUPS   Z3, 448(AX)
+	VMULPS    Z2, Z1, Z1
+	VMOVUPS   Z1, 192(AX)
+	VMULPS    Z2, Z0, Z0
+	VMOVUPS   Z0, 64(AX)
+	ADDQ      $0x00000200, AX
+
+empty:
+	VZEROUPPER
+	RET
 
 // func singleLikelihoodsAVX512(planar []byte, soft []byte, y []complex64, h []complex64, known []uint8, model *byte)
 // Requires: AVX, AVX512F
-TEXT ·singleLikelihoodsAVX512(SB), NOSPLIT, $0-128
+TEXT ·singleLikelihoodsAVX512(SB), $0-128
 	MOVQ         planar_base+0(FP), AX
 	MOVQ         soft_base+24(FP), CX
 	MOVQ         y_base+48(FP), DX
@@ -2774,16 +6356,16 @@ TEXT ·singleLikelihoodsAVX512(SB), NOSPLIT, $0-128
 	MOVQ         model+120(FP), DI
 	MOVQ         y_len+56(FP), R8
 	VBROADCASTSS 168(DI), Z0
-	VMOVUPS      table24<>+0(SB), Z1
-	VMOVUPS      table25<>+0(SB), Z2
-	VMOVUPS      table1<>+0(SB), Z3
-	VMOVUPS      table2<>+0(SB), Z4
-	VMOVUPS      table3<>+0(SB), Z5
-	VMOVUPS      table4<>+0(SB), Z6
-	VMOVUPS      table5<>+0(SB), Z7
-	VMOVUPS      table6<>+0(SB), Z8
+	VMOVUPS      table26<>+0(SB), Z1
+	VMOVUPS      table27<>+0(SB), Z2
+	VMOVUPS      table0<>+0(SB), Z3
+	VMOVUPS      table1<>+0(SB), Z4
+	VMOVUPS      table2<>+0(SB), Z5
+	VMOVUPS      table3<>+0(SB), Z6
+	VMOVUPS      table4<>+0(SB), Z7
+	VMOVUPS      table5<>+0(SB), Z8
 	VMOVUPS      table7<>+0(SB), Z9
-	VMOVUPS      table5<>+0(SB), Z10
+	VMOVUPS      table4<>+0(SB), Z10
 	SUBQ         $0x10, R8
 	JL           tile_done
 
@@ -2966,15 +6548,15 @@ tile_done:
 
 // func cancelAVX512(dst []complex64, y []complex64, h []complex64, word []uint8)
 // Requires: AVX, AVX512F
-TEXT ·cancelAVX512(SB), NOSPLIT, $0-96
+TEXT ·cancelAVX512(SB), $0-96
 	MOVQ    dst_base+0(FP), AX
 	MOVQ    y_base+24(FP), CX
 	MOVQ    h_base+48(FP), DX
 	MOVQ    word_base+72(FP), BX
 	MOVQ    y_len+32(FP), SI
-	VMOVUPS table8<>+0(SB), Z0
+	VMOVUPS table10<>+0(SB), Z0
 	VMOVUPS Z0, Z0
-	VMOVUPS table9<>+0(SB), Z1
+	VMOVUPS table11<>+0(SB), Z1
 	VMOVUPS Z1, Z1
 	SUBQ    $0x08, SI
 	JL      samples_done
@@ -3004,89 +6586,97 @@ samples_done:
 
 // func softBitsAVX512(soft []byte, planar []byte)
 // Requires: AVX, AVX512F
-TEXT ·softBitsAVX512(SB), NOSPLIT, $0-48
+TEXT ·softBitsAVX512(SB), $0-48
 	MOVQ    soft_base+0(FP), AX
 	MOVQ    planar_base+24(FP), CX
 	MOVQ    planar_len+32(FP), DX
-	VMOVUPS table5<>+0(SB), Z0
+	VMOVUPS table4<>+0(SB), Z0
 	SUBQ    $0x10, DX
 	JL      tile_done
 
 tile:
 	VMOVUPS (CX), Z1
-	VMOVUPS 128(CX), Z2
-	VADDPS  64(CX), Z1, Z3
-	VSUBPS  64(CX), Z1, Z1
-	VADDPS  192(CX), Z2, Z4
-	VSUBPS  192(CX), Z2, Z2
-	VADDPS  Z2, Z1, Z1
+	VMOVUPS 64(CX), Z2
+	VMOVUPS 128(CX), Z3
+	VMOVUPS 192(CX), Z4
+	VADDPS  Z2, Z1, Z5
+	VSUBPS  Z2, Z1, Z1
 	VADDPS  Z4, Z3, Z2
 	VSUBPS  Z4, Z3, Z3
+	VADDPS  Z3, Z1, Z1
+	VADDPS  Z2, Z5, Z3
+	VSUBPS  Z2, Z5, Z2
 	VMOVUPS 256(CX), Z4
-	VMOVUPS 384(CX), Z5
-	VADDPS  320(CX), Z4, Z6
-	VSUBPS  320(CX), Z4, Z4
-	VADDPS  448(CX), Z5, Z7
-	VSUBPS  448(CX), Z5, Z5
-	VADDPS  Z5, Z4, Z4
+	VMOVUPS 320(CX), Z5
+	VMOVUPS 384(CX), Z6
+	VMOVUPS 448(CX), Z7
+	VADDPS  Z5, Z4, Z8
+	VSUBPS  Z5, Z4, Z4
 	VADDPS  Z7, Z6, Z5
 	VSUBPS  Z7, Z6, Z6
+	VADDPS  Z6, Z4, Z4
+	VADDPS  Z5, Z8, Z6
+	VSUBPS  Z5, Z8, Z5
 	VMOVUPS 512(CX), Z7
-	VMOVUPS 640(CX), Z8
-	VADDPS  576(CX), Z7, Z9
-	VSUBPS  576(CX), Z7, Z7
-	VADDPS  704(CX), Z8, Z10
-	VSUBPS  704(CX), Z8, Z8
-	VADDPS  Z8, Z7, Z7
+	VMOVUPS 576(CX), Z8
+	VMOVUPS 640(CX), Z9
+	VMOVUPS 704(CX), Z10
+	VADDPS  Z8, Z7, Z11
+	VSUBPS  Z8, Z7, Z7
 	VADDPS  Z10, Z9, Z8
 	VSUBPS  Z10, Z9, Z9
+	VADDPS  Z9, Z7, Z7
+	VADDPS  Z8, Z11, Z9
+	VSUBPS  Z8, Z11, Z8
 	VMOVUPS 768(CX), Z10
-	VMOVUPS 896(CX), Z11
-	VADDPS  832(CX), Z10, Z12
-	VSUBPS  832(CX), Z10, Z10
-	VADDPS  960(CX), Z11, Z13
-	VSUBPS  960(CX), Z11, Z11
-	VADDPS  Z11, Z10, Z10
+	VMOVUPS 832(CX), Z11
+	VMOVUPS 896(CX), Z12
+	VMOVUPS 960(CX), Z13
+	VADDPS  Z11, Z10, Z14
+	VSUBPS  Z11, Z10, Z10
 	VADDPS  Z13, Z12, Z11
 	VSUBPS  Z13, Z12, Z12
-	VADDPS  Z5, Z2, Z13
-	VSUBPS  Z5, Z2, Z2
-	VADDPS  Z11, Z8, Z5
-	VSUBPS  Z11, Z8, Z8
-	VADDPS  Z8, Z2, Z2
-	VADDPS  Z5, Z13, Z8
-	VSUBPS  Z5, Z13, Z5
-	VMOVUPS Z0, Z11
-	VDIVPS  Z8, Z11, Z8
-	VMULPS  Z8, Z2, Z2
-	VMOVUPS Z2, 256(AX)
-	VMULPS  Z8, Z5, Z2
-	VMOVUPS Z2, 320(AX)
-	VADDPS  Z4, Z1, Z2
+	VADDPS  Z12, Z10, Z10
+	VADDPS  Z11, Z14, Z12
+	VSUBPS  Z11, Z14, Z11
+	VADDPS  Z6, Z3, Z13
+	VSUBPS  Z6, Z3, Z3
+	VADDPS  Z12, Z9, Z6
+	VSUBPS  Z12, Z9, Z9
+	VADDPS  Z9, Z3, Z3
+	VADDPS  Z6, Z13, Z9
+	VSUBPS  Z6, Z13, Z6
+	VMOVUPS Z0, Z12
+	VDIVPS  Z9, Z12, Z9
+	VMULPS  Z9, Z3, Z3
+	VMOVUPS Z3, 256(AX)
+	VMULPS  Z9, Z6, Z3
+	VMOVUPS Z3, 320(AX)
+	VADDPS  Z4, Z1, Z3
 	VSUBPS  Z4, Z1, Z1
 	VADDPS  Z10, Z7, Z4
-	VSUBPS  Z10, Z7, Z5
-	VADDPS  Z5, Z1, Z1
-	VADDPS  Z4, Z2, Z5
-	VSUBPS  Z4, Z2, Z2
-	VMULPS  Z8, Z5, Z4
+	VSUBPS  Z10, Z7, Z6
+	VADDPS  Z6, Z1, Z1
+	VADDPS  Z4, Z3, Z6
+	VSUBPS  Z4, Z3, Z3
+	VMULPS  Z9, Z6, Z4
 	VMOVUPS Z4, 384(AX)
-	VMULPS  Z8, Z1, Z1
+	VMULPS  Z9, Z1, Z1
 	VMOVUPS Z1, (AX)
-	VMULPS  Z8, Z2, Z1
+	VMULPS  Z9, Z3, Z1
 	VMOVUPS Z1, 128(AX)
-	VADDPS  Z6, Z3, Z1
-	VSUBPS  Z6, Z3, Z2
-	VADDPS  Z12, Z9, Z3
-	VSUBPS  Z12, Z9, Z4
+	VADDPS  Z5, Z2, Z1
+	VSUBPS  Z5, Z2, Z2
+	VADDPS  Z11, Z8, Z3
+	VSUBPS  Z11, Z8, Z4
 	VADDPS  Z4, Z2, Z2
 	VADDPS  Z3, Z1, Z4
 	VSUBPS  Z3, Z1, Z1
-	VMULPS  Z8, Z4, Z3
+	VMULPS  Z9, Z4, Z3
 	VMOVUPS Z3, 448(AX)
-	VMULPS  Z8, Z2, Z2
+	VMULPS  Z9, Z2, Z2
 	VMOVUPS Z2, 192(AX)
-	VMULPS  Z8, Z1, Z1
+	VMULPS  Z9, Z1, Z1
 	VMOVUPS Z1, 64(AX)
 	ADDQ    $0x00000200, AX
 	ADDQ    $0x00000400, CX
@@ -3099,7 +6689,7 @@ tile_done:
 
 // func sumSquaresAVX512(sums *byte, soft []byte)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·sumSquaresAVX512(SB), NOSPLIT, $0-32
+TEXT ·sumSquaresAVX512(SB), $0-32
 	MOVQ   sums+0(FP), AX
 	MOVQ   soft_base+8(FP), CX
 	MOVQ   soft_len+16(FP), DX
@@ -3149,12 +6739,12 @@ low_done:
 
 // func hardenAVX512(flags []uint32, soft []byte)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·hardenAVX512(SB), NOSPLIT, $0-48
+TEXT ·hardenAVX512(SB), $0-48
 	MOVQ    flags_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
 	MOVQ    flags_len+8(FP), DX
-	VMOVUPS table10<>+0(SB), Z0
-	VMOVUPS table11<>+0(SB), Z1
+	VMOVUPS table12<>+0(SB), Z0
+	VMOVUPS table13<>+0(SB), Z1
 	SUBQ    $0x10, DX
 	JL      tile_done
 
@@ -3244,13 +6834,13 @@ tile_done:
 
 // func decideAVX512(clusters []uint32, planar []byte, order *byte, sizes []uint8)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·decideAVX512(SB), NOSPLIT, $0-80
+TEXT ·decideAVX512(SB), $0-80
 	MOVQ    clusters_base+0(FP), AX
 	MOVQ    planar_base+24(FP), CX
 	MOVQ    clusters_len+8(FP), DX
-	VMOVUPS table12<>+0(SB), Z0
-	VMOVUPS table13<>+0(SB), Z1
-	VMOVUPS table14<>+0(SB), Z2
+	VMOVUPS table14<>+0(SB), Z0
+	VMOVUPS table15<>+0(SB), Z1
+	VMOVUPS table16<>+0(SB), Z2
 	SUBQ    $0x10, DX
 	JL      tile_done
 
@@ -3272,8 +6862,8 @@ cluster:
 
 member:
 	MOVL   (BX), R9
-	ADDQ   $0x00000004, BX
 	SHLQ   $0x06, R9
+	ADDQ   $0x00000004, BX
 	VADDPS (CX)(R9*1), Z5, Z5
 	SUBQ   $0x01, R8
 	JGE    member
@@ -3300,7 +6890,7 @@ tile_done:
 
 // func transposeAVX512(dst []byte, src []byte)
 // Requires: AVX, AVX512F
-TEXT ·transposeAVX512(SB), NOSPLIT, $0-48
+TEXT ·transposeAVX512(SB), $0-48
 	MOVQ dst_base+0(FP), AX
 	MOVQ src_base+24(FP), CX
 	MOVQ src_len+32(FP), DX
@@ -3407,7 +6997,7 @@ tile_done:
 
 // func averageAVX512(v []byte, mean *byte)
 // Requires: AVX, AVX512F
-TEXT ·averageAVX512(SB), NOSPLIT, $0-32
+TEXT ·averageAVX512(SB), $0-32
 	MOVQ    v_base+0(FP), AX
 	MOVQ    mean+24(FP), CX
 	VMOVUPS (CX), Z0
@@ -3423,10 +7013,10 @@ symbol:
 	VMOVUPS     (AX), Z5
 	VPERMPS     Z5, Z0, Z6
 	VFMADD231PS Z2, Z6, Z5
-	VPERMPS     Z5, Z1, Z6
-	VMULPS      Z3, Z5, Z5
-	VFMADD231PS Z4, Z6, Z5
-	VMOVUPS     Z5, (AX)
+	VMULPS      Z3, Z5, Z6
+	VPERMPS     Z5, Z1, Z5
+	VFMADD231PS Z4, Z5, Z6
+	VMOVUPS     Z6, (AX)
 	ADDQ        $0x00000040, AX
 	SUBQ        $0x01, CX
 	JGE         symbol
@@ -3437,28 +7027,137 @@ symbol_done:
 
 // func toChecksAVX512(spectra []byte, beliefs []byte, messages []byte, cols []uint32, keep bool)
 // Requires: AVX, AVX512F, AVX512VL
-TEXT ·toChecksAVX512(SB), NOSPLIT, $0-97
+TEXT ·toChecksAVX512(SB), $0-97
 	MOVQ    spectra_base+0(FP), AX
 	MOVQ    beliefs_base+24(FP), CX
 	MOVQ    messages_base+48(FP), DX
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
-	VMOVUPS table15<>+0(SB), Z0
-	VMOVUPS table16<>+0(SB), Z1
-	VMOVUPS table17<>+0(SB), Z2
-	VMOVUPS table26<>+0(SB), Z3
+	VMOVUPS table17<>+0(SB), Z0
+	VMOVUPS table18<>+0(SB), Z1
+	VMOVUPS table19<>+0(SB), Z2
+	VMOVUPS table28<>+0(SB), Z3
 	MOVB    keep+96(FP), DI
+	TESTQ   DX, DX
+	JE      first
 	TESTB   DI, DI
 	JNE     keeping
-	SUBQ    $0x01, SI
-	JL      edge_done
+	SUBQ    $0x06, SI
+	JL      dividing_by_6_done
 
-edge:
+dividing_by_6:
 	MOVL         (BX), DI
-	ADDQ         $0x00000004, BX
 	SHLQ         $0x06, DI
-	VMOVUPS      (CX)(DI*1), Z4
-	VDIVPS       (DX), Z4, Z4
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	MOVL         12(BX), R10
+	SHLQ         $0x06, R10
+	MOVL         16(BX), R11
+	SHLQ         $0x06, R11
+	MOVL         20(BX), R12
+	SHLQ         $0x06, R12
+	VRCP14PS     (DX), Z4
+	VMULPS       (CX)(DI*1), Z4, Z4
+	VRCP14PS     64(DX), Z5
+	VMULPS       (CX)(R8*1), Z5, Z5
+	VRCP14PS     128(DX), Z6
+	VMULPS       (CX)(R9*1), Z6, Z6
+	VRCP14PS     192(DX), Z7
+	VMULPS       (CX)(R10*1), Z7, Z7
+	VRCP14PS     256(DX), Z8
+	VMULPS       (CX)(R11*1), Z8, Z8
+	VRCP14PS     320(DX), Z9
+	VMULPS       (CX)(R12*1), Z9, Z9
+	VPERMILPS    $0xb1, Z4, Z10
+	VFMADD231PS  Z0, Z4, Z10
+	VPERMILPS    $0xb1, Z5, Z4
+	VFMADD231PS  Z0, Z5, Z4
+	VPERMILPS    $0xb1, Z6, Z5
+	VFMADD231PS  Z0, Z6, Z5
+	VPERMILPS    $0xb1, Z7, Z6
+	VFMADD231PS  Z0, Z7, Z6
+	VPERMILPS    $0xb1, Z8, Z7
+	VFMADD231PS  Z0, Z8, Z7
+	VPERMILPS    $0xb1, Z9, Z8
+	VFMADD231PS  Z0, Z9, Z8
+	VPERMILPS    $0x4e, Z10, Z9
+	VFMADD231PS  Z1, Z10, Z9
+	VPERMILPS    $0x4e, Z4, Z10
+	VFMADD231PS  Z1, Z4, Z10
+	VPERMILPS    $0x4e, Z5, Z4
+	VFMADD231PS  Z1, Z5, Z4
+	VPERMILPS    $0x4e, Z6, Z5
+	VFMADD231PS  Z1, Z6, Z5
+	VPERMILPS    $0x4e, Z7, Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VPERMILPS    $0x4e, Z8, Z7
+	VFMADD231PS  Z1, Z8, Z7
+	VSHUFF32X4   $0xb1, Z9, Z9, Z8
+	VFMADD231PS  Z2, Z9, Z8
+	VSHUFF32X4   $0xb1, Z10, Z10, Z9
+	VFMADD231PS  Z2, Z10, Z9
+	VSHUFF32X4   $0xb1, Z4, Z4, Z10
+	VFMADD231PS  Z2, Z4, Z10
+	VSHUFF32X4   $0xb1, Z5, Z5, Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VSHUFF32X4   $0xb1, Z6, Z6, Z5
+	VFMADD231PS  Z2, Z6, Z5
+	VSHUFF32X4   $0xb1, Z7, Z7, Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VSHUFF32X4   $0x4e, Z8, Z8, Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VSHUFF32X4   $0x4e, Z9, Z9, Z8
+	VFMADD231PS  Z3, Z9, Z8
+	VSHUFF32X4   $0x4e, Z10, Z10, Z9
+	VFMADD231PS  Z3, Z10, Z9
+	VSHUFF32X4   $0x4e, Z4, Z4, Z10
+	VFMADD231PS  Z3, Z4, Z10
+	VSHUFF32X4   $0x4e, Z5, Z5, Z4
+	VFMADD231PS  Z3, Z5, Z4
+	VSHUFF32X4   $0x4e, Z6, Z6, Z5
+	VFMADD231PS  Z3, Z6, Z5
+	VRCP14PS     X7, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z7, Z6
+	VMOVUPS      Z6, (AX)
+	VRCP14PS     X8, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z8, Z6
+	VMOVUPS      Z6, 64(AX)
+	VRCP14PS     X9, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z9, Z6
+	VMOVUPS      Z6, 128(AX)
+	VRCP14PS     X10, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z10, Z6
+	VMOVUPS      Z6, 192(AX)
+	VRCP14PS     X4, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z4, Z4
+	VMOVUPS      Z4, 256(AX)
+	VRCP14PS     X5, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z5, Z4
+	VMOVUPS      Z4, 320(AX)
+	ADDQ         $0x00000018, BX
+	ADDQ         $0x00000180, AX
+	ADDQ         $0x00000180, DX
+	SUBQ         $0x06, SI
+	JGE          dividing_by_6
+
+dividing_by_6_done:
+	ADDQ $0x00000006, SI
+	SUBQ $0x01, SI
+	JL   dividing_by_1_done
+
+dividing_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VRCP14PS     (DX), Z4
+	VMULPS       (CX)(DI*1), Z4, Z4
 	VPERMILPS    $0xb1, Z4, Z5
 	VFMADD231PS  Z0, Z4, Z5
 	VPERMILPS    $0x4e, Z5, Z4
@@ -3471,25 +7170,146 @@ edge:
 	VBROADCASTSS X5, Z5
 	VMULPS       Z5, Z4, Z4
 	VMOVUPS      Z4, (AX)
+	ADDQ         $0x00000004, BX
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DX
 	SUBQ         $0x01, SI
-	JGE          edge
+	JGE          dividing_by_1
 
-edge_done:
+dividing_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
 keeping:
-	SUBQ $0x01, SI
-	JL   kept_edge_done
+	SUBQ $0x06, SI
+	JL   keeping_by_6_done
 
-kept_edge:
+keeping_by_6:
 	MOVL         (BX), DI
-	ADDQ         $0x00000004, BX
 	SHLQ         $0x06, DI
-	VMOVUPS      (CX)(DI*1), Z4
-	VDIVPS       (DX), Z4, Z4
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	MOVL         12(BX), R10
+	SHLQ         $0x06, R10
+	MOVL         16(BX), R11
+	SHLQ         $0x06, R11
+	MOVL         20(BX), R12
+	SHLQ         $0x06, R12
+	VRCP14PS     (DX), Z4
+	VMULPS       (CX)(DI*1), Z4, Z4
+	VRCP14PS     64(DX), Z5
+	VMULPS       (CX)(R8*1), Z5, Z5
+	VRCP14PS     128(DX), Z6
+	VMULPS       (CX)(R9*1), Z6, Z6
+	VRCP14PS     192(DX), Z7
+	VMULPS       (CX)(R10*1), Z7, Z7
+	VRCP14PS     256(DX), Z8
+	VMULPS       (CX)(R11*1), Z8, Z8
+	VRCP14PS     320(DX), Z9
+	VMULPS       (CX)(R12*1), Z9, Z9
+	VPERMILPS    $0xb1, Z4, Z10
+	VFMADD231PS  Z0, Z4, Z10
+	VPERMILPS    $0xb1, Z5, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VPERMILPS    $0xb1, Z6, Z12
+	VFMADD231PS  Z0, Z6, Z12
+	VPERMILPS    $0xb1, Z7, Z13
+	VFMADD231PS  Z0, Z7, Z13
+	VPERMILPS    $0xb1, Z8, Z14
+	VFMADD231PS  Z0, Z8, Z14
+	VPERMILPS    $0xb1, Z9, Z15
+	VFMADD231PS  Z0, Z9, Z15
+	VPERMILPS    $0x4e, Z10, Z16
+	VFMADD231PS  Z1, Z10, Z16
+	VPERMILPS    $0x4e, Z11, Z10
+	VFMADD231PS  Z1, Z11, Z10
+	VPERMILPS    $0x4e, Z12, Z11
+	VFMADD231PS  Z1, Z12, Z11
+	VPERMILPS    $0x4e, Z13, Z12
+	VFMADD231PS  Z1, Z13, Z12
+	VPERMILPS    $0x4e, Z14, Z13
+	VFMADD231PS  Z1, Z14, Z13
+	VPERMILPS    $0x4e, Z15, Z14
+	VFMADD231PS  Z1, Z15, Z14
+	VSHUFF32X4   $0xb1, Z16, Z16, Z15
+	VFMADD231PS  Z2, Z16, Z15
+	VSHUFF32X4   $0xb1, Z10, Z10, Z16
+	VFMADD231PS  Z2, Z10, Z16
+	VSHUFF32X4   $0xb1, Z11, Z11, Z10
+	VFMADD231PS  Z2, Z11, Z10
+	VSHUFF32X4   $0xb1, Z12, Z12, Z11
+	VFMADD231PS  Z2, Z12, Z11
+	VSHUFF32X4   $0xb1, Z13, Z13, Z12
+	VFMADD231PS  Z2, Z13, Z12
+	VSHUFF32X4   $0xb1, Z14, Z14, Z13
+	VFMADD231PS  Z2, Z14, Z13
+	VSHUFF32X4   $0x4e, Z15, Z15, Z14
+	VFMADD231PS  Z3, Z15, Z14
+	VSHUFF32X4   $0x4e, Z16, Z16, Z15
+	VFMADD231PS  Z3, Z16, Z15
+	VSHUFF32X4   $0x4e, Z10, Z10, Z16
+	VFMADD231PS  Z3, Z10, Z16
+	VSHUFF32X4   $0x4e, Z11, Z11, Z10
+	VFMADD231PS  Z3, Z11, Z10
+	VSHUFF32X4   $0x4e, Z12, Z12, Z11
+	VFMADD231PS  Z3, Z12, Z11
+	VSHUFF32X4   $0x4e, Z13, Z13, Z12
+	VFMADD231PS  Z3, Z13, Z12
+	VRCP14PS     X14, X13
+	VBROADCASTSS X13, Z13
+	VMULPS       Z13, Z14, Z14
+	VMOVUPS      Z14, (AX)
+	VMULPS       Z13, Z4, Z4
+	VMOVUPS      Z4, (CX)(DI*1)
+	VRCP14PS     X15, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z15, Z13
+	VMOVUPS      Z13, 64(AX)
+	VMULPS       Z4, Z5, Z4
+	VMOVUPS      Z4, (CX)(R8*1)
+	VRCP14PS     X16, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z16, Z5
+	VMOVUPS      Z5, 128(AX)
+	VMULPS       Z4, Z6, Z4
+	VMOVUPS      Z4, (CX)(R9*1)
+	VRCP14PS     X10, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z10, Z5
+	VMOVUPS      Z5, 192(AX)
+	VMULPS       Z4, Z7, Z4
+	VMOVUPS      Z4, (CX)(R10*1)
+	VRCP14PS     X11, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z11, Z5
+	VMOVUPS      Z5, 256(AX)
+	VMULPS       Z4, Z8, Z4
+	VMOVUPS      Z4, (CX)(R11*1)
+	VRCP14PS     X12, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z12, Z5
+	VMOVUPS      Z5, 320(AX)
+	VMULPS       Z4, Z9, Z4
+	VMOVUPS      Z4, (CX)(R12*1)
+	ADDQ         $0x00000018, BX
+	ADDQ         $0x00000180, AX
+	ADDQ         $0x00000180, DX
+	SUBQ         $0x06, SI
+	JGE          keeping_by_6
+
+keeping_by_6_done:
+	ADDQ $0x00000006, SI
+	SUBQ $0x01, SI
+	JL   keeping_by_1_done
+
+keeping_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VRCP14PS     (DX), Z4
+	VMULPS       (CX)(DI*1), Z4, Z4
 	VPERMILPS    $0xb1, Z4, Z5
 	VFMADD231PS  Z0, Z4, Z5
 	VPERMILPS    $0x4e, Z5, Z6
@@ -3504,28 +7324,312 @@ kept_edge:
 	VMOVUPS      Z6, (AX)
 	VMULPS       Z5, Z4, Z4
 	VMOVUPS      Z4, (CX)(DI*1)
+	ADDQ         $0x00000004, BX
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DX
 	SUBQ         $0x01, SI
-	JGE          kept_edge
+	JGE          keeping_by_1
 
-kept_edge_done:
+keeping_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
-DATA table26<>+0(SB)/8, $0x3f8000003f800000
-DATA table26<>+8(SB)/8, $0x3f8000003f800000
-DATA table26<>+16(SB)/8, $0x3f8000003f800000
-DATA table26<>+24(SB)/8, $0x3f8000003f800000
-DATA table26<>+32(SB)/8, $0xbf800000bf800000
-DATA table26<>+40(SB)/8, $0xbf800000bf800000
-DATA table26<>+48(SB)/8, $0xbf800000bf800000
-DATA table26<>+56(SB)/8, $0xbf800000bf800000
-GLOBL table26<>(SB), RODATA|NOPTR, $64
+first:
+	TESTB DI, DI
+	JNE   first_keeping
+	SUBQ  $0x06, SI
+	JL    first_plain_by_6_done
+
+first_plain_by_6:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	MOVL         12(BX), R10
+	SHLQ         $0x06, R10
+	MOVL         16(BX), R11
+	SHLQ         $0x06, R11
+	MOVL         20(BX), R12
+	SHLQ         $0x06, R12
+	VMOVUPS      (CX)(DI*1), Z4
+	VMOVUPS      (CX)(R8*1), Z5
+	VMOVUPS      (CX)(R9*1), Z6
+	VMOVUPS      (CX)(R10*1), Z7
+	VMOVUPS      (CX)(R11*1), Z8
+	VMOVUPS      (CX)(R12*1), Z9
+	VPERMILPS    $0xb1, Z4, Z10
+	VFMADD231PS  Z0, Z4, Z10
+	VPERMILPS    $0xb1, Z5, Z4
+	VFMADD231PS  Z0, Z5, Z4
+	VPERMILPS    $0xb1, Z6, Z5
+	VFMADD231PS  Z0, Z6, Z5
+	VPERMILPS    $0xb1, Z7, Z6
+	VFMADD231PS  Z0, Z7, Z6
+	VPERMILPS    $0xb1, Z8, Z7
+	VFMADD231PS  Z0, Z8, Z7
+	VPERMILPS    $0xb1, Z9, Z8
+	VFMADD231PS  Z0, Z9, Z8
+	VPERMILPS    $0x4e, Z10, Z9
+	VFMADD231PS  Z1, Z10, Z9
+	VPERMILPS    $0x4e, Z4, Z10
+	VFMADD231PS  Z1, Z4, Z10
+	VPERMILPS    $0x4e, Z5, Z4
+	VFMADD231PS  Z1, Z5, Z4
+	VPERMILPS    $0x4e, Z6, Z5
+	VFMADD231PS  Z1, Z6, Z5
+	VPERMILPS    $0x4e, Z7, Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VPERMILPS    $0x4e, Z8, Z7
+	VFMADD231PS  Z1, Z8, Z7
+	VSHUFF32X4   $0xb1, Z9, Z9, Z8
+	VFMADD231PS  Z2, Z9, Z8
+	VSHUFF32X4   $0xb1, Z10, Z10, Z9
+	VFMADD231PS  Z2, Z10, Z9
+	VSHUFF32X4   $0xb1, Z4, Z4, Z10
+	VFMADD231PS  Z2, Z4, Z10
+	VSHUFF32X4   $0xb1, Z5, Z5, Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VSHUFF32X4   $0xb1, Z6, Z6, Z5
+	VFMADD231PS  Z2, Z6, Z5
+	VSHUFF32X4   $0xb1, Z7, Z7, Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VSHUFF32X4   $0x4e, Z8, Z8, Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VSHUFF32X4   $0x4e, Z9, Z9, Z8
+	VFMADD231PS  Z3, Z9, Z8
+	VSHUFF32X4   $0x4e, Z10, Z10, Z9
+	VFMADD231PS  Z3, Z10, Z9
+	VSHUFF32X4   $0x4e, Z4, Z4, Z10
+	VFMADD231PS  Z3, Z4, Z10
+	VSHUFF32X4   $0x4e, Z5, Z5, Z4
+	VFMADD231PS  Z3, Z5, Z4
+	VSHUFF32X4   $0x4e, Z6, Z6, Z5
+	VFMADD231PS  Z3, Z6, Z5
+	VRCP14PS     X7, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z7, Z6
+	VMOVUPS      Z6, (AX)
+	VRCP14PS     X8, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z8, Z6
+	VMOVUPS      Z6, 64(AX)
+	VRCP14PS     X9, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z9, Z6
+	VMOVUPS      Z6, 128(AX)
+	VRCP14PS     X10, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z10, Z6
+	VMOVUPS      Z6, 192(AX)
+	VRCP14PS     X4, X6
+	VBROADCASTSS X6, Z6
+	VMULPS       Z6, Z4, Z4
+	VMOVUPS      Z4, 256(AX)
+	VRCP14PS     X5, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z5, Z4
+	VMOVUPS      Z4, 320(AX)
+	ADDQ         $0x00000018, BX
+	ADDQ         $0x00000180, AX
+	ADDQ         $0x00000180, DX
+	SUBQ         $0x06, SI
+	JGE          first_plain_by_6
+
+first_plain_by_6_done:
+	ADDQ $0x00000006, SI
+	SUBQ $0x01, SI
+	JL   first_plain_by_1_done
+
+first_plain_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VMOVUPS      (CX)(DI*1), Z4
+	VPERMILPS    $0xb1, Z4, Z5
+	VFMADD231PS  Z0, Z4, Z5
+	VPERMILPS    $0x4e, Z5, Z4
+	VFMADD231PS  Z1, Z5, Z4
+	VSHUFF32X4   $0xb1, Z4, Z4, Z5
+	VFMADD231PS  Z2, Z4, Z5
+	VSHUFF32X4   $0x4e, Z5, Z5, Z4
+	VFMADD231PS  Z3, Z5, Z4
+	VRCP14PS     X4, X5
+	VBROADCASTSS X5, Z5
+	VMULPS       Z5, Z4, Z4
+	VMOVUPS      Z4, (AX)
+	ADDQ         $0x00000004, BX
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x01, SI
+	JGE          first_plain_by_1
+
+first_plain_by_1_done:
+	ADDQ $0x00000001, SI
+	VZEROUPPER
+	RET
+
+first_keeping:
+	SUBQ $0x06, SI
+	JL   first_keeping_by_6_done
+
+first_keeping_by_6:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	MOVL         4(BX), R8
+	SHLQ         $0x06, R8
+	MOVL         8(BX), R9
+	SHLQ         $0x06, R9
+	MOVL         12(BX), R10
+	SHLQ         $0x06, R10
+	MOVL         16(BX), R11
+	SHLQ         $0x06, R11
+	MOVL         20(BX), R12
+	SHLQ         $0x06, R12
+	VMOVUPS      (CX)(DI*1), Z4
+	VMOVUPS      (CX)(R8*1), Z5
+	VMOVUPS      (CX)(R9*1), Z6
+	VMOVUPS      (CX)(R10*1), Z7
+	VMOVUPS      (CX)(R11*1), Z8
+	VMOVUPS      (CX)(R12*1), Z9
+	VPERMILPS    $0xb1, Z4, Z10
+	VFMADD231PS  Z0, Z4, Z10
+	VPERMILPS    $0xb1, Z5, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VPERMILPS    $0xb1, Z6, Z12
+	VFMADD231PS  Z0, Z6, Z12
+	VPERMILPS    $0xb1, Z7, Z13
+	VFMADD231PS  Z0, Z7, Z13
+	VPERMILPS    $0xb1, Z8, Z14
+	VFMADD231PS  Z0, Z8, Z14
+	VPERMILPS    $0xb1, Z9, Z15
+	VFMADD231PS  Z0, Z9, Z15
+	VPERMILPS    $0x4e, Z10, Z16
+	VFMADD231PS  Z1, Z10, Z16
+	VPERMILPS    $0x4e, Z11, Z10
+	VFMADD231PS  Z1, Z11, Z10
+	VPERMILPS    $0x4e, Z12, Z11
+	VFMADD231PS  Z1, Z12, Z11
+	VPERMILPS    $0x4e, Z13, Z12
+	VFMADD231PS  Z1, Z13, Z12
+	VPERMILPS    $0x4e, Z14, Z13
+	VFMADD231PS  Z1, Z14, Z13
+	VPERMILPS    $0x4e, Z15, Z14
+	VFMADD231PS  Z1, Z15, Z14
+	VSHUFF32X4   $0xb1, Z16, Z16, Z15
+	VFMADD231PS  Z2, Z16, Z15
+	VSHUFF32X4   $0xb1, Z10, Z10, Z16
+	VFMADD231PS  Z2, Z10, Z16
+	VSHUFF32X4   $0xb1, Z11, Z11, Z10
+	VFMADD231PS  Z2, Z11, Z10
+	VSHUFF32X4   $0xb1, Z12, Z12, Z11
+	VFMADD231PS  Z2, Z12, Z11
+	VSHUFF32X4   $0xb1, Z13, Z13, Z12
+	VFMADD231PS  Z2, Z13, Z12
+	VSHUFF32X4   $0xb1, Z14, Z14, Z13
+	VFMADD231PS  Z2, Z14, Z13
+	VSHUFF32X4   $0x4e, Z15, Z15, Z14
+	VFMADD231PS  Z3, Z15, Z14
+	VSHUFF32X4   $0x4e, Z16, Z16, Z15
+	VFMADD231PS  Z3, Z16, Z15
+	VSHUFF32X4   $0x4e, Z10, Z10, Z16
+	VFMADD231PS  Z3, Z10, Z16
+	VSHUFF32X4   $0x4e, Z11, Z11, Z10
+	VFMADD231PS  Z3, Z11, Z10
+	VSHUFF32X4   $0x4e, Z12, Z12, Z11
+	VFMADD231PS  Z3, Z12, Z11
+	VSHUFF32X4   $0x4e, Z13, Z13, Z12
+	VFMADD231PS  Z3, Z13, Z12
+	VRCP14PS     X14, X13
+	VBROADCASTSS X13, Z13
+	VMULPS       Z13, Z14, Z14
+	VMOVUPS      Z14, (AX)
+	VMULPS       Z13, Z4, Z4
+	VMOVUPS      Z4, (CX)(DI*1)
+	VRCP14PS     X15, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z15, Z13
+	VMOVUPS      Z13, 64(AX)
+	VMULPS       Z4, Z5, Z4
+	VMOVUPS      Z4, (CX)(R8*1)
+	VRCP14PS     X16, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z16, Z5
+	VMOVUPS      Z5, 128(AX)
+	VMULPS       Z4, Z6, Z4
+	VMOVUPS      Z4, (CX)(R9*1)
+	VRCP14PS     X10, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z10, Z5
+	VMOVUPS      Z5, 192(AX)
+	VMULPS       Z4, Z7, Z4
+	VMOVUPS      Z4, (CX)(R10*1)
+	VRCP14PS     X11, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z11, Z5
+	VMOVUPS      Z5, 256(AX)
+	VMULPS       Z4, Z8, Z4
+	VMOVUPS      Z4, (CX)(R11*1)
+	VRCP14PS     X12, X4
+	VBROADCASTSS X4, Z4
+	VMULPS       Z4, Z12, Z5
+	VMOVUPS      Z5, 320(AX)
+	VMULPS       Z4, Z9, Z4
+	VMOVUPS      Z4, (CX)(R12*1)
+	ADDQ         $0x00000018, BX
+	ADDQ         $0x00000180, AX
+	ADDQ         $0x00000180, DX
+	SUBQ         $0x06, SI
+	JGE          first_keeping_by_6
+
+first_keeping_by_6_done:
+	ADDQ $0x00000006, SI
+	SUBQ $0x01, SI
+	JL   first_keeping_by_1_done
+
+first_keeping_by_1:
+	MOVL         (BX), DI
+	SHLQ         $0x06, DI
+	VMOVUPS      (CX)(DI*1), Z4
+	VPERMILPS    $0xb1, Z4, Z5
+	VFMADD231PS  Z0, Z4, Z5
+	VPERMILPS    $0x4e, Z5, Z6
+	VFMADD231PS  Z1, Z5, Z6
+	VSHUFF32X4   $0xb1, Z6, Z6, Z5
+	VFMADD231PS  Z2, Z6, Z5
+	VSHUFF32X4   $0x4e, Z5, Z5, Z6
+	VFMADD231PS  Z3, Z5, Z6
+	VRCP14PS     X6, X5
+	VBROADCASTSS X5, Z5
+	VMULPS       Z5, Z6, Z6
+	VMOVUPS      Z6, (AX)
+	VMULPS       Z5, Z4, Z4
+	VMOVUPS      Z4, (CX)(DI*1)
+	ADDQ         $0x00000004, BX
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x01, SI
+	JGE          first_keeping_by_1
+
+first_keeping_by_1_done:
+	ADDQ $0x00000001, SI
+	VZEROUPPER
+	RET
+
+DATA table28<>+0(SB)/8, $0x3f8000003f800000
+DATA table28<>+8(SB)/8, $0x3f8000003f800000
+DATA table28<>+16(SB)/8, $0x3f8000003f800000
+DATA table28<>+24(SB)/8, $0x3f8000003f800000
+DATA table28<>+32(SB)/8, $0xbf800000bf800000
+DATA table28<>+40(SB)/8, $0xbf800000bf800000
+DATA table28<>+48(SB)/8, $0xbf800000bf800000
+DATA table28<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table28<>(SB), RODATA|NOPTR, $64
 
 // func permuteAVX512(spectra []byte, coefs []uint8, table *byte)
 // Requires: AVX, AVX512F
-TEXT ·permuteAVX512(SB), NOSPLIT, $0-56
+TEXT ·permuteAVX512(SB), $0-56
 	MOVQ spectra_base+0(FP), AX
 	MOVQ coefs_base+24(FP), CX
 	MOVQ table+48(FP), DX
@@ -3537,9 +7641,9 @@ edge:
 	MOVBQZX (CX), SI
 	INCQ    CX
 	SHLQ    $0x06, SI
-	VMOVUPS (DX)(SI*1), Z0
-	VMOVUPS (AX), Z1
-	VPERMPS Z1, Z0, Z0
+	VMOVUPS (AX), Z0
+	VMOVUPS (DX)(SI*1), Z1
+	VPERMPS Z0, Z1, Z0
 	VMOVUPS Z0, (AX)
 	ADDQ    $0x00000040, AX
 	SUBQ    $0x01, BX
@@ -3551,12 +7655,13 @@ edge_done:
 
 // func multiplyOthersAVX512(products []byte, spectra []byte, degrees []uint8)
 // Requires: AVX, AVX512F
-TEXT ·multiplyOthersAVX512(SB), NOSPLIT, $8-72
+TEXT ·multiplyOthersAVX512(SB), $8-72
 	MOVQ     products_base+0(FP), AX
 	MOVQ     spectra_base+24(FP), CX
 	MOVQ     degrees_base+48(FP), DX
-	VMOVUPS  table18<>+0(SB), Z0
-	VMOVUPS  table5<>+0(SB), Z1
+	VMOVUPS  table20<>+0(SB), Z0
+	VMOVUPS  Z0, Z0
+	VMOVUPS  table4<>+0(SB), Z1
 	VSTMXCSR (SP)
 	MOVL     (SP), BX
 	ORL      $0x00008000, BX
@@ -3569,30 +7674,144 @@ TEXT ·multiplyOthersAVX512(SB), NOSPLIT, $8-72
 check:
 	MOVBQZX (DX), SI
 	INCQ    DX
-	SHLQ    $0x06, SI
-	XORQ    DI, DI
+	MOVQ    SI, DI
+	SHLQ    $0x06, DI
+	CMPQ    SI, $0x06
+	JNE     not_degree_6
+	VMULPS  (CX), Z0, Z2
+	VMULPS  64(CX), Z2, Z3
+	VMULPS  128(CX), Z3, Z4
+	VMULPS  192(CX), Z4, Z5
+	VMULPS  256(CX), Z5, Z6
+	VMOVUPS Z6, 320(AX)
+	VMOVUPS 320(CX), Z6
+	VMULPS  Z6, Z5, Z5
+	VMOVUPS Z5, 256(AX)
+	VMULPS  256(CX), Z6, Z5
+	VMULPS  Z5, Z4, Z4
+	VMOVUPS Z4, 192(AX)
+	VMULPS  192(CX), Z5, Z4
+	VMULPS  Z4, Z3, Z3
+	VMOVUPS Z3, 128(AX)
+	VMULPS  128(CX), Z4, Z3
+	VMULPS  Z3, Z2, Z2
+	VMOVUPS Z2, 64(AX)
+	VMULPS  64(CX), Z3, Z2
+	VMULPS  Z2, Z0, Z2
+	VMOVUPS Z2, (AX)
+	JMP     degree_done
+
+not_degree_6:
+	CMPQ    SI, $0x07
+	JNE     not_degree_7
+	VMULPS  (CX), Z0, Z2
+	VMULPS  64(CX), Z2, Z3
+	VMULPS  128(CX), Z3, Z4
+	VMULPS  192(CX), Z4, Z5
+	VMULPS  256(CX), Z5, Z6
+	VMULPS  320(CX), Z6, Z7
+	VMOVUPS Z7, 384(AX)
+	VMOVUPS 384(CX), Z7
+	VMULPS  Z7, Z6, Z6
+	VMOVUPS Z6, 320(AX)
+	VMULPS  320(CX), Z7, Z6
+	VMULPS  Z6, Z5, Z5
+	VMOVUPS Z5, 256(AX)
+	VMULPS  256(CX), Z6, Z5
+	VMULPS  Z5, Z4, Z4
+	VMOVUPS Z4, 192(AX)
+	VMULPS  192(CX), Z5, Z4
+	VMULPS  Z4, Z3, Z3
+	VMOVUPS Z3, 128(AX)
+	VMULPS  128(CX), Z4, Z3
+	VMULPS  Z3, Z2, Z2
+	VMOVUPS Z2, 64(AX)
+	VMULPS  64(CX), Z3, Z2
+	VMULPS  Z2, Z0, Z2
+	VMOVUPS Z2, (AX)
+	JMP     degree_done
+
+not_degree_7:
+	CMPQ    SI, $0x08
+	JNE     not_degree_8
+	VMULPS  (CX), Z0, Z2
+	VMULPS  64(CX), Z2, Z3
+	VMULPS  128(CX), Z3, Z4
+	VMULPS  192(CX), Z4, Z5
+	VMULPS  256(CX), Z5, Z6
+	VMULPS  320(CX), Z6, Z7
+	VMULPS  384(CX), Z7, Z8
+	VMOVUPS Z8, 448(AX)
+	VMOVUPS 448(CX), Z8
+	VMULPS  Z8, Z7, Z7
+	VMOVUPS Z7, 384(AX)
+	VMULPS  384(CX), Z8, Z7
+	VMULPS  Z7, Z6, Z6
+	VMOVUPS Z6, 320(AX)
+	VMULPS  320(CX), Z7, Z6
+	VMULPS  Z6, Z5, Z5
+	VMOVUPS Z5, 256(AX)
+	VMULPS  256(CX), Z6, Z5
+	VMULPS  Z5, Z4, Z4
+	VMOVUPS Z4, 192(AX)
+	VMULPS  192(CX), Z5, Z4
+	VMULPS  Z4, Z3, Z3
+	VMOVUPS Z3, 128(AX)
+	VMULPS  128(CX), Z4, Z3
+	VMULPS  Z3, Z2, Z2
+	VMOVUPS Z2, 64(AX)
+	VMULPS  64(CX), Z3, Z2
+	VMULPS  Z2, Z0, Z2
+	VMOVUPS Z2, (AX)
+	JMP     degree_done
+
+not_degree_8:
+	CMPQ    SI, $0x05
+	JNE     not_degree_5
+	VMULPS  (CX), Z0, Z2
+	VMULPS  64(CX), Z2, Z3
+	VMULPS  128(CX), Z3, Z4
+	VMULPS  192(CX), Z4, Z5
+	VMOVUPS Z5, 256(AX)
+	VMOVUPS 256(CX), Z5
+	VMULPS  Z5, Z4, Z4
+	VMOVUPS Z4, 192(AX)
+	VMULPS  192(CX), Z5, Z4
+	VMULPS  Z4, Z3, Z3
+	VMOVUPS Z3, 128(AX)
+	VMULPS  128(CX), Z4, Z3
+	VMULPS  Z3, Z2, Z2
+	VMOVUPS Z2, 64(AX)
+	VMULPS  64(CX), Z3, Z2
+	VMULPS  Z2, Z0, Z2
+	VMOVUPS Z2, (AX)
+	JMP     degree_done
+
+not_degree_5:
+	XORQ    SI, SI
 	VMOVUPS Z0, Z2
 
 forward:
-	VMOVUPS Z2, (AX)(DI*1)
-	VMULPS  (CX)(DI*1), Z2, Z2
-	ADDQ    $0x00000040, DI
-	CMPQ    DI, SI
+	VMOVUPS Z2, (AX)(SI*1)
+	VMULPS  (CX)(SI*1), Z2, Z2
+	ADDQ    $0x00000040, SI
+	CMPQ    SI, DI
 	JB      forward
 	VMOVUPS Z1, Z2
-	SUBQ    $0x40, DI
+	SUBQ    $0x40, SI
 	JL      backward_done
 
 backward:
-	VMULPS  (AX)(DI*1), Z2, Z3
-	VMOVUPS Z3, (AX)(DI*1)
-	VMULPS  (CX)(DI*1), Z2, Z2
-	SUBQ    $0x40, DI
+	VMULPS  (AX)(SI*1), Z2, Z3
+	VMOVUPS Z3, (AX)(SI*1)
+	VMULPS  (CX)(SI*1), Z2, Z2
+	SUBQ    $0x40, SI
 	JGE     backward
 
 backward_done:
-	ADDQ SI, AX
-	ADDQ SI, CX
+degree_done:
+	ADDQ DI, AX
+	ADDQ DI, CX
 	SUBQ $0x01, BX
 	JGE  check
 
@@ -3603,27 +7822,134 @@ check_done:
 
 // func toSymbolsAVX512(messages []byte, beliefs []byte, products []byte, cols []uint32, mean *byte)
 // Requires: AVX, AVX512F
-TEXT ·toSymbolsAVX512(SB), NOSPLIT, $0-104
+TEXT ·toSymbolsAVX512(SB), $0-104
 	MOVQ    messages_base+0(FP), AX
 	MOVQ    beliefs_base+24(FP), CX
 	MOVQ    products_base+48(FP), DX
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
 	MOVQ    mean+96(FP), DI
-	VMOVUPS table15<>+0(SB), Z0
-	VMOVUPS table16<>+0(SB), Z1
-	VMOVUPS table17<>+0(SB), Z2
-	VMOVUPS table26<>+0(SB), Z3
-	VMOVUPS table19<>+0(SB), Z4
-	VMOVUPS table20<>+0(SB), Z5
+	VMOVUPS table17<>+0(SB), Z0
+	VMOVUPS table18<>+0(SB), Z1
+	VMOVUPS table19<>+0(SB), Z2
+	VMOVUPS table28<>+0(SB), Z3
+	VMOVUPS table21<>+0(SB), Z4
+	VMOVUPS table22<>+0(SB), Z5
 	TESTQ   DI, DI
 	JNE     clustered
-	SUBQ    $0x01, SI
-	JL      edge_done
+	SUBQ    $0x06, SI
+	JL      pairs_by_6_done
 
-edge:
+pairs_by_6:
 	MOVL        (BX), DI
-	ADDQ        $0x00000004, BX
+	SHLQ        $0x06, DI
+	MOVL        4(BX), R8
+	SHLQ        $0x06, R8
+	MOVL        8(BX), R9
+	SHLQ        $0x06, R9
+	MOVL        12(BX), R10
+	SHLQ        $0x06, R10
+	MOVL        16(BX), R11
+	SHLQ        $0x06, R11
+	MOVL        20(BX), R12
+	SHLQ        $0x06, R12
+	VMOVUPS     (DX), Z6
+	VMOVUPS     64(DX), Z7
+	VMOVUPS     128(DX), Z8
+	VMOVUPS     192(DX), Z9
+	VMOVUPS     256(DX), Z10
+	VMOVUPS     320(DX), Z11
+	VPERMILPS   $0xb1, Z6, Z12
+	VFMADD231PS Z0, Z6, Z12
+	VPERMILPS   $0xb1, Z7, Z6
+	VFMADD231PS Z0, Z7, Z6
+	VPERMILPS   $0xb1, Z8, Z7
+	VFMADD231PS Z0, Z8, Z7
+	VPERMILPS   $0xb1, Z9, Z8
+	VFMADD231PS Z0, Z9, Z8
+	VPERMILPS   $0xb1, Z10, Z9
+	VFMADD231PS Z0, Z10, Z9
+	VPERMILPS   $0xb1, Z11, Z10
+	VFMADD231PS Z0, Z11, Z10
+	VPERMILPS   $0x4e, Z12, Z11
+	VFMADD231PS Z1, Z12, Z11
+	VPERMILPS   $0x4e, Z6, Z12
+	VFMADD231PS Z1, Z6, Z12
+	VPERMILPS   $0x4e, Z7, Z6
+	VFMADD231PS Z1, Z7, Z6
+	VPERMILPS   $0x4e, Z8, Z7
+	VFMADD231PS Z1, Z8, Z7
+	VPERMILPS   $0x4e, Z9, Z8
+	VFMADD231PS Z1, Z9, Z8
+	VPERMILPS   $0x4e, Z10, Z9
+	VFMADD231PS Z1, Z10, Z9
+	VSHUFF32X4  $0xb1, Z11, Z11, Z10
+	VFMADD231PS Z2, Z11, Z10
+	VSHUFF32X4  $0xb1, Z12, Z12, Z11
+	VFMADD231PS Z2, Z12, Z11
+	VSHUFF32X4  $0xb1, Z6, Z6, Z12
+	VFMADD231PS Z2, Z6, Z12
+	VSHUFF32X4  $0xb1, Z7, Z7, Z6
+	VFMADD231PS Z2, Z7, Z6
+	VSHUFF32X4  $0xb1, Z8, Z8, Z7
+	VFMADD231PS Z2, Z8, Z7
+	VSHUFF32X4  $0xb1, Z9, Z9, Z8
+	VFMADD231PS Z2, Z9, Z8
+	VSHUFF32X4  $0x4e, Z10, Z10, Z9
+	VFMADD231PS Z3, Z10, Z9
+	VSHUFF32X4  $0x4e, Z11, Z11, Z10
+	VFMADD231PS Z3, Z11, Z10
+	VSHUFF32X4  $0x4e, Z12, Z12, Z11
+	VFMADD231PS Z3, Z12, Z11
+	VSHUFF32X4  $0x4e, Z6, Z6, Z12
+	VFMADD231PS Z3, Z6, Z12
+	VSHUFF32X4  $0x4e, Z7, Z7, Z6
+	VFMADD231PS Z3, Z7, Z6
+	VSHUFF32X4  $0x4e, Z8, Z8, Z7
+	VFMADD231PS Z3, Z8, Z7
+	VMAXPS      Z4, Z9, Z8
+	VMOVUPS     Z8, (AX)
+	VMULPS      (CX)(DI*1), Z8, Z8
+	VMAXPS      Z5, Z8, Z8
+	VMOVUPS     Z8, (CX)(DI*1)
+	VMAXPS      Z4, Z10, Z8
+	VMOVUPS     Z8, 64(AX)
+	VMULPS      (CX)(R8*1), Z8, Z8
+	VMAXPS      Z5, Z8, Z8
+	VMOVUPS     Z8, (CX)(R8*1)
+	VMAXPS      Z4, Z11, Z8
+	VMOVUPS     Z8, 128(AX)
+	VMULPS      (CX)(R9*1), Z8, Z8
+	VMAXPS      Z5, Z8, Z8
+	VMOVUPS     Z8, (CX)(R9*1)
+	VMAXPS      Z4, Z12, Z8
+	VMOVUPS     Z8, 192(AX)
+	VMULPS      (CX)(R10*1), Z8, Z8
+	VMAXPS      Z5, Z8, Z8
+	VMOVUPS     Z8, (CX)(R10*1)
+	VMAXPS      Z4, Z6, Z6
+	VMOVUPS     Z6, 256(AX)
+	VMULPS      (CX)(R11*1), Z6, Z6
+	VMAXPS      Z5, Z6, Z6
+	VMOVUPS     Z6, (CX)(R11*1)
+	VMAXPS      Z4, Z7, Z6
+	VMOVUPS     Z6, 320(AX)
+	VMULPS      (CX)(R12*1), Z6, Z6
+	VMAXPS      Z5, Z6, Z6
+	VMOVUPS     Z6, (CX)(R12*1)
+	ADDQ        $0x00000018, BX
+	ADDQ        $0x00000180, DX
+	ADDQ        $0x00000180, AX
+	SUBQ        $0x06, SI
+	JGE         pairs_by_6
+
+pairs_by_6_done:
+	ADDQ $0x00000006, SI
+	SUBQ $0x01, SI
+	JL   pairs_by_1_done
+
+pairs_by_1:
+	MOVL        (BX), DI
 	SHLQ        $0x06, DI
 	VMOVUPS     (DX), Z6
 	VPERMILPS   $0xb1, Z6, Z7
@@ -3639,12 +7965,14 @@ edge:
 	VMULPS      (CX)(DI*1), Z6, Z6
 	VMAXPS      Z5, Z6, Z6
 	VMOVUPS     Z6, (CX)(DI*1)
+	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, AX
 	SUBQ        $0x01, SI
-	JGE         edge
+	JGE         pairs_by_1
 
-edge_done:
+pairs_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
@@ -3654,12 +7982,149 @@ clustered:
 	VMOVUPS 128(DI), Z8
 	VMOVUPS 192(DI), Z9
 	VMOVUPS 256(DI), Z10
-	SUBQ    $0x01, SI
-	JL      clustered_edge_done
+	SUBQ    $0x06, SI
+	JL      clusters_by_6_done
 
-clustered_edge:
+clusters_by_6:
 	MOVL        (BX), DI
-	ADDQ        $0x00000004, BX
+	SHLQ        $0x06, DI
+	MOVL        4(BX), R8
+	SHLQ        $0x06, R8
+	MOVL        8(BX), R9
+	SHLQ        $0x06, R9
+	MOVL        12(BX), R10
+	SHLQ        $0x06, R10
+	MOVL        16(BX), R11
+	SHLQ        $0x06, R11
+	MOVL        20(BX), R12
+	SHLQ        $0x06, R12
+	VMOVUPS     (DX), Z11
+	VMOVUPS     64(DX), Z12
+	VMOVUPS     128(DX), Z13
+	VMOVUPS     192(DX), Z14
+	VMOVUPS     256(DX), Z15
+	VMOVUPS     320(DX), Z16
+	VPERMILPS   $0xb1, Z11, Z17
+	VFMADD231PS Z0, Z11, Z17
+	VPERMILPS   $0xb1, Z12, Z11
+	VFMADD231PS Z0, Z12, Z11
+	VPERMILPS   $0xb1, Z13, Z12
+	VFMADD231PS Z0, Z13, Z12
+	VPERMILPS   $0xb1, Z14, Z13
+	VFMADD231PS Z0, Z14, Z13
+	VPERMILPS   $0xb1, Z15, Z14
+	VFMADD231PS Z0, Z15, Z14
+	VPERMILPS   $0xb1, Z16, Z15
+	VFMADD231PS Z0, Z16, Z15
+	VPERMILPS   $0x4e, Z17, Z16
+	VFMADD231PS Z1, Z17, Z16
+	VPERMILPS   $0x4e, Z11, Z17
+	VFMADD231PS Z1, Z11, Z17
+	VPERMILPS   $0x4e, Z12, Z11
+	VFMADD231PS Z1, Z12, Z11
+	VPERMILPS   $0x4e, Z13, Z12
+	VFMADD231PS Z1, Z13, Z12
+	VPERMILPS   $0x4e, Z14, Z13
+	VFMADD231PS Z1, Z14, Z13
+	VPERMILPS   $0x4e, Z15, Z14
+	VFMADD231PS Z1, Z15, Z14
+	VSHUFF32X4  $0xb1, Z16, Z16, Z15
+	VFMADD231PS Z2, Z16, Z15
+	VSHUFF32X4  $0xb1, Z17, Z17, Z16
+	VFMADD231PS Z2, Z17, Z16
+	VSHUFF32X4  $0xb1, Z11, Z11, Z17
+	VFMADD231PS Z2, Z11, Z17
+	VSHUFF32X4  $0xb1, Z12, Z12, Z11
+	VFMADD231PS Z2, Z12, Z11
+	VSHUFF32X4  $0xb1, Z13, Z13, Z12
+	VFMADD231PS Z2, Z13, Z12
+	VSHUFF32X4  $0xb1, Z14, Z14, Z13
+	VFMADD231PS Z2, Z14, Z13
+	VSHUFF32X4  $0x4e, Z15, Z15, Z14
+	VFMADD231PS Z3, Z15, Z14
+	VSHUFF32X4  $0x4e, Z16, Z16, Z15
+	VFMADD231PS Z3, Z16, Z15
+	VSHUFF32X4  $0x4e, Z17, Z17, Z16
+	VFMADD231PS Z3, Z17, Z16
+	VSHUFF32X4  $0x4e, Z11, Z11, Z17
+	VFMADD231PS Z3, Z11, Z17
+	VSHUFF32X4  $0x4e, Z12, Z12, Z11
+	VFMADD231PS Z3, Z12, Z11
+	VSHUFF32X4  $0x4e, Z13, Z13, Z12
+	VFMADD231PS Z3, Z13, Z12
+	VPERMPS     Z14, Z6, Z13
+	VFMADD231PS Z8, Z13, Z14
+	VPERMPS     Z15, Z6, Z13
+	VFMADD231PS Z8, Z13, Z15
+	VPERMPS     Z16, Z6, Z13
+	VFMADD231PS Z8, Z13, Z16
+	VPERMPS     Z17, Z6, Z13
+	VFMADD231PS Z8, Z13, Z17
+	VPERMPS     Z11, Z6, Z13
+	VFMADD231PS Z8, Z13, Z11
+	VPERMPS     Z12, Z6, Z13
+	VFMADD231PS Z8, Z13, Z12
+	VMULPS      Z9, Z14, Z13
+	VPERMPS     Z14, Z7, Z14
+	VFMADD231PS Z10, Z14, Z13
+	VMULPS      Z9, Z15, Z14
+	VPERMPS     Z15, Z7, Z15
+	VFMADD231PS Z10, Z15, Z14
+	VMULPS      Z9, Z16, Z15
+	VPERMPS     Z16, Z7, Z16
+	VFMADD231PS Z10, Z16, Z15
+	VMULPS      Z9, Z17, Z16
+	VPERMPS     Z17, Z7, Z17
+	VFMADD231PS Z10, Z17, Z16
+	VMULPS      Z9, Z11, Z17
+	VPERMPS     Z11, Z7, Z11
+	VFMADD231PS Z10, Z11, Z17
+	VMULPS      Z9, Z12, Z11
+	VPERMPS     Z12, Z7, Z12
+	VFMADD231PS Z10, Z12, Z11
+	VMAXPS      Z4, Z13, Z12
+	VMOVUPS     Z12, (AX)
+	VMULPS      (CX)(DI*1), Z12, Z12
+	VMAXPS      Z5, Z12, Z12
+	VMOVUPS     Z12, (CX)(DI*1)
+	VMAXPS      Z4, Z14, Z12
+	VMOVUPS     Z12, 64(AX)
+	VMULPS      (CX)(R8*1), Z12, Z12
+	VMAXPS      Z5, Z12, Z12
+	VMOVUPS     Z12, (CX)(R8*1)
+	VMAXPS      Z4, Z15, Z12
+	VMOVUPS     Z12, 128(AX)
+	VMULPS      (CX)(R9*1), Z12, Z12
+	VMAXPS      Z5, Z12, Z12
+	VMOVUPS     Z12, (CX)(R9*1)
+	VMAXPS      Z4, Z16, Z12
+	VMOVUPS     Z12, 192(AX)
+	VMULPS      (CX)(R10*1), Z12, Z12
+	VMAXPS      Z5, Z12, Z12
+	VMOVUPS     Z12, (CX)(R10*1)
+	VMAXPS      Z4, Z17, Z12
+	VMOVUPS     Z12, 256(AX)
+	VMULPS      (CX)(R11*1), Z12, Z12
+	VMAXPS      Z5, Z12, Z12
+	VMOVUPS     Z12, (CX)(R11*1)
+	VMAXPS      Z4, Z11, Z11
+	VMOVUPS     Z11, 320(AX)
+	VMULPS      (CX)(R12*1), Z11, Z11
+	VMAXPS      Z5, Z11, Z11
+	VMOVUPS     Z11, (CX)(R12*1)
+	ADDQ        $0x00000018, BX
+	ADDQ        $0x00000180, DX
+	ADDQ        $0x00000180, AX
+	SUBQ        $0x06, SI
+	JGE         clusters_by_6
+
+clusters_by_6_done:
+	ADDQ $0x00000006, SI
+	SUBQ $0x01, SI
+	JL   clusters_by_1_done
+
+clusters_by_1:
+	MOVL        (BX), DI
 	SHLQ        $0x06, DI
 	VMOVUPS     (DX), Z11
 	VPERMILPS   $0xb1, Z11, Z12
@@ -3672,32 +8137,34 @@ clustered_edge:
 	VFMADD231PS Z3, Z12, Z11
 	VPERMPS     Z11, Z6, Z12
 	VFMADD231PS Z8, Z12, Z11
-	VPERMPS     Z11, Z7, Z12
-	VMULPS      Z9, Z11, Z11
-	VFMADD231PS Z10, Z12, Z11
-	VMAXPS      Z4, Z11, Z11
+	VMULPS      Z9, Z11, Z12
+	VPERMPS     Z11, Z7, Z11
+	VFMADD231PS Z10, Z11, Z12
+	VMAXPS      Z4, Z12, Z11
 	VMOVUPS     Z11, (AX)
 	VMULPS      (CX)(DI*1), Z11, Z11
 	VMAXPS      Z5, Z11, Z11
 	VMOVUPS     Z11, (CX)(DI*1)
+	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, AX
 	SUBQ        $0x01, SI
-	JGE         clustered_edge
+	JGE         clusters_by_1
 
-clustered_edge_done:
+clusters_by_1_done:
+	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
 
 // func quantiseAVX512(ratios []uint32, soft []byte)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·quantiseAVX512(SB), NOSPLIT, $0-48
+TEXT ·quantiseAVX512(SB), $0-48
 	MOVQ    ratios_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
-	VMOVUPS table21<>+0(SB), Z0
+	VMOVUPS table23<>+0(SB), Z0
 	VMOVUPS Z0, Z0
-	VMOVUPS table22<>+0(SB), Z1
-	VMOVUPS table23<>+0(SB), Z2
+	VMOVUPS table24<>+0(SB), Z1
+	VMOVUPS table25<>+0(SB), Z2
 	MOVQ    ratios_len+8(FP), DX
 	SUBQ    $0x10, DX
 	JL      tile_done
@@ -3728,7 +8195,7 @@ tile_done:
 
 // func interleaveAVX2(dst []byte, rows []uint32)
 // Requires: AVX
-TEXT ·interleaveAVX2(SB), NOSPLIT, $0-48
+TEXT ·interleaveAVX2(SB), $0-48
 	MOVQ dst_base+0(FP), AX
 	MOVQ dst_len+8(FP), CX
 	MOVQ dst_len+8(FP), DX
@@ -3800,71 +8267,573 @@ square_done:
 
 // func minSumAVX2(totals []byte, messages []byte, cols []uint32, degrees []uint8, count int)
 // Requires: AVX, AVX2
-TEXT ·minSumAVX2(SB), NOSPLIT, $0-104
-	MOVQ    totals_base+0(FP), AX
-	MOVQ    messages_base+24(FP), CX
-	MOVQ    cols_base+48(FP), DX
-	MOVQ    degrees_base+72(FP), BX
-	VMOVUPS table27<>+0(SB), Y0
-	VMOVUPS table28<>+0(SB), Y1
-	VMOVUPS table29<>+0(SB), Y2
-	MOVQ    degrees_len+80(FP), SI
-	SUBQ    $0x01, SI
-	JL      check_done
+TEXT ·minSumAVX2(SB), $0-104
+	MOVQ totals_base+0(FP), AX
+	MOVQ messages_base+24(FP), CX
+	MOVQ cols_base+48(FP), DX
+	MOVQ degrees_base+72(FP), BX
+	MOVQ degrees_len+80(FP), SI
+	SUBQ $0x01, SI
+	JL   check_done
 
 check:
-	MOVBQZX (BX), DI
-	INCQ    BX
-	VXORPS  Y3, Y3, Y3
-	VMOVUPS Y0, Y4
-	VMOVUPS Y0, Y5
-	MOVQ    DX, R8
-	MOVQ    CX, R9
-	MOVQ    DI, R10
-	SUBQ    $0x01, R10
-	JL      gather_done
+	MOVBQZX  (BX), DI
+	INCQ     BX
+	VXORPS   Y0, Y0, Y0
+	VMOVUPS  table29<>+0(SB), Y1
+	VMOVUPS  table29<>+0(SB), Y2
+	CMPQ     DI, $0x06
+	JNE      not_degree_6
+	MOVL     (DX), DI
+	SHLQ     $0x05, DI
+	VMOVUPS  (AX)(DI*1), Y3
+	VPSUBW   (CX), Y3, Y3
+	VPXOR    Y3, Y0, Y0
+	VPABSW   Y3, Y4
+	VPMAXSW  Y1, Y4, Y5
+	VPMINSW  Y5, Y2, Y2
+	VPMINSW  Y4, Y1, Y1
+	MOVL     4(DX), R8
+	SHLQ     $0x05, R8
+	VMOVUPS  (AX)(R8*1), Y4
+	VPSUBW   32(CX), Y4, Y4
+	VPXOR    Y4, Y0, Y0
+	VPABSW   Y4, Y5
+	VPMAXSW  Y1, Y5, Y6
+	VPMINSW  Y6, Y2, Y2
+	VPMINSW  Y5, Y1, Y1
+	MOVL     8(DX), R9
+	SHLQ     $0x05, R9
+	VMOVUPS  (AX)(R9*1), Y5
+	VPSUBW   64(CX), Y5, Y5
+	VPXOR    Y5, Y0, Y0
+	VPABSW   Y5, Y6
+	VPMAXSW  Y1, Y6, Y7
+	VPMINSW  Y7, Y2, Y2
+	VPMINSW  Y6, Y1, Y1
+	MOVL     12(DX), R10
+	SHLQ     $0x05, R10
+	VMOVUPS  (AX)(R10*1), Y6
+	VPSUBW   96(CX), Y6, Y6
+	VPXOR    Y6, Y0, Y0
+	VPABSW   Y6, Y7
+	VPMAXSW  Y1, Y7, Y8
+	VPMINSW  Y8, Y2, Y2
+	VPMINSW  Y7, Y1, Y1
+	MOVL     16(DX), R11
+	SHLQ     $0x05, R11
+	VMOVUPS  (AX)(R11*1), Y7
+	VPSUBW   128(CX), Y7, Y7
+	VPXOR    Y7, Y0, Y0
+	VPABSW   Y7, Y8
+	VPMAXSW  Y1, Y8, Y9
+	VPMINSW  Y9, Y2, Y2
+	VPMINSW  Y8, Y1, Y1
+	MOVL     20(DX), R12
+	SHLQ     $0x05, R12
+	VMOVUPS  (AX)(R12*1), Y8
+	VPSUBW   160(CX), Y8, Y8
+	VPXOR    Y8, Y0, Y0
+	VPABSW   Y8, Y9
+	VPMAXSW  Y1, Y9, Y10
+	VPMINSW  Y10, Y2, Y2
+	VPMINSW  Y9, Y1, Y1
+	VPADDW   Y2, Y1, Y1
+	VPSUBUSW table30<>+0(SB), Y1, Y1
+	VPABSW   Y3, Y9
+	VPMINSW  Y2, Y9, Y9
+	VPSUBUSW Y9, Y1, Y9
+	VPXOR    Y0, Y3, Y10
+	VPOR     table31<>+0(SB), Y10, Y10
+	VPSIGNW  Y10, Y9, Y9
+	VMOVDQU  Y9, (CX)
+	VPADDW   Y9, Y3, Y3
+	VMOVDQU  Y3, (AX)(DI*1)
+	VPABSW   Y4, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y4, Y9
+	VPOR     table31<>+0(SB), Y9, Y9
+	VPSIGNW  Y9, Y3, Y3
+	VMOVDQU  Y3, 32(CX)
+	VPADDW   Y3, Y4, Y3
+	VMOVDQU  Y3, (AX)(R8*1)
+	VPABSW   Y5, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y5, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 64(CX)
+	VPADDW   Y3, Y5, Y3
+	VMOVDQU  Y3, (AX)(R9*1)
+	VPABSW   Y6, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y6, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 96(CX)
+	VPADDW   Y3, Y6, Y3
+	VMOVDQU  Y3, (AX)(R10*1)
+	VPABSW   Y7, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y7, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 128(CX)
+	VPADDW   Y3, Y7, Y3
+	VMOVDQU  Y3, (AX)(R11*1)
+	VPABSW   Y8, Y3
+	VPMINSW  Y2, Y3, Y2
+	VPSUBUSW Y2, Y1, Y1
+	VPXOR    Y0, Y8, Y0
+	VPOR     table31<>+0(SB), Y0, Y0
+	VPSIGNW  Y0, Y1, Y0
+	VMOVDQU  Y0, 160(CX)
+	VPADDW   Y0, Y8, Y0
+	VMOVDQU  Y0, (AX)(R12*1)
+	ADDQ     $0x00000018, DX
+	ADDQ     $0x000000c0, CX
+	JMP      degree_done
+
+not_degree_6:
+	CMPQ     DI, $0x07
+	JNE      not_degree_7
+	MOVL     (DX), DI
+	SHLQ     $0x05, DI
+	VMOVUPS  (AX)(DI*1), Y3
+	VPSUBW   (CX), Y3, Y3
+	VPXOR    Y3, Y0, Y0
+	VPABSW   Y3, Y4
+	VPMAXSW  Y1, Y4, Y5
+	VPMINSW  Y5, Y2, Y2
+	VPMINSW  Y4, Y1, Y1
+	MOVL     4(DX), R8
+	SHLQ     $0x05, R8
+	VMOVUPS  (AX)(R8*1), Y4
+	VPSUBW   32(CX), Y4, Y4
+	VPXOR    Y4, Y0, Y0
+	VPABSW   Y4, Y5
+	VPMAXSW  Y1, Y5, Y6
+	VPMINSW  Y6, Y2, Y2
+	VPMINSW  Y5, Y1, Y1
+	MOVL     8(DX), R9
+	SHLQ     $0x05, R9
+	VMOVUPS  (AX)(R9*1), Y5
+	VPSUBW   64(CX), Y5, Y5
+	VPXOR    Y5, Y0, Y0
+	VPABSW   Y5, Y6
+	VPMAXSW  Y1, Y6, Y7
+	VPMINSW  Y7, Y2, Y2
+	VPMINSW  Y6, Y1, Y1
+	MOVL     12(DX), R10
+	SHLQ     $0x05, R10
+	VMOVUPS  (AX)(R10*1), Y6
+	VPSUBW   96(CX), Y6, Y6
+	VPXOR    Y6, Y0, Y0
+	VPABSW   Y6, Y7
+	VPMAXSW  Y1, Y7, Y8
+	VPMINSW  Y8, Y2, Y2
+	VPMINSW  Y7, Y1, Y1
+	MOVL     16(DX), R11
+	SHLQ     $0x05, R11
+	VMOVUPS  (AX)(R11*1), Y7
+	VPSUBW   128(CX), Y7, Y7
+	VPXOR    Y7, Y0, Y0
+	VPABSW   Y7, Y8
+	VPMAXSW  Y1, Y8, Y9
+	VPMINSW  Y9, Y2, Y2
+	VPMINSW  Y8, Y1, Y1
+	MOVL     20(DX), R12
+	SHLQ     $0x05, R12
+	VMOVUPS  (AX)(R12*1), Y8
+	VPSUBW   160(CX), Y8, Y8
+	VPXOR    Y8, Y0, Y0
+	VPABSW   Y8, Y9
+	VPMAXSW  Y1, Y9, Y10
+	VPMINSW  Y10, Y2, Y2
+	VPMINSW  Y9, Y1, Y1
+	MOVL     24(DX), R13
+	SHLQ     $0x05, R13
+	VMOVUPS  (AX)(R13*1), Y9
+	VPSUBW   192(CX), Y9, Y9
+	VPXOR    Y9, Y0, Y0
+	VPABSW   Y9, Y10
+	VPMAXSW  Y1, Y10, Y11
+	VPMINSW  Y11, Y2, Y2
+	VPMINSW  Y10, Y1, Y1
+	VPADDW   Y2, Y1, Y1
+	VPSUBUSW table30<>+0(SB), Y1, Y1
+	VPABSW   Y3, Y10
+	VPMINSW  Y2, Y10, Y10
+	VPSUBUSW Y10, Y1, Y10
+	VPXOR    Y0, Y3, Y11
+	VPOR     table31<>+0(SB), Y11, Y11
+	VPSIGNW  Y11, Y10, Y10
+	VMOVDQU  Y10, (CX)
+	VPADDW   Y10, Y3, Y3
+	VMOVDQU  Y3, (AX)(DI*1)
+	VPABSW   Y4, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y4, Y10
+	VPOR     table31<>+0(SB), Y10, Y10
+	VPSIGNW  Y10, Y3, Y3
+	VMOVDQU  Y3, 32(CX)
+	VPADDW   Y3, Y4, Y3
+	VMOVDQU  Y3, (AX)(R8*1)
+	VPABSW   Y5, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y5, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 64(CX)
+	VPADDW   Y3, Y5, Y3
+	VMOVDQU  Y3, (AX)(R9*1)
+	VPABSW   Y6, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y6, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 96(CX)
+	VPADDW   Y3, Y6, Y3
+	VMOVDQU  Y3, (AX)(R10*1)
+	VPABSW   Y7, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y7, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 128(CX)
+	VPADDW   Y3, Y7, Y3
+	VMOVDQU  Y3, (AX)(R11*1)
+	VPABSW   Y8, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y8, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 160(CX)
+	VPADDW   Y3, Y8, Y3
+	VMOVDQU  Y3, (AX)(R12*1)
+	VPABSW   Y9, Y3
+	VPMINSW  Y2, Y3, Y2
+	VPSUBUSW Y2, Y1, Y1
+	VPXOR    Y0, Y9, Y0
+	VPOR     table31<>+0(SB), Y0, Y0
+	VPSIGNW  Y0, Y1, Y0
+	VMOVDQU  Y0, 192(CX)
+	VPADDW   Y0, Y9, Y0
+	VMOVDQU  Y0, (AX)(R13*1)
+	ADDQ     $0x0000001c, DX
+	ADDQ     $0x000000e0, CX
+	JMP      degree_done
+
+not_degree_7:
+	CMPQ     DI, $0x08
+	JNE      not_degree_8
+	MOVL     (DX), DI
+	SHLQ     $0x05, DI
+	VMOVUPS  (AX)(DI*1), Y3
+	VPSUBW   (CX), Y3, Y3
+	VPXOR    Y3, Y0, Y0
+	VPABSW   Y3, Y4
+	VPMAXSW  Y1, Y4, Y5
+	VPMINSW  Y5, Y2, Y2
+	VPMINSW  Y4, Y1, Y1
+	MOVL     4(DX), R8
+	SHLQ     $0x05, R8
+	VMOVUPS  (AX)(R8*1), Y4
+	VPSUBW   32(CX), Y4, Y4
+	VPXOR    Y4, Y0, Y0
+	VPABSW   Y4, Y5
+	VPMAXSW  Y1, Y5, Y6
+	VPMINSW  Y6, Y2, Y2
+	VPMINSW  Y5, Y1, Y1
+	MOVL     8(DX), R9
+	SHLQ     $0x05, R9
+	VMOVUPS  (AX)(R9*1), Y5
+	VPSUBW   64(CX), Y5, Y5
+	VPXOR    Y5, Y0, Y0
+	VPABSW   Y5, Y6
+	VPMAXSW  Y1, Y6, Y7
+	VPMINSW  Y7, Y2, Y2
+	VPMINSW  Y6, Y1, Y1
+	MOVL     12(DX), R10
+	SHLQ     $0x05, R10
+	VMOVUPS  (AX)(R10*1), Y6
+	VPSUBW   96(CX), Y6, Y6
+	VPXOR    Y6, Y0, Y0
+	VPABSW   Y6, Y7
+	VPMAXSW  Y1, Y7, Y8
+	VPMINSW  Y8, Y2, Y2
+	VPMINSW  Y7, Y1, Y1
+	MOVL     16(DX), R11
+	SHLQ     $0x05, R11
+	VMOVUPS  (AX)(R11*1), Y7
+	VPSUBW   128(CX), Y7, Y7
+	VPXOR    Y7, Y0, Y0
+	VPABSW   Y7, Y8
+	VPMAXSW  Y1, Y8, Y9
+	VPMINSW  Y9, Y2, Y2
+	VPMINSW  Y8, Y1, Y1
+	MOVL     20(DX), R12
+	SHLQ     $0x05, R12
+	VMOVUPS  (AX)(R12*1), Y8
+	VPSUBW   160(CX), Y8, Y8
+	VPXOR    Y8, Y0, Y0
+	VPABSW   Y8, Y9
+	VPMAXSW  Y1, Y9, Y10
+	VPMINSW  Y10, Y2, Y2
+	VPMINSW  Y9, Y1, Y1
+	MOVL     24(DX), R13
+	SHLQ     $0x05, R13
+	VMOVUPS  (AX)(R13*1), Y9
+	VPSUBW   192(CX), Y9, Y9
+	VPXOR    Y9, Y0, Y0
+	VPABSW   Y9, Y10
+	VPMAXSW  Y1, Y10, Y11
+	VPMINSW  Y11, Y2, Y2
+	VPMINSW  Y10, Y1, Y1
+	MOVL     28(DX), R14
+	SHLQ     $0x05, R14
+	VMOVUPS  (AX)(R14*1), Y10
+	VPSUBW   224(CX), Y10, Y10
+	VPXOR    Y10, Y0, Y0
+	VPABSW   Y10, Y11
+	VPMAXSW  Y1, Y11, Y12
+	VPMINSW  Y12, Y2, Y2
+	VPMINSW  Y11, Y1, Y1
+	VPADDW   Y2, Y1, Y1
+	VPSUBUSW table30<>+0(SB), Y1, Y1
+	VPABSW   Y3, Y11
+	VPMINSW  Y2, Y11, Y11
+	VPSUBUSW Y11, Y1, Y11
+	VPXOR    Y0, Y3, Y12
+	VPOR     table31<>+0(SB), Y12, Y12
+	VPSIGNW  Y12, Y11, Y11
+	VMOVDQU  Y11, (CX)
+	VPADDW   Y11, Y3, Y3
+	VMOVDQU  Y3, (AX)(DI*1)
+	VPABSW   Y4, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y4, Y11
+	VPOR     table31<>+0(SB), Y11, Y11
+	VPSIGNW  Y11, Y3, Y3
+	VMOVDQU  Y3, 32(CX)
+	VPADDW   Y3, Y4, Y3
+	VMOVDQU  Y3, (AX)(R8*1)
+	VPABSW   Y5, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y5, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 64(CX)
+	VPADDW   Y3, Y5, Y3
+	VMOVDQU  Y3, (AX)(R9*1)
+	VPABSW   Y6, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y6, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 96(CX)
+	VPADDW   Y3, Y6, Y3
+	VMOVDQU  Y3, (AX)(R10*1)
+	VPABSW   Y7, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y7, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 128(CX)
+	VPADDW   Y3, Y7, Y3
+	VMOVDQU  Y3, (AX)(R11*1)
+	VPABSW   Y8, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y8, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 160(CX)
+	VPADDW   Y3, Y8, Y3
+	VMOVDQU  Y3, (AX)(R12*1)
+	VPABSW   Y9, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y9, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 192(CX)
+	VPADDW   Y3, Y9, Y3
+	VMOVDQU  Y3, (AX)(R13*1)
+	VPABSW   Y10, Y3
+	VPMINSW  Y2, Y3, Y2
+	VPSUBUSW Y2, Y1, Y1
+	VPXOR    Y0, Y10, Y0
+	VPOR     table31<>+0(SB), Y0, Y0
+	VPSIGNW  Y0, Y1, Y0
+	VMOVDQU  Y0, 224(CX)
+	VPADDW   Y0, Y10, Y0
+	VMOVDQU  Y0, (AX)(R14*1)
+	ADDQ     $0x00000020, DX
+	ADDQ     $0x00000100, CX
+	JMP      degree_done
+
+not_degree_8:
+	CMPQ     DI, $0x05
+	JNE      not_degree_5
+	MOVL     (DX), DI
+	SHLQ     $0x05, DI
+	VMOVUPS  (AX)(DI*1), Y3
+	VPSUBW   (CX), Y3, Y3
+	VPXOR    Y3, Y0, Y0
+	VPABSW   Y3, Y4
+	VPMAXSW  Y1, Y4, Y5
+	VPMINSW  Y5, Y2, Y2
+	VPMINSW  Y4, Y1, Y1
+	MOVL     4(DX), R8
+	SHLQ     $0x05, R8
+	VMOVUPS  (AX)(R8*1), Y4
+	VPSUBW   32(CX), Y4, Y4
+	VPXOR    Y4, Y0, Y0
+	VPABSW   Y4, Y5
+	VPMAXSW  Y1, Y5, Y6
+	VPMINSW  Y6, Y2, Y2
+	VPMINSW  Y5, Y1, Y1
+	MOVL     8(DX), R9
+	SHLQ     $0x05, R9
+	VMOVUPS  (AX)(R9*1), Y5
+	VPSUBW   64(CX), Y5, Y5
+	VPXOR    Y5, Y0, Y0
+	VPABSW   Y5, Y6
+	VPMAXSW  Y1, Y6, Y7
+	VPMINSW  Y7, Y2, Y2
+	VPMINSW  Y6, Y1, Y1
+	MOVL     12(DX), R10
+	SHLQ     $0x05, R10
+	VMOVUPS  (AX)(R10*1), Y6
+	VPSUBW   96(CX), Y6, Y6
+	VPXOR    Y6, Y0, Y0
+	VPABSW   Y6, Y7
+	VPMAXSW  Y1, Y7, Y8
+	VPMINSW  Y8, Y2, Y2
+	VPMINSW  Y7, Y1, Y1
+	MOVL     16(DX), R11
+	SHLQ     $0x05, R11
+	VMOVUPS  (AX)(R11*1), Y7
+	VPSUBW   128(CX), Y7, Y7
+	VPXOR    Y7, Y0, Y0
+	VPABSW   Y7, Y8
+	VPMAXSW  Y1, Y8, Y9
+	VPMINSW  Y9, Y2, Y2
+	VPMINSW  Y8, Y1, Y1
+	VPADDW   Y2, Y1, Y1
+	VPSUBUSW table30<>+0(SB), Y1, Y1
+	VPABSW   Y3, Y8
+	VPMINSW  Y2, Y8, Y8
+	VPSUBUSW Y8, Y1, Y8
+	VPXOR    Y0, Y3, Y9
+	VPOR     table31<>+0(SB), Y9, Y9
+	VPSIGNW  Y9, Y8, Y8
+	VMOVDQU  Y8, (CX)
+	VPADDW   Y8, Y3, Y3
+	VMOVDQU  Y3, (AX)(DI*1)
+	VPABSW   Y4, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y4, Y8
+	VPOR     table31<>+0(SB), Y8, Y8
+	VPSIGNW  Y8, Y3, Y3
+	VMOVDQU  Y3, 32(CX)
+	VPADDW   Y3, Y4, Y3
+	VMOVDQU  Y3, (AX)(R8*1)
+	VPABSW   Y5, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y5, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 64(CX)
+	VPADDW   Y3, Y5, Y3
+	VMOVDQU  Y3, (AX)(R9*1)
+	VPABSW   Y6, Y3
+	VPMINSW  Y2, Y3, Y3
+	VPSUBUSW Y3, Y1, Y3
+	VPXOR    Y0, Y6, Y4
+	VPOR     table31<>+0(SB), Y4, Y4
+	VPSIGNW  Y4, Y3, Y3
+	VMOVDQU  Y3, 96(CX)
+	VPADDW   Y3, Y6, Y3
+	VMOVDQU  Y3, (AX)(R10*1)
+	VPABSW   Y7, Y3
+	VPMINSW  Y2, Y3, Y2
+	VPSUBUSW Y2, Y1, Y1
+	VPXOR    Y0, Y7, Y0
+	VPOR     table31<>+0(SB), Y0, Y0
+	VPSIGNW  Y0, Y1, Y0
+	VMOVDQU  Y0, 128(CX)
+	VPADDW   Y0, Y7, Y0
+	VMOVDQU  Y0, (AX)(R11*1)
+	ADDQ     $0x00000014, DX
+	ADDQ     $0x000000a0, CX
+	JMP      degree_done
+
+not_degree_5:
+	MOVQ DX, R8
+	MOVQ CX, R9
+	MOVQ DI, R10
+	SUBQ $0x01, R10
+	JL   gather_done
 
 gather:
 	MOVL    (R8), R11
-	ADDQ    $0x00000004, R8
 	SHLQ    $0x05, R11
-	VMOVDQU (AX)(R11*1), Y6
-	VPSUBW  (R9), Y6, Y6
-	VMOVDQU Y6, (R9)
-	VPXOR   Y6, Y3, Y3
-	VPABSW  Y6, Y7
-	VPMAXSW Y7, Y4, Y6
-	VPMINSW Y7, Y4, Y4
-	VPMINSW Y6, Y5, Y5
+	VMOVUPS (AX)(R11*1), Y3
+	VPSUBW  (R9), Y3, Y3
+	VPXOR   Y3, Y0, Y0
+	VPABSW  Y3, Y4
+	VPMAXSW Y1, Y4, Y5
+	VPMINSW Y5, Y2, Y2
+	VPMINSW Y4, Y1, Y1
+	VMOVDQU Y3, (R9)
+	ADDQ    $0x00000004, R8
 	ADDQ    $0x00000020, R9
 	SUBQ    $0x01, R10
 	JGE     gather
 
 gather_done:
-	VPADDW   Y5, Y4, Y4
-	VPSUBUSW Y1, Y4, Y4
+	VPADDW   Y2, Y1, Y1
+	VPSUBUSW table30<>+0(SB), Y1, Y1
 	SUBQ     $0x01, DI
 	JL       scatter_done
 
 scatter:
-	VMOVDQU  (CX), Y6
-	VPABSW   Y6, Y7
-	VPMINSW  Y7, Y5, Y7
-	VPSUBUSW Y7, Y4, Y7
-	VPXOR    Y6, Y3, Y8
-	VPOR     Y2, Y8, Y8
-	VPSIGNW  Y8, Y7, Y7
-	VMOVDQU  Y7, (CX)
-	VPADDW   Y7, Y6, Y6
+	VMOVUPS  (CX), Y3
 	MOVL     (DX), R8
-	ADDQ     $0x00000004, DX
 	SHLQ     $0x05, R8
-	VMOVDQU  Y6, (AX)(R8*1)
+	VPABSW   Y3, Y4
+	VPMINSW  Y2, Y4, Y4
+	VPSUBUSW Y4, Y1, Y4
+	VPXOR    Y0, Y3, Y5
+	VPOR     table31<>+0(SB), Y5, Y5
+	VPSIGNW  Y5, Y4, Y4
+	VMOVDQU  Y4, (CX)
+	VPADDW   Y4, Y3, Y3
+	VMOVDQU  Y3, (AX)(R8*1)
+	ADDQ     $0x00000004, DX
 	ADDQ     $0x00000020, CX
 	SUBQ     $0x01, DI
 	JGE      scatter
 
 scatter_done:
+degree_done:
 	SUBQ $0x01, SI
 	JGE  check
 
@@ -3872,83 +8841,256 @@ check_done:
 	VZEROUPPER
 	RET
 
-DATA table27<>+0(SB)/8, $0x03e803e803e803e8
-DATA table27<>+8(SB)/8, $0x03e803e803e803e8
-DATA table27<>+16(SB)/8, $0x03e803e803e803e8
-DATA table27<>+24(SB)/8, $0x03e803e803e803e8
-DATA table27<>+32(SB)/8, $0x03e803e803e803e8
-DATA table27<>+40(SB)/8, $0x03e803e803e803e8
-DATA table27<>+48(SB)/8, $0x03e803e803e803e8
-DATA table27<>+56(SB)/8, $0x03e803e803e803e8
-GLOBL table27<>(SB), RODATA|NOPTR, $64
-
-DATA table28<>+0(SB)/8, $0x000a000a000a000a
-DATA table28<>+8(SB)/8, $0x000a000a000a000a
-DATA table28<>+16(SB)/8, $0x000a000a000a000a
-DATA table28<>+24(SB)/8, $0x000a000a000a000a
-DATA table28<>+32(SB)/8, $0x000a000a000a000a
-DATA table28<>+40(SB)/8, $0x000a000a000a000a
-DATA table28<>+48(SB)/8, $0x000a000a000a000a
-DATA table28<>+56(SB)/8, $0x000a000a000a000a
-GLOBL table28<>(SB), RODATA|NOPTR, $64
-
-DATA table29<>+0(SB)/8, $0x0001000100010001
-DATA table29<>+8(SB)/8, $0x0001000100010001
-DATA table29<>+16(SB)/8, $0x0001000100010001
-DATA table29<>+24(SB)/8, $0x0001000100010001
-DATA table29<>+32(SB)/8, $0x0001000100010001
-DATA table29<>+40(SB)/8, $0x0001000100010001
-DATA table29<>+48(SB)/8, $0x0001000100010001
-DATA table29<>+56(SB)/8, $0x0001000100010001
+DATA table29<>+0(SB)/8, $0x03e803e803e803e8
+DATA table29<>+8(SB)/8, $0x03e803e803e803e8
+DATA table29<>+16(SB)/8, $0x03e803e803e803e8
+DATA table29<>+24(SB)/8, $0x03e803e803e803e8
+DATA table29<>+32(SB)/8, $0x03e803e803e803e8
+DATA table29<>+40(SB)/8, $0x03e803e803e803e8
+DATA table29<>+48(SB)/8, $0x03e803e803e803e8
+DATA table29<>+56(SB)/8, $0x03e803e803e803e8
 GLOBL table29<>(SB), RODATA|NOPTR, $64
 
-// func unsettledAVX2(totals []byte, cols []uint32, degrees []uint8) uint32
+DATA table30<>+0(SB)/8, $0x000a000a000a000a
+DATA table30<>+8(SB)/8, $0x000a000a000a000a
+DATA table30<>+16(SB)/8, $0x000a000a000a000a
+DATA table30<>+24(SB)/8, $0x000a000a000a000a
+DATA table30<>+32(SB)/8, $0x000a000a000a000a
+DATA table30<>+40(SB)/8, $0x000a000a000a000a
+DATA table30<>+48(SB)/8, $0x000a000a000a000a
+DATA table30<>+56(SB)/8, $0x000a000a000a000a
+GLOBL table30<>(SB), RODATA|NOPTR, $64
+
+DATA table31<>+0(SB)/8, $0x0001000100010001
+DATA table31<>+8(SB)/8, $0x0001000100010001
+DATA table31<>+16(SB)/8, $0x0001000100010001
+DATA table31<>+24(SB)/8, $0x0001000100010001
+DATA table31<>+32(SB)/8, $0x0001000100010001
+DATA table31<>+40(SB)/8, $0x0001000100010001
+DATA table31<>+48(SB)/8, $0x0001000100010001
+DATA table31<>+56(SB)/8, $0x0001000100010001
+GLOBL table31<>(SB), RODATA|NOPTR, $64
+
+// func failingLanesAVX2(totals []byte, cols []uint32, degrees []uint8) uint32
 // Requires: AVX, AVX2
-TEXT ·unsettledAVX2(SB), NOSPLIT, $0-76
+TEXT ·failingLanesAVX2(SB), $0-76
 	MOVQ   totals_base+0(FP), AX
 	MOVQ   cols_base+24(FP), CX
 	MOVQ   degrees_base+48(FP), DX
 	VXORPS Y0, Y0, Y0
-	VXORPS Y1, Y1, Y1
 	MOVQ   degrees_len+56(FP), BX
 	SUBQ   $0x01, BX
 	JL     check_done
 
 check:
-	VXORPS  Y2, Y2, Y2
 	MOVBQZX (DX), SI
 	INCQ    DX
-	SUBQ    $0x01, SI
-	JL      edge_done
+	VXORPS  Y1, Y1, Y1
+	CMPQ    SI, $0x06
+	JNE     not_degree_6
+	MOVL    (CX), SI
+	SHLQ    $0x05, SI
+	VPXOR   (AX)(SI*1), Y1, Y1
+	MOVL    4(CX), SI
+	SHLQ    $0x05, SI
+	VPXOR   (AX)(SI*1), Y1, Y1
+	MOVL    8(CX), SI
+	SHLQ    $0x05, SI
+	VPXOR   (AX)(SI*1), Y1, Y1
+	MOVL    12(CX), SI
+	SHLQ    $0x05, SI
+	VPXOR   (AX)(SI*1), Y1, Y1
+	MOVL    16(CX), SI
+	SHLQ    $0x05, SI
+	VPXOR   (AX)(SI*1), Y1, Y1
+	MOVL    20(CX), SI
+	SHLQ    $0x05, SI
+	VPXOR   (AX)(SI*1), Y1, Y1
+	ADDQ    $0x00000018, CX
+	JMP     degree_done
+
+not_degree_6:
+	CMPQ  SI, $0x07
+	JNE   not_degree_7
+	MOVL  (CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  4(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  8(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  12(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  16(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  20(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  24(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	ADDQ  $0x0000001c, CX
+	JMP   degree_done
+
+not_degree_7:
+	CMPQ  SI, $0x08
+	JNE   not_degree_8
+	MOVL  (CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  4(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  8(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  12(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  16(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  20(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  24(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  28(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	ADDQ  $0x00000020, CX
+	JMP   degree_done
+
+not_degree_8:
+	CMPQ  SI, $0x05
+	JNE   not_degree_5
+	MOVL  (CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  4(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  8(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  12(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  16(CX), SI
+	SHLQ  $0x05, SI
+	VPXOR (AX)(SI*1), Y1, Y1
+	ADDQ  $0x00000014, CX
+	JMP   degree_done
+
+not_degree_5:
+	SUBQ $0x01, SI
+	JL   edge_done
 
 edge:
 	MOVL  (CX), DI
-	ADDQ  $0x00000004, CX
 	SHLQ  $0x05, DI
-	VPXOR (AX)(DI*1), Y2, Y2
+	VPXOR (AX)(DI*1), Y1, Y1
+	ADDQ  $0x00000004, CX
 	SUBQ  $0x01, SI
 	JGE   edge
 
 edge_done:
-	VPOR Y2, Y0, Y0
+degree_done:
+	VPOR Y1, Y0, Y0
 	SUBQ $0x01, BX
 	JGE  check
 
 check_done:
-	MOVQ totals_len+8(FP), CX
-	SUBQ $0x01, CX
-	JL   symbol_done
-
-symbol:
-	VPCMPEQW (AX), Y1, Y2
-	VPOR     Y2, Y0, Y0
-	ADDQ     $0x00000020, AX
-	SUBQ     $0x01, CX
-	JGE      symbol
-
-symbol_done:
 	VPMOVMSKB Y0, AX
 	ANDL      $0xaaaaaaaa, AX
 	MOVL      AX, ret+72(FP)
 	VZEROUPPER
 	RET
+
+// func hardenLanesAVX2(signs []uint32, totals []byte) uint32
+// Requires: AVX, AVX2
+TEXT ·hardenLanesAVX2(SB), $0-52
+	MOVQ   signs_base+0(FP), AX
+	MOVQ   totals_base+24(FP), CX
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	MOVQ   totals_len+32(FP), DX
+	SUBQ   $0x01, DX
+	JL     symbol_done
+
+symbol:
+	VMOVUPS   (CX), Y2
+	VPMOVMSKB Y2, BX
+	ANDL      $0xaaaaaaaa, BX
+	MOVL      BX, (AX)
+	VPCMPEQW  Y1, Y2, Y2
+	VPOR      Y2, Y0, Y0
+	ADDQ      $0x00000004, AX
+	ADDQ      $0x00000020, CX
+	SUBQ      $0x01, DX
+	JGE       symbol
+
+symbol_done:
+	VPMOVMSKB Y0, AX
+	ANDL      $0xaaaaaaaa, AX
+	MOVL      AX, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// func lookUpAVX2(dst []uint8, words []uint32, shift uint64, table *byte)
+// Requires: AVX, AVX2
+TEXT ·lookUpAVX2(SB), $0-64
+	MOVQ           dst_base+0(FP), AX
+	MOVQ           words_base+24(FP), CX
+	MOVQ           dst_len+8(FP), DX
+	MOVQ           shift+48(FP), BX
+	VMOVQ          BX, X0
+	MOVQ           table+56(FP), BX
+	VBROADCASTI128 (BX), Y1
+	VMOVUPS        table14<>+0(SB), Y2
+	VMOVUPS        table32<>+0(SB), Y3
+	SUBQ           $0x20, DX
+	JL             words_done
+
+words:
+	VMOVUPS   (CX), Y4
+	VPSRLD    X0, Y4, Y4
+	VANDPS    Y2, Y4, Y4
+	VMOVUPS   32(CX), Y5
+	VPSRLD    X0, Y5, Y5
+	VANDPS    Y2, Y5, Y5
+	VMOVUPS   64(CX), Y6
+	VPSRLD    X0, Y6, Y6
+	VANDPS    Y2, Y6, Y6
+	VMOVUPS   96(CX), Y7
+	VPSRLD    X0, Y7, Y7
+	VANDPS    Y2, Y7, Y7
+	VPACKUSDW Y5, Y4, Y4
+	VPACKUSDW Y7, Y6, Y5
+	VPACKUSWB Y5, Y4, Y4
+	VPERMD    Y4, Y3, Y4
+	VPSHUFB   Y4, Y1, Y4
+	VMOVDQU   Y4, (AX)
+	ADDQ      $0x00000020, AX
+	ADDQ      $0x00000080, CX
+	SUBQ      $0x20, DX
+	JGE       words
+
+words_done:
+	VZEROUPPER
+	RET
+
+DATA table32<>+0(SB)/8, $0x0000000400000000
+DATA table32<>+8(SB)/8, $0x0000000500000001
+DATA table32<>+16(SB)/8, $0x0000000600000002
+DATA table32<>+24(SB)/8, $0x0000000700000003
+DATA table32<>+32(SB)/8, $0x0000000400000000
+DATA table32<>+40(SB)/8, $0x0000000500000001
+DATA table32<>+48(SB)/8, $0x0000000600000002
+DATA table32<>+56(SB)/8, $0x0000000700000003
+GLOBL table32<>(SB), RODATA|NOPTR, $64

@@ -87,6 +87,9 @@ func TestLikelihoodKernels(t *testing.T) {
 		compareVectors(t, "pairLikelihoods", k, make([]vector, tiles*pairs), 0, func(k *kernels, v []vector) {
 			k.pairLikelihoods(v, x.Y[:n], x.HA, x.HB, 2.5)
 		})
+		compareVectors(t, "roughSoftBits", k, make([]vector, tiles*planes), 1e-4, func(k *kernels, v []vector) {
+			k.roughSoftBits(v, x.Y[:n], x.HA, x.HB, 2.5)
+		})
 		for _, m := range hardMappings {
 			model, known := newSingleModel(m, routeA), randomSymbols(rng, n, 256)
 			model.gain, model.strayWeight = 2.5, 0.01
@@ -118,20 +121,21 @@ func TestPlanarKernels(t *testing.T) {
 
 // testLayer returns checks of unlike degrees on distinct symbols below n.
 func testLayer(rng *rand.Rand, n int) (cols []uint32, degrees []uint8) {
-	degrees = []uint8{6, 1, 2, 17, 3}
-	for _, col := range rng.Perm(n)[:6+1+2+17+3] {
+	degrees = []uint8{6, 1, 2, 17, 5, 8, 7, 4}
+	for _, col := range rng.Perm(n)[:6+1+2+17+5+8+7+4] {
 		cols = append(cols, uint32(col))
 	}
 	return cols, degrees
 }
 
 func TestMessageKernels(t *testing.T) {
-	const n = 40
+	const n = 60
 	forEachFastKernel(t, func(t *testing.T, k *kernels, rng *rand.Rand) {
 		cols, degrees := testLayer(rng, n)
 		state, inputs := randomVectors(rng, n+len(cols), 0.1, 1), randomVectors(rng, len(cols), 0.1, 1)
 		for _, keep := range []bool{false, true} {
-			compareVectors(t, "toChecks", k, state, 1e-6, func(k *kernels, v []vector) { k.toChecks(v[n:], v[:n], inputs, cols, keep) })
+			compareVectors(t, "toChecks", k, state, 1e-3, func(k *kernels, v []vector) { k.toChecks(v[n:], v[:n], inputs, cols, keep) })
+			compareVectors(t, "first toChecks", k, state, 1e-6, func(k *kernels, v []vector) { k.toChecks(v[n:], v[:n], nil, cols, keep) })
 		}
 		coefs := randomSymbols(rng, len(cols), pairs)
 		compareExactly(t, "permute", k, inputs, func(k *kernels, v []vector) { k.permute(v, coefs, &intoCheck) })
@@ -143,12 +147,13 @@ func TestMessageKernels(t *testing.T) {
 }
 
 func TestMinSumKernels(t *testing.T) {
-	const n = 48
+	const n = 64
 	forEachFastKernel(t, func(t *testing.T, k *kernels, rng *rand.Rand) {
 		rows := make([]uint32, batchBlocks*n)
 		for i := range rows {
 			rows[i] = rng.Uint32()
 		}
+		compareExactly(t, "lookUp", k, make([]uint8, 3*lookUpStep), func(k *kernels, v []uint8) { k.lookUp(v, rows, 6, &softMappings[5]) })
 		compareExactly(t, "interleave", k, make([]lanes, n), func(k *kernels, v []lanes) { k.interleave(v, rows) })
 		for _, size := range []int{3, 40, 3000} {
 			cols, degrees := testLayer(rng, n)
@@ -159,9 +164,12 @@ func TestMinSumKernels(t *testing.T) {
 				}
 			}
 			compareExactly(t, "minSum", k, state, func(k *kernels, v []lanes) { k.minSum(v[:n], v[n:], cols, degrees, 2*batchBlocks) })
-			if got, want := k.unsettled(state[:n], cols, degrees[:2]), unsettledGo(state[:n], cols, degrees[:2]); got != want {
-				t.Errorf("unsettled = %#x, want %#x", got, want)
-			}
+			compareExactly(t, "failingLanes and hardenLanes", k, make([]uint32, 1+len(degrees)+n), func(k *kernels, v []uint32) {
+				v[0] = k.hardenLanes(v[1+len(degrees):], state[:n])
+				for i, first := 0, 0; i < len(degrees); i, first = i+1, first+int(degrees[i]) {
+					v[1+i] = k.failingLanes(state[:n], cols[first:], degrees[i:min(i+2, len(degrees))])
+				}
+			})
 		}
 	})
 }

@@ -48,33 +48,52 @@ func (e *engine) runMinSum() {
 		return
 	}
 	e.kernels.interleave(m.totals, m.rows)
-	totals := m.totals[:e.n]
 	for done := 0; ; done++ {
-		unsettled, needed := e.kernels.unsettled(totals, e.cols, e.degrees), 0
-		for i, a := range m.waiting {
-			switch {
-			case a.found:
-			case unsettled>>(4*i)&0b1010 == 0:
-				a.found, a.iterations = true, done
-				readLanes(a.word, totals, i)
-			default:
-				needed = 2 * (i + 1)
-			}
-		}
+		needed := e.takeSettled(done)
 		if needed == 0 || done == minSumIterations || !e.mayIterate(done) {
 			break
 		}
 		if done == 0 {
 			clear(m.messages)
 		}
-		e.kernels.minSum(totals, m.messages, e.cols, e.degrees, needed)
+		e.kernels.minSum(m.totals, m.messages, e.cols, e.degrees, needed)
 	}
 	m.waiting = m.waiting[:0]
 }
 
-func readLanes(word []uint8, totals []lanes, block int) {
-	low := uint(block) % batchBlocks * 2
-	for n := range word[:len(totals)] {
-		word[n] = uint8(uint16(totals[n][low])>>15 | uint16(totals[n][low+1])>>15<<1)
+// takeSettled copies out the words that have just been found, and returns how
+// many lanes it takes to cover the others.
+func (e *engine) takeSettled(iterations int) (needed int) {
+	m := &e.minSum
+	// A word that is far from right fails one of the first few checks.
+	failing := e.kernels.failingLanes(m.totals, e.cols, e.degrees[:min(len(e.degrees), 32)])
+	if m.anyNew(failing) {
+		failing = e.kernels.failingLanes(m.totals, e.cols, e.degrees)
 	}
+	if m.anyNew(failing) {
+		failing |= e.kernels.hardenLanes(e.flags, m.totals[:e.n])
+	}
+	for i, a := range m.waiting {
+		switch {
+		case a.found:
+		case passes(failing, i):
+			a.found, a.iterations = true, iterations
+			e.lookUp(a.word, e.flags, 4*i, &laneSigns)
+		default:
+			needed = 2 * (i + 1)
+		}
+	}
+	return needed
+}
+
+// passes reports whether both lanes of the i-th word are absent from failing.
+func passes(failing uint32, i int) bool { return failing>>(4*i)&0b1111 == 0 }
+
+func (m *minSum) anyNew(failing uint32) bool {
+	for i, a := range m.waiting {
+		if !a.found && passes(failing, i) {
+			return true
+		}
+	}
+	return false
 }

@@ -21,7 +21,7 @@ func transform4(a, b, c, d float32) (w0, w1, w2, w3 float32) {
 func (v *vector) average(mean *averaging) {
 	var t vector
 	for i := range t {
-		t[i] = v[i] + mean.pairWeight[i]*v[mean.partner[i]%width]
+		t[i] = v[i] + mean.nearWeight[i]*v[mean.near[i]%width]
 	}
 	for i := range v {
 		v[i] = mean.ownWeight[i]*t[i] + mean.farWeight[i]*t[mean.far[i]%width]
@@ -42,10 +42,12 @@ func averageGo(v []vector, mean *averaging) {
 
 func toChecksGo(spectra, beliefs, messages []vector, cols []uint32, keep bool) {
 	for e, col := range cols {
-		spectrum, belief, message := &spectra[e], &beliefs[col], &messages[e]
-		var quotient vector
-		for i := range quotient {
-			quotient[i] = belief[i] / message[i]
+		spectrum, belief := &spectra[e], &beliefs[col]
+		quotient := *belief
+		if messages != nil {
+			for i, message := range &messages[e] {
+				quotient[i] /= message
+			}
 		}
 		*spectrum = quotient
 		spectrum.transform()
@@ -152,7 +154,7 @@ func minSumGo(totals, messages []lanes, cols []uint32, degrees []uint8, count in
 	}
 }
 
-func unsettledGo(totals []lanes, cols []uint32, degrees []uint8) uint32 {
+func failingLanesGo(totals []lanes, cols []uint32, degrees []uint8) uint32 {
 	var bad lanes
 	for _, degree := range degrees {
 		var signs lanes
@@ -166,13 +168,22 @@ func unsettledGo(totals []lanes, cols []uint32, degrees []uint8) uint32 {
 		}
 		cols = cols[degree:]
 	}
+	return bad.signs()
+}
+
+func hardenLanesGo(signs []uint32, totals []lanes) uint32 {
+	var ties lanes
 	for n := range totals {
+		signs[n] = totals[n].signs()
 		for lane, x := range &totals[n] {
-			bad[lane] |= ^(x | -x)
+			ties[lane] |= ^(x | -x)
 		}
 	}
-	var mask uint32
-	for lane, x := range bad {
+	return ties.signs()
+}
+
+func (l *lanes) signs() (mask uint32) {
+	for lane, x := range l {
 		mask |= uint32(uint16(x)>>15) << (2*lane + 1)
 	}
 	return mask

@@ -8,12 +8,14 @@ import (
 
 var portableKernels = kernels{
 	pairLikelihoods:   pairLikelihoodsGo,
+	roughSoftBits:     roughSoftBitsGo,
 	singleLikelihoods: singleLikelihoodsGo,
 	cancel:            cancelGo,
 	softBits:          softBitsGo,
 	sumSquares:        sumSquaresGo,
 	harden:            hardenGo,
 	decide:            decideGo,
+	lookUp:            lookUpGo,
 	transpose:         transposeGo,
 	average:           averageGo,
 	toChecks:          toChecksGo,
@@ -23,7 +25,8 @@ var portableKernels = kernels{
 	quantise:          quantiseGo,
 	interleave:        interleaveGo,
 	minSum:            minSumGo,
-	unsettled:         unsettledGo,
+	failingLanes:      failingLanesGo,
+	hardenLanes:       hardenLanesGo,
 }
 
 // times is a·b without the detour through complex128 that the compiler takes.
@@ -35,9 +38,9 @@ func scaled(a complex64, gain float32) complex64 { return complex(real(a)*gain, 
 
 func power(a complex64) float32 { return real(a)*real(a) + imag(a)*imag(a) }
 
-// toLikelihoods turns squared distances into 2^(least − distance), to 1e-4. A
-// NaN comes out at the floor.
-func toLikelihoods(distances []float32) {
+// toExponents turns squared distances into least − distance. A NaN comes out at
+// the floor.
+func toExponents(distances []float32) {
 	least := float32(math.MaxFloat32)
 	for _, d := range distances {
 		if d < least {
@@ -45,35 +48,68 @@ func toLikelihoods(distances []float32) {
 		}
 	}
 	for i, d := range distances {
-		x := least - d
-		if !(x > leastLog2) {
-			x = leastLog2
-		}
+		// Read as unsigned bits, a NaN lies beyond every size.
+		size := min(math.Float32bits(d-least), math.Float32bits(-leastLog2))
+		distances[i] = -math.Float32frombits(size)
+	}
+}
+
+// toLikelihoods turns squared distances into 2^(least − distance), to 1e-4.
+func toLikelihoods(distances []float32) {
+	toExponents(distances)
+	for i, x := range distances {
 		whole := int32(x - 0.5)
 		f := x - float32(whole)
 		distances[i] = (1 + f*(0.69328293+f*(0.24221097+f*0.05500893))) * math.Float32frombits(uint32(127+whole)<<23)
 	}
 }
 
-func pairLikelihoodsGo(planar []vector, y, ha, hb []complex64, gain float32) {
+func (v *vector) setDistances(y, ha, hb complex64, gain float32) {
 	points := constellation.QPSK.Table()[:4]
+	var fromB [4]complex64
+	for b, point := range points {
+		fromB[b] = times(scaled(hb, gain), point)
+	}
+	for a, point := range points {
+		rest := scaled(y, gain) - times(scaled(ha, gain), point)
+		for b, part := range fromB {
+			v[4*a+b] = power(rest - part)
+		}
+	}
+}
+
+func pairLikelihoodsGo(planar []vector, y, ha, hb []complex64, gain float32) {
 	for n := range y {
-		var fromB [4]complex64
-		for b, point := range points {
-			fromB[b] = times(scaled(hb[n], gain), point)
-		}
 		var v vector
-		for a, point := range points {
-			rest := scaled(y[n], gain) - times(scaled(ha[n], gain), point)
-			for b, part := range fromB {
-				v[4*a+b] = power(rest - part)
-			}
-		}
+		v.setDistances(y[n], ha[n], hb[n], gain)
 		toLikelihoods(v[:])
 		tile := planar[n/width*pairs:][:pairs]
 		for pair := range tile {
 			tile[pair][n%width] = v[pair]
 		}
+	}
+}
+
+// roughSoftBitsGo takes 2^x to be the float whose bits are (127+x)·2²³.
+func roughSoftBitsGo(soft []vector, y, ha, hb []complex64, gain float32) {
+	for n := range y {
+		var v vector
+		v.setDistances(y[n], ha[n], hb[n], gain)
+		toExponents(v[:])
+		for pair, x := range v {
+			v[pair] = math.Float32frombits(uint32(127<<23 + int32(x*(1<<23))))
+		}
+		v.storeSoftBits(soft, n)
+	}
+}
+
+// storeSoftBits writes the soft bits of symbol n, whose likelihoods v holds and
+// loses.
+func (v *vector) storeSoftBits(soft []vector, n int) {
+	v.transform()
+	tile, scale := soft[n/width*planes:][:planes], 1/v[0]
+	for plane, mask := range planeMasks {
+		tile[plane][n%width] = v[mask] * scale
 	}
 }
 
@@ -104,17 +140,13 @@ func cancelGo(dst, y, h []complex64, word []uint8) {
 }
 
 func softBitsGo(soft, planar []vector) {
-	for ; len(planar) > 0; soft, planar = soft[planes:], planar[pairs:] {
-		for i := range width {
-			var v vector
-			for pair := range v {
-				v[pair] = planar[pair][i]
-			}
-			v.transform()
-			for plane, mask := range planeMasks {
-				soft[plane][i] = v[mask] / v[0]
-			}
+	for n := range planar {
+		var v vector
+		tile := planar[n/width*pairs:][:pairs]
+		for pair := range tile {
+			v[pair] = tile[pair][n%width]
 		}
+		v.storeSoftBits(soft, n)
 	}
 }
 
@@ -156,6 +188,12 @@ func decideGo(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []
 			members = members[size:]
 		}
 		clusters[n] = ^best % pairs
+	}
+}
+
+func lookUpGo(dst []uint8, words []uint32, shift uint64, table *Mapping) {
+	for n, word := range words[:len(dst)] {
+		dst[n] = table[word>>(shift%32)%pairs]
 	}
 }
 

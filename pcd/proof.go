@@ -55,9 +55,7 @@ func (e *engine) checks(s routeSet) bool {
 		if !s.has(r.set()) {
 			continue
 		}
-		for i := range e.word {
-			e.word[i] = uint8(e.flags[i] >> (2 * r) & 3)
-		}
+		e.lookUp(e.word, e.flags, int(2*r), &lowTwoBits)
 		code := e.codes.B // a linear route's word is in B's code
 		if r == routeA {
 			code = e.codes.A
@@ -69,19 +67,16 @@ func (e *engine) checks(s routeSet) bool {
 	return true
 }
 
-// provenPairs writes the word that a proof covers as pair indices 4a+b. A 4-ary
-// route's symbol s is written as the pair (0, s), which lies in its cluster.
-func (e *engine) provenPairs(dst []uint8, by routeSet) {
-	flags := e.flags[:len(dst)]
-	if by == bothSources {
-		for i, f := range flags {
-			dst[i] = uint8(f>>(2*routeA)&3<<2 | f>>(2*routeB)&3)
-		}
-		return
-	}
-	shift := 2 * uint(mappingFor(by)) % 32
-	for i, f := range flags {
-		dst[i] = uint8(f >> shift & 3)
+// copyOutcome writes the word that propagate came to, under a hard mapping that
+// the proof, if there is one, covers.
+func (e *engine) copyOutcome(dst []uint8, o outcome, hard *clustering) {
+	switch o.by {
+	case 0:
+		e.copyDecision(dst)
+	case bothSources:
+		e.lookUp(dst, e.flags, int(2*routeA), &hard.fromBoth)
+	default:
+		e.lookUp(dst, e.flags, 2*mappingFor(o.by), &hard.fromRoute)
 	}
 }
 
@@ -91,21 +86,4 @@ func mappingFor(by routeSet) int {
 		return 1
 	}
 	return 0
-}
-
-// mapPairs writes the cluster of each pair index to dst, which may be src.
-func mapPairs(dst, src []uint8, m *Mapping) {
-	for i, pair := range src[:len(dst)] {
-		dst[i] = m[pair%pairs]
-	}
-}
-
-// agreesWith reports whether the decided clusters hold the given pairs.
-func (e *engine) agreesWith(witness []uint8, hard *clustering) bool {
-	for i, cluster := range e.clusters[:len(witness)] {
-		if uint32(hard.mapping[witness[i]%pairs]) != cluster {
-			return false
-		}
-	}
-	return true
 }

@@ -1,6 +1,9 @@
 package pcd
 
-import "math"
+import (
+	"bytes"
+	"math"
+)
 
 // propagation is the memory of belief propagation on symbol pairs.
 //
@@ -14,21 +17,16 @@ type propagation struct {
 	channel, beliefs, next []vector
 	// messages has one for each edge, from its check.
 	messages []vector
-	// spectra, products and ones, the messages before the first iteration,
-	// have one for each edge of a layer.
-	spectra, products, ones []vector
+	// spectra and products have one for each edge of a layer.
+	spectra, products []vector
 }
 
 func newPropagation(symbols, edges int) propagation {
-	p := propagation{
+	return propagation{
 		channel: make([]vector, symbols), beliefs: make([]vector, symbols), next: make([]vector, symbols),
 		messages: make([]vector, edges),
-		spectra:  make([]vector, maxLayerEdges), products: make([]vector, maxLayerEdges), ones: make([]vector, maxLayerEdges),
+		spectra:  make([]vector, maxLayerEdges), products: make([]vector, maxLayerEdges),
 	}
-	for i := range p.ones {
-		p.ones[i] = filled(1)
-	}
-	return p
 }
 
 func filled(value float32) (v vector) {
@@ -45,8 +43,8 @@ type task struct {
 	layered    bool
 	// provable holds the routes whose checks may prove the block.
 	provable routeSet
-	// witness, if not nil, is a pair of words already proven by other means, as
-	// indices 4a+b. A decision that agrees with it is proven too.
+	// witness, if not nil, is the hard mapping of two words already proven by
+	// other means. A decision that equals it is proven too.
 	witness []uint8
 
 	paperStopRule, stopStalled bool
@@ -76,7 +74,8 @@ func (e *engine) propagate(t *task) (o outcome) {
 		}
 		if t.witness != nil || t.paperStopRule {
 			e.decide(t.hard)
-			o.proven = t.witness != nil && e.agreesWith(t.witness, t.hard)
+			e.copyDecision(e.word)
+			o.proven = bytes.Equal(e.word, t.witness)
 			if o.proven || t.paperStopRule && o.iterations > 0 && e.fitsTable(e.clusters, t.hard.members) {
 				return o
 			}
@@ -121,7 +120,7 @@ func (e *engine) iterate(t *task, first bool) {
 		cols, messages := e.cols[l.firstEdge:l.endEdge], p.messages[l.firstEdge:l.endEdge]
 		previous := messages
 		if first {
-			previous = p.ones
+			previous = nil
 		}
 		k.toChecks(p.spectra, p.beliefs, previous, cols, t.layered)
 		if !e.binary() {

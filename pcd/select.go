@@ -2,13 +2,8 @@ package pcd
 
 import "math"
 
-const (
-	// selectionSamples is how many of a block's channel pairs Select looks at.
-	selectionSamples = 24
-	// tieMargin is the factor by which a distance must beat an earlier one, so
-	// that rounding does not break ties.
-	tieMargin = 1 + 1e-9
-)
+// selectionSamples is how many of a block's channel pairs Select looks at.
+const selectionSamples = 24
 
 // Select chooses a block's hard and soft mappings from its channel pairs. With
 // either slice empty, a silent source, it returns 0 and −1.
@@ -19,45 +14,42 @@ const (
 // of that distance, because the code mends its bad symbols, and a 5-ary one by
 // the least, because the code hardly does.
 func Select(ha, hb []complex64) (hard, soft int) {
-	n := min(len(ha), len(hb))
-	if n == 0 {
+	if len(ha) == 0 || len(hb) == 0 {
 		return 0, -1
 	}
-	var hardScore [HardMappings]float64
-	var softScore [SoftMappings]float64
-	samples := 0
-	for i := range selectionSamples {
-		at := spread(i, n)
-		d, ok := distancesAt(complex128(ha[at]), complex128(hb[at]))
-		if !ok {
-			continue
-		}
-		for h, softs := range softsOf {
-			score := d.least
-			if h == d.nearest/2 {
-				score = d.leastOutside
-				softScore[softs[d.nearest%2]] += d.second - d.least
-			}
+	var room [selectionSamples]gains
+	samples, scale := sampleGains(room[:0], ha, hb)
+	const unknown = math.MaxInt64 / selectionSamples
+	scores := [HardMappings]int64{0, 0, unknown, unknown, unknown, unknown}
+	var softLead [HardMappings]int64
+	for _, g := range samples {
+		var d distances
+		d.set(g, scale)
+		for h := range d.ways {
+			first, second := min(d.ways[h][0], d.secondLeast), min(d.ways[h][1], d.secondLeast)
+			softLead[h] += first - second
+			// This is secondLeast for the mapping that removes the least, and
+			// the least for the others.
+			distance := d.secondLeast - min(first, second) + d.least
 			if h < 2 {
-				hardScore[h] += score
-			} else if samples == 0 || score < hardScore[h] {
-				hardScore[h] = score
+				scores[h] += distance
+			} else {
+				scores[h] = min(scores[h], distance)
 			}
 		}
-		samples++
 	}
-	hardScore[0] /= float64(samples)
-	hardScore[1] /= float64(samples)
-	for h, score := range hardScore {
-		if score > hardScore[hard]*tieMargin {
+	for h := range scores {
+		if h >= 2 {
+			scores[h] *= int64(len(samples))
+		}
+		if scores[h] > scores[hard] {
 			hard = h
 		}
 	}
-	softs := softsOf[hard]
-	if softScore[softs[1]] > softScore[softs[0]]*tieMargin {
-		return hard, softs[1]
+	if softLead[hard] > 0 {
+		return hard, softsOf[hard][1]
 	}
-	return hard, softs[0]
+	return hard, softsOf[hard][0]
 }
 
 // spread returns the i-th of a sequence of places in [0, n) that steps by the
@@ -67,48 +59,57 @@ func spread(i, n int) int {
 	return int(uint64(uint32(i)*golden) * uint64(n) >> 32)
 }
 
+// gains is what selection needs of a channel pair: |HA|², |HB|² and HB·conj(HA).
+type gains struct {
+	a, b  float64
+	cross complex128
+}
+
+// sampleGains appends the finite ones among the sampled pairs. It also returns a
+// scale at which distances fit in integers, where ties are exact.
+func sampleGains(samples []gains, ha, hb []complex64) ([]gains, float64) {
+	strongest := 1e-100
+	for i := range selectionSamples {
+		at := spread(i, min(len(ha), len(hb)))
+		a, b := complex128(ha[at]), complex128(hb[at])
+		g := gains{real(a)*real(a) + imag(a)*imag(a), real(b)*real(b) + imag(b)*imag(b), b * complex(real(a), -imag(a))}
+		if total := g.a + g.b; total <= math.MaxFloat64 {
+			samples = append(samples, g)
+			if total > strongest {
+				strongest = total
+			}
+		}
+	}
+	return samples, 1 << 52 / strongest
+}
+
 // distances describes the superposed constellation. Its points come close in
 // twelve ways, each of which one soft mapping puts inside clusters; no mapping
 // can do that to points which differ in one source's symbol alone. So a
 // mapping's minimum distance is the least of those that it leaves. All are
 // squared and halved.
 type distances struct {
-	// nearest is the closest of the twelve ways, as an index into softsOf
-	// read row by row.
-	nearest int
-	// least leaves out nothing, second leaves out the nearest, and
-	// leastOutside both ways of the nearest's hard mapping.
-	least, second, leastOutside float64
+	// ways is laid out as softsOf is.
+	ways [HardMappings][2]int64
+	// least is the minimum distance, and secondLeast what it becomes without
+	// the two ways of one hard mapping.
+	least, secondLeast int64
 }
 
-func distancesAt(ha, hb complex128) (d distances, finite bool) {
-	p, q := real(ha)*real(ha)+imag(ha)*imag(ha), real(hb)*real(hb)+imag(hb)*imag(hb)
-	if !(p+q <= math.MaxFloat64) {
-		return d, false
+func (d *distances) set(g gains, scale float64) {
+	a, b := int64(g.a*scale), int64(g.b*scale)
+	re, im := 2*int64(real(g.cross)*scale), 2*int64(imag(g.cross)*scale)
+	equal, weakB, weakA := a+b, a+2*b, 2*a+b
+	d.ways[0] = [2]int64{equal - re, equal + re}
+	d.ways[1] = [2]int64{equal - im, equal + im}
+	d.ways[2] = [2]int64{weakB - re - im, weakA + re - im}
+	d.ways[3] = [2]int64{weakB + re - im, weakA + re + im}
+	d.ways[4] = [2]int64{weakB + re + im, weakA - re + im}
+	d.ways[5] = [2]int64{weakB - re + im, weakA - re - im}
+	least, secondLeast := min(a, b), min(a, b)
+	for h := range d.ways {
+		nearer := min(d.ways[h][0], d.ways[h][1])
+		least, secondLeast = min(least, nearer), min(secondLeast, max(least, nearer))
 	}
-	z := 2 * hb * complex(real(ha), -imag(ha))
-	sum, difference := real(z)+imag(z), real(z)-imag(z)
-	equal, weakB, weakA := p+q, p+2*q, 2*p+q
-	ways := [SoftMappings]float64{
-		equal - real(z), equal + real(z),
-		equal - imag(z), equal + imag(z),
-		weakB - sum, weakA + difference,
-		weakB + difference, weakA + sum,
-		weakB + sum, weakA - difference,
-		weakB - difference, weakA - sum,
-	}
-	single := min(p, q)
-	d.least, d.leastOutside = single, single
-	for i := range ways {
-		if ways[i] < d.least {
-			d.least, d.nearest = ways[i], i
-		}
-	}
-	for i := range ways {
-		if i/2 != d.nearest/2 && ways[i] < d.leastOutside {
-			d.leastOutside = ways[i]
-		}
-	}
-	d.second = min(d.leastOutside, ways[d.nearest^1])
-	return d, true
+	d.least, d.secondLeast = least, secondLeast
 }

@@ -13,9 +13,6 @@ type shortcut struct {
 	// second is the weaker source, and residual the samples left for it.
 	second   single
 	residual []complex64
-	// by holds the routes that proved the block, whose pairs are then in
-	// first.word.
-	by routeSet
 }
 
 func newShortcut(symbols int) shortcut {
@@ -27,14 +24,13 @@ func newShortcut(symbols int) shortcut {
 }
 
 func (s *shortcut) reset() {
-	s.first, s.second.attempt, s.by = attempt{word: s.first.word}, attempt{word: s.second.word}, 0
+	s.first, s.second.attempt = attempt{word: s.first.word}, attempt{word: s.second.word}
 }
 
 // startShortcut enqueues the clearest route of a block, of the two sources and
 // the 4-ary routes in direct.
 func (e *engine) startShortcut(s *shortcut, b *Block, direct routeSet) {
-	e.loadPairs(b)
-	e.survey()
+	e.surveyRoughly(b)
 	if s.route = routeA; e.qualityOf(routeB) > e.qualityOf(routeA) {
 		s.route = routeB
 	}
@@ -66,19 +62,30 @@ func (e *engine) continueShortcut(s *shortcut, b *Block) {
 	e.enqueueSingle(&s.second)
 }
 
-// finish gathers what the two passes found.
-func (s *shortcut) finish() {
+// proof returns the routes that the two passes have proven.
+func (s *shortcut) proof() routeSet {
 	switch {
 	case s.second.found:
-		a, b := s.first.word, s.second.word
-		if s.route == routeB {
-			a, b = b, a
-		}
-		for i := range a {
-			s.first.word[i] = 4*a[i] + b[i]
-		}
-		s.by = bothSources
+		return bothSources
 	case s.first.found && !bothSources.has(s.route.set()):
-		s.by = s.route.set()
+		return s.route.set()
+	}
+	return 0
+}
+
+// copyWord writes the proven word under a hard mapping that the proof covers.
+func (s *shortcut) copyWord(dst []uint8, m *Mapping) {
+	a, b := s.first.word, s.second.word
+	switch {
+	case s.route == routeB:
+		m.MapWords(dst, b, a)
+	case s.route == routeA:
+		m.MapWords(dst, a, b)
+	case *m == hardMappings[s.route]:
+		copy(dst, a)
+	default:
+		for i, symbol := range a {
+			dst[i] = m.Map(0, symbol)
+		}
 	}
 }

@@ -114,12 +114,7 @@ func (e *engine) solveSingles(words []single, stopStalled bool) {
 		t := task{hard: paperClusterings.hard[0], layered: true, provable: bothSources, stopStalled: stopStalled}
 		t.hopeless = stopStalled && beyondCapacity(s.h, s.noiseVar, e.codeOf(s.source))
 		o := e.propagate(&t)
-		if o.proven {
-			e.provenPairs(s.word, o.by)
-			mapPairs(s.word, s.word, &t.hard.mapping)
-		} else {
-			e.copyDecision(s.word)
-		}
+		e.copyOutcome(s.word, o, t.hard)
 		s.found, s.iterations, s.cutShort = o.proven, o.iterations, o.cutShort
 	}
 }

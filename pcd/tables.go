@@ -42,16 +42,20 @@ type clustering struct {
 	mean  averaging
 	// route holds the 4-ary route that has the same clusters, if there is one.
 	route routeSet
+	// fromBoth gives the cluster for a+4b, and fromRoute for that route's symbol
+	// in the low two bits.
+	fromBoth, fromRoute Mapping
 }
 
-// averaging replaces each of 16 values by the mean of its cluster, which has at
-// most four members, in two steps:
+// averaging replaces each of 16 values by the mean of its cluster. By the
+// exclusive law, a cluster has at most two members in each half of a vector, so
+// two steps do it, first within the halves and then across them:
 //
-//	t[i] = v[i] + pairWeight[i]·v[partner[i]]
+//	t[i] = v[i] + nearWeight[i]·v[near[i]]
 //	v[i] = ownWeight[i]·t[i] + farWeight[i]·t[far[i]]
 type averaging struct {
-	partner, far                     [pairs]uint32
-	pairWeight, ownWeight, farWeight vector
+	near, far                        [pairs]uint32
+	nearWeight, ownWeight, farWeight vector
 }
 
 func newClustering(m Mapping) *clustering {
@@ -60,16 +64,19 @@ func newClustering(m Mapping) *clustering {
 	for _, members := range c.members {
 		c.sizes = append(c.sizes, uint8(len(members)))
 		share := 1 / float32(len(members))
-		for i, pair := range members {
+		for _, pair := range members {
 			c.mean.ownWeight[pair] = share
-			if i^1 < len(members) {
-				c.mean.partner[pair], c.mean.pairWeight[pair] = members[i^1], 1
-			}
-			if far := (i ^ 2) &^ 1; far < len(members) {
-				c.mean.far[pair], c.mean.farWeight[pair] = members[far], share
+			for _, other := range members {
+				if other/(pairs/2) != pair/(pairs/2) {
+					c.mean.far[pair], c.mean.farWeight[pair] = other, share
+				} else if other != pair {
+					c.mean.near[pair], c.mean.nearWeight[pair] = other, 1
+				}
 			}
 		}
 	}
+	c.fromBoth = tabulate(func(nibble uint8) uint8 { return m.Map(nibble, nibble>>2) })
+	c.fromRoute = tabulate(func(nibble uint8) uint8 { return m.Map(0, nibble) })
 	for _, r := range [...]route{routeXOR, routeSwapped} {
 		if hardMappings[r].refines(m) {
 			c.route = r.set()
@@ -77,6 +84,20 @@ func newClustering(m Mapping) *clustering {
 	}
 	return c
 }
+
+func tabulate(entry func(nibble uint8) uint8) (table Mapping) {
+	for nibble := range table {
+		table[nibble] = entry(uint8(nibble))
+	}
+	return table
+}
+
+// Tables for lookUp.
+var (
+	unchanged  = tabulate(func(nibble uint8) uint8 { return nibble })
+	lowTwoBits = tabulate(func(nibble uint8) uint8 { return nibble & 3 })
+	laneSigns  = tabulate(func(nibble uint8) uint8 { return nibble>>1&1 | nibble>>2&2 })
+)
 
 // clusterings holds the paper's mappings at their numbers, and a user's own at
 // [CustomMapping].
@@ -97,7 +118,7 @@ var paperClusterings = func() (c clusterings) {
 // permutations holds a reordering of 16 values for each pair of coefficients.
 type permutations [pairs][pairs]uint32
 
-// Multiplying a pair by an edge's coefficients is linear on its four bits, so
+// Multiplying a pair by an edge's coefficients is linear on its four nibble, so
 // it permutes the Walsh–Hadamard spectrum too. intoCheck gives the source of
 // each element on the way to a check, and outOfCheck on the way back.
 var intoCheck, outOfCheck = func() (into, out permutations) {

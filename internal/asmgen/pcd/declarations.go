@@ -12,7 +12,7 @@ import (
 // plainTypes stands in for package pcd's own types, which avo cannot see.
 var plainTypes = strings.NewReplacer(
 	"[]vector", "[]byte", "[]lanes", "[]byte", "*[planes]vector", "*byte", "*[pairs]uint32", "*byte",
-	"*singleModel", "*byte", "*averaging", "*byte", "*permutations", "*byte")
+	"*Mapping", "*byte", "*singleModel", "*byte", "*averaging", "*byte", "*permutations", "*byte")
 
 type kernel struct {
 	name, parameters string
@@ -24,7 +24,7 @@ var written []kernel
 // function opens a kernel.
 func (s isa) function(name, parameters string) {
 	written = append(written, kernel{name, parameters, s})
-	TEXT(name+s.name, NOSPLIT, "func"+plainTypes.Replace(parameters))
+	TEXT(name+s.name, 0, "func"+plainTypes.Replace(parameters))
 }
 
 // writeDeclarations writes each kernel's Go declaration, and a kernels value for

@@ -9,15 +9,16 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// isa is an instruction set. A vector of 16 floats takes parts registers.
+// isa is an instruction set. A vector of 16 floats takes parts registers, and
+// there are enough of them to work on ways vectors at once.
 type isa struct {
-	name  string
-	parts int
+	name        string
+	parts, ways int
 }
 
 var (
-	avx2   = isa{"AVX2", 2}
-	avx512 = isa{"AVX512", 1}
+	avx2   = isa{"AVX2", 2, 3}
+	avx512 = isa{"AVX512", 1, 6}
 )
 
 type register = reg.VecVirtual
@@ -57,6 +58,29 @@ func repeat(label string, count reg.Register, step int, body func()) {
 	Label(label + "_done")
 }
 
+// byDegree branches to code unrolled for the commonest check degrees, and to
+// general for the others.
+func byDegree(degree reg.Register, unrolled func(degree int), general func()) {
+	for _, d := range []int{6, 7, 8, 5} {
+		next := fmt.Sprint("not_degree_", d)
+		CMPQ(degree, U8(d))
+		JNE(LabelRef(next))
+		unrolled(d)
+		JMP(LabelRef("degree_done"))
+		Label(next)
+	}
+	general()
+	Label("degree_done")
+}
+
+// wordAt returns the i-th 32-bit number from r, shifted left.
+func wordAt(r reg.Register, i, shift int) reg.GPVirtual {
+	value := GP64()
+	MOVL(at(r, 4*i), value.As32())
+	SHLQ(U8(shift), value)
+	return value
+}
+
 // takeByte and takeWord read an unsigned number and step past it.
 func takeByte(from reg.Register) reg.GPVirtual {
 	value := GP64()
@@ -66,10 +90,8 @@ func takeByte(from reg.Register) reg.GPVirtual {
 }
 
 func takeWord(from reg.Register, shift int) reg.GPVirtual {
-	value := GP64()
-	MOVL(at(from, 0), value.As32())
+	value := wordAt(from, 0, shift)
 	advance(from, 4)
-	SHLQ(U8(shift), value)
 	return value
 }
 
@@ -150,4 +172,9 @@ func (s isa) shuffle(op func(...Op), control uint8, sources ...Op) register {
 	r := s.register()
 	op(append(append([]Op{U8(control)}, sources...), r)...)
 	return r
+}
+
+// variadic adapts an instruction that has no masked form for apply.
+func variadic(op func(a, b, c Op)) func(...Op) {
+	return func(operands ...Op) { op(operands[0], operands[1], operands[2]) }
 }

@@ -72,43 +72,85 @@ func (s isa) lessQPSK(y, zero split, symbol int) split {
 	return split{s.add(y.re, zero.re), s.add(y.im, zero.im)}
 }
 
-func (s isa) pairLikelihoods() {
-	s.function("pairLikelihoods", "(planar []vector, y, ha, hb []complex64, gain float32)")
-	planar, y, ha, hb, count := base("planar"), base("y"), base("ha"), base("hb"), length("y")
-	gain := s.broadcast(Load(Param("gain"), XMM()))
-	pointGain := s.mul(gain, s.floats(math.Sqrt2/2))
-	load, exp2, huge := s.splitter(), s.exponential(), s.floats(math.MaxFloat32)
+// eachTileOfDistances runs body on each part of each tile of the parameters y,
+// ha and hb, then steps out by outVectors. It passes the least of the 16 pairs'
+// squared distances, and a function that gives each.
+func (s isa) eachTileOfDistances(gain register, out reg.Register, outVectors int, body func(part int, least register, distance func(pair int) Op)) {
+	y, ha, hb := base("y"), base("ha"), base("hb")
+	pointGain, load, huge := s.mul(gain, s.floats(math.Sqrt2/2)), s.splitter(), s.floats(math.MaxFloat32)
 	pointZero := func(h reg.Register, part int) split {
 		z := load(h, part, pointGain)
 		return split{s.sub(z.re, z.im), s.add(z.re, z.im)}
 	}
-	repeat("tile", count, 16, func() {
-		// Distances first, for all parts, so that their stores have landed
-		// before they are read back.
-		least := make([]register, s.parts)
+	// The next tile's distances are found before this tile's are used, which
+	// hides the wait for their minimum. They take turns in two halves of scratch.
+	const half = (pairs + 1) * vectorBytes
+	found, ready := GP64(), GP64()
+	LEAQ(AllocLocal(2*half+vectorBytes).Offset(vectorBytes-1), found)
+	ANDQ(I8(-vectorBytes), found)
+	LEAQ(at(found, half), ready)
+	find := func() {
 		for part := range s.parts {
 			sample, fromA, fromB := load(y, part, gain), pointZero(ha, part), pointZero(hb, part)
-			least[part] = s.load(huge)
+			least := s.load(huge)
 			for a := range 4 {
 				rest := s.lessQPSK(sample, fromA, a)
 				for b := range 4 {
 					distance := s.power(s.lessQPSK(rest, fromB, b))
-					VMINPS(least[part], distance, least[part]) // passes over a NaN
-					VMOVUPS(distance, s.in(planar, 4*a+b, part))
+					VMINPS(least, distance, least) // passes over a NaN
+					VMOVUPS(distance, s.in(found, 4*a+b, part))
 				}
 			}
+			VMOVUPS(least, s.in(found, pairs, part))
 		}
-		for part := range s.parts {
-			for pair := range pairs {
-				VMOVUPS(exp2(s.sub(least[part], s.in(planar, pair, part))), s.in(planar, pair, part))
-			}
-		}
-		advance(planar, pairs*vectorBytes)
 		for _, samples := range []reg.Register{y, ha, hb} {
 			advance(samples, 2*vectorBytes)
 		}
+	}
+	use := func() {
+		for part := range s.parts {
+			body(part, s.load(s.in(ready, pairs, part)), func(pair int) Op { return s.in(ready, pair, part) })
+		}
+		advance(out, outVectors*vectorBytes)
+	}
+	count := length("y")
+	SUBQ(U8(16), count)
+	JL(LabelRef("empty"))
+	find()
+	XCHGQ(found, ready)
+	repeat("tile", count, 16, func() {
+		find()
+		use()
+		XCHGQ(found, ready)
 	})
+	use()
+	Label("empty")
 	finish()
+}
+
+func (s isa) pairLikelihoods() {
+	s.function("pairLikelihoods", "(planar []vector, y, ha, hb []complex64, gain float32)")
+	planar, gain, exp2 := base("planar"), s.broadcast(Load(Param("gain"), XMM())), s.exponential()
+	s.eachTileOfDistances(gain, planar, pairs, func(part int, least register, distance func(int) Op) {
+		for pair := range pairs {
+			VMOVUPS(exp2(s.sub(least, distance(pair))), s.in(planar, pair, part))
+		}
+	})
+}
+
+// roughSoftBits takes 2^x to be the float whose bits are (127+x)·2²³.
+func (s isa) roughSoftBits() {
+	const unit = 1 << 23
+	s.function("roughSoftBits", "(soft []vector, y, ha, hb []complex64, gain float32)")
+	soft, gain := base("soft"), s.mul(s.broadcast(Load(Param("gain"), XMM())), s.floats(float32(math.Sqrt(unit))))
+	floor, one := s.floats(leastLog2*unit), s.floats(1)
+	s.eachTileOfDistances(gain, soft, planes, func(part int, least register, distance func(int) Op) {
+		s.storeSoftBits(soft, part, one, func(pair int) register {
+			exponent := s.atLeast(s.sub(least, distance(pair)), floor)
+			VCVTPS2DQ(exponent, exponent)
+			return s.apply(VPADDD, exponent, one)
+		})
+	})
 }
 
 // lookUp returns table[index] for a table of four floats.

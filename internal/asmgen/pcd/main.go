@@ -31,6 +31,7 @@ func main() {
 	ConstraintExpr("!noasm")
 	for _, s := range []isa{avx2, avx512} {
 		s.pairLikelihoods()
+		s.roughSoftBits()
 		s.singleLikelihoods()
 		s.cancel()
 		s.softBits()
@@ -45,10 +46,12 @@ func main() {
 		s.toSymbols()
 		s.quantise()
 	}
-	// Sixteen 16-bit lanes fill a 256-bit register, so these serve both sets.
+	// These need no more than 256 bits, and serve both sets.
 	interleave()
 	minSum()
-	unsettled()
+	failingLanes()
+	hardenLanes()
+	lookUpWords()
 	Generate()
 	if err := writeDeclarations(*declarations); err != nil {
 		log.Fatal(err)

@@ -1,30 +1,65 @@
 package main
 
 import (
+	"fmt"
+
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// vector is 16 floats, one for each symbol pair.
+// vector is 16 floats, one for each symbol pair, or several such end to end.
+// Working on several at once interleaves their long chains of instructions.
 type vector []register
 
-func (s isa) each(part func(part int) register) vector {
-	v := make(vector, s.parts)
+func (s isa) each(part func(part int) register) vector { return s.several(1, part) }
+
+func (s isa) several(count int, part func(i int) register) vector {
+	v := make(vector, count*s.parts)
 	for i := range v {
 		v[i] = part(i)
 	}
 	return v
 }
 
-func (s isa) loadVector(from Mem) vector {
-	return s.each(func(part int) register { return s.load(from.Offset(part * s.bytes())) })
+// with returns what f makes of each register of v.
+func (v vector) with(f func(i int, r register) register) vector {
+	out := make(vector, len(v))
+	for i, r := range v {
+		out[i] = f(i, r)
+	}
+	return out
 }
 
-func (s isa) storeVector(v vector, to Mem) {
-	for part, r := range v {
-		VMOVUPS(r, to.Offset(part*s.bytes()))
+func (s isa) loadVectors(count int, from Mem) vector {
+	return s.several(count, func(i int) register { return s.load(from.Offset(i * s.bytes())) })
+}
+
+func (s isa) storeVectors(v vector, to Mem) {
+	for i, r := range v {
+		VMOVUPS(r, to.Offset(i*s.bytes()))
 	}
+}
+
+// eachEdge runs body on as many edges at a time as the registers hold, then on
+// the rest singly. It gives body the address of each register's share of the
+// beliefs, and steps cols and the streams of vectors.
+func (s isa) eachEdge(label string, count, beliefs, cols reg.Register, streams []reg.Register, body func(edges int, belief func(i int) Mem)) {
+	for _, edges := range []int{s.ways, 1} {
+		repeat(fmt.Sprint(label, "_by_", edges), count, edges, func() {
+			offsets := make([]reg.Register, edges)
+			for e := range offsets {
+				offsets[e] = wordAt(cols, e, 6)
+			}
+			body(edges, func(i int) Mem { return s.in(beliefs, 0, i%s.parts).Idx(offsets[i/s.parts], 1) })
+			advance(cols, 4*edges)
+			for _, stream := range streams {
+				advance(stream, edges*vectorBytes)
+			}
+		})
+		advance(count, edges)
+	}
+	finish()
 }
 
 // transformer returns the 16-point Walsh–Hadamard transform. Each stage adds an
@@ -48,12 +83,17 @@ func (s isa) transformer() func(vector) vector {
 	}
 	return func(v vector) vector {
 		if s == avx2 {
-			v = vector{s.add(v[0], v[1]), s.sub(v[0], v[1])}
+			v = v.with(func(i int, r register) register {
+				if i%2 == 0 {
+					return s.add(r, v[i+1])
+				}
+				return s.sub(v[i-1], r)
+			})
 		}
 		for stage, sign := range signs {
-			v = s.each(func(part int) register {
-				sum := partners(stage, v[part])
-				VFMADD231PS(sign, v[part], sum)
+			v = v.with(func(_ int, r register) register {
+				sum := partners(stage, r)
+				VFMADD231PS(sign, r, sum)
 				return sum
 			})
 		}
@@ -61,44 +101,36 @@ func (s isa) transformer() func(vector) vector {
 	}
 }
 
-// gatherer returns a function that gives v[index[i]] for each i.
-func (s isa) gatherer(indices Mem) func(vector) vector {
-	index := s.loadVector(indices)
+// gather returns v[index[i]] for each i.
+func (s isa) gather(v, index vector) vector {
 	if s == avx512 {
-		return func(v vector) vector { return vector{s.apply(VPERMPS, index[0], v[0])} }
+		return vector{s.apply(VPERMPS, index[0], v[0])}
 	}
-	// Bit 3 of an index, copied to its sign, picks the half.
-	for part, r := range index {
-		index[part] = s.or(r, s.shuffle(VPSLLD, 28, r))
-	}
-	return func(v vector) vector {
-		return s.each(func(part int) register {
-			r := YMM()
-			VBLENDVPS(index[part], s.apply(VPERMPS, index[part], v[1]), s.apply(VPERMPS, index[part], v[0]), r)
-			return r
-		})
-	}
+	return index.with(func(_ int, i register) register {
+		r := YMM() // bit 3 of an index picks the half
+		VBLENDVPS(s.shuffle(VPSLLD, 28, i), s.apply(VPERMPS, i, v[1]), s.apply(VPERMPS, i, v[0]), r)
+		return r
+	})
 }
 
 // averager returns the function that pcd's averaging, at mean, describes.
 func (s isa) averager(mean reg.Register) func(vector) vector {
-	partners, far := s.gatherer(s.in(mean, 0, 0)), s.gatherer(s.in(mean, 1, 0))
+	near, far := s.loadVectors(1, s.in(mean, 0, 0)), s.loadVectors(1, s.in(mean, 1, 0))
 	weights := func(field int) []Op {
 		if s == avx512 {
 			return []Op{s.load(s.in(mean, field, 0))}
 		}
 		return []Op{s.in(mean, field, 0), s.in(mean, field, 1)}
 	}
-	pairWeight, ownWeight, farWeight := weights(2), weights(3), weights(4)
+	nearWeight, ownWeight, farWeight := weights(2), weights(3), weights(4)
 	return func(v vector) vector {
-		for part, r := range partners(v) {
-			VFMADD231PS(pairWeight[part], r, v[part])
+		for i, r := range v {
+			VFMADD231PS(nearWeight[i%s.parts], s.apply(VPERMPS, near[i%s.parts], r), r)
 		}
-		others := far(v)
-		return s.each(func(part int) register {
-			r := s.mul(v[part], ownWeight[part])
-			VFMADD231PS(farWeight[part], others[part], r)
-			return r
+		return v.with(func(i int, r register) register {
+			otherHalf, sum := v[i^(s.parts-1)], s.mul(r, ownWeight[i%s.parts])
+			VFMADD231PS(farWeight[i%s.parts], s.apply(VPERMPS, far[i%s.parts], otherHalf), sum)
+			return sum
 		})
 	}
 }
@@ -107,45 +139,60 @@ func (s isa) average() {
 	s.function("average", "(v []vector, mean *averaging)")
 	v, average := base("v"), s.averager(pointer("mean"))
 	repeat("symbol", length("v"), 1, func() {
-		s.storeVector(average(s.loadVector(at(v, 0))), at(v, 0))
+		s.storeVectors(average(s.loadVectors(1, at(v, 0))), at(v, 0))
 		advance(v, vectorBytes)
 	})
 	finish()
+}
+
+// reciprocal sets and returns dst as 1/x, to 12 bits or better.
+func (s isa) reciprocal(x Op, dst register) register {
+	if s == avx512 {
+		VRCP14PS(x, dst)
+	} else {
+		VRCPPS(x, dst)
+	}
+	return dst
 }
 
 func (s isa) toChecks() {
 	s.function("toChecks", "(spectra, beliefs, messages []vector, cols []uint32, keep bool)")
 	spectra, beliefs, messages, cols, count := base("spectra"), base("beliefs"), base("messages"), base("cols"), length("cols")
 	transform := s.transformer()
-	edges := func(label string, keep bool) {
-		repeat(label, count, 1, func() {
-			belief := at(beliefs, 0).Idx(takeWord(cols, 6), 1)
-			quotient := s.loadVector(belief)
-			for part, r := range quotient {
-				VDIVPS(s.in(messages, 0, part), r, r)
+	run := func(label string, divide, keep bool) {
+		Label(label)
+		s.eachEdge(label, count, beliefs, cols, []reg.Register{spectra, messages}, func(edges int, belief func(int) Mem) {
+			quotient := s.several(edges, func(i int) register {
+				if !divide {
+					return s.load(belief(i))
+				}
+				return s.mul(s.reciprocal(at(messages, i*s.bytes()), s.register()), belief(i))
+			})
+			spectrum := transform(quotient)
+			var scale register
+			for i, r := range spectrum {
+				if i%s.parts == 0 {
+					scale = s.broadcast(s.reciprocal(r.AsX(), XMM()))
+				}
+				VMOVUPS(s.mul(r, scale), at(spectra, i*s.bytes()))
+				if keep {
+					VMOVUPS(s.mul(quotient[i], scale), belief(i))
+				}
 			}
-			spectrum, reciprocal := transform(quotient), XMM()
-			if s == avx512 {
-				VRCP14PS(spectrum[0].AsX(), reciprocal)
-			} else {
-				VRCPPS(spectrum[0].AsX(), reciprocal)
-			}
-			scale := s.broadcast(reciprocal)
-			s.storeVector(s.each(func(part int) register { return s.mul(spectrum[part], scale) }), at(spectra, 0))
-			if keep {
-				s.storeVector(s.each(func(part int) register { return s.mul(quotient[part], scale) }), belief)
-			}
-			advance(spectra, vectorBytes)
-			advance(messages, vectorBytes)
 		})
-		finish()
 	}
 	keep := Load(Param("keep"), GP8())
+	TESTQ(messages, messages)
+	JE(LabelRef("first"))
 	TESTB(keep, keep)
 	JNE(LabelRef("keeping"))
-	edges("edge", false)
-	Label("keeping")
-	edges("kept_edge", true)
+	run("dividing", true, false)
+	run("keeping", true, true)
+	Label("first")
+	TESTB(keep, keep)
+	JNE(LabelRef("first_keeping"))
+	run("first_plain", false, false)
+	run("first_keeping", false, true)
 }
 
 func (s isa) permute() {
@@ -154,7 +201,7 @@ func (s isa) permute() {
 	repeat("edge", length("coefs"), 1, func() {
 		row := takeByte(coefs)
 		SHLQ(U8(6), row)
-		s.storeVector(s.gatherer(at(table, 0).Idx(row, 1))(s.loadVector(at(spectra, 0))), at(spectra, 0))
+		s.storeVectors(s.gather(s.loadVectors(1, at(spectra, 0)), s.loadVectors(1, at(table, 0).Idx(row, 1))), at(spectra, 0))
 		advance(spectra, vectorBytes)
 	})
 	finish()
@@ -177,31 +224,15 @@ func flushingToZero(body func()) {
 func (s isa) multiplyOthers() {
 	s.function("multiplyOthers", "(products, spectra []vector, degrees []uint8)")
 	products, spectra, degrees := base("products"), base("spectra"), base("degrees")
-	scale, one := s.floats(messageScale), s.floats(1)
+	scale, one := s.load(s.floats(messageScale)), s.floats(1)
 	flushingToZero(func() {
 		repeat("check", length("degrees"), 1, func() {
-			end, edge := takeByte(degrees), GP64()
+			degree := takeByte(degrees)
+			end := copyOf(degree)
 			SHLQ(U8(6), end)
-			XORQ(edge, edge)
-			product, spectrum := at(products, 0).Idx(edge, 1), at(spectra, 0).Idx(edge, 1)
-			include := func(running vector) {
-				for part, r := range running {
-					VMULPS(spectrum.Offset(part*s.bytes()), r, r)
-				}
-			}
-			before := s.each(func(int) register { return s.load(scale) })
-			Label("forward")
-			s.storeVector(before, product)
-			include(before)
-			advance(edge, vectorBytes)
-			CMPQ(edge, end)
-			JB(LabelRef("forward"))
-
-			after := s.each(func(int) register { return s.load(one) })
-			repeat("backward", edge, vectorBytes, func() {
-				s.storeVector(s.each(func(part int) register { return s.mul(after[part], product.Offset(part*s.bytes())) }), product)
-				include(after)
-			})
+			byDegree(degree,
+				func(d int) { s.multiplyUnrolled(products, spectra, d, scale) },
+				func() { s.multiplyLooping(products, spectra, end, scale, one) })
 			ADDQ(end, products)
 			ADDQ(end, spectra)
 		})
@@ -209,27 +240,64 @@ func (s isa) multiplyOthers() {
 	finish()
 }
 
+func (s isa) multiplyUnrolled(products, spectra reg.Register, degree int, scale register) {
+	for part := range s.parts {
+		before := []register{scale}
+		for e := range degree - 1 {
+			before = append(before, s.mul(before[e], s.in(spectra, e, part)))
+		}
+		VMOVUPS(before[degree-1], s.in(products, degree-1, part))
+		after := s.load(s.in(spectra, degree-1, part))
+		for e := degree - 2; e >= 0; e-- {
+			VMOVUPS(s.mul(before[e], after), s.in(products, e, part))
+			if e > 0 {
+				after = s.mul(after, s.in(spectra, e, part))
+			}
+		}
+	}
+}
+
+func (s isa) multiplyLooping(products, spectra, end reg.Register, scale, one Op) {
+	edge := GP64()
+	XORQ(edge, edge)
+	product, spectrum := at(products, 0).Idx(edge, 1), at(spectra, 0).Idx(edge, 1)
+	include := func(running vector) {
+		for part, r := range running {
+			VMULPS(spectrum.Offset(part*s.bytes()), r, r)
+		}
+	}
+	before := s.each(func(int) register { return s.load(scale) })
+	Label("forward")
+	s.storeVectors(before, product)
+	include(before)
+	advance(edge, vectorBytes)
+	CMPQ(edge, end)
+	JB(LabelRef("forward"))
+
+	after := s.each(func(int) register { return s.load(one) })
+	repeat("backward", edge, vectorBytes, func() {
+		s.storeVectors(after.with(func(part int, r register) register { return s.mul(r, product.Offset(part*s.bytes())) }), product)
+		include(after)
+	})
+}
+
 func (s isa) toSymbols() {
 	s.function("toSymbols", "(messages, beliefs, products []vector, cols []uint32, mean *averaging)")
 	messages, beliefs, products, cols := base("messages"), base("beliefs"), base("products"), base("cols")
 	count, mean := length("cols"), pointer("mean")
 	transform, messageFloor, beliefFloor := s.transformer(), s.floats(leastMessage), s.floats(leastBelief)
-	edges := func(label string, average func(vector) vector) {
-		repeat(label, count, 1, func() {
-			belief := at(beliefs, 0).Idx(takeWord(cols, 6), 1)
-			for part, r := range average(transform(s.loadVector(at(products, 0)))) {
-				message, slot := s.atLeast(r, messageFloor), belief.Offset(part*s.bytes())
-				VMOVUPS(message, s.in(messages, 0, part))
-				VMOVUPS(s.atLeast(s.mul(message, slot), beliefFloor), slot)
+	run := func(label string, average func(vector) vector) {
+		s.eachEdge(label, count, beliefs, cols, []reg.Register{products, messages}, func(edges int, belief func(int) Mem) {
+			for i, r := range average(transform(s.loadVectors(edges, at(products, 0)))) {
+				message := s.atLeast(r, messageFloor)
+				VMOVUPS(message, at(messages, i*s.bytes()))
+				VMOVUPS(s.atLeast(s.mul(message, belief(i)), beliefFloor), belief(i))
 			}
-			advance(products, vectorBytes)
-			advance(messages, vectorBytes)
 		})
-		finish()
 	}
 	TESTQ(mean, mean)
 	JNE(LabelRef("clustered"))
-	edges("edge", func(v vector) vector { return v })
+	run("pairs", func(v vector) vector { return v })
 	Label("clustered")
-	edges("clustered_edge", s.averager(mean))
+	run("clusters", s.averager(mean))
 }

@@ -52,69 +52,118 @@ func interleave() {
 	finish()
 }
 
-func inLanes(value uint32) register { return avx2.load(table(value<<16 | value)) }
+func inLanes(value uint32) Mem { return table(value<<16 | value) }
+
+// smallestTwo follows a check's messages: their signs' parity and their two
+// least sizes.
+type smallestTwo struct{ signs, least, second register }
+
+func (c smallestTwo) take(x register) {
+	size := YMM()
+	VPXOR(x, c.signs, c.signs)
+	VPABSW(x, size)
+	VPMINSW(avx2.apply(VPMAXSW, size, c.least), c.second, c.second)
+	VPMINSW(size, c.least, c.least)
+}
+
+// answerer returns a function that gives the message back along an edge that
+// brought x. The least of the other sizes is least + second − min(own, second).
+func (c smallestTwo) answerer(offset, one Op) func(x register) register {
+	both := avx2.apply(VPSUBUSW, avx2.apply(VPADDW, c.least, c.second), offset)
+	return func(x register) register {
+		size := YMM()
+		VPABSW(x, size)
+		size = avx2.apply(VPSUBUSW, both, avx2.apply(VPMINSW, size, c.second))
+		return avx2.apply(variadic(VPSIGNW), size, avx2.apply(variadic(VPOR), avx2.apply(variadic(VPXOR), x, c.signs), one))
+	}
+}
 
 func minSum() {
 	avx2.function("minSum", "(totals, messages []lanes, cols []uint32, degrees []uint8, count int)")
 	totals, messages, cols, degrees := base("totals"), base("messages"), base("cols"), base("degrees")
 	ceiling, offset, one := inLanes(minSumCeiling), inLanes(minSumOffset), inLanes(1)
+	total := func(cols reg.Register, e int) Mem { return at(totals, 0).Idx(wordAt(cols, e, laneShift), 1) }
+	step := func(cols, messages reg.Register, edges int) {
+		advance(cols, 4*edges)
+		advance(messages, laneBytes*edges)
+	}
 	repeat("check", length("degrees"), 1, func() {
-		degree := takeByte(degrees)
-		signs, least, second := avx2.zero(), avx2.load(ceiling), avx2.load(ceiling)
-		x, size, larger := YMM(), YMM(), YMM()
-		firstCols, firstMessages := copyOf(cols), copyOf(messages)
-		repeat("gather", copyOf(degree), 1, func() {
-			total := at(totals, 0).Idx(takeWord(firstCols, laneShift), 1)
-			VMOVDQU(total, x)
-			VPSUBW(at(firstMessages, 0), x, x)
-			VMOVDQU(x, at(firstMessages, 0))
-			VPXOR(x, signs, signs)
-			VPABSW(x, size)
-			VPMAXSW(size, least, larger)
-			VPMINSW(size, least, least)
-			VPMINSW(larger, second, second)
-			advance(firstMessages, laneBytes)
-		})
-		// The least of the other sizes is least + second − min(own, second).
-		both := avx2.apply(VPSUBUSW, avx2.apply(VPADDW, least, second), offset)
-		repeat("scatter", degree, 1, func() {
-			message, sign := YMM(), YMM()
-			VMOVDQU(at(messages, 0), x)
-			VPABSW(x, size)
-			VPMINSW(size, second, size)
-			VPSUBUSW(size, both, message)
-			VPXOR(x, signs, sign)
-			VPOR(one, sign, sign)
-			VPSIGNW(sign, message, message)
-			VMOVDQU(message, at(messages, 0))
-			VPADDW(message, x, x)
-			VMOVDQU(x, at(totals, 0).Idx(takeWord(cols, laneShift), 1))
-			advance(messages, laneBytes)
+		degree, check := takeByte(degrees), smallestTwo{avx2.zero(), avx2.load(ceiling), avx2.load(ceiling)}
+		gather := func(total, message Mem) register {
+			x := avx2.apply(VPSUBW, avx2.load(total), message)
+			check.take(x)
+			return x
+		}
+		scatter := func(total, slot Mem, x, message register) {
+			VMOVDQU(message, slot)
+			VMOVDQU(avx2.apply(VPADDW, x, message), total)
+		}
+		byDegree(degree, func(degree int) {
+			x, slots := make([]register, degree), make([]Mem, degree)
+			for e := range x {
+				slots[e] = total(cols, e)
+				x[e] = gather(slots[e], at(messages, e*laneBytes))
+			}
+			answer := check.answerer(offset, one)
+			for e := range x {
+				scatter(slots[e], at(messages, e*laneBytes), x[e], answer(x[e]))
+			}
+			step(cols, messages, degree)
+		}, func() {
+			nextCol, nextMessage := copyOf(cols), copyOf(messages)
+			repeat("gather", copyOf(degree), 1, func() {
+				VMOVDQU(gather(total(nextCol, 0), at(nextMessage, 0)), at(nextMessage, 0))
+				step(nextCol, nextMessage, 1)
+			})
+			answer := check.answerer(offset, one)
+			repeat("scatter", degree, 1, func() {
+				x := avx2.load(at(messages, 0))
+				scatter(total(cols, 0), at(messages, 0), x, answer(x))
+				step(cols, messages, 1)
+			})
 		})
 	})
 	finish()
 }
 
-func unsettled() {
-	avx2.function("unsettled", "(totals []lanes, cols []uint32, degrees []uint8) uint32")
+// signsOf gives lane i's sign in bit 2i+1.
+func signsOf(x register) reg.GPVirtual {
+	mask := GP32()
+	VPMOVMSKB(x, mask)
+	ANDL(U32(0xAAAAAAAA), mask)
+	return mask
+}
+
+func failingLanes() {
+	avx2.function("failingLanes", "(totals []lanes, cols []uint32, degrees []uint8) uint32")
 	totals, cols, degrees := base("totals"), base("cols"), base("degrees")
-	bad, zero := avx2.zero(), avx2.zero()
+	failing := avx2.zero()
 	repeat("check", length("degrees"), 1, func() {
-		signs := avx2.zero()
-		repeat("edge", takeByte(degrees), 1, func() {
-			VPXOR(at(totals, 0).Idx(takeWord(cols, laneShift), 1), signs, signs)
-		})
-		VPOR(signs, bad, bad)
+		degree, parity := takeByte(degrees), avx2.zero()
+		include := func(edges int) {
+			for e := range edges {
+				VPXOR(at(totals, 0).Idx(wordAt(cols, e, laneShift), 1), parity, parity)
+			}
+			advance(cols, 4*edges)
+		}
+		byDegree(degree, include, func() { repeat("edge", degree, 1, func() { include(1) }) })
+		VPOR(parity, failing, failing)
 	})
+	Store(signsOf(failing), ReturnIndex(0))
+	finish()
+}
+
+func hardenLanes() {
+	avx2.function("hardenLanes", "(signs []uint32, totals []lanes) uint32")
+	signs, totals := base("signs"), base("totals")
+	ties, zero := avx2.zero(), avx2.zero()
 	repeat("symbol", length("totals"), 1, func() {
-		tie := YMM()
-		VPCMPEQW(at(totals, 0), zero, tie)
-		VPOR(tie, bad, bad)
+		x := avx2.load(at(totals, 0))
+		MOVL(signsOf(x), at(signs, 0))
+		VPOR(avx2.apply(VPCMPEQW, x, zero), ties, ties)
+		advance(signs, 4)
 		advance(totals, laneBytes)
 	})
-	mask := GP32()
-	VPMOVMSKB(bad, mask)
-	ANDL(U32(0xAAAAAAAA), mask)
-	Store(mask, ReturnIndex(0))
+	Store(signsOf(ties), ReturnIndex(0))
 	finish()
 }

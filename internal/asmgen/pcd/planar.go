@@ -3,6 +3,7 @@ package main
 import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
 )
 
 // sumAndBits returns the first three terms of a 4-point Walsh–Hadamard transform.
@@ -16,33 +17,37 @@ func (s isa) or(a, b Op) register  { return s.apply(VORPS, a, b) }
 func (s isa) and(a, b Op) register { return s.apply(VANDPS, a, b) }
 
 func (s isa) softBits() {
-	// The plane of each term 4·kA+kB of the transform; see pcd's planeMasks.
-	planeOf := map[int]int{0b0101: 0, 0b1010: 1, 0b1001: 2, 0b0110: 3, 0b0100: 4, 0b1000: 5, 0b0001: 6, 0b0010: 7}
 	s.function("softBits", "(soft, planar []vector)")
 	soft, planar, count := base("soft"), base("planar"), length("planar")
 	one := s.floats(1)
 	repeat("tile", count, pairs, func() {
 		for part := range s.parts {
-			var overB [4][3]register
-			for a := range overB {
-				pair := func(b int) Mem { return s.in(planar, 4*a+b, part) }
-				overB[a] = s.sumAndBits(s.load(pair(0)), pair(1), s.load(pair(2)), pair(3))
-			}
-			var scale register
-			for kB := range 3 {
-				for kA, term := range s.sumAndBits(overB[0][kB], overB[1][kB], overB[2][kB], overB[3][kB]) {
-					if kA+kB == 0 {
-						scale = s.apply(VDIVPS, s.load(one), term)
-					} else {
-						VMOVUPS(s.mul(term, scale), s.in(soft, planeOf[4*kA+kB], part))
-					}
-				}
-			}
+			s.storeSoftBits(soft, part, one, func(pair int) register { return s.load(s.in(planar, pair, part)) })
 		}
 		advance(soft, planes*vectorBytes)
 		advance(planar, pairs*vectorBytes)
 	})
 	finish()
+}
+
+// planeOf gives the plane of a term 4·kA+kB of the transform; see pcd's planeMasks.
+var planeOf = map[int]int{0b0101: 0, 0b1010: 1, 0b1001: 2, 0b0110: 3, 0b0100: 4, 0b1000: 5, 0b0001: 6, 0b0010: 7}
+
+func (s isa) storeSoftBits(soft reg.Register, part int, one Op, likelihood func(pair int) register) {
+	var overB [4][3]register
+	for a := range overB {
+		overB[a] = s.sumAndBits(likelihood(4*a), likelihood(4*a+1), likelihood(4*a+2), likelihood(4*a+3))
+	}
+	var scale register
+	for kB := range 3 {
+		for kA, term := range s.sumAndBits(overB[0][kB], overB[1][kB], overB[2][kB], overB[3][kB]) {
+			if kA+kB == 0 {
+				scale = s.apply(VDIVPS, s.load(one), term)
+			} else {
+				VMOVUPS(s.mul(term, scale), s.in(soft, planeOf[4*kA+kB], part))
+			}
+		}
+	}
 }
 
 func (s isa) sumSquares() {
@@ -116,6 +121,25 @@ func (s isa) decide() {
 		}
 		advance(clusters, vectorBytes)
 		advance(planar, pairs*vectorBytes)
+	})
+	finish()
+}
+
+func lookUpWords() {
+	avx2.function("lookUp", "(dst []uint8, words []uint32, shift uint64, table *Mapping)")
+	dst, words, count := base("dst"), base("words"), length("dst")
+	shift, entries := XMM(), YMM()
+	VMOVQ(pointer("shift"), shift)
+	VBROADCASTI128(at(pointer("table"), 0), entries)
+	nibble, order := avx2.load(table(15)), avx2.load(table(0, 4, 1, 5, 2, 6, 3, 7))
+	repeat("words", count, 32, func() {
+		nibbles := avx2.several(2, func(i int) register {
+			return avx2.and(avx2.apply(VPSRLD, avx2.load(at(words, 32*i)), shift), nibble)
+		})
+		packed := avx2.apply(VPACKUSWB, avx2.apply(VPACKUSDW, nibbles[0], nibbles[1]), avx2.apply(VPACKUSDW, nibbles[2], nibbles[3]))
+		VMOVDQU(avx2.apply(VPSHUFB, entries, avx2.apply(VPERMD, order, packed)), at(dst, 0))
+		advance(dst, 32)
+		advance(words, 4*32)
 	})
 	finish()
 }
