@@ -3,6 +3,9 @@ package dsp
 import (
 	"math"
 	"math/bits"
+	"math/cmplx"
+
+	"twrelay/internal/simd"
 )
 
 // FFT is a unitary discrete Fourier transform of one size, in natural order.
@@ -17,11 +20,13 @@ type FFT struct {
 // and stores output k, times a twiddle, in dst[q+stride·(radix·p+k)].
 type fftPass struct {
 	radix, groups, stride int
-	// twiddles[radix·p+k] belongs to output k of group p. The first pass also
-	// carries the transform's scale in them.
+	// twiddles[radix·p+k] belongs to output k of group p, but see firstPassOrder.
+	// The first pass also carries the transform's scale in them.
 	twiddles []complex64
-	// sign is that of the exponent: -1 forward, 1 inverse.
-	sign float32
+	// turn is (-s, s), where s is the sign of the exponent.
+	turn complex64
+	// level is that of the kernel that the pass was planned for.
+	level simd.Level
 }
 
 // NewFFT returns a transform of n points. It panics unless n is a power of two.
@@ -56,28 +61,42 @@ func (f *FFT) run(dst, src []complex64, passes []fftPass) {
 		if i == len(passes)-1 {
 			out = dst // the last pass has one group, so it may work in place
 		}
-		passes[i].runGo(out, src)
+		passes[i].run(out, src)
 		src = out
 	}
 }
 
 func planFFT(n int, sign float64) []fftPass {
+	pass := fftPass{stride: 1, turn: complex(float32(-sign), float32(sign)), level: level}
+	lanes, widest := 8, 8
+	if level == simd.AVX2 {
+		lanes = 4
+	}
+	if level == simd.Portable || n < lanes*lanes {
+		pass.level, lanes, widest = simd.Portable, 4, 4
+	}
 	var passes []fftPass
-	scale := complex(1/math.Sqrt(float64(n)), 0)
-	for stride := 1; stride < n; {
-		left := n / stride
-		radix := min(left, 4)
-		pass := fftPass{radix: radix, groups: left / radix, stride: stride, sign: float32(sign)}
-		for p := range pass.groups {
-			for k := range radix {
-				twiddle := scale * phasor(sign*2*math.Pi*float64(p*k)/float64(left))
-				pass.twiddles = append(pass.twiddles, complex64(twiddle))
+	for scale, radix := 1/math.Sqrt(float64(n)), lanes; pass.stride < n; scale, radix = 1, widest {
+		left := n / pass.stride
+		pass.radix = min(left, radix)
+		pass.groups, pass.twiddles = left/pass.radix, make([]complex64, left)
+		for i := range pass.twiddles {
+			p, k := i/pass.radix, i%pass.radix
+			if pass.stride == 1 && pass.level != simd.Portable {
+				p, k = firstPassOrder(i, lanes)
 			}
+			pass.twiddles[i] = complex64(cmplx.Rect(scale, sign*2*math.Pi*float64(p*k)/float64(left)))
 		}
 		passes = append(passes, pass)
-		stride, scale = stride*radix, 1
+		pass.stride *= pass.radix
 	}
 	return passes
+}
+
+// firstPassOrder says which twiddle a vector kernel's first pass wants at an
+// index: there the lanes run over groups.
+func firstPassOrder(index, lanes int) (group, output int) {
+	return index/(lanes*lanes)*lanes + index%lanes, index / lanes % lanes
 }
 
 func (f *fftPass) runGo(dst, src []complex64) {
@@ -93,7 +112,7 @@ func (f *fftPass) runGo(dst, src []complex64) {
 		}
 		for q := range stride {
 			a, b, c, d := in[q], in[q+apart], in[q+2*apart], in[q+3*apart]
-			turned := complex(-f.sign*imag(b-d), f.sign*real(b-d))
+			turned := complex(real(f.turn)*imag(b-d), imag(f.turn)*real(b-d))
 			out[q] = mul(a+c+(b+d), w[0])
 			out[q+stride] = mul(a-c+turned, w[1])
 			out[q+2*stride] = mul(a+c-(b+d), w[2])

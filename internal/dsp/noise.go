@@ -32,7 +32,7 @@ func (n *Noise) Add(dst []complex64, variance float64) {
 	for len(dst) > 0 {
 		if n.left == 0 {
 			key := n.keys.Uint64()
-			gaussianGo(n.block[:], uint32(key), uint32(key>>32))
+			gaussianKernel(n.block[:], uint32(key), uint32(key>>32))
 			n.left = noiseBlock
 		}
 		count := min(len(dst), n.left)

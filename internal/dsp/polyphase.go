@@ -6,8 +6,8 @@ const (
 	// A position in a stream is a fixed-point count of samples.
 	fractionBits = 40
 	oneSample    = 1 << fractionBits
-	// tapMultiple is the number of samples in the widest vector.
-	tapMultiple = 8
+	// tapMultiple is the number of taps that the kernels take at a time.
+	tapMultiple = 16
 	// feedSamples is the most input that a streaming filter takes at a time.
 	feedSamples = 2048
 )
@@ -36,7 +36,7 @@ func (b *bank) filter(dst, src []complex64, position, step uint64) {
 		return
 	}
 	last := int((position + uint64(len(dst)-1)*step) >> fractionBits)
-	polyphaseGo(dst, src[:last+b.taps:len(src)], b.weights, b.taps, b.phases, position, step)
+	polyphaseKernel(dst, src[:last+b.taps:len(src)], b.weights, b.taps, b.phases, position, step)
 }
 
 func polyphaseGo(dst, src []complex64, weights []float32, taps, phases int, position, step uint64) {

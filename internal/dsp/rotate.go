@@ -22,10 +22,13 @@ func phasor(radians float64) complex128 {
 func Rotate(dst, src []complex64, offset, gain complex64, radiansPerSample float64) {
 	src = src[:len(dst):len(src)]
 	var lanes [rotateLanes]complex64
-	turn, perSample := complex128(1), phasor(radiansPerSample)
-	for i := range lanes {
-		lanes[i] = complex64(turn)
-		turn *= perSample
+	lanes[0] = 1
+	turn := phasor(radiansPerSample)
+	for known := 1; known < rotateLanes; known *= 2 {
+		for i := range known {
+			lanes[known+i] = mul(lanes[i], complex64(turn))
+		}
+		turn *= turn
 	}
 	perLanes := complex64(turn)
 	for span := rotateLanes; span < rotateSpan; span *= 2 {
@@ -34,7 +37,7 @@ func Rotate(dst, src []complex64, offset, gain complex64, radiansPerSample float
 	start := complex128(gain)
 	for at := 0; at < len(dst); at += rotateSpan {
 		end := min(at+rotateSpan, len(dst))
-		rotateGo(dst[at:end], src[at:end], &lanes, offset, complex64(start), perLanes)
+		rotateKernel(dst[at:end], src[at:end], &lanes, offset, complex64(start), perLanes)
 		start *= turn
 	}
 }

@@ -1,0 +1,5 @@
+//go:build !amd64 || noasm
+
+package dsp
+
+func (f *fftPass) run(dst, src []complex64) { f.runGo(dst, src) }
