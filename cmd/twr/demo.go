@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/children"
+	"twrelay/internal/outfile"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
@@ -23,6 +24,7 @@ type demoCommand struct {
 	Out   string `placeholder:"DIR" help:"Keep what A and B received here, as at-a.bin and at-b.bin."`
 	Force bool   `help:"Overwrite existing output files."`
 	Bytes uint32 `placeholder:"N" help:"Length of each random message (default: 250000)."`
+	recordFlags
 
 	Channel string      `group:"Air" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
 	EsN0    float64     `group:"Air" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain (default: ${default})."`
@@ -81,6 +83,11 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 
 // check refuses what a child would refuse, before any is started.
 func (c *demoCommand) check() (*frame.Format, error) {
+	for role := frame.A; role <= frame.Relay; role++ {
+		if err := c.demoRecording(role).checkRecording(outfile.Policy{Force: c.Force, Inputs: []string{c.A, c.B}}); err != nil {
+			return nil, err
+		}
+	}
 	r, err := (&linkFlags{Scheme: c.Scheme, Code: c.Code, Mode: c.Mode}).load(nil)
 	if err != nil {
 		return nil, err
@@ -119,6 +126,9 @@ func (r *demoRun) airArguments() []string {
 func (r *demoRun) nodeArguments(role frame.Role) []string {
 	// Balancing power would change the channel that was asked for.
 	shared := []string{"--air", r.path("air"), "--code=" + r.Code, "--mode", r.Mode, "--no-balance-power", "--summary", r.summaryPath(role)}
+	if r.Record != "" {
+		shared = append(shared, "--record="+r.demoRecording(role).Record, "--force")
+	}
 	if role == frame.Relay {
 		return slices.Concat([]string{"relay", "--scheme", r.Scheme}, shared)
 	}

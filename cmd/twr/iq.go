@@ -183,15 +183,11 @@ func createIQReport(path string, policy outfile.Policy, otherOutputs ...string) 
 	return iqReport{file, record.NewReport(file)}, nil
 }
 
-// after returns an observer that writes the report after calling first.
-func (r iqReport) after(first report.Observer) report.Observer {
+func (r iqReport) observer() report.Observer {
 	if r.file == nil {
-		return first
+		return nil
 	}
-	return func(f *report.Frame) {
-		first(f)
-		r.lines.Observe(f)
-	}
+	return r.lines.Observe
 }
 
 func (r iqReport) commit() error {

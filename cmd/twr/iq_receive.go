@@ -76,7 +76,7 @@ func (c *iqReceiveCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		}
 	}
 
-	config.Endpoint, config.Observer = ends, lines.after(in.watch.Observe)
+	config.Endpoint, config.Observer = ends, combineObservers(in.watch.Observe, lines.observer())
 	stats, err := source.Receive(ctx, config, in.Reader)
 	if err == nil {
 		_, err = ends.Tick(traffic.Link{})

@@ -57,7 +57,7 @@ func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	}
 	defer lines.discard()
 
-	config.Observer, config.Log = lines.after(in.watch.Observe), log
+	config.Observer, config.Log = combineObservers(in.watch.Observe, lines.observer()), log
 	stats, err := relay.Run(ctx, config, in.Reader, writer)
 	if err != nil {
 		return err

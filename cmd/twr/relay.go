@@ -7,12 +7,14 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/outfile"
 	"twrelay/phy/frame"
 	"twrelay/relay"
 )
 
 type relayCommand struct {
 	rigFlags
+	recordFlags
 	Workers int    `placeholder:"N" help:"Frames decoded at once (default: one for each core)."`
 	Iters   int    `placeholder:"N" help:"Most iterations for a block (default: 30)."`
 	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON; - is standard output."`
@@ -46,6 +48,10 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err := checkSummaryPath(c.Summary, c.Force); err != nil {
 		return err
 	}
+	policy := outfile.Policy{Force: c.Force, Inputs: []string{c.Rig}}
+	if err := c.checkRecording(policy); err != nil {
+		return err
+	}
 	device, err := r.Open(ctx, frame.Relay, log)
 	if err != nil {
 		return err
@@ -53,13 +59,18 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	// This stops the transmitter even on a panic; closing twice is harmless.
 	defer device.Close()
 	rateHz := device.RxInfo().RateHz
+	recording, err := c.startRecording(r, format, frame.Relay, device, cfg.MaxIterations, policy, log)
+	if err != nil {
+		return err
+	}
+	cfg.Observer = combineObservers(cfg.Observer, recording.observer)
 	log.Info().Stringer("scheme", cfg.Scheme).Float64("rate_hz", rateHz).Msg("the relay is running")
 
-	stats, err := r.RunRelay(ctx, cfg, device)
+	stats, err := r.RunRelay(ctx, cfg, recording.radio)
 	if endsNormally(err) {
 		err = nil
 	}
-	err = errors.Join(err, device.Close())
+	err = errors.Join(err, device.Close(), recording.close())
 	log.Info().Int64("frames", stats.Frames).Int64("blocks", stats.Blocks).Int64("proven", stats.Proven).
 		Int64("late", stats.Late).Int64("shed", stats.Shed).Msg("the relay has stopped")
 	return errors.Join(err, nodeSummary{RateHz: rateHz, Relay: &stats}.write(c.Summary, c.Force))

@@ -17,6 +17,7 @@ type sourceCommand struct {
 	ID string `name:"id" required:"" enum:"a,b" placeholder:"a|b" help:"Which of the two sources this is."`
 	trafficFlags
 	rigFlags
+	recordFlags
 	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON."`
 }
 
@@ -51,6 +52,10 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err := checkSummaryPath(c.Summary, c.Force); err != nil {
 		return err
 	}
+	policy := outfile.Policy{Force: c.Force, Inputs: []string{c.Rig, c.In}}
+	if err := c.checkRecording(policy); err != nil {
+		return err
+	}
 	device, err := r.Open(ctx, id, log)
 	if err != nil {
 		return err
@@ -63,10 +68,16 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		return err
 	}
 	cfg := source.Config{Format: format, ID: id, Endpoint: endpoint, Routed: r.Link.Routed, BalancePower: r.Link.BalancePower, Log: log}
+	recording, err := c.startRecording(r, format, id, device, 0, policy, log)
+	if err != nil {
+		_ = endpoint.Close() // It can only add that nothing was sent.
+		return err
+	}
+	cfg.Observer, cfg.OnSend = combineObservers(cfg.Observer, recording.observer), recording.onSend
 	log.Info().Float64("rate_hz", info.RateHz).Msgf("source %v is waiting for the relay", id)
 
-	stats, err := r.RunSource(ctx, cfg, device)
-	closeErr := device.Close()
+	stats, err := r.RunSource(ctx, cfg, recording.radio)
+	closeErr := errors.Join(device.Close(), recording.close())
 	// Whether a stop from outside was a failure depends on what was left to do.
 	if endsNormally(err) {
 		err = nil

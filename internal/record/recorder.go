@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/outfile"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"
@@ -24,10 +25,8 @@ const (
 // Config describes a recording.
 type Config struct {
 	// Path names the recording, with or without a SigMF extension.
-	Path  string
-	Force bool
-	// Inputs are files that the recording must not replace.
-	Inputs []string
+	Path   string
+	Policy outfile.Policy
 	RateHz float64
 	// FrequencyHz is the receiver's centre, or zero if it has none.
 	FrequencyHz float64
@@ -123,8 +122,6 @@ type tappedHalfDuplex struct {
 }
 
 func (t tappedHalfDuplex) Switch(ctx context.Context, to radio.Direction) error {
-	// To a replay, a turn is a stretch of air that the receiver missed.
-	t.recorder.events |= radio.Overflow
 	return t.half.Switch(ctx, to)
 }
 

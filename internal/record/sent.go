@@ -46,7 +46,7 @@ type SentLog struct {
 
 // OpenSentLog opens the log that lies beside a source's recording.
 func OpenSentLog(recording string) (*SentLog, error) {
-	file, err := os.Open(basePath(recording) + sentExtension)
+	file, err := os.Open(BasePath(recording) + sentExtension)
 	if err != nil {
 		return nil, err
 	}

@@ -16,12 +16,14 @@ type Settings struct {
 	Prefix   int    `json:"prefix"`
 	Code     string `json:"code"`
 	Link     uint8  `json:"link"`
-	Routed   bool   `json:"routed"`
 	// Scheme and Iterations are the relay's.
 	Scheme     string `json:"scheme,omitempty"`
 	Iterations int    `json:"iterations,omitempty"`
-	// Radio says where the samples came from, for people to read.
-	Radio string `json:"radio,omitempty"`
+	// The rest is for people to read.
+	Routed     bool   `json:"routed"`
+	HalfDuplex bool   `json:"half_duplex"`
+	Backend    string `json:"backend"`
+	Program    string `json:"program"`
 }
 
 // ParseSettings reads the twr:settings of a recording.

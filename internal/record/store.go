@@ -2,6 +2,7 @@ package record
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -18,6 +19,8 @@ import (
 	"twrelay/radio"
 	"twrelay/radio/iqfile"
 )
+
+const metaExtension, dataExtension = ".sigmf-meta", ".sigmf-data"
 
 type extension struct {
 	Name     string `json:"name"`
@@ -80,38 +83,43 @@ type store struct {
 	hasWaiting bool
 }
 
-// basePath takes a SigMF extension off a recording's name.
-func basePath(path string) string {
+// BasePath takes a SigMF extension off a recording's name.
+func BasePath(path string) string {
 	if extension := filepath.Ext(path); strings.HasPrefix(extension, ".sigmf") {
 		return strings.TrimSuffix(path, extension)
 	}
 	return path
 }
 
-func createStore(config Config) (*store, error) {
-	base := basePath(config.Path)
+// Check reports why a recording may not be made under path.
+func Check(path string, policy outfile.Policy) error {
+	base := BasePath(path)
 	if base == outfile.Stream || base == "" || os.IsPathSeparator(base[len(base)-1]) {
-		return nil, fmt.Errorf("a recording is several files, so it needs a name to put extensions on, not %q", config.Path)
+		return fmt.Errorf("a recording is several files, so it needs a name to put extensions on, not %q", path)
 	}
+	if _, err := os.Stat(filepath.Dir(base)); err != nil {
+		return fmt.Errorf("cannot record as %s: %w", base, err)
+	}
+	return cmp.Or(policy.Check(base+metaExtension), policy.Check(base+dataExtension), policy.Check(base+sentExtension))
+}
+
+func createStore(config Config) (*store, error) {
+	if err := Check(config.Path, config.Policy); err != nil {
+		return nil, err
+	}
+	base := BasePath(config.Path)
 	config.Settings.Version = Version
-	policy := outfile.Policy{Force: config.Force, Inputs: config.Inputs}
-	metaPath, dataPath, sentPath := base+".sigmf-meta", base+".sigmf-data", base+sentExtension
-	for _, path := range []string{metaPath, dataPath, sentPath} {
-		if err := policy.Check(path); err != nil {
-			return nil, err
-		}
-	}
 	s := &store{config: config}
 	header, err := s.global(nil)
 	if err != nil {
 		return nil, err
 	}
-	if s.meta, err = createMetaFile(metaPath, header, policy); err != nil {
+	if s.meta, err = createMetaFile(base+metaExtension, header, config.Policy); err != nil {
 		return nil, err
 	}
-	data, err := os.Create(dataPath)
+	data, err := os.Create(base + dataExtension)
 	if err == nil && config.Settings.Node != RelayNode {
-		s.sentLog, err = os.Create(sentPath)
+		s.sentLog, err = os.Create(base + sentExtension)
 		s.sentOut = bufio.NewWriter(s.sentLog)
 		_, _ = s.sentOut.WriteString(sentMagic) // It fits the buffer.
 	}
@@ -152,7 +160,7 @@ func (s *store) drain(r *Recorder) (err error) {
 		err = errors.Join(s.storeSent(r), s.storeNotes(r, true))
 	}
 	if err = errors.Join(err, s.close(r)); err != nil {
-		return fmt.Errorf("the recording %s ends early: %w", basePath(s.config.Path), err)
+		return fmt.Errorf("the recording %s ends early: %w", BasePath(s.config.Path), err)
 	}
 	return nil
 }
