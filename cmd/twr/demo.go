@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,23 +19,31 @@ import (
 	"twrelay/sim/air"
 )
 
+// A demo that is being watched sends enough for about two minutes.
+const (
+	watchedBytesPerHz = 6
+	maxWatchedBytes   = 120e6
+)
+
 type demoCommand struct {
 	A     string `name:"a" placeholder:"FILE" help:"What source A sends (default: random bytes)."`
 	B     string `name:"b" placeholder:"FILE" help:"What source B sends (default: random bytes)."`
 	Out   string `placeholder:"DIR" help:"Keep what A and B received here, as at-a.bin and at-b.bin."`
 	Force bool   `help:"Overwrite existing output files."`
-	Bytes uint32 `placeholder:"N" help:"Length of each random message (default: 250000)."`
+	Bytes uint32 `placeholder:"N" help:"Length of each random message (default: 250000, or with --ui enough for about two minutes)."`
 	recordFlags
 
 	Channel string      `group:"Air" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
 	EsN0    float64     `group:"Air" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain (default: ${default})."`
 	Rate    units.Hertz `group:"Air" default:"2M" placeholder:"HZ" help:"Sample rate (default: ${default})."`
 	Seed    uint64      `group:"Air" default:"1" placeholder:"N" help:"Seed of the radios' flaws, the fades and the noise (default: ${default})."`
-	Paced   bool        `group:"Air" help:"Run on the wall clock, with real deadlines, in place of lockstep."`
+	Paced   bool        `group:"Air" help:"Run on the wall clock, with real deadlines, in place of lockstep. --ui does this too."`
 
 	Scheme string `group:"Link" default:"pcd" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
 	Code   string `group:"Link" default:"default" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
 	Mode   string `group:"Link" default:"coded" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying."`
+
+	viewFlags
 }
 
 func (*demoCommand) Help() string {
@@ -47,7 +56,8 @@ Examples:
     twr demo
     twr demo --a photo.jpg --b notes.txt --out received
     twr demo --channel 0.5,0.5 --esn0 10 --scheme joint
-    twr demo --paced --rate 8M`
+    twr demo --paced --rate 8M
+    twr demo --ui 8080`
 }
 
 // demoRun is one run's folder, files and settings.
@@ -57,6 +67,7 @@ type demoRun struct {
 	folder string
 	// sent and received are indexed by the source that reads or writes them.
 	sent, received [2]string
+	viewArguments  []string
 }
 
 func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) (err error) {
@@ -64,11 +75,22 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 	if run.format, err = c.check(); err != nil {
 		return err
 	}
+	view, err := c.openView(logs.showsProgress(), log)
+	if err != nil {
+		return err
+	}
+	defer view.close()
+	if c.UI.IsSet() {
+		c.Paced, c.Bytes = true, cmp.Or(c.Bytes, uint32(min(watchedBytesPerHz*c.Rate, maxWatchedBytes)))
+	}
 	if run.folder, err = os.MkdirTemp("", "twr-demo-"); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(run.folder)) }()
 	if err := run.prepareFiles(); err != nil {
+		return err
+	}
+	if run.viewArguments, err = view.watchChildren(run.path("view")); err != nil {
 		return err
 	}
 	log.Info().Str("channel", c.Channel).Float64("esn0_db", c.EsN0).Str("scheme", c.Scheme).Msg("starting the air, the relay and two sources")
@@ -78,7 +100,12 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 	if err := run.verify(); err != nil {
 		return err
 	}
-	return run.printSummary(os.Stdout)
+	view.finish()
+	if err := run.printSummary(os.Stdout); err != nil {
+		return err
+	}
+	view.linger(ctx)
+	return nil
 }
 
 // check refuses what a child would refuse, before any is started.
@@ -129,6 +156,7 @@ func (r *demoRun) nodeArguments(role frame.Role) []string {
 	if r.Record != "" {
 		shared = append(shared, "--record="+r.demoRecording(role).Record, "--force")
 	}
+	shared = append(shared, r.viewArguments...)
 	if role == frame.Relay {
 		return slices.Concat([]string{"relay", "--scheme", r.Scheme}, shared)
 	}

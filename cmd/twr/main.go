@@ -11,6 +11,8 @@ import (
 
 	"github.com/alecthomas/kong"
 	"github.com/willabides/kongplete"
+
+	"twrelay/internal/simd"
 )
 
 const (
@@ -73,6 +75,10 @@ func run(args []string) int {
 	command, err := parser.Parse(joinNegativeValues(args))
 	if err != nil {
 		cli.Log.reportFailure(fmt.Errorf("%w\nRun '%s --help' for usage and examples", err, commandPath(err)))
+		return exitUsage
+	}
+	if err := simd.CheckEnv(); err != nil {
+		cli.Log.reportFailure(err)
 		return exitUsage
 	}
 

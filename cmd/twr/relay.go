@@ -15,6 +15,7 @@ import (
 type relayCommand struct {
 	rigFlags
 	recordFlags
+	viewFlags
 	Workers int    `placeholder:"N" help:"Frames decoded at once (default: one for each core)."`
 	Iters   int    `placeholder:"N" help:"Most iterations for a block (default: 30)."`
 	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON; - is standard output."`
@@ -28,11 +29,11 @@ it decodes of their collisions. It runs until Ctrl-C, or until the virtual air s
 Examples:
 
     twr relay
-    twr relay --scheme auto --summary relay.json
+    twr relay --scheme auto --summary relay.json --ui 8080
     twr relay --rig hw/rigs/fdd.toml --uplink-frequency 905M --downlink-frequency 925M --tx-gain 10`
 }
 
-func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger) error {
+func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) error {
 	r, err := c.rig(frame.Relay)
 	if err != nil {
 		return err
@@ -52,6 +53,11 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err := c.checkRecording(policy); err != nil {
 		return err
 	}
+	view, err := c.openView(logs.showsProgress(), log)
+	if err != nil {
+		return err
+	}
+	defer view.close()
 	device, err := r.Open(ctx, frame.Relay, log)
 	if err != nil {
 		return err
@@ -63,6 +69,7 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
+	cfg.Observer, cfg.WantPoints = view.watch(frame.Relay, device.RxInfo(), nil), view.wantsPoints()
 	cfg.Observer = combineObservers(cfg.Observer, recording.observer)
 	log.Info().Stringer("scheme", cfg.Scheme).Float64("rate_hz", rateHz).Msg("the relay is running")
 
@@ -71,6 +78,7 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		err = nil
 	}
 	err = errors.Join(err, device.Close(), recording.close())
+	view.finish()
 	log.Info().Int64("frames", stats.Frames).Int64("blocks", stats.Blocks).Int64("proven", stats.Proven).
 		Int64("late", stats.Late).Int64("shed", stats.Shed).Msg("the relay has stopped")
 	return errors.Join(err, nodeSummary{RateHz: rateHz, Relay: &stats}.write(c.Summary, c.Force))

@@ -18,6 +18,7 @@ type sourceCommand struct {
 	trafficFlags
 	rigFlags
 	recordFlags
+	viewFlags
 	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON."`
 }
 
@@ -33,7 +34,7 @@ Examples:
     twr source --id b --tun twr0 --tun-address 10.77.0.2/24`
 }
 
-func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger) error {
+func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) error {
 	id := map[string]frame.Role{"a": frame.A, "b": frame.B}[c.ID]
 	if err := c.check(); err != nil {
 		return err
@@ -56,6 +57,11 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err := c.checkRecording(policy); err != nil {
 		return err
 	}
+	view, err := c.openView(logs.showsProgress() && !c.usesTerminal(), log)
+	if err != nil {
+		return err
+	}
+	defer view.close()
 	device, err := r.Open(ctx, id, log)
 	if err != nil {
 		return err
@@ -73,6 +79,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		_ = endpoint.Close() // It can only add that nothing was sent.
 		return err
 	}
+	cfg.Observer, cfg.WantPoints = view.watch(id, info, endpoint.Counters), view.wantsPoints()
 	cfg.Observer, cfg.OnSend = combineObservers(cfg.Observer, recording.observer), recording.onSend
 	log.Info().Float64("rate_hz", info.RateHz).Msgf("source %v is waiting for the relay", id)
 
@@ -85,6 +92,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err = cmp.Or(err, endpoint.Close(), closeErr); err != nil && stats.Headers == 0 && stats.Stranger != "" && err.Error() != stats.Stranger {
 		err = errors.Join(err, errors.New(stats.Stranger))
 	}
+	view.finish()
 	counts := summariseTraffic(endpoint.Counters())
 	log.Info().Int64("sent_bytes", counts.SentBytes).Int64("received_bytes", counts.ReceivedBytes).
 		Int64("failed_blocks", stats.BlocksFailed).Msgf("source %v has stopped", id)

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
+	"io/fs"
+	"os"
 	"slices"
 
 	"github.com/rs/zerolog"
+	"golang.org/x/term"
 
 	"twrelay/internal/liveview"
 	"twrelay/phy/frame"
@@ -26,67 +28,20 @@ type viewFlags struct {
 	UIFeedPlots bool   `hidden:"" name:"ui-feed-plots"`
 }
 
-// viewedNode describes a node to the view.
-type viewedNode struct {
-	Role  frame.Role
-	Radio radio.RxInfo
-	// Traffic is nil at the relay.
-	Traffic func() traffic.Counters
-	// UsesTerminal says that the node's data is typed or shown on a terminal,
-	// where a status line would garble it.
-	UsesTerminal bool
-}
-
 // view is a running page, status line or feed, or nothing at all.
 type view struct {
-	// observer and wantPoints go into a node's configuration. observer may be nil.
-	observer   report.Observer
-	wantPoints bool
-	// childArgs go to each of the demo's nodes.
-	childArgs []string
-
+	flags  *viewFlags
+	log    zerolog.Logger
+	status bool
 	board  liveview.Board
 	server *liveview.Server
 	stops  []func()
-	// lingers is set when somebody may be watching who can end the wait.
-	lingers bool
-	log     zerolog.Logger
 }
 
-// startNode shows a node that runs in this process.
-func (f *viewFlags) startNode(node viewedNode, logs *logFlags, log zerolog.Logger) (*view, error) {
-	status := logs.showsProgress() && !node.UsesTerminal && f.UIFeed == ""
-	v, err := f.start(status, log)
-	if err != nil || !status && !f.UI.IsSet() && f.UIFeed == "" {
-		return v, err
-	}
-	v.wantPoints = f.UI.IsSet() || f.UIFeedPlots
-	monitor := liveview.NewMonitor(liveview.Node{Role: node.Role, Radio: node.Radio, Traffic: node.Traffic, Plots: v.wantPoints})
-	v.observer = monitor.Observe
-	if f.UIFeed == "" {
-		v.stops = append(v.stops, monitor.Start(v.board.Put))
-		return v, nil
-	}
-	return v.keep(monitor.StartFeed(f.UIFeed))
-}
-
-// startDemo shows three nodes that run as children, through a socket in dir.
-func (f *viewFlags) startDemo(dir string, logs *logFlags, log zerolog.Logger) (*view, error) {
-	v, err := f.start(logs.showsProgress(), log)
-	if err != nil || !logs.showsProgress() && !f.UI.IsSet() {
-		return v, err
-	}
-	socket := filepath.Join(dir, "view")
-	v.childArgs = []string{"--ui-feed", socket}
-	if f.UI.IsSet() {
-		v.childArgs = append(v.childArgs, "--ui-feed-plots")
-		v.lingers = logs.showsProgress()
-	}
-	return v.keep(v.board.Collect(socket))
-}
-
-func (f *viewFlags) start(status bool, log zerolog.Logger) (*view, error) {
-	v := &view{log: log}
+// openView starts the page, and the status line if one is wanted. Call it before
+// opening a radio, which a port in use should not have to wait for.
+func (f *viewFlags) openView(status bool, log zerolog.Logger) (*view, error) {
+	v := &view{flags: f, log: log, status: status && f.UIFeed == ""}
 	switch {
 	case f.UI.IsSet():
 		var err error
@@ -100,20 +55,57 @@ func (f *viewFlags) start(status bool, log zerolog.Logger) (*view, error) {
 	case len(f.UIHost) > 0:
 		return nil, usageError{errors.New("--ui-host needs --ui")}
 	}
-	if status {
+	if v.status {
 		v.stops = append(v.stops, v.board.ShowStatus(standardError))
 	}
 	return v, nil
 }
 
-// keep adds one more thing to stop, or stops everything if that failed to start.
-func (v *view) keep(stop func(), err error) (*view, error) {
+// usesTerminal reports whether a source's data may be typed or shown on the
+// terminal, where a status line would garble it.
+func (f *trafficFlags) usesTerminal() bool {
+	if f.usesStandardOutput() {
+		// A pipe often ends on the terminal too.
+		info, err := os.Stdout.Stat()
+		if term.IsTerminal(int(os.Stdout.Fd())) || err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
+			return true
+		}
+	}
+	readsStandardInput := f.In == standardStream || f.In == "" && f.usesStandardOutput()
+	return readsStandardInput && term.IsTerminal(int(os.Stdin.Fd()))
+}
+
+// wantsPoints reports whether a page will show the node's constellation.
+func (v *view) wantsPoints() bool { return v.flags.UI.IsSet() || v.flags.UIFeedPlots }
+
+// watch shows a node of this process, and returns nil if nobody looks.
+// counters is nil at the relay.
+func (v *view) watch(role frame.Role, info radio.RxInfo, counters func() traffic.Counters) report.Observer {
+	if !v.status && v.server == nil && v.flags.UIFeed == "" {
+		return nil
+	}
+	monitor := liveview.NewMonitor(liveview.Node{Role: role, Radio: info, Traffic: counters, Plots: v.wantsPoints()})
+	if v.flags.UIFeed == "" {
+		v.stops = append(v.stops, monitor.Start(v.board.Put))
+	} else if stop, err := monitor.StartFeed(v.flags.UIFeed); err == nil {
+		v.stops = append(v.stops, stop)
+	} else {
+		v.log.Warn().Err(err).Msg("this node is missing from the live view")
+	}
+	return monitor.Observe
+}
+
+// watchChildren shows nodes that are started with the returned arguments.
+func (v *view) watchChildren(socket string) (args []string, err error) {
+	if !v.status && v.server == nil {
+		return nil, nil
+	}
+	stop, err := v.board.Collect(socket)
 	if err != nil {
-		v.stop()
 		return nil, fmt.Errorf("starting the live view: %w", err)
 	}
 	v.stops = append(v.stops, stop)
-	return v, nil
+	return []string{"--ui-feed", socket, fmt.Sprint("--ui-feed-plots=", v.wantsPoints())}, nil
 }
 
 // finish takes the last snapshots and removes the status line. The page stays up.
@@ -126,14 +118,13 @@ func (v *view) finish() {
 
 // linger keeps the page of a finished run up until Ctrl-C, for a user at a terminal.
 func (v *view) linger(ctx context.Context) {
-	if v.lingers && ctx.Err() == nil {
+	if v.status && v.server != nil && ctx.Err() == nil {
 		v.log.Info().Msgf("the last view stays at %s until Ctrl-C", v.server.URL)
 		<-ctx.Done()
 	}
 }
 
-// stop ends the view. It may be called more than once.
-func (v *view) stop() {
+func (v *view) close() {
 	v.finish()
 	if v.server != nil {
 		v.server.Close()
