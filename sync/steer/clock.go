@@ -25,6 +25,8 @@ const (
 	// Reports are trusted to this many samples at first, and never more than minJitter.
 	firstJitter = 0.15
 	minJitter   = 0.02
+	// jitterMemory is how many reports that trust is averaged over.
+	jitterMemory = 16
 	// minSlipSamples is the smallest surprise that is taken for a slip.
 	minSlipSamples = 0.4
 )
@@ -41,7 +43,7 @@ type clock struct {
 
 	boundaryVar, covariance, periodVar float64
 	// jitterVar is learnt, since fading echoes move a frame's mean delay about.
-	jitterVar float64
+	jitterVar, reports float64
 	// slips rises with each slip and decays with each report.
 	slips float64
 }
@@ -56,6 +58,9 @@ func (c *clock) doubtPeriod() {
 	spread := crystalSpread * c.slotSamples
 	c.periodVar, c.covariance = spread*spread, 0
 }
+
+// stretch returns the length of one of the relay's samples.
+func (c *clock) stretch() float64 { return c.period / c.slotSamples }
 
 // variance returns that of the boundary the given number of slots ahead.
 func (c *clock) variance(slots float64) float64 {
@@ -78,7 +83,8 @@ func (c *clock) observe(measured instant, slot int64) {
 	surprise, expectedVar := measured.since(c.boundary), c.boundaryVar+c.jitterVar
 	limit := max(minSlipSamples, 4.5*math.Sqrt(expectedVar))
 	seenVar := min(surprise*surprise, limit*limit) * c.jitterVar / expectedVar
-	c.jitterVar = max(minJitter*minJitter, c.jitterVar+(seenVar-c.jitterVar)/16)
+	c.reports = min(c.reports+1, jitterMemory)
+	c.jitterVar = max(minJitter*minJitter, c.jitterVar+(seenVar-c.jitterVar)/(c.reports+3))
 	c.slips *= 0.9
 	if math.Abs(surprise) > limit {
 		// Lost or inserted samples move the boundary and leave the period. Slip

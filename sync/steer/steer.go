@@ -102,8 +102,15 @@ func (l *Loop) Observe(r frame.Report, relaySlot uint16) {
 	}
 	l.carrierReports = min(l.carrierReports+1, carrierMemory)
 	l.carrierSpacings += carrierError / float64(l.carrierReports)
+	if math.Abs(r.LateSamples) > float64(l.format.Prefix) {
+		// A head out of place may lie across a change of channel or under the
+		// other source, so such reports soon give way to better ones.
+		l.carrierReports = min(l.carrierReports, 2)
+	}
 
-	l.clock.observe(sent.start.add(-r.LateSamples-float64(l.format.GuardSamples())), int64(relaySlot))
+	// The relay measures in its own samples, which are not quite ours.
+	sinceBoundary := (r.LateSamples + float64(l.format.GuardSamples())) * l.clock.stretch()
+	l.clock.observe(sent.start.add(-sinceBoundary), int64(relaySlot))
 
 	if l.balancePower {
 		excessDB := r.ExcessDB + l.gainDB - sent.gainDB
@@ -153,7 +160,7 @@ func (l *Loop) Plan(earliest int64) Plan {
 	l.phaseAt = start.whole
 	plan.At = start.whole
 	plan.Correction = frame.Correction{
-		DelaySamples: start.fraction, Stretch: l.clock.period/l.clock.slotSamples - 1,
+		DelaySamples: start.fraction, Stretch: l.clock.stretch() - 1,
 		CarrierSpacings: l.carrierSpacings, PhaseRadians: l.phase, GainDB: l.gainDB,
 	}
 	l.sent[l.number%History] = sentFrame{true, l.number, start, l.carrierSpacings, l.gainDB}
