@@ -70,10 +70,7 @@ func (b *Bench) list() *message {
 
 func (d *device) serveControl(power context.Context, conn net.Conn) {
 	for m := new(message); m.write(conn) == nil && m.read(conn) == nil; {
-		r := request{
-			kind: uint8(m.code), number: uint8(m.code >> 8),
-			value: uint16(m.id), index: uint16(m.id >> 16), data: m.payload,
-		}
+		r := m.request()
 		d.mu.Lock()
 		if power.Err() != nil {
 			d.mu.Unlock()

@@ -83,6 +83,10 @@ func (m *message) write(w io.Writer) error {
 	return err
 }
 
+func (m *message) request() request {
+	return request{kind: uint8(m.code), number: uint8(m.code >> 8), value: uint16(m.id), index: uint16(m.id >> 16), data: m.payload}
+}
+
 // words returns its arguments in the radio's byte order.
 func words(values ...uint32) []byte {
 	var bytes []byte
