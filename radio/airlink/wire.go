@@ -125,7 +125,7 @@ func ReadGreeting[G Greeting](r io.Reader) (G, error) {
 	var greeting G
 	var got preamble
 	if err := binary.Read(r, binary.LittleEndian, &got); err != nil {
-		return greeting, fmt.Errorf("no greeting from the other end: %w", err)
+		return greeting, errors.New("no greeting from the other end: " + err.Error())
 	}
 	if got.Magic != magic {
 		return greeting, errors.New("the other end does not speak the protocol of twr air")
