@@ -1,0 +1,39 @@
+package frame
+
+import (
+	"fmt"
+	"testing"
+)
+
+// These are the test vectors of docs/frame-format.md. Recordings depend on them:
+// a change here needs a new Version.
+func TestVersion1Vectors(t *testing.T) {
+	f := newFormat(t, Config{})
+	uplink, downlink := make([]byte, wireBytes(A)), make([]byte, wireBytes(Relay))
+	marshal(uplink, A, Header{Identity: f.Identity(), Number: 258, Payload: true})
+	marshal(downlink, Relay, Header{
+		Identity: f.Identity(), Number: 5,
+		Reports: [2]Report{{true, true, 258, -1.5, 0.25, 3}, {}},
+		Blocks:  [MaxBlocks]BlockMapping{{Mapping: 4, Proven: true}},
+	})
+	word, info := make([]uint8, f.BlockSymbols()), make([]byte, f.Code(B).DataBytes())
+	NewBlockCoder(f).Seal(word, BlockID{B, 258, 1}, make([]byte, f.BlockBytes()))
+	f.Code(B).InfoBytes(info, word)
+	head := NewModem(f.Layout).Modulate(make([]complex64, f.HeadSamples()), A, &Header{Identity: f.Identity(), Number: 258, Payload: true}, nil, Correction{})
+	training := newSequence(forTraining, A, 0)
+
+	for _, v := range []struct{ name, got, want string }{
+		{"geometry", fmt.Sprint(f.HeadSymbols(), f.PayloadSymbols(), f.SlotSamples(), f.Blocks(), f.BlockBytes()), "14 78 7392 8 59"},
+		{"first word of A's training", fmt.Sprintf("%016x", training.next()), "c9ed992411bbb661"},
+		{"code fingerprint", fmt.Sprintf("%08x %02x", f.Codes().Fingerprint(), f.Identity().Code), "66053729 7d"},
+		{"uplink header", fmt.Sprintf("%x", uplink), "1007d01028926dd2"},
+		{"downlink header", fmt.Sprintf("%x", downlink), "1007d005c040bffe800400300000000000000090000000d6cd8d"},
+		{"ends of a sealed block", fmt.Sprintf("%x %x", info[:4], info[len(info)-4:]), "1978ce60 cbe20067"},
+		{"end of its codeword", fmt.Sprint(word[len(word)-8:]), "[1 3 0 1 3 2 2 0]"},
+		{"samples 0 and 1000", fmt.Sprintf("%.4f %.4f", head[0], head[1000]), "(0.0000+0.4009i) (0.0945+0.0668i)"},
+	} {
+		if v.got != v.want {
+			t.Errorf("%s: got %q, want %q", v.name, v.got, v.want)
+		}
+	}
+}
