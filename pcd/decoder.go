@@ -164,8 +164,7 @@ func (d *Decoder) newTask(r *Result, b *Block) task {
 	return task{
 		hard: d.tables.hard[r.Mapping], layered: d.options.Schedule == Layered,
 		paperStopRule: d.options.PaperStopRule, stopStalled: d.options.StopStalled,
-		hopeless: d.options.StopStalled &&
-			(beyondCapacity(b.HA, b.NoiseVar, codes.A) || beyondCapacity(b.HB, b.NoiseVar, codes.B)),
+		hopeless: beyondCapacity(b.HA, b.NoiseVar, codes.A) || beyondCapacity(b.HB, b.NoiseVar, codes.B),
 	}
 }
 

@@ -94,13 +94,12 @@ func (e *engine) mustHold(name string, length int) {
 // sized returns a caller's buffer at the length of a word, grown if need be.
 func (e *engine) sized(buffer []uint8) []uint8 { return slices.Grow(buffer[:0], e.n)[:e.n] }
 
-// sampleGain returns the factor that makes a squared distance a log-likelihood
-// in bits. Noise is taken to be no weaker than the samples' own rounding.
-func sampleGain(noiseVar float32, y []complex64) float32 {
-	const leastNoise, samples = 1e-8, 4
-	noise := 1e-36
-	if noiseVar > 0 {
-		noise = max(noise, float64(noiseVar))
+// effectiveNoise returns a noise variance that is positive, and no weaker than
+// the samples' own rounding.
+func effectiveNoise(noiseVar float32, y []complex64) float32 {
+	const leastNoise, leastRelativeNoise, samples = 1e-36, 1e-8, 4
+	if !(noiseVar > leastNoise) {
+		noiseVar = leastNoise
 	}
 	// The weakest of a few samples, so that no spike sets the floor.
 	level := float32(math.MaxFloat32)
@@ -110,9 +109,15 @@ func sampleGain(noiseVar float32, y []complex64) float32 {
 		}
 	}
 	if level < math.MaxFloat32 {
-		noise = max(noise, leastNoise*float64(level))
+		return max(noiseVar, leastRelativeNoise*level)
 	}
-	return float32(math.Sqrt(math.Log2E / noise))
+	return noiseVar
+}
+
+// sampleGain returns the factor that makes a squared distance a log-likelihood
+// in bits.
+func sampleGain(noiseVar float32, y []complex64) float32 {
+	return float32(math.Sqrt(math.Log2E / float64(effectiveNoise(noiseVar, y))))
 }
 
 // loadPairs computes a block's pair likelihoods.

@@ -158,6 +158,13 @@ func must[T any](value T, err error) T {
 
 func defaultDecoder(options Options) *Decoder { return must(NewDecoder(ldpc.Default(), options)) }
 
+func rowOf(cols ...int) (row []ldpc.Entry) {
+	for _, col := range cols {
+		row = append(row, ldpc.Entry{Col: col, Coef: 1})
+	}
+	return row
+}
+
 // recoloured returns the code with new coefficients on the same support.
 func recoloured(code *ldpc.Code, coef func(row, i int) uint8) *ldpc.Code {
 	m := code.Matrix().Clone()

@@ -48,7 +48,9 @@ type task struct {
 	witness []uint8
 
 	paperStopRule, stopStalled bool
-	// hopeless asks for the hard decision alone.
+	// hopeless is set when a link is too weak for its code. Nothing is proven
+	// then: with no evidence against it, the bias of unequal clusters could
+	// grow into a codeword.
 	hopeless bool
 }
 
@@ -64,6 +66,13 @@ type outcome struct {
 // propagate decodes the block whose likelihoods are in e.planar.
 func (e *engine) propagate(t *task) (o outcome) {
 	var progress progress
+	if t.hopeless {
+		t.provable, t.witness = 0, nil
+	}
+	if t.hopeless && t.stopStalled {
+		e.decide(t.hard)
+		return o
+	}
 	for {
 		if t.provable != 0 || t.stopStalled {
 			e.survey()
@@ -76,11 +85,11 @@ func (e *engine) propagate(t *task) (o outcome) {
 			e.decide(t.hard)
 			e.copyDecision(e.word)
 			o.proven = bytes.Equal(e.word, t.witness)
-			if o.proven || t.paperStopRule && o.iterations > 0 && e.fitsTable(e.clusters, t.hard.members) {
+			if o.proven || t.paperStopRule && e.fitsTable(e.clusters, t.hard.members) {
 				return o
 			}
 		}
-		if t.hopeless || t.stopStalled && progress.stalled(&e.quality) {
+		if t.stopStalled && progress.stalled(&e.quality) {
 			break
 		}
 		if !e.mayIterate(o.iterations) {

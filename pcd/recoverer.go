@@ -6,9 +6,6 @@ import (
 	"twrelay/phy/ldpc"
 )
 
-// relayErrorRate is the share of wrong symbols assumed in an unproven block.
-const relayErrorRate = 0.02
-
 // Broadcast is one block of the relay's word as a source heard it:
 // Y = H·x + noise, with a gain for each symbol.
 type Broadcast struct {
@@ -94,7 +91,7 @@ func (r *Recoverer) Recover(results []Recovered, blocks []Broadcast, limit Limit
 
 func (r *Recoverer) describe(b *Broadcast) (s single, ok bool) {
 	e := r.engine
-	s = single{y: b.Y, h: b.H, noiseVar: b.NoiseVar, known: b.Own, source: routeB}
+	s = single{y: b.Y, h: b.H, noiseVar: b.NoiseVar, known: b.Own, unproven: !b.Proven, source: routeB}
 	if b.Own == nil {
 		s.known = e.zeros
 	}
@@ -106,9 +103,6 @@ func (r *Recoverer) describe(b *Broadcast) (s single, ok bool) {
 	}
 	if s.points = r.models[b.Mapping][0]; b.OwnIsA {
 		s.points = r.models[b.Mapping][1]
-	}
-	if !b.Proven {
-		s.errorRate = relayErrorRate
 	}
 	return s, s.points != nil
 }

@@ -56,7 +56,7 @@ func (e *engine) continueShortcut(s *shortcut, b *Block) {
 	e.kernels.cancel(s.residual, b.Y[:whole], strong, s.first.word)
 	cancelGo(s.residual[whole:], b.Y[whole:], strong[whole:], s.first.word[whole:])
 	s.second = single{
-		y: s.residual, h: weak, noiseVar: b.NoiseVar, known: e.zeros, points: plainQPSK,
+		y: s.residual, h: weak, noiseVar: effectiveNoise(b.NoiseVar, b.Y), known: e.zeros, points: plainQPSK,
 		source: routeA + routeB - s.route, attempt: s.second.attempt,
 	}
 	e.enqueueSingle(&s.second)

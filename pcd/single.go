@@ -6,6 +6,14 @@ import (
 	"twrelay/phy/ldpc"
 )
 
+// The share of wrong symbols assumed in an unproven broadcast. Most such blocks
+// have few, and min-sum mends them. For the rest, assuming more than the code
+// can mend costs little, and brings a lost block to a standstill quickly.
+const (
+	fewRelayErrors  = 0.02
+	manyRelayErrors = 0.16
+)
+
 // single is a block in which only one source's word is unknown: a broadcast at
 // a source, or an uplink with the other source silent or cancelled.
 type single struct {
@@ -14,8 +22,8 @@ type single struct {
 	// known is the other source's word, and points what each pair is sent as.
 	known  []uint8
 	points *singleModel
-	// errorRate is the share of symbols that the relay may have got wrong.
-	errorRate float32
+	// unproven is set when the relay may have got symbols wrong.
+	unproven bool
 	// source is routeA or routeB.
 	source route
 
@@ -58,10 +66,12 @@ func (e *engine) codeOf(source route) *ldpc.Code {
 }
 
 // loadSingle computes a word's likelihoods, and its soft bits as route 0.
-func (e *engine) loadSingle(s *single) {
+func (e *engine) loadSingle(s *single, relayErrors float32) {
 	e.model = *s.points
 	e.model.gain = sampleGain(s.noiseVar, s.y)
-	e.model.strayWeight = s.errorRate / (3 + e.model.fifthWeight) / (1 - s.errorRate)
+	if s.unproven {
+		e.model.strayWeight = relayErrors / (3 + e.model.fifthWeight) / (1 - relayErrors)
+	}
 	whole := e.n - e.n%width
 	e.kernels.singleLikelihoods(e.singles, e.soft, s.y[:whole], s.h, s.known, &e.model)
 	if t := &e.tail; whole < e.n {
@@ -77,7 +87,7 @@ func (e *engine) loadSingle(s *single) {
 // enqueueSingle readies a word for runMinSum.
 func (e *engine) enqueueSingle(s *single) {
 	if e.binary() {
-		e.loadSingle(s)
+		e.loadSingle(s, fewRelayErrors)
 		e.enqueue(&s.attempt, 0, e.codeOf(s.source).Rate())
 	}
 }
@@ -85,7 +95,7 @@ func (e *engine) enqueueSingle(s *single) {
 // liftSingle spreads a word's likelihoods over the pairs, with its partner
 // certain to be zero.
 func (e *engine) liftSingle(s *single) {
-	e.loadSingle(s)
+	e.loadSingle(s, manyRelayErrors)
 	step, impossible := 1, filled(leastBelief)
 	if s.source == routeA {
 		step = 4
@@ -112,7 +122,7 @@ func (e *engine) solveSingles(words []single, stopStalled bool) {
 		}
 		e.liftSingle(s)
 		t := task{hard: paperClusterings.hard[0], layered: true, provable: bothSources, stopStalled: stopStalled}
-		t.hopeless = stopStalled && beyondCapacity(s.h, s.noiseVar, e.codeOf(s.source))
+		t.hopeless = beyondCapacity(s.h, s.noiseVar, e.codeOf(s.source))
 		o := e.propagate(&t)
 		e.copyOutcome(s.word, o, t.hard)
 		s.found, s.iterations, s.cutShort = o.proven, o.iterations, o.cutShort
