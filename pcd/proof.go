@@ -39,6 +39,13 @@ func (e *engine) prove(provable routeSet) routeSet {
 	return 0
 }
 
+// lacksEvidence reports whether the channel says next to nothing about a 4-ary
+// route. Iterating on clusters of unequal size favours the small ones, and with
+// nothing against it that bias can grow into a codeword.
+func (e *engine) lacksEvidence(s routeSet) bool {
+	return float64(e.qualityOf(route(mappingFor(s)))) < e.codes.B.Rate()/2
+}
+
 // wholeProofs drops the planes of proofs that s holds only in part.
 func wholeProofs(s routeSet) (whole routeSet) {
 	for _, proof := range proofs {

@@ -52,9 +52,11 @@ func TestClusterBiasProvesNothing(t *testing.T) {
 	}
 	code := must(ldpc.New(m))
 	codes := ldpc.Pair{A: code, B: code}
-	got := newLink(codes, 3).compare(flat(1, 0.01), 20, 64, must(NewDecoder(codes, Options{})))[0]
-	if got.proven != 0 {
-		t.Errorf("%+v", got)
+	notched := func(n int) (ha, hb complex128) { return 1, complex(0.5*float64(count(n%50 == 0)), 0) }
+	for _, c := range []channel{flat(1, 0.01), flat(1, 0.03), notched} {
+		if got := newLink(codes, 3).compare(c, 24, 64, must(NewDecoder(codes, Options{})))[0]; got.proven != 0 {
+			t.Errorf("%+v", got)
+		}
 	}
 }
 

@@ -48,9 +48,7 @@ type task struct {
 	witness []uint8
 
 	paperStopRule, stopStalled bool
-	// hopeless is set when a link is too weak for its code. Nothing is proven
-	// then: with no evidence against it, the bias of unequal clusters could
-	// grow into a codeword.
+	// hopeless is set when a link is too weak for its code.
 	hopeless bool
 }
 
@@ -66,9 +64,6 @@ type outcome struct {
 // propagate decodes the block whose likelihoods are in e.planar.
 func (e *engine) propagate(t *task) (o outcome) {
 	var progress progress
-	if t.hopeless {
-		t.provable, t.witness = 0, nil
-	}
 	if t.hopeless && t.stopStalled {
 		e.decide(t.hard)
 		return o
@@ -76,6 +71,9 @@ func (e *engine) propagate(t *task) (o outcome) {
 	for {
 		if t.provable != 0 || t.stopStalled {
 			e.survey()
+		}
+		if o.iterations == 0 && t.soft != nil && t.provable != 0 && (t.hopeless || e.lacksEvidence(t.provable)) {
+			t.provable = 0
 		}
 		if o.by = e.prove(t.provable); o.by != 0 {
 			o.proven = true
