@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// meanSnapshots is how far back the current means reach: two seconds.
+	// meanSnapshots is how far back the means reach: two seconds.
 	meanSnapshots = 8
 	// The history has a step for every other snapshot, and covers a minute.
 	snapshotsPerStep = 2
@@ -81,7 +81,7 @@ func (b *Board) Put(s Snapshot) {
 	node.updated = time.Now()
 	node.received++
 	if node.received%snapshotsPerStep == 0 {
-		node.history = appendLatest(node.history, meansBetween(&node.recent[len(node.recent)-1-snapshotsPerStep], &s), historySteps)
+		node.history = appendLatest(node.history, meansBetween(&node.recent[0], &s), historySteps)
 	}
 }
 

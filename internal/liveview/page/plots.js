@@ -55,7 +55,10 @@ function roundStep(value) {
 }
 
 /** @type {(value: number) => string} */
-const tickText = (value) => String(Number(value.toPrecision(6)));
+function tickText(value) {
+  const [divisor, prefix] = Math.abs(value) >= 1e6 ? [1e6, "M"] : Math.abs(value) >= 1e3 ? [1e3, "k"] : [1, ""];
+  return Number((value / divisor).toPrecision(6)) + prefix;
+}
 
 /**
  * Draws the axes of a complex plane.
@@ -144,14 +147,15 @@ export function drawMap(canvas, picture, extent, ratios) {
  * @property {number} steps how many values fill the width
  * @property {string[]} xLabels spread evenly from edge to edge
  * @property {number[]} include values that the vertical scale must cover
+ * @property {boolean} [settling] scale by the later half of each line, and cut off the rest
  */
 
 /** @type {(canvas: HTMLCanvasElement, chart: Chart) => void} */
-export function drawChart(canvas, { lines, steps, xLabels, include }) {
+export function drawChart(canvas, { lines, steps, xLabels, include, settling }) {
   const { pen, width, height } = begin(canvas);
   const [left, right, top, bottom] = [34, width - 2, 7, height - 17];
-  const values = lines.flatMap((line) => line.values).filter((value) => value !== null).concat(include);
-  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const scaling = lines.flatMap(({ values }) => values.slice(settling ? values.length / 2 : 0)).filter((value) => value !== null);
+  const [least, most] = [Math.min(...scaling, ...include), Math.max(...scaling, ...include)];
   const step = roundStep((most - least || 1) / 3);
   const low = Math.floor(least / step);
   const high = Math.max(Math.ceil(most / step), low + 1);
@@ -165,6 +169,9 @@ export function drawChart(canvas, { lines, steps, xLabels, include }) {
     const share = i / (xLabels.length - 1);
     label(pen, text, left + share * (right - left), height - 6, share === 0 ? "left" : share === 1 ? "right" : "center");
   });
+  pen.beginPath();
+  pen.rect(left, top - 2, width, bottom - top + 4);
+  pen.clip();
   pen.lineWidth = 1.5;
   pen.lineJoin = pen.lineCap = "round";
   for (const { values, colour } of lines) {

@@ -18,6 +18,7 @@
  * @property {string} unit
  * @property {number} decimals
  * @property {number[]} include values that the scale always covers, so that noise looks small
+ * @property {boolean} [settling] the loop starts far from where it ends
  * @property {(nodes: NodeView[]) => Series[]} series
  */
 
@@ -48,11 +49,11 @@ export const trends = [
     series: ([node]) => ofSignals(node.name === "relay" ? ["A", "B"] : ["relay"], node, "esn0DB"),
   },
   {
-    id: "timing", title: "Timing offset", unit: "samples", decimals: 2, include: [-0.5, 0.5],
+    id: "timing", title: "Timing offset", unit: "samples", decimals: 2, include: [-0.5, 0.5], settling: true,
     series: ([node]) => ofSignals(["A", "B"], node, "timingSamples"),
   },
   {
-    id: "carrier", title: "Carrier offset", unit: "Hz", decimals: 0, include: [-50, 50],
+    id: "carrier", title: "Carrier offset", unit: "Hz", decimals: 0, include: [-50, 50], settling: true,
     series: ([node]) => ofSignals(["A", "B"], node, "carrierHz"),
   },
   {

@@ -54,6 +54,14 @@ function showNodes(nodes) {
     item.className = node.state === "stopped" ? "stopped" : ["relaying", "in step"].includes(node.state) ? "working" : "";
     return item;
   }));
+}
+
+/** @type {(nodes: NodeView[]) => void} */
+function showTotals(nodes) {
+  byId("totals").textContent = nodes.map(({ name, counts, now }) =>
+    name === "relay"
+      ? `Relay: ${counts.bad} of ${counts.blocks} blocks unproven, delay ${figure(now.delaySeconds && 1e3 * now.delaySeconds, 2)} ms.`
+      : `${name}: ${counts.bad} of ${counts.blocks} blocks failed, ${counts.receivedBytes} bytes received.`).join(" ");
   const faults = nodes.flatMap((node) =>
     Object.entries(node.counts.events).filter(([, count]) => count > 0).map(([event, count]) => `${count} × ${event} at ${place(node)}`));
   byId("faults").textContent = faults.length ? `Radio faults: ${faults.join(", ")}` : "";
@@ -90,7 +98,7 @@ function showMap(node) {
   const ratios = node.plots.ratios ?? [];
   const last = ratios.at(-1);
   byId("map-note").textContent = last
-    ? `Last ${ratios.length} frames; now ${figure(20 * Math.log10(Math.hypot(last.re, last.im)), 1)} dB at ` +
+    ? `Latest frame: ${figure(20 * Math.log10(Math.hypot(last.re, last.im)), 1)} dB at ` +
       `${figure((180 / Math.PI) * Math.atan2(last.im, last.re), 0)}°`
     : "The sources have not collided yet";
   drawMap(canvasById("map"), regions.picture, regions.extent, ratios);
@@ -140,7 +148,7 @@ function showTrend(trend, { nodes, steps, stepSeconds }) {
   const shown = Math.min(steps, shortestHistorySteps * Math.ceil(Math.max(1, nodes[0].history.length) / shortestHistorySteps));
   drawChart(/** @type {HTMLCanvasElement} */ (within(panel, "canvas")), {
     lines: series.map(({ colour, node, read }) => ({ colour, values: node.history.slice(-shown).map(read) })),
-    steps: shown, xLabels: [`−${shown * stepSeconds} s`, "now"], include: trend.include,
+    steps: shown, xLabels: [`−${shown * stepSeconds} s`, "now"], include: trend.include, settling: trend.settling,
   });
 }
 
@@ -149,6 +157,7 @@ function show() {
   if (!state?.nodes.length) return;
   const { nodes } = state;
   showNodes(nodes);
+  showTotals(nodes);
   showMap(nodes[0]);
   showSignals(nodes);
   showMappings(nodes[0]);
