@@ -20,6 +20,7 @@ type sender struct {
 	flying  spanSet  // the union of repairs
 	repairs []repair // oldest first
 	poll    uint16
+	copyAt  int64 // where the spare copies go on
 }
 
 func (s *sender) reset() {
@@ -79,6 +80,27 @@ func (s *sender) appendData(block []byte, stats *Stats) []byte {
 		s.sent = sent.end
 	}
 	return block
+}
+
+// idle reports that nothing waits to be sent.
+func (s *sender) idle() bool { return len(s.lost) == 0 && s.sent == s.written }
+
+func (s *sender) hasCopies() bool { return s.flying.after(s.acked) < len(s.flying) }
+
+// appendCopies spends room that would stay empty on the repairs in flight, in
+// rotation. At the end of a transfer, that saves a round trip for each repair
+// that is lost again.
+func (s *sender) appendCopies(block []byte, stats *Stats) {
+	for room(block) > dataHeaderBytes && s.hasCopies() {
+		if s.copyAt < s.acked || s.flying.after(s.copyAt) == len(s.flying) {
+			s.copyAt = s.acked
+		}
+		next := s.flying[s.flying.after(s.copyAt)]
+		var sent span
+		block, sent = s.appendSpan(block, span{max(next.start, s.copyAt), next.end})
+		s.copyAt = sent.end
+		stats.CopiedBytes += sent.size()
+	}
 }
 
 func (s *sender) noteRepair(sent span) {

@@ -3,8 +3,8 @@
 //
 // It has no timers. A gap in what arrives is proof of loss, and a status that
 // echoes the poll sent after a repair is proof that the repair was lost too, so
-// no byte arrives twice whatever the delay. A Session does no I/O and no
-// locking, and allocates nothing after New.
+// whatever the delay, no byte is sent in vain while others wait. A Session does
+// no I/O and no locking, and allocates nothing after New.
 package arq
 
 import "encoding/binary"
@@ -18,6 +18,8 @@ const (
 	// When this many reminders are owed, statuses come sooner.
 	urgentReminders   = 8
 	urgentEveryBlocks = 5
+	// With no data waiting, every frame gets a status or two.
+	idleEveryBlocks = 5
 )
 
 // Outcome is how one end of a session says that it has ended.
@@ -34,6 +36,8 @@ const (
 type Stats struct {
 	// Repairs counts retransmitted records, and RepairedBytes their data.
 	Repairs, RepairedBytes int64
+	// CopiedBytes were sent once more in room that would have stayed empty.
+	CopiedBytes int64
 	// UnusedBytes arrived twice or could not be kept.
 	UnusedBytes int64
 	// Malformed counts blocks that could not be parsed to their end.
@@ -137,8 +141,13 @@ func (s *Session) Fill(block []byte) {
 		s.appendEnd(s.appendHello(block))
 	case !s.peer.Joined:
 		s.appendHello(block)
+	case s.out.idle():
+		if large || s.statusDue() || s.sinceStatus >= idleEveryBlocks || !s.out.hasCopies() {
+			block = s.appendControl(block, true)
+		}
+		s.out.appendCopies(block, &s.stats)
 	case large || s.statusDue():
-		s.out.appendData(s.appendControl(block, s.Unsent() == 0 && len(s.out.lost) == 0), &s.stats)
+		s.out.appendData(s.appendControl(block, false), &s.stats)
 	default:
 		if block = s.out.appendData(block, &s.stats); room(block) >= helloBytes+endHeaderBytes+statusHeaderBytes {
 			s.appendControl(block, true)

@@ -70,7 +70,9 @@ func (c *channel) step(t rapid.TB) {
 	for i, e := range c.ends {
 		e.exchange(t)
 		for at := 0; at < len(sent[i]); at += c.blockBytes {
-			e.Fill(sent[i][at : at+c.blockBytes])
+			if e.Fill(sent[i][at : at+c.blockBytes]); sent[i][at]&0xf0 != Format {
+				t.Fatalf("a block starts with %#x", sent[i][at])
+			}
 		}
 	}
 	if c.random.Float64() < c.frameLoss {
@@ -95,16 +97,16 @@ func (c *channel) run(t rapid.TB, maxFrames int) {
 	}
 }
 
-func TestEveryByteArrivesExactlyOnce(t *testing.T) {
+func TestEveryByteArrivesInOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		c := newChannel(rapid.Uint64().Draw(t, "seed"), rapid.SampledFrom([]int{40, shortBlock, 500}).Draw(t, "block"),
 			rapid.IntRange(0, 100).Draw(t, "delay"), rapid.Int64Range(0, 60_000).Draw(t, "size"))
 		c.ends[1].toWrite = rapid.Int64Range(0, 60_000).Draw(t, "size back")
 		c.frameLoss, c.blockLoss = rapid.Float64Range(0, 0.7).Draw(t, "frame loss"), rapid.Float64Range(0, 0.6).Draw(t, "block loss")
 		c.run(t, 100_000)
-		for _, e := range c.ends {
-			if stats := e.Stats(); stats.UnusedBytes != 0 || stats.Malformed != 0 {
-				t.Fatalf("got %+v, want nothing unused or malformed", stats)
+		for i, e := range c.ends {
+			if got, peer := e.Stats(), c.ends[1-i].Stats(); got.UnusedBytes > peer.CopiedBytes || got.Malformed != 0 {
+				t.Fatalf("got %+v from a peer with %+v, want nothing malformed, and nothing twice but for spare copies", got, peer)
 			}
 		}
 	})
@@ -143,8 +145,8 @@ func TestDataPerBlockAtSteadyState(t *testing.T) {
 		}
 		got := float64(held()-bytesBefore) / float64(c.arrived-blocksBefore)
 		t.Logf("%s: %.1f new bytes in each block that arrives", test.name, got)
-		if got < test.wantBytes {
-			t.Errorf("%s: got %.1f, want %.1f", test.name, got, test.wantBytes)
+		if unused := c.ends[0].stats.UnusedBytes; got < test.wantBytes || unused != 0 {
+			t.Errorf("%s: got %.1f and %d bytes twice, want %.1f and none", test.name, got, unused, test.wantBytes)
 		}
 	}
 }
@@ -156,7 +158,7 @@ func TestOffsetsAndPollsWrap(t *testing.T) {
 		e.out.poll, e.in.echo = 1<<16-100, 1<<16-100
 	}
 	c.run(t, 60_000)
-	if a := c.ends[0]; a.out.poll > 1<<15 || a.Stats().UnusedBytes != 0 {
+	if a := c.ends[0]; a.out.poll > 1<<15 || a.stats.UnusedBytes > c.ends[1].stats.CopiedBytes {
 		t.Errorf("got poll %d and %+v, want a wrapped poll and nothing unused", a.out.poll, a.Stats())
 	}
 }
@@ -177,10 +179,12 @@ func TestStalledReaderStopsTheSenderAtOneWindow(t *testing.T) {
 func TestMoreGapsThanTheListHolds(t *testing.T) {
 	c := newChannel(4, shortBlock, 5000, 5_000_000)
 	c.blockLoss, c.ends[1].toWrite = 0.5, 0
-	c.run(t, 1_000_000)
-	if c.ends[1].Stats().UnusedBytes == 0 {
-		t.Error("the list of gaps never filled up")
+	for len(c.ends[1].in.gaps) < maxSpans {
+		if c.step(t); c.frames > 100_000 {
+			t.Fatal("the list of gaps never filled up")
+		}
 	}
+	c.run(t, 1_000_000)
 }
 
 func TestStreamsStartAfreshAfterRestarts(t *testing.T) {
