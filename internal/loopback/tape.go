@@ -3,6 +3,7 @@ package loopback
 import (
 	"context"
 	"io"
+	"slices"
 
 	"twrelay/radio"
 )
@@ -40,6 +41,10 @@ func (t *Tape) Earliest() int64 { return int64(len(t.Samples)) }
 
 // Write implements radio.Transmitter.
 func (t *Tape) Write(src []complex64, at int64) error {
+	if end := int(at) + len(src); end > cap(t.Samples) {
+		// append alone grows a large slice by a quarter at a time.
+		t.Samples = slices.Grow(t.Samples, 2*end-len(t.Samples))
+	}
 	t.Samples = append(t.Samples, make([]complex64, at-t.Earliest())...)
 	t.Samples = append(t.Samples, src...)
 	return nil

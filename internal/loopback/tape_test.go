@@ -207,3 +207,20 @@ func TestCutOffFrameIsReported(t *testing.T) {
 	}
 	wantAll(t, f, downlink, 2, nil)
 }
+
+// Each oscillator wanders by about 45° in a frame, which no straight line follows.
+func TestTrackerFollowsPhaseNoise(t *testing.T) {
+	f := newFormat(t, frame.Config{})
+	const frames, radiansPerRootSample = 20, 0.009
+	random := rand.New(rand.NewPCG(8, 8))
+	uplink := make([]complex64, frames*f.SlotSamples())
+	for _, id := range []frame.Role{frame.A, frame.B} {
+		var phase float64
+		for n, sample := range send(t, f, id, frames) {
+			phase += radiansPerRootSample * random.NormFloat64()
+			uplink[n] += sample * complex64(cmplx.Rect(1, phase))
+		}
+	}
+	downlink, _ := relayTape(t, relay.Config{Format: f}, &loopback.Tape{Samples: addNoise(uplink, f, 15, random)})
+	wantAll(t, f, downlink, frames, nil)
+}
