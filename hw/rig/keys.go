@@ -102,6 +102,9 @@ func (r *Rig) set(keys map[string]key, from origin, name, value string) error {
 		return fmt.Errorf("%v: %s: %w", from, name, err)
 	}
 	r.origins[name] = from
+	if _, chosen := r.origins["link.balance_power"]; !chosen {
+		r.Link.BalancePower = r.usesHackRF()
+	}
 	return nil
 }
 

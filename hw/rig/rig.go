@@ -4,6 +4,7 @@ package rig
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"twrelay/pcd"
@@ -37,7 +38,9 @@ type Link struct {
 	Scheme pcd.Scheme
 	ID     uint8
 	// Routed selects ordinary four-slot relaying.
-	Routed       bool
+	Routed bool
+	// BalancePower is on with HackRFs unless it is switched off. On a simulated
+	// channel it would change the ratio that was asked for.
 	BalancePower bool
 	// Deadline is the relay's time for a frame; zero leaves it to the relay.
 	Deadline time.Duration
@@ -88,11 +91,15 @@ type Node struct {
 // Default returns the rig used without a file: three nodes on the virtual air.
 func Default() *Rig {
 	return &Rig{
-		Link:    Link{RateHz: 2e6, Code: "default", BalancePower: true},
+		Link:    Link{RateHz: 2e6, Code: "default"},
 		Turns:   Turns{Uplink: 500 * time.Millisecond, Settle: 60 * time.Millisecond, Control: lan.DefaultAddress},
 		Nodes:   [3]Node{{Backend: Air}, {Backend: Air}, {Backend: Air}},
 		origins: map[string]origin{},
 	}
+}
+
+func (r *Rig) usesHackRF() bool {
+	return slices.ContainsFunc(r.Nodes[:], func(n Node) bool { return n.Backend == HackRF })
 }
 
 // Section returns the name of a node's table in a rig file.

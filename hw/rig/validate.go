@@ -63,10 +63,9 @@ func (r *Rig) checkDuplex(role frame.Role) error {
 // checkFrequencies keeps a full-duplex node from drowning its own receiver.
 func (r *Rig) checkFrequencies() error {
 	link := &r.Link
-	tuned := slices.ContainsFunc(r.Nodes[:], func(n Node) bool { return n.Backend == HackRF })
 	keys := []string{"link.downlink_frequency", "link.uplink_frequency", "link.frequency"}
 	switch {
-	case !tuned && link.UplinkHz+link.DownlinkHz > 0:
+	case !r.usesHackRF() && link.UplinkHz+link.DownlinkHz > 0:
 		if !slices.ContainsFunc(keys, func(key string) bool { from, given := r.origins[key]; return given && from.line == 0 }) {
 			return nil
 		}
