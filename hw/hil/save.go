@@ -1,0 +1,120 @@
+package hil
+
+import (
+	_ "embed"
+	"encoding/json"
+	"fmt"
+	"html/template"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"twrelay/internal/outfile"
+	"twrelay/radio/iqfile"
+)
+
+// The reports' names in their folder.
+const (
+	JSONFile = "report.json"
+	HTMLFile = "report.html"
+)
+
+//go:embed report.html
+var pageText string
+
+var page = template.Must(template.New(HTMLFile).Funcs(template.FuncMap{
+	"number": number, "limits": limits, "spectraPlot": spectraPlot, "sweepPlot": sweepPlot,
+	"percent": func(share float64) string { return number(100 * share) },
+	"plusOne": func(i int) int { return i + 1 },
+}).Parse(pageText))
+
+// PrepareFolder makes the folder for a report, or says why it cannot take one.
+func PrepareFolder(dir string, force bool) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	for _, name := range []string{JSONFile, HTMLFile} {
+		file, err := outfile.Create(filepath.Join(dir, name), outfile.Policy{Force: force})
+		if err != nil {
+			return err
+		}
+		file.Discard()
+	}
+	return nil
+}
+
+// Save writes the two reports into a folder, with the samples of a failed step
+// as SigMF recordings. Without force it replaces no file.
+func (r *Report) Save(dir string, force bool) error {
+	if err := PrepareFolder(dir, force); err != nil {
+		return err
+	}
+	for i := range r.Steps {
+		step := &r.Steps[i]
+		step.IQFiles = nil
+		for _, c := range step.captures {
+			name := fmt.Sprintf("step%d-%s.sigmf-meta", i+1, c.name)
+			if err := c.save(filepath.Join(dir, name), force); err != nil {
+				return err
+			}
+			step.IQFiles = append(step.IQFiles, name)
+		}
+	}
+	err := writeFile(filepath.Join(dir, JSONFile), force, func(w io.Writer) error {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(r)
+	})
+	if err != nil {
+		return err
+	}
+	return writeFile(filepath.Join(dir, HTMLFile), force, func(w io.Writer) error { return page.Execute(w, r) })
+}
+
+func (c capture) save(path string, force bool) error {
+	w, err := iqfile.Create(path, iqfile.WriteConfig{RateHz: c.RateHz, Force: force})
+	if err != nil {
+		return err
+	}
+	defer w.Discard()
+	if err := w.Write(c.samples(), 0); err != nil {
+		return err
+	}
+	return w.Commit()
+}
+
+func writeFile(path string, force bool, write func(io.Writer) error) error {
+	file, err := outfile.Create(path, outfile.Policy{Force: force})
+	if err != nil {
+		return err
+	}
+	defer file.Discard()
+	if err := write(file); err != nil {
+		return err
+	}
+	return file.Commit()
+}
+
+// number shows about three digits, and all of a whole number.
+func number(value float64) string {
+	decimals := 0
+	if value != math.Trunc(value) {
+		decimals = min(3, max(0, 2-int(math.Floor(math.Log10(math.Abs(value))))))
+	}
+	return strings.Replace(strconv.FormatFloat(value, 'f', decimals, 64), "-", "−", 1)
+}
+
+func limits(m Measurement) string {
+	switch {
+	case m.Min != nil && m.Max != nil:
+		return number(*m.Min) + " to " + number(*m.Max)
+	case m.Min != nil:
+		return "at least " + number(*m.Min)
+	case m.Max != nil:
+		return "at most " + number(*m.Max)
+	}
+	return ""
+}

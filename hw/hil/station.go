@@ -1,0 +1,172 @@
+package hil
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/hw/rig"
+	"twrelay/phy/frame"
+	"twrelay/radio"
+	"twrelay/radio/frontend"
+	"twrelay/radio/hackrf"
+)
+
+// maxBackoffDB is how far the driver lowers samples once the gain has run out.
+const maxBackoffDB = 20
+
+var errSpanOver = errors.New("the job's time is up")
+
+// listing keeps two stations from finding a radio busy because the other is listing it.
+var listing sync.Mutex
+
+// localStation does jobs on this host's radios.
+type localStation struct {
+	rig     *rig.Rig
+	format  *frame.Format
+	virtual *Virtual
+	log     zerolog.Logger
+}
+
+func (s *localStation) do(ctx context.Context, j job, reached func()) (o outcome, err error) {
+	if j.Kind == describe {
+		return s.describe(j.Role)
+	}
+	work, known := map[jobKind]func(context.Context, *jobRadio, *outcome) error{
+		stream: measureStream, listen: measureHearing, sendTones: sendSignal, sendNoise: sendSignal, runNode: s.runNode,
+	}[j.Kind]
+	if !known || j.Span <= 0 || j.Span > maxSpan || j.CutDB < 0 {
+		return o, fmt.Errorf("cannot do the job %q for %v, %d dB down", j.Kind, j.Span, j.CutDB)
+	}
+	r, err := s.open(j)
+	if err != nil {
+		return o, err
+	}
+	r.reached = reached
+	defer func() { err = cmp.Or(err, r.Close()) }()
+	if err = work(ctx, r, &o); errors.Is(err, errSpanOver) || ctx.Err() != nil {
+		err = nil
+	}
+	return o, err
+}
+
+func (s *localStation) describe(role frame.Role) (outcome, error) {
+	o, settings := outcome{Settings: sharedSettings(s.rig, s.format)}, s.rig.HackRFSettings(role)
+	listing.Lock()
+	attached, err := hackrf.List()
+	listing.Unlock()
+	uses := [][2]string{{"receive", settings.RxSerial}, {"transmit", settings.TxSerial}}
+	if s.rig.Link.HalfDuplex {
+		uses = [][2]string{{"both", settings.RxSerial}}
+	}
+	for _, use := range uses {
+		r := Radio{Node: role.String(), Use: use[0], Serial: use[1], TxGainDB: *settings.TxGainDB}
+		if problem := cmp.Or(err, r.find(attached)); problem != nil {
+			r.Problem = problem.Error()
+		}
+		o.Radios = append(o.Radios, r)
+	}
+	return o, nil
+}
+
+// find completes a radio from the list of those attached.
+func (r *Radio) find(attached []hackrf.Info) error {
+	var matches []hackrf.Info
+	missing := hackrf.ErrNotFound
+	for _, info := range attached {
+		if info.Serial == "" {
+			missing = cmp.Or(info.Err, missing)
+		} else if strings.HasSuffix(info.Serial, r.Serial) {
+			matches = append(matches, info)
+		}
+	}
+	switch len(matches) {
+	case 0:
+		return missing
+	case 1:
+		r.Serial, r.Board, r.Firmware, r.Emulated = matches[0].Serial, matches[0].Board, matches[0].Firmware, matches[0].Emulated
+		return matches[0].Err
+	}
+	return fmt.Errorf("%d radios end in these digits: give more of the serial number", len(matches))
+}
+
+// open starts only the directions that the job needs.
+func (s *localStation) open(j job) (*jobRadio, error) {
+	settings := s.rig.HackRFSettings(j.Role)
+	settings.Log = s.log
+	r := &jobRadio{job: j, rateHz: settings.LinkRateHz, halfDuplex: s.rig.Link.HalfDuplex}
+	switch j.Kind {
+	case listen:
+		settings.TxSerial = ""
+	case sendTones, sendNoise:
+		settings.RxSerial = ""
+	}
+	settings.RxGainDB = cmp.Or(settings.RxGainDB, j.HoldGainDB)
+	gainDB := *settings.TxGainDB - j.CutDB
+	settings.TxGainDB = new(max(gainDB, 0))
+	settings.BackoffDB = min(settings.BackoffDB+float64(max(-gainDB, 0)), maxBackoffDB)
+	if plan, err := frontend.NewPlan(settings.LinkRateHz, settings.RadioRateHz); err == nil && j.Wide && j.Kind == listen {
+		settings.LinkRateHz, settings.FilterHz, r.rateHz = plan.RadioRateHz(), 0, plan.RadioRateHz()
+	}
+	if s.virtual != nil {
+		s.virtual.mislead(j.Role, &settings)
+	}
+	var err error
+	if r.Radio, err = hackrf.Open(settings); err != nil {
+		return nil, err
+	}
+	r.txGainDB = float64(*settings.TxGainDB) - settings.BackoffDB
+	switch info, opened := r.RxInfo(), time.Now(); {
+	case s.virtual != nil:
+		r.clock = s.virtual.bench.Elapsed
+	case info.Pacing == radio.RealTime:
+		r.clock = func() time.Duration { return time.Duration(float64(time.Since(opened)) / max(1, info.Slowdown)) }
+	default:
+		r.clock = r.sampleTime
+	}
+	return r, nil
+}
+
+// jobRadio is a node's radios for the length of one job.
+type jobRadio struct {
+	*hackrf.Radio
+	job     job
+	reached func()
+	// rateHz is the rate that the radio is meant to have.
+	rateHz     float64
+	halfDuplex bool
+	// txGainDB includes the back-off.
+	txGainDB float64
+	// clock does not depend on the radio's crystal, where there is such a clock.
+	clock    func() time.Duration
+	received int64
+	events   radio.Events
+}
+
+// sampleTime returns how long the radio has streamed.
+func (r *jobRadio) sampleTime() time.Duration {
+	samples := max(r.received, r.Earliest())
+	if r.halfDuplex {
+		samples = r.received + r.Earliest()
+	}
+	return time.Duration(float64(samples) / r.rateHz * float64(time.Second))
+}
+
+// Read ends the job when its time is up, or its radio is gone.
+func (r *jobRadio) Read(ctx context.Context, dst []complex64) (radio.Chunk, error) {
+	if r.sampleTime() >= r.job.Span {
+		return radio.Chunk{}, errSpanOver
+	}
+	chunk, err := r.Radio.Read(ctx, dst)
+	r.received, r.events = r.received+int64(chunk.Len), r.events|chunk.Events
+	if chunk.Events&radio.Unplugged != 0 {
+		err = errors.New("its radio stopped streaming, as if unplugged")
+	}
+	return chunk, err
+}

@@ -1,0 +1,177 @@
+package hil
+
+import (
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+	"time"
+
+	"twrelay/internal/loopback"
+	"twrelay/phy/frame"
+	"twrelay/phy/report"
+	"twrelay/relay"
+	"twrelay/source"
+	"twrelay/sync/steer"
+)
+
+// turnGap is a pause in deliveries that only the turns of a half-duplex link cause.
+const turnGap = 90 * time.Millisecond
+
+// nodeFigures tell how a node fared. A collision is a frame with both sources' payload.
+type nodeFigures struct {
+	streamFigures
+	RxGainDB int
+	TxGainDB float64
+	// Heard counts the headers of each role.
+	Heard      [3]int
+	Collisions int
+	// Stranger explains a frame from a node that is set up differently.
+	Stranger string
+
+	// At the relay: the slots from its first hearing of both sources to their first
+	// collision, the frames that it decoded too late or not at all, and each collision.
+	LockSlots, Late int
+	Arrivals        []arrival
+
+	// At a source: the blocks of collisions and how many failed, then the test
+	// blocks that arrived, were missing between those, or were wrong.
+	Blocks, Failed           int
+	Received, Skipped, Wrong uint64
+	GoodputBPS               float64
+	Latency                  time.Duration
+}
+
+// arrival is a collision as the relay measured it.
+type arrival struct {
+	EsN0DB, TimingSamples, CarrierHz [2]float64
+	// PhaseRadians is that of H_BC/H_AC.
+	PhaseRadians float64
+}
+
+// nodeWatch gathers a node's figures, slot by slot.
+type nodeWatch struct {
+	radio   *jobRadio
+	figures *nodeFigures
+	kept    recorder
+
+	sentAt    [steer.History]time.Duration
+	latencies []float64
+	// marks are deliveries between which the goodput is measured: the first, the
+	// latest, and the one that began the latest turn.
+	first, latest, turn mark
+	probe               loopback.Probe
+}
+
+type mark struct {
+	at     time.Duration
+	blocks uint64
+}
+
+func (s *localStation) runNode(ctx context.Context, r *jobRadio, o *outcome) (err error) {
+	w := &nodeWatch{radio: r, figures: &o.Node, probe: loopback.Probe{ID: r.job.Role}}
+	f, link := &o.Node, &s.rig.Link
+	if r.job.Role == frame.Relay {
+		var stats relay.Stats
+		stats, err = s.rig.RunRelay(ctx, relay.Config{Format: s.format, Scheme: link.Scheme, Deadline: link.Deadline, Observer: w.atRelay, Log: s.log}, r)
+		f.Stranger = stats.Stranger
+	} else {
+		var stats source.Stats
+		stats, err = s.rig.RunSource(ctx, source.Config{
+			Format: s.format, ID: r.job.Role, Endpoint: &w.probe, BalancePower: link.BalancePower, Observer: w.atSource, Log: s.log,
+			OnSend: func(number uint16, _ []byte) { w.sentAt[number%steer.History] = r.clock() },
+		}, r)
+		f.Stranger, f.Received, f.Skipped, f.Wrong = stats.Stranger, w.probe.Received, w.probe.Skipped, w.probe.Wrong
+		f.GoodputBPS, f.Latency = w.blocksPerSecond()*float64(8*s.format.BlockBytes()), time.Duration(quantile(w.latencies, 0.5))
+	}
+	if !w.satisfied() {
+		w.noteRadio()
+	}
+	o.Capture = w.kept.capture(r.rateHz)
+	return err
+}
+
+func (w *nodeWatch) satisfied() bool { return w.figures.Collisions >= w.radio.job.Frames }
+
+func (w *nodeWatch) noteRadio() {
+	w.figures.count(w.radio)
+	w.figures.RxGainDB, w.figures.TxGainDB = w.radio.Status().RxGainDB, w.radio.txGainDB
+}
+
+// note counts a slot, and reports whether it was a collision.
+func (w *nodeWatch) note(slot *report.Frame) bool {
+	w.kept.add(slot.Samples)
+	for role, signal := range [...]report.Signal{slot.Sources[frame.A], slot.Sources[frame.B], slot.Relay} {
+		if signal.Heard {
+			w.figures.Heard[role]++
+		}
+	}
+	if !slot.Sources[frame.A].Payload || !slot.Sources[frame.B].Payload || len(slot.Blocks) == 0 {
+		return false
+	}
+	if w.figures.Collisions++; w.satisfied() {
+		w.noteRadio()
+		w.radio.reached()
+	}
+	return true
+}
+
+func (w *nodeWatch) atRelay(slot *report.Frame) {
+	f := w.figures
+	if w.satisfied() {
+		return
+	}
+	if slot.Late && f.Collisions > 0 {
+		f.Late++
+	}
+	if !w.note(slot) {
+		if f.Collisions == 0 && min(f.Heard[frame.A], f.Heard[frame.B]) > 0 {
+			f.LockSlots++
+		}
+		return
+	}
+	a := arrival{PhaseRadians: cmplx.Phase(complex128(slot.Blocks[0].HB) * cmplx.Conj(complex128(slot.Blocks[0].HA)))}
+	for role, signal := range slot.Sources {
+		a.EsN0DB[role], a.TimingSamples[role], a.CarrierHz[role] = signal.EsN0DB, signal.TimingSamples, signal.CarrierHz
+	}
+	if sum := a.PhaseRadians + a.EsN0DB[frame.A] + a.EsN0DB[frame.B]; !math.IsNaN(sum) && !math.IsInf(sum, 0) {
+		f.Arrivals = append(f.Arrivals, a)
+	}
+}
+
+func (w *nodeWatch) atSource(slot *report.Frame) {
+	if w.satisfied() || !w.note(slot) {
+		return
+	}
+	for _, block := range slot.Blocks {
+		if w.figures.Blocks++; !block.Delivered {
+			w.figures.Failed++
+		}
+	}
+	// This source's blocks come back in the broadcast that takes them to the other.
+	now := mark{w.radio.clock(), w.probe.Received}
+	w.latencies = append(w.latencies, float64(now.at-w.sentAt[slot.Sources[w.probe.ID].Number%steer.History]))
+	if w.figures.Collisions == 1 {
+		w.first = now
+	} else if w.radio.halfDuplex && now.at-w.latest.at > turnGap {
+		w.turn = now
+	}
+	w.latest = now
+}
+
+// blocksPerSecond counts whole turns where the link takes turns.
+func (w *nodeWatch) blocksPerSecond() float64 {
+	end := w.latest
+	if w.turn.at > 0 {
+		end = w.turn
+	}
+	return ratio(float64(end.blocks-w.first.blocks), (end.at - w.first.at).Seconds())
+}
+
+// quantile returns zero for no values.
+func quantile(values []float64, share float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	return slices.Sorted(slices.Values(values))[int(share*float64(len(values)-1))]
+}

@@ -1,0 +1,135 @@
+package hil
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"twrelay/phy/frame"
+	"twrelay/sim"
+)
+
+const (
+	sweepFrames = 100
+	// marginDB is how far the rig may fall short of perfect channel knowledge.
+	marginDB = 2
+	// The simulator is given phasesSimulated of the phases met, for as many blocks each.
+	phasesSimulated = 20
+	blocksSimulated = 20
+	relayIterations = 30
+	// The sweep ends once this share of the blocks fails.
+	hopelessShare = 0.9
+)
+
+// sweepTargetsDB are the Es/N0 to aim for, through the default code's waterfall.
+var sweepTargetsDB = []float64{12, 8, 6, 5, 4, 3}
+
+// gainSweep turns both sources down, step by step. The relay keeps its transmit
+// gain, so the errors are the uplink's, and its receive gain, so that a decibel
+// of gain is a decibel of Es/N0.
+func (c *check) gainSweep(ctx context.Context, step *Step) error {
+	relay := c.exchange[frame.Relay].Node
+	relayJob, cutDB, esN0DB := job{HoldGainDB: &relay.RxGainDB}, 0, mean(meanEsN0DB(relay.Arrivals))
+	roomDB := int(min(c.exchange[frame.A].Node.TxGainDB, c.exchange[frame.B].Node.TxGainDB)) + maxBackoffDB
+	for _, targetDB := range sweepTargetsDB {
+		nextDB := min(cutDB+int(math.Round(esN0DB-targetDB)), roomDB)
+		if nextDB <= cutDB && len(c.report.Sweep) > 0 {
+			continue
+		}
+		cutDB = max(nextDB, 0)
+		outcomes, err := c.runLink(ctx, sweepFrames, relayJob, job{CutDB: cutDB}, sources...)
+		if err != nil {
+			return err
+		}
+		point, err := c.sweepPoint(ctx, outcomes)
+		if err != nil {
+			return err
+		}
+		if point.Blocks == 0 {
+			step.keep("sweep", outcomes)
+			c.explainNoLock(step, outcomes)
+			return nil
+		}
+		c.report.Sweep, esN0DB = append(c.report.Sweep, point), point.EsN0DB
+		if c.judgeSweepPoint(step, point, outcomes); point.Measured > hopelessShare {
+			break
+		}
+	}
+	nearest := slices.MinFunc(c.report.Sweep, func(a, b SweepPoint) int {
+		return cmp.Compare(math.Abs(math.Log((a.Measured+1e-4)/0.1)), math.Abs(math.Log((b.Measured+1e-4)/0.1)))
+	})
+	step.sumUp("%d gains, Es/N0 %.1f to %.1f dB, within %d dB of simulation; at %.1f dB, %.1f%% of blocks fail against %.1f%%",
+		len(c.report.Sweep), c.report.Sweep[0].EsN0DB, esN0DB, marginDB, nearest.EsN0DB, 100*nearest.Measured, 100*nearest.Simulated)
+	return nil
+}
+
+func (c *check) judgeSweepPoint(step *Step, p SweepPoint, outcomes [3]outcome) {
+	subject, first := fmt.Sprintf("Es/N0 %.1f dB", p.EsN0DB), step.Verdict != Failed
+	wrong := outcomes[frame.A].Node.Wrong + outcomes[frame.B].Node.Wrong
+	if wrong > 0 {
+		step.measure(subject, "wrong blocks delivered", float64(wrong), "", atMost(0))
+	}
+	if step.measure(subject, "blocks lost", 100*p.Measured, "%", atMost(100*p.Allowed)) && wrong == 0 || !first {
+		return
+	}
+	step.keep("sweep", outcomes)
+	c.blameHosts(step, outcomes)
+	if late := outcomes[frame.Relay].Node.Late; late > sweepFrames/10 {
+		step.fail(SlowHost, fmt.Sprintf("at %s the relay cut %d of %d frames short", subject, late, sweepFrames), slowHostRemedy+" Or raise link.deadline.")
+	}
+	step.fail(BlockErrors, fmt.Sprintf("at %s, %.1f%% of blocks fail and %d are wrong, where simulation gives %.1f%%", subject, 100*p.Measured, wrong, 100*p.Simulated),
+		"The rig has a fault that is not noise: look for spurs, bursts of interference and unsteady carriers in the kept samples, with `twr iq inspect --plot`.")
+}
+
+func meanEsN0DB(arrivals []arrival) []float64 {
+	means := make([]float64, len(sources))
+	for _, a := range arrivals {
+		for role, dB := range a.EsN0DB {
+			means[role] += dB / float64(len(arrivals))
+		}
+	}
+	return means
+}
+
+func (c *check) sweepPoint(ctx context.Context, outcomes [3]outcome) (p SweepPoint, err error) {
+	arrivals := outcomes[frame.Relay].Node.Arrivals
+	if len(arrivals) == 0 {
+		return p, nil
+	}
+	for _, role := range sources {
+		f := outcomes[role].Node
+		p.TxGainDB[role], p.Blocks, p.Failed = f.TxGainDB, p.Blocks+f.Blocks, p.Failed+f.Failed
+	}
+	p.EsN0DB, p.Measured = mean(meanEsN0DB(arrivals)), ratio(float64(p.Failed), float64(p.Blocks))
+	if p.Simulated, err = c.simulate(ctx, arrivals, 0); err != nil {
+		return p, err
+	}
+	worse, err := c.simulate(ctx, arrivals, marginDB)
+	// A frame's blocks share its phase and fail together, so frames set the spread.
+	p.Allowed = min(1, worse+3*math.Sqrt(worse*(1-worse)/sweepFrames)+2.0/sweepFrames)
+	return p, err
+}
+
+// simulate returns the relay's block error rate, with perfect channel knowledge,
+// at the levels and the spread of phases that the rig met.
+func (c *check) simulate(ctx context.Context, arrivals []arrival, lossDB float64) (float64, error) {
+	levelsDB, phases := meanEsN0DB(arrivals), make([]float64, len(arrivals))
+	for i, a := range arrivals {
+		phases[i] = a.PhaseRadians
+	}
+	failed := 0.0
+	for i := range phasesSimulated {
+		gain := cmplx.Rect(math.Pow(10, (levelsDB[frame.B]-levelsDB[frame.A])/20), quantile(phases, (float64(i)+0.5)/phasesSimulated))
+		results, err := sim.Measure(ctx,
+			sim.Config{Codes: c.format.Codes(), RelayOnly: true, Seed: uint64(i), Frames: blocksSimulated},
+			sim.Point{Scheme: c.rig.Link.Scheme, Channel: sim.Fixed(gain), EsN0DB: levelsDB[frame.A] - lossDB, MaxIterations: relayIterations})
+		if err != nil {
+			return 0, fmt.Errorf("simulating: %w", err)
+		}
+		failed += results.Rows[0].RelayFER().Value
+	}
+	return failed / phasesSimulated, nil
+}

@@ -1,0 +1,168 @@
+package hil
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"twrelay/hw/emulator"
+	"twrelay/hw/rig"
+	"twrelay/phy/frame"
+	"twrelay/radio/frontend"
+	"twrelay/radio/hackrf"
+)
+
+// What an emulated rig uses where its file has left the choice open.
+const (
+	virtualHz       = 915e6
+	virtualDuplexHz = 25e6
+	virtualGainDB   = 30
+	virtualPPM      = 20
+)
+
+// Fault is a defect to build into an emulated rig, at source B.
+type Fault string
+
+// The faults. The check is not told of them.
+const (
+	NoFault Fault = ""
+	// CutCable takes the source's cables off.
+	CutCable Fault = "dead-link"
+	// Overdrive takes its attenuators out, and sticks its receive gain.
+	Overdrive Fault = "clipping"
+	// Mistune tunes its radios 1.5 MHz higher than they are asked to.
+	Mistune Fault = "wrong-frequency"
+	// WrongRate runs them 2% faster than they are asked to.
+	WrongRate Fault = "wrong-rate"
+	// SlowUSB leaves them three quarters of the USB bandwidth that they need.
+	SlowUSB Fault = "slow-host"
+)
+
+// Emulation sets up emulated radios.
+type Emulation struct {
+	// Seed sets the crystals, within 20 ppm, and the noise.
+	Seed uint64
+	// Slowdown is wall time over emulated time, or zero to wait for the host.
+	Slowdown float64
+	Fault    Fault
+}
+
+// Virtual is a rig's radios, emulated. There can be one at a time in a process.
+type Virtual struct {
+	bench  *emulator.Bench
+	fault  Fault
+	keyDir string
+}
+
+// Emulate builds a rig's radios under the real libhackrf, and changes the rig
+// to use them: all on this host, with a key and a control port of its own. From
+// then on the process cannot open a real radio.
+func Emulate(r *rig.Rig, e Emulation) (_ *Virtual, err error) {
+	if faults := []Fault{NoFault, CutCable, Overdrive, Mistune, WrongRate, SlowUSB}; !slices.Contains(faults, e.Fault) {
+		return nil, fmt.Errorf("the fault %q is not one of %q", e.Fault, faults[1:])
+	}
+	config, err := furnish(r)
+	if err != nil {
+		return nil, err
+	}
+	config.Seed, config.Slowdown = e.Seed, e.Slowdown
+	emulator.DrawCrystals(config.Radios, e.Seed, virtualPPM)
+	v := &Virtual{fault: e.Fault}
+	if v.bench, err = emulator.Start(config); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(v.bench.Attach(), v.isolate(r)); err != nil {
+		return nil, errors.Join(err, v.Close())
+	}
+	switch b := r.Nodes[frame.B].HackRF; e.Fault {
+	case CutCable:
+		v.bench.SetLoss(emulator.B, math.Inf(1))
+	case Overdrive:
+		v.bench.SetLoss(emulator.B, 10)
+	case SlowUSB:
+		v.bench.LimitUSB(b.RxSerial, 0.75*2*config.RateHz)
+		v.bench.LimitUSB(b.TxSerial, 0.75*2*config.RateHz)
+	}
+	return v, nil
+}
+
+// furnish gives every node emulated radios, and makes the choices left open.
+func furnish(r *rig.Rig) (emulator.Config, error) {
+	link := &r.Link
+	duplexHz := virtualDuplexHz
+	if link.HalfDuplex {
+		duplexHz = 0
+	}
+	if link.UplinkHz == 0 {
+		link.UplinkHz = cmp.Or(link.DownlinkHz, virtualHz+duplexHz) - duplexHz
+	}
+	link.DownlinkHz = cmp.Or(link.DownlinkHz, link.UplinkHz+duplexHz)
+	config := emulator.Config{
+		UplinkHz: link.UplinkHz, DownlinkHz: link.DownlinkHz, LossDB: [2]float64{r.Nodes[frame.A].LossDB, r.Nodes[frame.B].LossDB},
+	}
+	for _, role := range roles {
+		if err := needHackRF(r, role); err != nil {
+			return config, err
+		}
+		node := &r.Nodes[role]
+		h, place := &node.HackRF, [...]emulator.Node{emulator.A, emulator.B, emulator.Relay}[role]
+		h.Emulated, h.TxGainDB, node.HILAddress = true, cmp.Or(h.TxGainDB, new(virtualGainDB)), ""
+		h.RxSerial, h.TxSerial = fmt.Sprintf("e%x1", 0xa+int(role)), fmt.Sprintf("e%x2", 0xa+int(role))
+		config.Radios = append(config.Radios, emulator.Radio{Serial: h.RxSerial, Node: place})
+		if link.HalfDuplex {
+			h.TxSerial = h.RxSerial
+		} else {
+			config.Radios = append(config.Radios, emulator.Radio{Serial: h.TxSerial, Node: place})
+		}
+		plan, err := frontend.NewPlan(link.RateHz, h.RadioRateHz)
+		if err != nil {
+			return config, err
+		}
+		config.RateHz = max(config.RateHz, plan.RadioRateHz())
+	}
+	return config, nil
+}
+
+// isolate keeps the emulated nodes off the real rig's control channel.
+func (v *Virtual) isolate(r *rig.Rig) (err error) {
+	if v.keyDir, err = os.MkdirTemp("", "twr-hil-"); err != nil {
+		return err
+	}
+	r.Link.KeyFile = filepath.Join(v.keyDir, "rig.key")
+	free, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return err
+	}
+	r.Turns.Control = free.LocalAddr().String()
+	return cmp.Or(free.Close(), os.WriteFile(r.Link.KeyFile, []byte(rand.Text()), 0o600))
+}
+
+// mislead makes a radio do other than it is asked, for the faults that need it.
+func (v *Virtual) mislead(role frame.Role, s *hackrf.Settings) {
+	if role != frame.B {
+		return
+	}
+	switch v.fault {
+	case Overdrive:
+		s.RxGainDB = new(referenceGainDB)
+	case Mistune:
+		s.RxHz, s.TxHz = s.RxHz+1.5e6, s.TxHz+1.5e6
+	case WrongRate:
+		s.LinkRateHz, s.RadioRateHz = 1.02*s.LinkRateHz, 0
+	}
+}
+
+// Close unplugs the radios.
+func (v *Virtual) Close() error {
+	err := v.bench.Close()
+	if v.keyDir != "" {
+		err = errors.Join(err, os.RemoveAll(v.keyDir))
+	}
+	return err
+}
