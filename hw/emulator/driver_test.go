@@ -12,6 +12,7 @@ import (
 	"twrelay/internal/dsp"
 	"twrelay/radio"
 	"twrelay/radio/hackrf"
+	"twrelay/radio/radiotest"
 )
 
 // settle is long enough for a change at the transmitter to come out of the receiver.
@@ -252,4 +253,14 @@ func TestSwitchSendsTheWholeQueueFirst(t *testing.T) {
 	bench.Plug("a1")
 	n.await(radio.Unplugged | radio.Replugged)
 	n.listen(20 * time.Millisecond)
+}
+
+func TestTheDriverKeepsTheRadioContract(t *testing.T) {
+	openPair := func(t *testing.T) radio.Radio {
+		startBench(t, uplinkPair())
+		return open(t, pairSettings())
+	}
+	radiotest.Radio(t, openPair)
+	r := openPair(t)
+	radiotest.Link(t, r, r)
 }
