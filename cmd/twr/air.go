@@ -14,15 +14,16 @@ import (
 )
 
 type airCommand struct {
-	Listen    string      `default:"127.0.0.1:7392" placeholder:"ADDR" help:"HOST:PORT, or the path of a Unix socket (default: ${default})."`
-	Rate      units.Hertz `default:"2M" placeholder:"HZ" help:"Sample rate (default: ${default})."`
-	Frequency units.Hertz `default:"915M" placeholder:"HZ" help:"Carrier, which turns crystal errors into offsets (default: ${default})."`
+	Rig       string      `placeholder:"FILE" type:"path" help:"Take the address, rate, frequencies and waveform from this rig file; the flags here override it."`
+	Listen    string      `placeholder:"ADDR" help:"HOST:PORT, or the path of a Unix socket (default: 127.0.0.1:7392)."`
+	Rate      units.Hertz `placeholder:"HZ" help:"Sample rate (default: 2M)."`
+	Frequency units.Hertz `placeholder:"HZ" help:"Carrier, which turns crystal errors into offsets (default: 915M)."`
 	Seed      uint64      `default:"1" placeholder:"N" help:"Seed of the radios, fades, noise and random faults (default: ${default})."`
 
 	Channel     string     `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
 	EsN0        float64    `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
 	BlockSlots  uint32     `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
-	SlotSamples uint32     `group:"Links" default:"7392" placeholder:"N" help:"Slot length of the nodes' waveform (default: ${default})."`
+	SlotSamples uint32     `group:"Links" placeholder:"N" help:"Slot length of the nodes' waveform (default: the rig's, or 7392)."`
 	Delay       numberList `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
 	Echo        []string   `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
 
@@ -66,7 +67,7 @@ func (c *airCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	log.Info().Stringer("address", listener.Addr()).Stringer("rate", c.Rate).Bool("paced", config.Paced).Msg("the air is listening")
+	log.Info().Stringer("address", listener.Addr()).Stringer("rate", units.Hertz(config.RateHz)).Bool("paced", config.Paced).Msg("the air is listening")
 	stats, err := channel.Serve(ctx, listener)
 	if err != nil {
 		return err

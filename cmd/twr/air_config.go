@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -8,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"twrelay/phy/frame"
 	"twrelay/radio/airlink"
 	"twrelay/sim/air"
 )
@@ -82,20 +84,22 @@ func (c *airCommand) config() (air.Config, error) {
 	if c.Radios == "ideal" {
 		config = air.Ideal()
 	}
-	if c.BlockSlots == 0 || c.SlotSamples == 0 || c.Duration < 0 || c.RandomFaults < 0 {
-		return config, errors.New("--block-slots, --slot-samples, --duration and --random-faults must be positive")
+	if c.BlockSlots == 0 || c.Duration < 0 || c.RandomFaults < 0 {
+		return config, errors.New("--block-slots, --duration and --random-faults must be positive")
 	}
 	config.Seed, config.EsN0DB = c.Seed, c.EsN0
-	config.RateHz, config.UplinkHz, config.DownlinkHz = float64(c.Rate), float64(c.Frequency), float64(c.Frequency)
-	config.SlotSamples, config.BlockSamples = int64(c.SlotSamples), int64(c.SlotSamples)*int64(c.BlockSlots)
+	if err := c.applyRig(&config); err != nil {
+		return config, err
+	}
+	rate := sampleRate(config.RateHz)
 	config.Paced, config.Slowdown = c.Paced || c.Slowdown != 0, c.Slowdown
 	config.StepSamples, config.LeadSamples = int64(c.Step), int64(c.Lead)
-	config.WaitForAll, config.StopWhenEmpty, config.DurationSamples = c.WaitForAll, c.StopWhenEmpty, c.samples(c.Duration)
-	if gap := c.samples(c.RandomFaults); gap > 0 {
+	config.WaitForAll, config.StopWhenEmpty, config.DurationSamples = c.WaitForAll, c.StopWhenEmpty, rate.samples(c.Duration)
+	if gap := rate.samples(c.RandomFaults); gap > 0 {
 		config.Faults = air.RandomFaults(c.Seed, 0, min(gap, air.Forever/randomFaultGaps)*randomFaultGaps, gap)
 	}
 	for _, text := range c.Fault {
-		fault, err := c.parseFault(text)
+		fault, err := rate.parseFault(text)
 		if err != nil {
 			return config, fmt.Errorf("--fault %s: %w", text, err)
 		}
@@ -108,8 +112,31 @@ func (c *airCommand) config() (air.Config, error) {
 	return config, err
 }
 
-func (c *airCommand) samples(span time.Duration) int64 {
-	return int64(math.Ceil(span.Seconds()*float64(c.Rate) - 1e-6))
+// applyRig fills in, from the rig file or the default rig, what the flags leave open.
+func (c *airCommand) applyRig(config *air.Config) error {
+	r, err := (&linkFlags{Rig: c.Rig}).load(nil)
+	if err != nil {
+		return err
+	}
+	format, err := r.Format()
+	if err != nil {
+		return err
+	}
+	c.Listen = cmp.Or(c.Listen, r.Nodes[frame.Relay].AirAddress)
+	config.RateHz = cmp.Or(float64(c.Rate), r.Link.RateHz, config.RateHz)
+	config.UplinkHz = cmp.Or(float64(c.Frequency), r.Link.UplinkHz, config.UplinkHz)
+	config.DownlinkHz = cmp.Or(float64(c.Frequency), r.Link.DownlinkHz, config.DownlinkHz)
+	config.SymbolEnergy, config.SlotSamples = format.SymbolEnergy(), cmp.Or(int64(c.SlotSamples), int64(format.SlotSamples()))
+	config.HeadSamples = min(int64(format.GuardSamples()+format.HeadSamples()), config.SlotSamples)
+	config.BlockSamples = config.SlotSamples * int64(c.BlockSlots)
+	return nil
+}
+
+// sampleRate reads times as counts of samples.
+type sampleRate float64
+
+func (rate sampleRate) samples(span time.Duration) int64 {
+	return int64(math.Ceil(span.Seconds()*float64(rate) - 1e-6))
 }
 
 func (c *airCommand) applyLinks(config *air.Config) error {
@@ -138,7 +165,7 @@ func (c *airCommand) applyLinks(config *air.Config) error {
 	return nil
 }
 
-func (c *airCommand) parseFault(text string) (air.Fault, error) {
+func (rate sampleRate) parseFault(text string) (air.Fault, error) {
 	var fault air.Fault
 	fields := strings.Split(text, ":")
 	if len(fields) != 4 && len(fields) != 5 {
@@ -147,8 +174,8 @@ func (c *airCommand) parseFault(text string) (air.Fault, error) {
 	var errs [5]error
 	fault.Kind, errs[0] = air.ParseFaultKind(fields[0])
 	fault.Node, errs[1] = airlink.ParseNode(fields[1])
-	fault.At, errs[2] = c.parseSamples(fields[2])
-	fault.Samples, errs[3] = c.parseSamples(fields[3])
+	fault.At, errs[2] = rate.parseSamples(fields[2])
+	fault.Samples, errs[3] = rate.parseSamples(fields[3])
 	switch {
 	case len(fields) == 5:
 		if fault.DB, errs[4] = strconv.ParseFloat(fields[4], 64); errs[4] != nil {
@@ -162,7 +189,7 @@ func (c *airCommand) parseFault(text string) (air.Fault, error) {
 	return fault, errors.Join(errs[:]...)
 }
 
-func (c *airCommand) parseSamples(text string) (int64, error) {
+func (rate sampleRate) parseSamples(text string) (int64, error) {
 	if text == "forever" {
 		return air.Forever, nil
 	}
@@ -173,5 +200,5 @@ func (c *airCommand) parseSamples(text string) (int64, error) {
 	if err != nil {
 		return 0, fmt.Errorf("%q is neither a count of samples nor a time such as 1.5s", text)
 	}
-	return c.samples(span), nil
+	return rate.samples(span), nil
 }

@@ -2,10 +2,8 @@ package air
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
-	"math/cmplx"
 	"math/rand/v2"
 	"strings"
 
@@ -29,7 +27,7 @@ const nodeCount = 3
 // The default waveform, as far as the air needs to know it.
 const (
 	defaultSlotSamples  = 7392
-	headSamples         = 16 + 14*80
+	defaultHeadSamples  = 16 + 14*80
 	signalPower         = 0.25 * 0.25
 	defaultSymbolEnergy = signalPower * 64 / 56
 )
@@ -52,10 +50,10 @@ type Config struct {
 	// EsN0DB is a data carrier's energy at unit gain over the noise at each
 	// receiver. +Inf means no noise.
 	EsN0DB float64
-	// SymbolEnergy is the Es of EsN0DB, and SlotSamples the length of a slot.
-	// Zero gives those of the default waveform.
-	SymbolEnergy float64
-	SlotSamples  int64
+	// SymbolEnergy is the Es of EsN0DB, SlotSamples the length of a slot and
+	// HeadSamples where in it the header ends. Zero gives the default waveform's.
+	SymbolEnergy             float64
+	SlotSamples, HeadSamples int64
 	// BlockSamples is how long a fading link keeps its gain. Zero is one slot.
 	BlockSamples int64
 
@@ -213,6 +211,7 @@ func (c *Config) ParseChannel(text string) error {
 func (c *Config) fillDefaults() {
 	c.SymbolEnergy = cmp.Or(c.SymbolEnergy, defaultSymbolEnergy)
 	c.SlotSamples = cmp.Or(c.SlotSamples, defaultSlotSamples)
+	c.HeadSamples = cmp.Or(c.HeadSamples, min(defaultHeadSamples, c.SlotSamples))
 	c.BlockSamples = cmp.Or(c.BlockSamples, c.SlotSamples)
 	c.StepSamples = cmp.Or(c.StepSamples, min(max(int64(0.002*c.RateHz), 64), maxStepSamples))
 	if !c.Paced || c.Slowdown == 0 {
@@ -229,74 +228,6 @@ func (c *Config) fillDefaults() {
 
 // chunkSamples is the most that any crystal counts in one step.
 func (c *Config) chunkSamples() int64 { return c.StepSamples + c.StepSamples*maxPPM/1e6 + 2 }
-
-// limits gathers the settings that are out of range.
-type limits struct{ faults []error }
-
-func (l *limits) check(name string, value, low, high float64) {
-	if !(value >= low && value <= high) {
-		l.faults = append(l.faults, fmt.Errorf("%s is %g, outside %g to %g", name, value, low, high))
-	}
-}
-
-func (l *limits) first() error {
-	if len(l.faults) == 0 {
-		return nil
-	}
-	return l.faults[0]
-}
-
-func (c *Config) validate() error {
-	var l limits
-	l.check("the sample rate", c.RateHz, 1e3, 1e9)
-	l.check("the uplink frequency", c.UplinkHz, 0, 1e11)
-	l.check("the downlink frequency", c.DownlinkHz, 0, 1e11)
-	l.check("Es/N0 in dB", c.EsN0DB, -100, math.Inf(1))
-	l.check("the symbol energy", c.SymbolEnergy, 1e-9, 1e3)
-	l.check("the slot length", float64(c.SlotSamples), 1, 1<<20)
-	l.check("the fading block length", float64(c.BlockSamples), 1, 1<<50)
-	l.check("the step", float64(c.StepSamples), 1, maxStepSamples)
-	l.check("the slowdown", c.Slowdown, 0.01, 1e4)
-	l.check("the lead", float64(c.LeadSamples), 1, airlink.MaxQueueSamples/4)
-	l.check("the queue length", float64(c.QueueSamples), float64(c.LeadSamples), airlink.MaxQueueSamples)
-	l.check("the duration", float64(c.DurationSamples), 0, 1<<62)
-	for node := range Node(nodeCount) {
-		c.Radios[node].validate(&l, node.String()+"'s ")
-		if node != Relay {
-			c.Links[node].validate(&l, node.String()+"'s ")
-		}
-	}
-	if err := l.first(); err != nil {
-		return err
-	}
-	var faults []error
-	for _, fault := range c.Faults {
-		faults = append(faults, fault.validate())
-	}
-	return errors.Join(faults...)
-}
-
-func (r *Radio) validate(l *limits, whose string) {
-	l.check(whose+"crystal error in ppm", r.PPM, -maxPPM, maxPPM)
-	l.check(whose+"transmit crystal error in ppm", r.TxPPM, -maxPPM, maxPPM)
-	l.check(whose+"start time in samples", r.StartSamples, 0, 1<<40)
-	l.check(whose+"latency in samples", float64(r.LatencySamples), 0, maxDelaySamples)
-	l.check(whose+"noise figure in dB", r.NoiseFigureDB, math.Inf(-1), 100)
-	l.check(whose+"DC offset", cmplx.Abs(r.DC), 0, 1)
-	l.check(whose+"IQ imbalance in dB", r.ImbalanceDB, -20, 20)
-	l.check(whose+"IQ imbalance in degrees", r.ImbalanceDegrees, -90, 90)
-}
-
-func (k *Link) validate(l *limits, whose string) {
-	l.check(whose+"channel gain", cmplx.Abs(k.Gain), 0, 1e3)
-	l.check(whose+"Rician factor", k.RicianK, 0, 1e9)
-	l.check(whose+"delay in samples", k.DelaySamples, 0, maxDelaySamples)
-	l.check(whose+"number of echoes", float64(len(k.Echoes)), 0, maxEchoes)
-	for _, echo := range k.Echoes {
-		l.check(whose+"echo delay in samples", echo.DelaySamples, 0, 1<<16)
-		l.check(whose+"echo gain", cmplx.Abs(echo.Gain), 0, 1e3)
-	}
-}
 
 // longestDelaySamples is the time of flight of the last echo.
 func (k *Link) longestDelaySamples() float64 {

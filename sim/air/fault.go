@@ -79,7 +79,7 @@ func (f Fault) validate() error {
 	} else {
 		l.check("a fault's level in dB", f.DB, -100, 60)
 	}
-	return l.first()
+	return l.err
 }
 
 // RandomFaults draws faults of the given kinds (all, if none) on all nodes, from
@@ -184,7 +184,7 @@ func (a *Air) interfere(dst []complex64, at int64, p *port, v view) {
 			end, next := to, to
 			if f.Kind == HeadBurst {
 				slot := math.Floor(v.slots.at(from)/slotSamples) * slotSamples
-				end, next = min(to, v.slots.reaching(slot+headSamples)), v.slots.reaching(slot+slotSamples)
+				end, next = min(to, v.slots.reaching(slot+float64(a.config.HeadSamples))), v.slots.reaching(slot+slotSamples)
 			}
 			if from < end {
 				p.rx.noise.Add(dst[from-at:end-at], signalPower*fromDB(f.DB))
