@@ -5,45 +5,47 @@ import (
 	"testing"
 
 	"twrelay/phy/ldpc"
+	"twrelay/phy/ldpc/codes"
 )
-
-const benchFrames = 256
 
 func reportBlocks(b *testing.B, blocksPerLoop int) {
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/1e3/float64(b.N*blocksPerLoop), "µs/block")
 }
 
-// BenchmarkDecode times frames of eight blocks, likelihoods included.
+// BenchmarkDecode times frames of 4,032 symbols, likelihoods included.
 func BenchmarkDecode(b *testing.B) {
-	l := newLink(ldpc.Default(), 1)
+	short, long := newLink(ldpc.Default(), 1), newLink(must(codes.OpenPair("long")), 1)
 	for _, c := range []struct {
-		name   string
-		draw   func() channel
-		esn0DB float64
-		frames int
+		name    string
+		link    *link
+		channel channel
+		esn0DB  float64
+		frames  int
 	}{
-		{"ratio1-6dB", func() channel { return flat(1, 1) }, 6, 32},
-		{"5ary-12dB", func() channel { return flat(1, 0.5+0.5i) }, 12, 32},
-		{"rayleigh-20dB", l.rayleigh, 20, benchFrames},
-		{"lost", func() channel { return flat(1, 0.1i) }, 20, 8},
+		{"ratio1-6dB", short, flat(1, 1), 6, 16},
+		{"5ary-12dB", short, flat(1, 0.5+0.5i), 12, 16},
+		{"rayleigh-20dB", short, nil, 20, 400},
+		{"just-lost", short, flat(1, 0.1i), 20, 8},
+		{"long-rayleigh-20dB", long, nil, 20, 400},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			var blocks []Block
-			for range c.frames {
-				drawn := c.draw()
-				for range batchBlocks {
-					blocks = append(blocks, l.uplink(drawn, c.esn0DB).Block)
+			frames := make([][]Block, c.frames)
+			for i := range frames {
+				drawn := c.link.orRayleigh(c.channel)
+				for range 4032 / c.link.codes.A.N() {
+					frames[i] = append(frames[i], c.link.uplink(drawn, c.esn0DB).Block)
 				}
 			}
-			for _, scheme := range []Scheme{PCD, Joint, Auto} {
-				for _, s := range AvailableSIMD() {
-					b.Run(fmt.Sprint(scheme, "/", s), func(b *testing.B) {
-						d, results := defaultDecoder(Options{Scheme: scheme, SIMD: s, StopStalled: true}), make([]Result, batchBlocks)
-						b.SetBytes(batchBlocks * 2 * int64(l.codes.A.DataBytes()))
+			for _, options := range []Options{{Schedule: Flooding}, {Schedule: Layered}, {Scheme: Joint}, {Scheme: Auto}} {
+				for _, options.SIMD = range AvailableSIMD() {
+					options.StopStalled = true
+					b.Run(fmt.Sprint(options.Scheme, "-", options.Schedule, "/", options.SIMD), func(b *testing.B) {
+						d, results := must(NewDecoder(c.link.codes, options)), make([]Result, len(frames[0]))
+						b.SetBytes(int64(len(results) * 2 * c.link.codes.A.DataBytes()))
 						for i := 0; b.Loop(); i++ {
-							d.Decode(results, blocks[i%c.frames*batchBlocks:][:batchBlocks], thirty)
+							d.Decode(results, frames[i%len(frames)], thirty)
 						}
-						reportBlocks(b, batchBlocks)
+						reportBlocks(b, len(results))
 					})
 				}
 			}
@@ -55,19 +57,12 @@ func BenchmarkRecover(b *testing.B) {
 	const frames = 16
 	l := newLink(ldpc.Default(), 2)
 	for _, c := range []struct {
-		name    string
-		esn0DB  float64
-		garbage bool
-	}{{"20dB", 20, false}, {"6dB", 6, false}, {"fade", 0, false}, {"relay-lost", 20, true}} {
+		name                string
+		esn0DB, relayErrors float64
+	}{{"20dB", 20, 0}, {"4dB", 4, 0}, {"just-lost", 0, 0}, {"deep-fade", -5, 0}, {"lost-at-relay", 20, 0.4}} {
 		var blocks []Broadcast
 		for range frames * batchBlocks {
-			x := l.uplink(flat(1, 1), 0)
-			r := Result{Symbols: x.mapped(Hard(0)), Proven: !c.garbage}
-			if c.garbage {
-				l.corrupt(r.Symbols, Hard(0), 0.4)
-			}
-			block := l.downlink(r, Hard(0), 1, c.esn0DB)
-			block.Own = x.a
+			block, _ := l.broadcastOf(0, c.relayErrors, c.esn0DB)
 			blocks = append(blocks, block)
 		}
 		for _, s := range AvailableSIMD() {

@@ -73,7 +73,7 @@ func TestEveryKernelSetCorrectsErrors(t *testing.T) {
 func mixedBlocks(l *link) []Block {
 	var blocks []Block
 	for i := range 19 {
-		b := l.uplink(l.rayleigh(), float64(6+i)).Block
+		b := l.uplink(l.orRayleigh(nil), float64(6+i)).Block
 		switch i % 7 {
 		case 3:
 			b = l.uplink(flat(1, 0), 3).Block

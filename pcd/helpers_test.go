@@ -50,7 +50,13 @@ func (l *link) gaussian(variance float64) complex128 {
 	return complex(l.rng.NormFloat64()*deviation, l.rng.NormFloat64()*deviation)
 }
 
-func (l *link) rayleigh() channel { return flat(l.gaussian(1), l.gaussian(1)) }
+// orRayleigh returns c, or a new fade if c is nil.
+func (l *link) orRayleigh(c channel) channel {
+	if c == nil {
+		return flat(l.gaussian(1), l.gaussian(1))
+	}
+	return c
+}
 
 func noiseAt(esn0DB float64) float64 { return math.Pow(10, -esn0DB/10) }
 
@@ -121,11 +127,7 @@ func (l *link) compare(c channel, esn0DB float64, blocks int, decoders ...*Decod
 	for done := 0; done < blocks; done += batchBlocks {
 		exchanges := make([]exchange, batchBlocks)
 		for i := range exchanges {
-			drawn := c
-			if c == nil {
-				drawn = l.rayleigh()
-			}
-			exchanges[i] = l.uplink(drawn, esn0DB)
+			exchanges[i] = l.uplink(l.orRayleigh(c), esn0DB)
 		}
 		for j, d := range decoders {
 			d.Decode(results, blocksOf(exchanges), thirty)

@@ -32,6 +32,6 @@ func ExampleNew() {
 	}
 	word := make([]uint8, code.N())
 	code.Encode(word, []uint8{1, 2})
-	fmt.Println(word)
+	fmt.Printf("%d\n", word)
 	// Output: [1 2 2 1]
 }
