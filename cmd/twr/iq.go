@@ -72,8 +72,8 @@ func (f *iqLinkFlags) format(recorded record.Settings) (*frame.Format, error) {
 // iqDecoderFlags set up the relay's decoder, again with a recording's settings as defaults.
 type iqDecoderFlags struct {
 	Scheme  string `group:"Decoder" placeholder:"S" help:"How the relay decodes: pcd (the default), or another scheme of 'twr sim'."`
-	Iters   uint16 `group:"Decoder" placeholder:"N" help:"Most iterations for a block (default: 30)."`
-	Workers uint8  `group:"Decoder" placeholder:"N" help:"Decoding threads (default: one for each core)."`
+	Iters   int    `group:"Decoder" placeholder:"N" help:"Most iterations for a block (default: 30)."`
+	Workers int    `group:"Decoder" placeholder:"N" help:"Decoding threads (default: one for each core)."`
 }
 
 func (f *iqDecoderFlags) config(in *iqInput) (relay.Config, error) {
@@ -81,11 +81,15 @@ func (f *iqDecoderFlags) config(in *iqInput) (relay.Config, error) {
 	if err != nil {
 		return relay.Config{}, usageError{err}
 	}
-	return relay.Config{
-		Format: in.Format, Scheme: scheme, MaxIterations: cmp.Or(int(f.Iters), in.settings.Iterations), Workers: int(f.Workers),
+	config := relay.Config{
+		Format: in.Format, Scheme: scheme, MaxIterations: cmp.Or(f.Iters, in.settings.Iterations), Workers: f.Workers,
 		// A live relay's slots were fixed, and its replay must meet the same samples in each.
 		FollowSources: in.settings.Node != record.RelayNode,
-	}, nil
+	}
+	if err := config.Validate(); err != nil {
+		return config, usageError{err}
+	}
+	return config, nil
 }
 
 type iqInputFlags struct {

@@ -62,12 +62,10 @@ func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	if err := judgeRelayed(in, config, stats, log); err != nil {
-		// The report is whole, and shows what went wrong.
-		if stats.Blocks > 0 {
-			err = errors.Join(err, lines.commit())
-		}
-		return err
+	in.Uncoded, in.CutOff, in.Stranger = !config.Scheme.Coded(), stats.CutOff, stats.Stranger
+	verdict := in.watch.Judge(in.Pass)
+	if stats.Blocks == 0 {
+		return in.failure("no frame to relay", verdict)
 	}
 	if err := errors.Join(lines.commit(), writer.Commit()); err != nil {
 		return err
@@ -75,24 +73,15 @@ func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	_, err = fmt.Fprintf(summaryStream(c.Output.Out, c.Report), "relayed %d frames (A in %d, B in %d): %d of %d blocks proven, %.1f iterations each%s\n",
 		stats.Frames, stats.Heard[frame.A], stats.Heard[frame.B], stats.Proven, stats.Blocks,
 		float64(stats.Iterations)/float64(stats.Blocks), inspect.DescribeMappings(stats.Mappings))
-	return err
-}
-
-// judgeRelayed fails only a job that can be of no use. Unproven blocks are a
-// warning, since a source's decoder often mends them.
-func judgeRelayed(in *iqInput, config relay.Config, stats relay.Stats, log zerolog.Logger) error {
-	in.Uncoded, in.CutOff, in.Stranger = !config.Scheme.Coded(), stats.CutOff, stats.Stranger
-	verdict := in.watch.Judge(in.Pass)
-	switch {
-	case stats.Blocks == 0:
-		return in.failure("no frame to relay", verdict)
-	case stats.Proven == 0 && verdict.Sure:
-		return in.failure("nothing decodes", verdict)
-	case verdict.Stage != "":
-		log.Warn().Msg(verdict.String())
-	}
 	if stats.CutOff {
 		log.Warn().Msg("the recording is cut off inside a frame, which is left out")
 	}
-	return nil
+	// Otherwise unproven blocks are only a warning, since a source's decoder often mends them.
+	if verdict.Sure && (verdict.Stage == inspect.Alignment || stats.Proven <= stats.Blocks/2) {
+		return in.failure("the broadcast is written, but will be of little use", verdict)
+	}
+	if verdict.Stage != "" {
+		log.Warn().Msg(verdict.String())
+	}
+	return err
 }

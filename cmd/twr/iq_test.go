@@ -2,13 +2,19 @@ package main
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"syscall"
 	"testing"
+
+	"twrelay/pcd"
+	"twrelay/radio/iqfile"
 )
 
 // iqBench is a folder in which a test runs `twr iq` as a user would.
@@ -59,13 +65,20 @@ func (b iqBench) run(line string, wantStatus int, phrases ...string) string {
 	return string(output)
 }
 
-// send writes a.bin and b.bin, and returns the two sources' signals.
-func (b iqBench) send(bytesA, bytesB int, flags string) (a, other []complex128) {
+func (b iqBench) writeMessages(bytesA, bytesB int) {
 	b.Helper()
 	for id, size := range map[string]int{"a": bytesA, "b": bytesB} {
 		message := make([]byte, size)
 		_, _ = rand.NewChaCha8([32]byte{id[0], byte(size)}).Read(message)
 		b.write(id+".bin", message)
+	}
+}
+
+// send writes a.bin and b.bin, and returns the two sources' signals.
+func (b iqBench) send(bytesA, bytesB int, flags string) (a, other []complex128) {
+	b.Helper()
+	b.writeMessages(bytesA, bytesB)
+	for _, id := range []string{"a", "b"} {
 		b.run(fmt.Sprintf("iq send --id %[1]s --in %[1]s.bin --out %[1]s.cf32 --rate 2M --force %s", id, flags), 0)
 	}
 	return loadCF32(b, b.path("a.cf32")), loadCF32(b, b.path("b.cf32"))
@@ -114,5 +127,79 @@ func TestIQThroughAnOutsideMixer(t *testing.T) {
 				b.receive(id, b.mix("down", down, loadCF32(t, b.path("relayed.cf32"))), "")
 			}
 		})
+	}
+}
+
+func TestIQGivesTheSameResultInEveryFormat(t *testing.T) {
+	b := newIQBench(t)
+	sentA, sentB := b.send(900, 900, "")
+	m := plainMixing()
+	m.EightBit = true
+	uplink := m.apply(sentA, sentB)
+	samples := make([]complex64, len(uplink))
+	for i, x := range uplink {
+		samples[i] = complex64(x)
+	}
+	var want []byte
+	for name, format := range map[string]string{
+		"up.cfile": "", "up.cs8": "", "up.cu8": "", "up.sc16": "", "8.wav": "cu8", "16.wav": "", "float.wav": "cf32",
+		"up.sigmf-meta": "cu32_be", "up.sigmf": "cf64_le",
+	} {
+		w, err := iqfile.Create(b.path(name), iqfile.WriteConfig{Format: format, RateHz: mixerRateHz})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if err := errors.Join(w.Write(samples, 0), w.Commit()); err != nil {
+			t.Fatal(err)
+		}
+		b.run("iq relay --rate 2M --out down.cf32 --report blocks.jsonl --force --in "+name, 0)
+		got := append(b.read("blocks.jsonl"), b.read("down.cf32")...)
+		if want == nil {
+			want = got
+		} else if !bytes.Equal(got, want) {
+			t.Errorf("%s gives another report or broadcast", name)
+		}
+	}
+	b.receive("b", "down.cf32", "")
+}
+
+func TestIQWithEverySchemeAndCode(t *testing.T) {
+	b := newIQBench(t)
+	for link, schemes := range map[string][]pcd.Scheme{"": pcd.Schemes(), "--code long --carriers 256 --link 9": {pcd.Joint}} {
+		sentA, sentB := b.send(900, 500, link)
+		m := plainMixing()
+		m.EsN0DB, m.Paths[1] = 25, mixerPath{GainDB: -6, CarrierHz: m.Paths[0].CarrierHz}
+		uplink := b.mix("up", m, sentA, sentB)
+		for _, scheme := range schemes {
+			b.run(fmt.Sprintf("iq relay --in %s --out down.cf32 --rate 2M --force --scheme %v %s", uplink, scheme, link), 0)
+			b.receive("a", "down.cf32", link)
+		}
+	}
+}
+
+// TestIQMemoryDoesNotGrow runs each command on a file of 4 GB.
+func TestIQMemoryDoesNotGrow(t *testing.T) {
+	if os.Getenv("TWR_LONG") == "" || runtime.GOOS != "linux" {
+		t.Skip("set TWR_LONG=1 on Linux to write 8 GB of recordings")
+	}
+	const messageBytes, limitMB = 31_500_000, 200
+	b := newIQBench(t)
+	b.writeMessages(messageBytes, 0)
+	for _, line := range []string{
+		"send --id a --in a.bin --out up.cf32",
+		"relay --in up.cf32 --out down.cf32 --report blocks.jsonl",
+		"receive --id b --sent b.bin --in down.cf32 --out got.bin",
+		"inspect up.cf32",
+	} {
+		command := b.command("iq " + line + " --rate 2M")
+		output, err := command.CombinedOutput()
+		usage, _ := command.ProcessState.SysUsage().(*syscall.Rusage)
+		t.Logf("%s: at most %d MB resident, %v of CPU\n%s", line, usage.Maxrss>>10, command.ProcessState.UserTime()+command.ProcessState.SystemTime(), output)
+		if err != nil || usage.Maxrss>>10 > limitMB {
+			t.Fatalf("%v, or more than %d MB", err, limitMB)
+		}
+	}
+	if info, err := os.Stat(b.path("up.cf32")); err != nil || info.Size() < 1<<32 || !bytes.Equal(b.read("got.bin"), b.read("a.bin")) {
+		t.Errorf("the recording is too small or the message differs (%v)", err)
 	}
 }

@@ -170,7 +170,7 @@ func (f *Findings) wrongRate(oversampling, tolerance float64) (Verdict, float64)
 func (f *Findings) offCentre(offsetHz float64) Verdict {
 	step := math.Pow(10, math.Floor(math.Log10(f.rateHz/2000)))
 	offsetHz = math.Round(offsetHz/step) * step
-	return Verdict{Detection, fmt.Sprintf("the signal lies %v off centre", units.SignedHertz(offsetHz)), "pass --offset=" + flagValue(offsetHz), true}
+	return Verdict{Detection, fmt.Sprintf("the signal is off centre, at %v", units.SignedHertz(offsetHz)), "pass --offset=" + flagValue(offsetHz), true}
 }
 
 // simplest returns the number with the fewest digits within a relative tolerance of x.

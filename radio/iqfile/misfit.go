@@ -28,7 +28,7 @@ func misfit(raw []byte, t sampleType) string {
 		return "the data starts with a WAV header"
 	case len(raw) > 0 && isText(raw):
 		return "the data is text, not binary samples"
-	case len(raw) < misfitProbeBytes/16:
+	case len(raw) < misfitProbeBytes/16, t.kind != floating && isClipped(raw, t):
 		return ""
 	}
 	best, lowest := t, information(raw, t)-misfitMargin
@@ -46,6 +46,21 @@ func misfit(raw []byte, t sampleType) string {
 func isText(raw []byte) bool {
 	return bytes.ContainsAny(raw, " ,\n") &&
 		!slices.ContainsFunc(raw, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' && b != '\t' })
+}
+
+// isClipped looks for values piled up at full scale, which no type explains well.
+func isClipped(raw []byte, t sampleType) bool {
+	var atRail, nearRail, all int
+	for ; len(raw) >= t.bits/8; raw = raw[t.bits/8:] {
+		all++
+		switch steps := math.Ldexp(1-math.Abs(t.value(t.word(raw))), t.bits-1); {
+		case steps <= 1:
+			atRail++
+		case steps <= 4:
+			nearRail++
+		}
+	}
+	return atRail > all/50 && atRail > 3*nearRail
 }
 
 // information estimates what share of raw's bits would be left after
