@@ -62,7 +62,7 @@ func TestIQNamesTheCause(t *testing.T) {
 		{"slow.cf32", halfRate, "", "made at 1 MHz, not at 2 MHz", ""},
 		{"misstated.cf32", good, "--in-rate 2.4M", "made at 2 MHz, not at 2.4 MHz", "--rate 2M --in-rate 2M"},
 		{"off-centre.cf32", atRate(4, -2e6), "--in-rate 8M", "off centre, at -2 MHz", "--offset=-2M"},
-		{"edge.cf32", atRate(4, 700e3), "--in-rate 8M", "off centre, at 700 kHz", "--offset=700k"},
+		{"edge.cf32", atRate(4, 1e6), "--in-rate 8M", "off centre, at 1 MHz", "--offset=1M"},
 		{"all-three.cf32", mapSamples(atRate(5, 3e6), swapIQ), "", "--swap-iq; also pass --rate 2M --in-rate 10M", "--offset=3M"},
 		{"other-link.cf32", good, "--link 3", "link 0", ""},
 		{"other-code.cf32", good, "--code long", "another code", ""},

@@ -31,7 +31,7 @@ func TestGNURadioAsTheAir(t *testing.T) {
 	b.write("rig.toml", bytes.ReplaceAll(example, []byte("tcp://127.0.0.1:560"), []byte(prefix)))
 	b.writeMessages(60000, 45000)
 
-	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
 	start := func(line string) (node *exec.Cmd, log *bytes.Buffer) {
 		node, log = exec.CommandContext(ctx, "twr", strings.Fields(line+" --rig rig.toml")...), new(bytes.Buffer)

@@ -69,11 +69,7 @@ func (f *Findings) alternatives(lag float64) (all []reading) {
 	}
 	for _, ratio := range ratios {
 		for _, swapped := range []bool{stated.swapped, !stated.swapped} {
-			centreHz := (f.Band.LowHz + f.Band.HighHz) / 2
-			if swapped {
-				centreHz = -centreHz
-			}
-			offsetHz := stated.offsetHz
+			centreHz, offsetHz := f.centreHz(swapped), stated.offsetHz
 			// At the link's own rate a receiver finds any offset by itself.
 			if f.Band.Found && ratio > 1 && math.Abs(centreHz-offsetHz) > maxOffsetShare*f.info.FileRateHz/ratio {
 				offsetHz = centreHz
@@ -82,6 +78,15 @@ func (f *Findings) alternatives(lag float64) (all []reading) {
 		}
 	}
 	return all
+}
+
+// centreHz returns the middle of the occupied band.
+func (f *Findings) centreHz(swapped bool) float64 {
+	centreHz := (f.Band.LowHz + f.Band.HighHz) / 2
+	if swapped {
+		return -centreHz
+	}
+	return centreHz
 }
 
 // maxOffsetShare is the offset, over the link's rate, past which resampling

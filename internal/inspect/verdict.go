@@ -145,7 +145,12 @@ func (f *Findings) tuningFault(role frame.Role) Verdict {
 		return v
 	}
 	if stated.oversampling > 1 && math.Abs(t.carrierHz.value()) > maxOffsetShare*f.rateHz {
-		return f.offCentre(stated.offsetHz + t.carrierHz.value())
+		// The receiver knows the carrier only modulo its own rate.
+		offsetHz := stated.offsetHz + t.carrierHz.value()
+		if f.Band.Found {
+			offsetHz += f.rateHz * math.Round((f.centreHz(stated.swapped)-offsetHz)/f.rateHz)
+		}
+		return f.offCentre(offsetHz)
 	}
 	return Verdict{}
 }

@@ -40,6 +40,8 @@ type Radio struct {
 	read, arrived int64
 	lastArrival   time.Time
 	unplugged     bool
+	// invented counts the silent samples made up since lastArrival.
+	invented int64
 	// tx holds the counts from sent on. Those before earliest are due to go out.
 	tx                      ring
 	sent, earliest, written int64
@@ -105,6 +107,9 @@ func (r *Radio) Read(ctx context.Context, dst []complex64) (radio.Chunk, error) 
 			r.mu.Unlock()
 			return radio.Chunk{}, err
 		}
+		if n == 0 && r.config.Clock == NoClock {
+			n = r.inventSilence(len(dst))
+		}
 		if n > 0 || waited {
 			chunk := r.take(dst[:n])
 			r.mu.Unlock()
@@ -131,6 +136,25 @@ func (r *Radio) readableSamples(most int) int64 {
 		return 0
 	}
 	return min(n, pieceSamples)
+}
+
+// inventSilence keeps a node's time running on the wall clock while a simulated
+// channel stands still, as it does once any node has left. Otherwise the others
+// would never reach their time-outs. Nothing is sent in answer to it.
+func (r *Radio) inventSilence(most int) int64 {
+	overdue := time.Since(r.lastArrival) - stallTimeout
+	n := min(int64(overdue.Seconds()*r.config.RateHz)-r.invented, int64(most), pieceSamples)
+	if !r.unplugged || r.arrived == 0 || r.txConnected && r.read != r.arrived ||
+		n < min(int64(most), pieceSamples) || r.txConnected && r.sent != r.earliest {
+		return 0
+	}
+	r.dropBacklog(0)
+	r.invented += n
+	r.rx.silence(r.read, int(n))
+	r.arrived = r.read + n
+	r.tx.silence(r.sent, int(n))
+	r.sent += n
+	return n
 }
 
 func (r *Radio) take(dst []complex64) radio.Chunk {

@@ -24,14 +24,14 @@ func opening(socket string) []byte {
 }
 
 // fakeSink listens as a flowgraph's sink would, and opens a radio on it.
-func fakeSink(t *testing.T) (r *Radio, accept func(first []byte) net.Conn) {
+func fakeSink(t *testing.T, clock Clock) (r *Radio, accept func(first []byte) net.Conn) {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = listener.Close() })
-	r = open(t, Config{Receive: "tcp://" + listener.Addr().String(), Transmit: gnuradiotest.Prefix(t) + "tx", LatencySamples: 2048})
+	r = open(t, Config{Receive: "tcp://" + listener.Addr().String(), Transmit: gnuradiotest.Prefix(t) + "tx", Clock: clock, LatencySamples: 2048})
 	return r, func(first []byte) net.Conn {
 		conn, err := listener.Accept()
 		if err == nil {
@@ -59,7 +59,7 @@ func readUntil(t *testing.T, r *Radio, dst []complex64, done func(radio.Chunk) b
 }
 
 func TestRestartedFlowgraphIsTakenUpAgain(t *testing.T) {
-	r, accept := fakeSink(t)
+	r, accept := fakeSink(t, SharedClock)
 	nanAndOne := binary.LittleEndian.AppendUint64(nil, uint64(math.Float32bits(1))<<32|0x7fc00000)
 	got := make([]complex64, 1)
 	conn := accept(appendFrame(opening("PUSH"), 0, nanAndOne))
@@ -75,7 +75,7 @@ func TestRestartedFlowgraphIsTakenUpAgain(t *testing.T) {
 }
 
 func TestSlowNodeLosesOldestSamples(t *testing.T) {
-	r, accept := fakeSink(t)
+	r, accept := fakeSink(t, SharedClock)
 	const excess = 5000
 	total := len(r.rx) + excess
 	accept(appendFrame(opening("PUSH"), 0, make([]byte, total*sampleBytes)))
@@ -98,13 +98,23 @@ func TestSlowNodeLosesOldestSamples(t *testing.T) {
 	}
 }
 
+func TestTimeRunsOnWhenASimulatedChannelStops(t *testing.T) {
+	r, accept := fakeSink(t, NoClock)
+	accept(appendFrame(opening("PUSH"), 0, make([]byte, 80)))
+	var events radio.Events
+	chunk := readUntil(t, r, make([]complex64, 1000), func(c radio.Chunk) bool { events |= c.Events; return c.At >= 20000 })
+	if end := chunk.At + int64(chunk.Len); events != radio.Unplugged || r.Earliest() != end {
+		t.Errorf("got events %v, and the transmitter at %d with the receiver at %d", events, r.Earliest(), end)
+	}
+}
+
 func TestWrongPeerIsNamed(t *testing.T) {
 	for want, first := range map[string][]byte{
 		"use a ZMQ PUSH Sink":   opening("REP"),
 		"does not speak ZeroMQ": bytes.Repeat([]byte("HTTP/1.1 400\n"), 10),
 		"type to complex":       appendFrame(opening("PUB"), 0, make([]byte, 12)),
 	} {
-		r, accept := fakeSink(t)
+		r, accept := fakeSink(t, SharedClock)
 		accept(first)
 		wantReadError(t, r, want)
 	}

@@ -101,23 +101,23 @@ func zeroNotFinite(samples []complex64) {
 func (r *Radio) arrive(ctx context.Context, samples []complex64) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	end := r.arrived + int64(len(samples))
-	for end-r.read > int64(len(r.rx)) {
+	n := int64(len(samples))
+	for r.arrived+n-r.read > int64(len(r.rx)) {
 		if r.config.Clock != NoClock {
-			r.read = end - int64(len(r.rx))
+			r.read = r.arrived + n - int64(len(r.rx))
 			r.events |= radio.Overflow
 		} else if err := r.await(ctx, r.rxSpace); err != nil {
 			return err
 		}
 	}
 	r.rx.put(samples, r.arrived)
-	r.arrived, r.lastArrival = end, time.Now()
+	r.arrived, r.lastArrival, r.invented = r.arrived+n, time.Now(), 0
 	if r.unplugged {
 		r.unplugged = false
 		r.events |= radio.Replugged
 	}
 	if r.config.Clock == SharedClock {
-		r.earliest = end
+		r.earliest = r.arrived
 		r.dropBacklog(r.config.LatencySamples + spareSamples)
 		r.sendable.raise()
 	}
