@@ -16,9 +16,11 @@ import (
 	"twrelay/phy/frame"
 )
 
+// MaxIterations bounds every decoder that is timed, as in the relay.
+const MaxIterations = 30
+
 const (
 	rounds        = 5
-	maxIterations = 30
 	hardChannel   = "ratio 1, 6 dB"
 	fadingChannel = "Rayleigh, 20 dB"
 )

@@ -73,7 +73,7 @@ func newDecoding(f *frame.Format, blocks *Blocks, scheme pcd.Scheme, kernel pcd.
 }
 
 func (d *decoding) decodeFrame(first int) {
-	d.decoder.Decode(d.results, d.blocks.Heard[first:][:len(d.results)], pcd.Limit{MaxIterations: maxIterations})
+	d.decoder.Decode(d.results, d.blocks.Heard[first:][:len(d.results)], pcd.Limit{MaxIterations: MaxIterations})
 }
 
 func (d *decoding) pass() {
