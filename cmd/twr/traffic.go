@@ -38,7 +38,7 @@ type trafficFlags struct {
 	TUN        string       `group:"Traffic" name:"tun" placeholder:"NAME" help:"Carry the IP packets of this TUN interface (Linux)."`
 	TUNAddress netip.Prefix `group:"Traffic" name:"tun-address" placeholder:"CIDR" help:"Give the interface this IPv4 address and bring it up."`
 
-	QueueBytes  int            `group:"Traffic" placeholder:"N" help:"Drop packets when this many bytes wait for the link (default: 1048576 for UDP, 32768 for TUN)."`
+	QueueBytes  int            `group:"Traffic" placeholder:"N" help:"Drop packets when this many bytes wait for the link (default: 1048576 for UDP, 65536 for TUN)."`
 	PeerTimeout *time.Duration `group:"Traffic" placeholder:"TIME" help:"Give up when the peer is silent for this long; 0 never does (default: 1m, and 0 for UDP and TUN)."`
 }
 

@@ -56,7 +56,7 @@ func TestIPBetweenNamespaces(t *testing.T) {
 		return output
 	}
 	// With a deadline, ping waits for its count of replies and fails without them.
-	_, summary, _ := strings.Cut(string(run("ping", "-q", "-c", pings, "-i", "0.1", "-w", "60", farAddress)), "statistics ---\n")
+	_, summary, _ := strings.Cut(string(run("ping", "-q", "-c", pings, "-i", "0.1", "-w", "60", farAddress)), "rtt ")
 	t.Logf("ping: %s", summary)
 
 	var serverLog sharedText

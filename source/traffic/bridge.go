@@ -1,58 +1,99 @@
 package traffic
 
 import (
+	"bytes"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"time"
 )
 
+// packetQueue holds packets, each behind its length, up to a number of bytes.
+type packetQueue struct {
+	buffer     bytes.Buffer
+	limitBytes int
+}
+
+// push takes any packet into an empty queue, whatever the limit.
+func (q *packetQueue) push(packet []byte) bool {
+	if q.buffer.Len() > 0 && q.buffer.Len()+2+len(packet) > q.limitBytes {
+		return false
+	}
+	q.buffer.Write([]byte{byte(len(packet) >> 8), byte(len(packet))})
+	q.buffer.Write(packet)
+	return true
+}
+
+// pop returns the oldest packet, which is valid until the next push.
+func (q *packetQueue) pop() (packet []byte, ok bool) {
+	if q.buffer.Len() == 0 {
+		return nil, false
+	}
+	return q.buffer.Next(int(binary.BigEndian.Uint16(q.buffer.Next(2)))), true
+}
+
 // bridge is the service that carries packets between a port and the peer's.
 // Each Read and Write of the port is one packet.
 type bridge struct {
-	port       io.ReadWriteCloser
-	queueBytes int
-	// warnOfDrops is off for IP, where a drop is how TCP learns the link's rate.
-	warnOfDrops bool
-	warnAfter   time.Duration // guarded by the workers' lock
-
+	port     io.ReadWriteCloser
 	outgoing [maxMessageBytes]byte
 	incoming [messageHeaderBytes + maxMessageBytes]byte
-	held     []byte // read from the port, and not yet queued
+
+	// These are guarded by the workers' lock.
+	urgent, ordinary packetQueue
+	warnAfter        time.Duration
+}
+
+func newBridge(port io.ReadWriteCloser, queueBytes int) *bridge {
+	return &bridge{port: port, urgent: packetQueue{limitBytes: queueBytes}, ordinary: packetQueue{limitBytes: queueBytes}}
 }
 
 func (b *bridge) close(bool) error { return b.port.Close() }
 
+// send never returns for a restart of the peer: the queues outlive it.
 func (b *bridge) send(c *connection) error {
 	for {
-		if b.held == nil {
-			if err := c.do(false, b.read); err != nil {
-				return fmt.Errorf("reading %v: %w", c.kind, err)
-			}
-		}
-		err := c.locked(func() {
-			if c.fits(b.held, b.queueBytes) {
-				c.queue(messagePacket, b.held)
-			} else {
-				b.drop(c, "they come faster than the link carries them")
-			}
+		var packet []byte
+		err := c.do(false, func() error {
+			size, err := b.port.Read(b.outgoing[:])
+			packet = b.outgoing[:size]
+			return err
 		})
 		if err != nil {
-			return err
+			return fmt.Errorf("reading %v: %w", c.kind, err)
 		}
-		b.held = nil
+		queue := &b.ordinary
+		if c.kind == serviceTUN && isBareTCPAck(packet) {
+			queue = &b.urgent
+		}
+		c.mu.Lock()
+		if !queue.push(packet) {
+			b.drop(c, "they come faster than the link carries them")
+		}
+		c.mu.Unlock()
 	}
 }
 
-func (b *bridge) read() error {
-	size, err := b.port.Read(b.outgoing[:])
-	b.held = b.outgoing[:size]
-	return err
+// feed moves packets into the stream as late as it can, since nothing overtakes
+// there.
+func (b *bridge) feed(c *connection) {
+	for c.session.Unsent() < c.config.BlockBytes && c.fits(maxMessageBytes) {
+		packet, ok := b.urgent.pop()
+		if !ok {
+			packet, ok = b.ordinary.pop()
+		}
+		if !ok {
+			return
+		}
+		c.queue(messagePacket, packet)
+	}
 }
 
 // drop counts a lost packet. The caller holds the lock.
 func (b *bridge) drop(c *connection, cause string) {
 	c.counters.DroppedPackets++
-	if b.warnOfDrops && c.now >= b.warnAfter {
+	// With IP, a drop is how TCP learns the link's rate.
+	if c.kind != serviceTUN && c.now >= b.warnAfter {
 		b.warnAfter = c.now + warningInterval
 		c.config.Log.Warn().Int64("dropped", c.counters.DroppedPackets).Msg("dropping datagrams: " + cause)
 	}

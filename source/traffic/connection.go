@@ -78,11 +78,14 @@ func (c *connection) when(ready func() bool, act func()) error {
 // locked calls act under the lock.
 func (c *connection) locked(act func()) error { return c.when(func() bool { return true }, act) }
 
-// fits reports whether a message can be queued now without making the unsent
-// backlog longer than queueBytes. The caller holds the lock.
-func (c *connection) fits(body []byte, queueBytes int) bool {
-	size, unsent := messageHeaderBytes+len(body), c.session.Unsent()
-	return (unsent == 0 || unsent+size <= queueBytes) && c.session.Unacknowledged()+size <= arq.WindowBytes
+// backlogBytes is how much may wait for the modem: a fifth of a second at
+// 20 Msps, to ride out a slow read.
+const backlogBytes = 256 << 10
+
+// fits reports whether a message can be queued now. The caller holds the lock.
+func (c *connection) fits(bodyBytes int) bool {
+	size := messageHeaderBytes + bodyBytes
+	return c.session.Unsent()+size <= backlogBytes && c.session.Unacknowledged()+size <= arq.WindowBytes
 }
 
 // queue writes a message that fits. The caller holds the lock.
@@ -94,12 +97,8 @@ func (c *connection) queue(kind messageKind, body []byte) {
 	}
 }
 
-// backlogBytes is how much of a file waits for the modem: a fifth of a second
-// at 20 Msps, to ride out a slow read.
-const backlogBytes = 256 << 10
-
 func (c *connection) write(kind messageKind, body []byte) error {
-	return c.when(func() bool { return c.fits(body, backlogBytes) }, func() { c.queue(kind, body) })
+	return c.when(func() bool { return c.fits(len(body)) }, func() { c.queue(kind, body) })
 }
 
 // peek waits for at least atLeast bytes, and returns as many as fit dst.

@@ -37,6 +37,8 @@ func (k serviceKind) String() string {
 type service interface {
 	send(*connection) error
 	receive(*connection) error
+	// feed is called under the lock before each block is filled.
+	feed(*connection)
 	close(finished bool) error
 }
 
@@ -104,6 +106,9 @@ func (e *reliable) serve(half func(*connection) error) error {
 func (e *reliable) Fill(block []byte) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	if e.connection != nil {
+		e.service.feed(e.connection)
+	}
 	e.session.Fill(block)
 	e.farewell.fill(block)
 	e.counters.SentBlocks++

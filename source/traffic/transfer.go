@@ -67,6 +67,8 @@ type transfer struct {
 	buffer [ioBufferBytes]byte // of the receiving half
 }
 
+func (t *transfer) feed(*connection) {}
+
 func (t *transfer) close(finished bool) error { return t.out.close(finished) }
 
 func (t *transfer) send(c *connection) error {

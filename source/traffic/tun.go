@@ -6,8 +6,8 @@ import (
 	"net/netip"
 )
 
-// DefaultTUNQueueBytes keeps TCP busy at 2 Msps, and adds at most 0.3 s of delay.
-const DefaultTUNQueueBytes = 32 << 10
+// DefaultTUNQueueBytes keeps TCP busy at 2 Msps, and adds at most 0.6 s of delay.
+const DefaultTUNQueueBytes = 64 << 10
 
 // TUNConfig describes a network interface whose packets cross the link.
 type TUNConfig struct {
@@ -35,5 +35,29 @@ func NewTUN(config Config, tun TUNConfig) (Live, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the TUN interface %q: %w", tun.Name, err)
 	}
-	return newReliable(config, serviceTUN, &bridge{port: port, queueBytes: cmp.Or(tun.QueueBytes, DefaultTUNQueueBytes)}), nil
+	return newReliable(config, serviceTUN, newBridge(port, cmp.Or(tun.QueueBytes, DefaultTUNQueueBytes))), nil
+}
+
+// isBareTCPAck reports an IP packet that only acknowledges TCP data. Such packets
+// skip the queue: behind the data of the opposite flow, they would make each
+// flow's round trip depend on the other's backlog, and leave the link idle.
+func isBareTCPAck(packet []byte) bool {
+	const (
+		protocolTCP    = 6
+		minHeaderBytes = 20 // of IPv4 and of TCP
+		ipv6Bytes      = 40
+		flagACK        = 0x10
+		flagsOfState   = 0x17 // ACK, RST, SYN and FIN
+	)
+	if len(packet) < 2*minHeaderBytes {
+		return false
+	}
+	var segment []byte
+	switch version, fragment := packet[0]>>4, packet[6]&0x3f|packet[7] != 0; {
+	case version == 4 && packet[9] == protocolTCP && !fragment:
+		segment = packet[min(len(packet), 4*int(packet[0]&0x0f)):]
+	case version == 6 && packet[6] == protocolTCP:
+		segment = packet[ipv6Bytes:]
+	}
+	return len(segment) >= minHeaderBytes && len(segment) == 4*int(segment[12]>>4) && segment[13]&flagsOfState == flagACK
 }

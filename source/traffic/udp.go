@@ -40,7 +40,7 @@ func NewUDP(config Config, udp UDPConfig) (Live, error) {
 	config.Log.Info().Stringer("address", port.LocalAddr()).Msg("bridging UDP")
 	queueBytes := cmp.Or(udp.QueueBytes, DefaultUDPQueueBytes)
 	_ = port.SetReadBuffer(max(queueBytes, DefaultUDPQueueBytes)) // the system grants what it will
-	return newReliable(config, serviceUDP, &bridge{port: port, queueBytes: queueBytes, warnOfDrops: true}), nil
+	return newReliable(config, serviceUDP, newBridge(port, queueBytes)), nil
 }
 
 var errNoDestination = errors.New("nobody has sent to the bridge yet, and it has no address to forward to")
