@@ -246,6 +246,10 @@ func TestLongCode(t *testing.T) {
 	if got := Describe(pair.A.Matrix()); pair.A.N() != 4032 || pair.A.K() != 2016 || got.Girth < 6 || len(got.ColumnWeights) < 3 {
 		t.Errorf("got N = %d, K = %d, %+v", pair.A.N(), pair.A.K(), got)
 	}
+	// Nodes of different builds must agree on the matrix.
+	if got := pair.Fingerprint(); got != 0x7fa8b55d {
+		t.Errorf("the long code has changed: its fingerprint is %08x", got)
+	}
 }
 
 func BenchmarkBuildLong(b *testing.B) {

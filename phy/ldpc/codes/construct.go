@@ -26,13 +26,15 @@ type Design struct {
 	Seed          uint64
 }
 
-// longDesign has 32 × 64 blocks of 63: rate ½ and 4032 symbols.
+// longDesign has 32 × 64 blocks of 63: rate ½ and 4032 symbols. Its weights had
+// about the lowest threshold, in 30 layered iterations, of a dozen tried. Its
+// seed leaves no light codeword among the columns of weight 2 and 3.
 var longDesign = Design{
 	BlockSize: 63,
 	BlockRows: 32,
 	ColumnWeights: slices.Concat(
-		slices.Repeat([]int{2}, 29), slices.Repeat([]int{3}, 23), slices.Repeat([]int{5}, 3), slices.Repeat([]int{10}, 9)),
-	Seed: 1,
+		slices.Repeat([]int{2}, 30), slices.Repeat([]int{3}, 20), slices.Repeat([]int{6}, 9), slices.Repeat([]int{20}, 5)),
+	Seed: 12,
 }
 
 var long = sync.OnceValue(func() *ldpc.Code {
