@@ -59,7 +59,7 @@ func (*simCommand) Help() string {
 	twr sim --merge part*.json --format csv`
 }
 
-func (c *simCommand) Run(ctx context.Context, log zerolog.Logger) error {
+func (c *simCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) error {
 	if c.Merge != (len(c.Files) > 0) {
 		return usageError{errors.New("--merge needs results files as arguments, and nothing else takes any; separate the values of a list by commas")}
 	}
@@ -81,7 +81,7 @@ func (c *simCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err := state.resume(log); err != nil {
 		return err
 	}
-	bar := newSimBar()
+	bar := newSimBar(logs)
 	err = simulation.Run(ctx, func(p sim.Progress) error {
 		bar.show(p.Done, func() string {
 			return fmt.Sprintf("%v: %d errors in %d", p.Row.Point, p.Row.RelayFrameErrors, p.Row.Frames)
@@ -143,7 +143,11 @@ func (c *simCommand) checkPlot() error {
 	if _, err := figure.FormatOf(c.Plot); err != nil {
 		return usageError{err}
 	}
-	file, err := outfile.Create(c.Plot, c.plotPolicy())
+	return checkWritable(c.Plot, c.plotPolicy())
+}
+
+func checkWritable(path string, policy outfile.Policy) error {
+	file, err := outfile.Create(path, policy)
 	if err == nil {
 		file.Discard()
 	}

@@ -1,11 +1,11 @@
 package main
 
 import (
-	"os"
+	"io"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 )
 
 const (
@@ -13,32 +13,26 @@ const (
 	simBarInterval = 150 * time.Millisecond
 )
 
-// simBar shows a simulation's progress, if standard error is a terminal.
+// simBar shows a simulation's progress on the status line, if someone is watching.
 type simBar struct {
 	bar   *progressbar.ProgressBar
 	shown time.Time
 }
 
-func newSimBar() *simBar {
-	if !term.IsTerminal(int(os.Stderr.Fd())) {
+func newSimBar(logs *logFlags) *simBar {
+	if !logs.showsProgress() {
 		return &simBar{}
 	}
-	return &simBar{bar: progressbar.NewOptions(simBarSteps, progressbar.OptionSetWriter(os.Stderr),
-		progressbar.OptionSetWidth(12), progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(true))}
+	return &simBar{bar: progressbar.NewOptions(simBarSteps, progressbar.OptionSetWriter(io.Discard), progressbar.OptionSetWidth(12))}
 }
 
-// show ignores write errors: a terminal that has gone must not end the run.
 func (b *simBar) show(done float64, describe func() string) {
 	if b.bar == nil || time.Since(b.shown) < simBarInterval {
 		return
 	}
 	b.shown = time.Now()
-	b.bar.Describe(describe())
-	_ = b.bar.Set(min(simBarSteps-1, int(done*simBarSteps)))
+	_ = b.bar.Set(min(simBarSteps-1, max(1, int(done*simBarSteps)))) // cannot fail within its range
+	standardError.SetStatus(strings.TrimSpace(b.bar.String()) + " " + describe())
 }
 
-func (b *simBar) clear() {
-	if b.bar != nil {
-		_ = b.bar.Clear()
-	}
-}
+func (b *simBar) clear() { standardError.SetStatus("") }

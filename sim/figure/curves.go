@@ -6,6 +6,7 @@ import (
 	"image/color"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -37,7 +38,7 @@ type Run struct {
 // ErrorRates draws a panel for each channel, and in it a curve over Es/N0 for
 // each scheme and limit on iterations. Points without an error are left out.
 func ErrorRates(metric Metric, runs ...Run) Figure {
-	f := Figure{Width: 460, Height: 400}
+	f := Figure{Width: 520, Height: 380, LegendWidth: 125}
 	var channels []sim.Channel
 	for _, run := range runs {
 		for _, row := range run.Results.Rows {
@@ -53,7 +54,7 @@ func ErrorRates(metric Metric, runs ...Run) Figure {
 }
 
 func errorRatePanel(metric Metric, channel sim.Channel, runs []Run) *plot.Plot {
-	title, yLabel := "Fading: "+channel.String(), "Frame error rate"
+	title, yLabel := channel.String()+" fading", "Frame error rate"
 	if !channel.Fades() {
 		title = fmt.Sprintf("H_AC = 1, H_BC = (%v)", channel)
 	}
@@ -76,11 +77,6 @@ func errorRatePanel(metric Metric, channel sim.Channel, runs []Run) *plot.Plot {
 	p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
 	p.X.Tick.Marker = plot.TickerFunc(roundTicks)
 	p.Y.Min, p.Y.Max = math.Pow(10, math.Floor(math.Log10(min(p.Y.Min, 0.1)))), 1
-	// Falling curves leave the upper right free in fading. Waterfalls need room made.
-	p.Legend.Top = true
-	if !channel.Fades() {
-		p.X.Max += 0.4 * (p.X.Max - p.X.Min)
-	}
 	return p
 }
 
@@ -109,9 +105,9 @@ func addCurves(p *plot.Plot, metric Metric, channel sim.Channel, run Run, runInd
 		}
 		slices.Sort(others)
 		relay, endToEnd := curvePoints(metric, run.Results.Settings, curves[key])
-		colour := Colour(int(key.scheme))
+		colour := Colour(int(key.scheme) + runIndex*len(pcd.Schemes()))
 		line := &plotter.Line{XYs: relay, LineStyle: draw.LineStyle{
-			Color: colour, Width: 1.3, Dashes: plotutil.Dashes(runIndex + len(others) - 1 - slices.Index(others, key.iterations)),
+			Color: colour, Width: 1.3, Dashes: plotutil.Dashes(len(others) - 1 - slices.Index(others, key.iterations)),
 		}}
 		dots := &plotter.Scatter{XYs: relay, GlyphStyle: draw.GlyphStyle{Color: colour, Radius: 1.6, Shape: draw.CircleGlyph{}}}
 		p.Add(line, dots, rings(endToEnd, colour))
@@ -142,7 +138,7 @@ func rings(points plotter.XYs, colour color.Color) *plotter.Scatter {
 func addBound(p *plot.Plot, settings sim.Settings, channel sim.Channel) {
 	const steps = 60
 	line := &plotter.Line{LineStyle: draw.LineStyle{Color: color.Black, Width: 1}}
-	lowest := min(p.Y.Min, 1) / 3
+	lowest := math.Pow(10, math.Floor(math.Log10(min(p.Y.Min, 0.1))))
 	for i := range steps + 1 {
 		db := p.X.Min + (p.X.Max-p.X.Min)*float64(i)/steps
 		if bound := settings.OutageBound(channel, db); bound > lowest {
@@ -155,12 +151,11 @@ func addBound(p *plot.Plot, settings sim.Settings, channel sim.Channel) {
 
 func decades(low, high float64) (ticks []plot.Tick) {
 	for exponent := int(math.Round(math.Log10(low))); math.Pow10(exponent) <= high; exponent++ {
-		ticks = append(ticks, plot.Tick{Value: math.Pow10(exponent), Label: fmt.Sprintf("1e%d", exponent)})
+		ticks = append(ticks, plot.Tick{Value: math.Pow10(exponent), Label: strings.TrimSuffix(fmt.Sprintf("1e%d", exponent), "e0")})
 		for multiple := 2.0; multiple < 10; multiple++ {
 			ticks = append(ticks, plot.Tick{Value: multiple * math.Pow10(exponent)})
 		}
 	}
-	ticks[len(ticks)-9].Label = "1"
 	return ticks
 }
 

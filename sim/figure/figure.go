@@ -22,6 +22,8 @@ type Figure struct {
 	Panels []*plot.Plot
 	// Width and Height are those of one panel.
 	Width, Height vg.Length
+	// LegendWidth is the part of Width kept for the legend, beside the axes.
+	LegendWidth vg.Length
 }
 
 // FormatOf returns the image format that a file's name asks for.
@@ -52,7 +54,11 @@ func (f Figure) Write(w io.Writer, format string) error {
 	page.SetColor(color.White)
 	page.Fill(page.Path())
 	for i, panel := range f.Panels {
-		panel.Draw(tiles.At(page, i%columns, i/columns))
+		tile, axes, legend := tiles.At(page, i%columns, i/columns), *panel, panel.Legend
+		axes.Legend = plot.NewLegend()
+		axes.Draw(draw.Crop(tile, 0, -f.LegendWidth, 0, 0))
+		legend.Top, legend.Left, legend.Padding = true, true, 4
+		legend.Draw(draw.Crop(tile, tile.Size().X-f.LegendWidth+gap/2, 0, 0, -2*gap))
 	}
 	_, err = canvas.WriteTo(w)
 	return err
