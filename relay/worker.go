@@ -35,7 +35,8 @@ type worker struct {
 
 func newWorker(cfg Config, rateHz float64) (*worker, error) {
 	f := cfg.Format
-	decoder, err := pcd.NewDecoder(f.Codes(), pcd.Options{Scheme: cfg.Scheme, StopStalled: true})
+	// The layered schedule needs half the iterations of the paper's flooding.
+	decoder, err := pcd.NewDecoder(f.Codes(), pcd.Options{Scheme: cfg.Scheme, Schedule: pcd.Layered, StopStalled: true})
 	if err != nil {
 		return nil, err
 	}

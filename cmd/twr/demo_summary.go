@@ -23,10 +23,10 @@ func (r *demoRun) printSummary(out io.Writer) error {
 		sender, receiver := nodes[from], nodes[from.Other()]
 		bits := 8 * float64(receiver.Traffic.ReceivedBytes)
 		bitsPerSecond := ratio(bits, receiver.Traffic.ReceivingSeconds)
-		blocks := receiver.Source.BlocksDelivered + receiver.Source.BlocksFailed
+		blocks := sender.Source.FramesSent * int64(r.format.Blocks())
 		fmt.Fprintf(&text, "%v to %v:           %d bytes, goodput %.0f kbit/s (%.3f bit a sample), block errors %.1f%%, %d resent\n",
 			from, from.Other(), receiver.Traffic.ReceivedBytes, bitsPerSecond/1e3, bitsPerSecond/receiver.RateHz,
-			100*ratio(float64(receiver.Source.BlocksFailed), float64(blocks)), sender.Traffic.Retransmissions)
+			100*ratio(float64(blocks-receiver.Source.BlocksDelivered), float64(blocks)), sender.Traffic.Retransmissions)
 	}
 	relayed := nodes[frame.Relay].Relay
 	var byPoints [6]int64

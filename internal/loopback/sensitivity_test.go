@@ -28,7 +28,7 @@ func newGenie(t *testing.T, f *frame.Format) *genie {
 	t.Helper()
 	g := &genie{format: f, random: rand.New(rand.NewPCG(9, 9))}
 	var err error
-	if g.decoder, err = pcd.NewDecoder(f.Codes(), pcd.Options{}); err != nil {
+	if g.decoder, err = pcd.NewDecoder(f.Codes(), pcd.Options{Schedule: pcd.Layered}); err != nil {
 		t.Fatal(err)
 	}
 	for id := range g.recoverers {
