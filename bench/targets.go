@@ -27,7 +27,7 @@ func under(name string, measured, limit float64) target {
 // judge lists the targets that apply to the machine.
 func (r *results) judge(channel string) []target {
 	decoder := func(scheme pcd.Scheme, kernel string, workers int) float64 {
-		return r.Decoder(channel, scheme, kernel, workers).BlocksPerSecond
+		return r.Decoder(channel, benchmark.Variant{Scheme: scheme}, kernel, workers).BlocksPerSecond
 	}
 	relay := func(scheme pcd.Scheme, cores int) benchmark.Node { return r.Node(benchmark.RelayNode, scheme, cores) }
 	best, two, paced := r.Machine.Kernel, min(2, r.Machine.Cores), r.Paced[0]

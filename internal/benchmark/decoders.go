@@ -67,8 +67,41 @@ type decoding struct {
 	results []pcd.Result
 }
 
-func newDecoding(f *frame.Format, blocks *Blocks, scheme pcd.Scheme, kernel pcd.SIMD) (*decoding, error) {
-	decoder, err := pcd.NewDecoder(f.Codes(), pcd.Options{Scheme: scheme, SIMD: kernel, StopStalled: true})
+// Variant is a scheme, with the relay's layered schedule or the paper's flooding.
+type Variant struct {
+	Scheme   pcd.Scheme `json:"scheme"`
+	Flooding bool       `json:"flooding"`
+}
+
+func variants() []Variant {
+	var all []Variant
+	for _, scheme := range pcd.Schemes() {
+		if scheme == pcd.PCD {
+			all = append(all, Variant{scheme, true})
+		}
+		all = append(all, Variant{Scheme: scheme})
+	}
+	return all
+}
+
+// String names the scheme, and the schedule if it is not the relay's.
+func (v Variant) String() string {
+	if v.Flooding {
+		return v.Scheme.String() + " (flooding)"
+	}
+	return v.Scheme.String()
+}
+
+func (v Variant) newDecoder(f *frame.Format, kernel pcd.SIMD) (*pcd.Decoder, error) {
+	options := pcd.Options{Scheme: v.Scheme, Schedule: pcd.Layered, SIMD: kernel, StopStalled: true}
+	if v.Flooding {
+		options.Schedule = pcd.Flooding
+	}
+	return pcd.NewDecoder(f.Codes(), options)
+}
+
+func newDecoding(f *frame.Format, blocks *Blocks, variant Variant, kernel pcd.SIMD) (*decoding, error) {
+	decoder, err := variant.newDecoder(f, kernel)
 	return &decoding{decoder, blocks, make([]pcd.Result, f.Blocks())}, err
 }
 
@@ -99,16 +132,16 @@ func (d *decoding) errorRate() float64 {
 
 func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 	var trials []Trial
-	add := func(blocks *Blocks, scheme pcd.Scheme, kernel pcd.SIMD, workers int) error {
+	add := func(blocks *Blocks, variant Variant, kernel pcd.SIMD, workers int) error {
 		pool := make([]*decoding, workers)
 		for i := range pool {
 			var err error
-			if pool[i], err = newDecoding(b.cfg.Format, blocks, scheme, kernel); err != nil {
+			if pool[i], err = newDecoding(b.cfg.Format, blocks, variant, kernel); err != nil {
 				return err
 			}
 		}
 		figure := &Decoder{
-			Channel: blocks.Channel, Scheme: scheme, Kernel: kernel.String(), Workers: workers, BlockErrorRate: pool[0].errorRate(),
+			Channel: blocks.Channel, Variant: variant, Kernel: kernel.String(), Workers: workers, BlockErrorRate: pool[0].errorRate(),
 		}
 		report.Decoders = append(report.Decoders, figure)
 		trials = append(trials, Trial{Run: inParallel(pool), Result: &figure.BlocksPerSecond, budget: decoderBudget})
@@ -116,18 +149,18 @@ func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 	}
 	kernels := pcd.AvailableSIMD()
 	best := kernels[len(kernels)-1]
-	for _, scheme := range pcd.Schemes() {
+	for _, variant := range variants() {
 		for _, kernel := range kernels {
-			if err := add(b.Hard, scheme, kernel, 1); err != nil {
+			if err := add(b.Hard, variant, kernel, 1); err != nil {
 				return nil, err
 			}
 		}
 		if report.Machine.Cores > 1 {
-			if err := add(b.Hard, scheme, best, 2); err != nil {
+			if err := add(b.Hard, variant, best, 2); err != nil {
 				return nil, err
 			}
 		}
-		if err := add(b.fading, scheme, best, 1); err != nil {
+		if err := add(b.fading, variant, best, 1); err != nil {
 			return nil, err
 		}
 	}

@@ -38,12 +38,12 @@ type Machine struct {
 
 // Decoder is the speed of one scheme on one set of blocks, likelihoods included.
 type Decoder struct {
-	Channel         string     `json:"channel"`
-	Scheme          pcd.Scheme `json:"scheme"`
-	Kernel          string     `json:"kernel"`
-	Workers         int        `json:"workers"`
-	BlocksPerSecond float64    `json:"blocks_per_second"`
-	BlockErrorRate  float64    `json:"block_error_rate"`
+	Channel string `json:"channel"`
+	Variant
+	Kernel          string  `json:"kernel"`
+	Workers         int     `json:"workers"`
+	BlocksPerSecond float64 `json:"blocks_per_second"`
+	BlockErrorRate  float64 `json:"block_error_rate"`
 }
 
 // Stage is one step of the relay's work.
@@ -108,9 +108,9 @@ func (r *Report) Node(name string, scheme pcd.Scheme, cores int) Node {
 }
 
 // Decoder returns a row of Decoders, or a zero one.
-func (r *Report) Decoder(channel string, scheme pcd.Scheme, kernel string, workers int) Decoder {
+func (r *Report) Decoder(channel string, variant Variant, kernel string, workers int) Decoder {
 	for _, d := range r.Decoders {
-		if d.Channel == channel && d.Scheme == scheme && d.Kernel == kernel && d.Workers == workers {
+		if d.Channel == channel && d.Variant == variant && d.Kernel == kernel && d.Workers == workers {
 			return *d
 		}
 	}

@@ -48,7 +48,7 @@ type stages struct {
 
 func (b *Bench) stageTrials(report *Report) ([]Trial, error) {
 	f := b.cfg.Format
-	decoder, err := pcd.NewDecoder(f.Codes(), pcd.Options{Scheme: b.cfg.Scheme, StopStalled: true})
+	decoder, err := Variant{Scheme: b.cfg.Scheme}.newDecoder(f, pcd.BestSIMD)
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"text/tabwriter"
 
 	"twrelay/internal/simd"
-	"twrelay/pcd"
 )
 
 // String lays the report out as tables.
@@ -43,14 +42,14 @@ func (r *Report) decoderTable() (title string, rows []string) {
 		head += "\t" + level.String()
 	}
 	rows = []string{head + "\t2 workers\twrong\t| " + fadingChannel + "\twrong"}
-	for _, scheme := range pcd.Schemes() {
-		row := scheme.String()
+	for _, variant := range variants() {
+		row := variant.String()
 		for _, level := range simd.Available() {
-			row += fmt.Sprintf("\t%.1f", r.Decoder(hardChannel, scheme, level.String(), 1).BlocksPerSecond/1e3)
+			row += fmt.Sprintf("\t%.1f", r.Decoder(hardChannel, variant, level.String(), 1).BlocksPerSecond/1e3)
 		}
-		hard, fading := r.Decoder(hardChannel, scheme, r.Machine.Kernel, 1), r.Decoder(fadingChannel, scheme, r.Machine.Kernel, 1)
+		hard, fading := r.Decoder(hardChannel, variant, r.Machine.Kernel, 1), r.Decoder(fadingChannel, variant, r.Machine.Kernel, 1)
 		scaling := "-"
-		if two := r.Decoder(hardChannel, scheme, r.Machine.Kernel, 2); two.Workers > 0 {
+		if two := r.Decoder(hardChannel, variant, r.Machine.Kernel, 2); two.Workers > 0 {
 			scaling = fmt.Sprintf("×%.2f", two.BlocksPerSecond/hard.BlocksPerSecond)
 		}
 		rows = append(rows, row+fmt.Sprintf("\t%s\t%.1f%%\t| %.1f\t%.1f%%",
