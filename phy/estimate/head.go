@@ -63,7 +63,7 @@ func NewHeadReader(l *frame.Layout) *HeadReader {
 }
 
 // Read fills c, whose Gains the caller provides, and reports whether the role's
-// header was there and passed its CRC.
+// header was there, in its place, and passed its CRC.
 func (r *HeadReader) Read(c *Channel, grid []complex64, role frame.Role) bool {
 	l := r.layout
 	dsp.MulConj(r.stripped, grid, l.KnownHead(role))
@@ -82,7 +82,38 @@ func (r *HeadReader) Read(c *Channel, grid []complex64, role frame.Role) bool {
 	dsp.MulConj(r.stripped, grid, r.sent)
 	c.RadiansPerSymbol = r.rotation(c.Gains)
 	r.refine(c, grid, role)
-	return true
+	return !r.isGhost(c, grid)
+}
+
+// isGhost reports a head that decoded far from its true time and carrier. Half
+// an FFT of delay and half a turn a symbol nearly cancel on a source's
+// alternating cells, and the header is strong enough to survive the rest. But
+// each cell then leaks into its neighbours, which a head in place does not.
+func (r *HeadReader) isGhost(c *Channel, grid []complex64) bool {
+	const (
+		// A ghost's own leakage holds it far below this Es/N0.
+		maxGhostEsN0 = 10
+		maxLeak      = 0.35
+		// The other source fills the neighbours, so leakage must also stand
+		// this far above what chance gives.
+		significance = 12
+	)
+	if c.Power > maxGhostEsN0*c.NoiseVar {
+		return false
+	}
+	var above, below complex64
+	var expected float64
+	n := r.layout.Carriers
+	for t := range r.layout.HeadSymbols() {
+		cells := r.symbol(grid, t)
+		dsp.Mul(r.first, r.symbol(r.sent, t), c.Gains)
+		above += dsp.DotConj(cells[1:], r.first[:n-1])
+		below += dsp.DotConj(cells[:n-1], r.first[1:])
+		expected += float64(dsp.Energy(r.first))
+	}
+	leak := max(norm(above), norm(below))
+	chance := expected * 2 * float64(dsp.Energy(grid)) / float64(len(grid))
+	return leak > maxLeak*maxLeak*expected*expected && leak > significance*chance
 }
 
 func (r *HeadReader) symbol(grid []complex64, t int) []complex64 {

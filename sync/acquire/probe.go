@@ -34,8 +34,8 @@ func (p *headProbe) demodulate(raw []complex64, from int, c conditioning) {
 func (p *headProbe) read(a *Arrival, stranger *Stranger, role frame.Role) bool {
 	l := p.layout
 	a.Heard, a.Payload = false, false
-	// A delay is only known modulo the FFT's length. A head this far out cannot
-	// be decoded, so a delay that seems to lie within reach really does.
+	// A delay is only known modulo the FFT's length. A head almost that far out
+	// is not read, so a delay that seems to lie within reach really does.
 	reach := float64(min(l.Prefix/2, l.Carriers/8) + 2)
 	if !p.reader.Read(&a.Channel, p.grid, role) || !(math.Abs(a.LateSamples) <= reach) {
 		return false
