@@ -103,7 +103,9 @@ func (f *trafficFlags) open(blockBytes int, lockstep bool, log zerolog.Logger) (
 		}
 		return nil, errors.Join(err, transfer.closeFiles())
 	}
-	go transfer.showProgress(log)
+	if hasStatusLine := standardError.Columns() > 0 && !f.usesTerminal(); !hasStatusLine {
+		go transfer.showProgress(log)
+	}
 	return transfer, nil
 }
 

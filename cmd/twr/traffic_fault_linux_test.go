@@ -65,6 +65,7 @@ func TestTrafficSurvivesFaults(t *testing.T) {
 	}
 	config := air.Typical(seed)
 	config.SetFading(0)
+	config.StepSamples = 20_000 // fewer switches between the four processes
 	samples := func(span time.Duration) int64 { return int64(span.Seconds() * config.RateHz) }
 	config.Faults = air.RandomFaults(seed, 0, 5000*samples(plan.faultGap), samples(plan.faultGap))
 	r := &faultRun{folder: t.TempDir(), faultPlan: plan, random: rand.New(rand.NewPCG(seed, 0))}
