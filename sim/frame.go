@@ -42,25 +42,29 @@ type decoders interface {
 	source(frames []frame, at int)
 }
 
+// noise holds the variances of the complex noise.
+type noise struct {
+	atRelay, atSources float64
+}
+
 // trial runs frames of one point, a batch at a time.
 type trial struct {
-	config     Config
-	point      Point
-	codes      [2]*ldpc.Code
-	decoders   decoders
-	modulation []complex128
-	// deviation is the noise's, on each axis.
-	deviation     float64
+	config        Config
+	point         Point
+	codes         [2]*ldpc.Code
+	decoders      decoders
+	modulation    []complex128
+	noise         noise
 	frames        []frame
 	info, decoded []uint8
 	superposed    []complex128
 }
 
 func newTrial(c Config, p Point) (*trial, error) {
-	noiseVar, n := 1/fromDB(p.EsN0DB), c.Codes.A.N()
+	n := c.Codes.A.N()
 	t := &trial{
 		config: c, point: p, codes: [2]*ldpc.Code{c.Codes.A, c.Codes.B}, modulation: cluster.Modulation(c.q()),
-		deviation: math.Sqrt(noiseVar / 2), frames: make([]frame, c.batchFrames()),
+		noise: noise{atRelay: 1 / fromDB(p.EsN0DB), atSources: 1 / fromDB(p.EsN0DB+c.BroadcastGainDB)}, frames: make([]frame, c.batchFrames()),
 		info: make([]uint8, n), decoded: make([]uint8, n), superposed: make([]complex128, c.q()*c.q()),
 	}
 	for i := range t.frames {
@@ -70,9 +74,9 @@ func newTrial(c Config, p Point) (*trial, error) {
 	}
 	var err error
 	if c.usesLiveDecoders() {
-		t.decoders, err = newLiveDecoders(c, p, noiseVar)
+		t.decoders, err = newLiveDecoders(c, p, t.noise)
 	} else {
-		t.decoders, err = newGeneralDecoders(c, p, noiseVar)
+		t.decoders, err = newGeneralDecoders(c, p, t.noise)
 	}
 	return t, err
 }
@@ -137,8 +141,9 @@ func (t *trial) sendUplink(f *frame, number uint64) {
 		code.Encode(f.sent[source], info)
 	}
 	superpose(t.superposed, t.modulation, f.gains)
+	deviation := math.Sqrt(t.noise.atRelay / 2)
 	for i := range f.heard {
-		f.heard[i] = complex64(t.superposed[int(f.sent[sourceA][i])*q+int(f.sent[sourceB][i])] + gaussian(f.random, t.deviation))
+		f.heard[i] = complex64(t.superposed[int(f.sent[sourceA][i])*q+int(f.sent[sourceB][i])] + gaussian(f.random, deviation))
 	}
 }
 
@@ -149,8 +154,9 @@ func superpose(dst, modulation []complex128, gains [2]complex128) {
 }
 
 func (t *trial) sendDownlink(f *frame, to int) {
+	deviation := math.Sqrt(t.noise.atSources / 2)
 	for i, k := range f.word {
-		f.heard[i] = complex64(f.gains[to]*f.points[k] + gaussian(f.random, t.deviation))
+		f.heard[i] = complex64(f.gains[to]*f.points[k] + gaussian(f.random, deviation))
 	}
 }
 

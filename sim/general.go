@@ -16,9 +16,9 @@ const relayErrorRate = 0.02
 
 // generalDecoders serve the fields and mappings that do not go on the air.
 type generalDecoders struct {
-	scheme   pcd.Scheme
-	options  general.Options
-	noiseVar float64
+	scheme  pcd.Scheme
+	options general.Options
+	noise   noise
 	// catalogue chooses the mappings, unless they are always the fixed ones.
 	catalogue *cluster.Catalogue
 	fixed     cluster.TwoStage
@@ -35,13 +35,13 @@ type generalDecoders struct {
 	likelihoods, ofPoint []float64
 }
 
-func newGeneralDecoders(c Config, p Point, noiseVar float64) (*generalDecoders, error) {
+func newGeneralDecoders(c Config, p Point, noise noise) (*generalDecoders, error) {
 	if p.Scheme == pcd.Auto {
 		return nil, errors.New("the scheme auto needs GF(4) and at most 5 hard clusters; use joint")
 	}
 	q := c.q()
 	d := &generalDecoders{
-		scheme: p.Scheme, noiseVar: noiseVar, pairs: cluster.Pairs(q), points: map[int][]complex128{},
+		scheme: p.Scheme, noise: noise, pairs: cluster.Pairs(q), points: map[int][]complex128{},
 		options:   general.Options{Layered: scheduleOf(p.Scheme, c.Schedule) == pcd.Layered, PaperStopRule: c.PaperStopRule},
 		atSources: [2]*general.Decoder{general.NewDecoder(c.Codes.B), general.NewDecoder(c.Codes.A)}, modulation: cluster.Modulation(q),
 		expected: make([]complex128, q*q), likelihoods: make([]float64, c.Codes.A.N()*q*q), ofPoint: make([]float64, q*q),
@@ -76,14 +76,14 @@ func (d *generalDecoders) relay(frames []frame) {
 			likelihoods := d.likelihoods[:len(f.heard)*q]
 			clear(likelihoods)
 			for n, y := range f.heard {
-				for pair, p := range d.weigh(y, d.expected) {
+				for pair, p := range d.weigh(y, d.expected, d.noise.atRelay) {
 					likelihoods[n*q+int(f.labels[pair])] += p
 				}
 			}
 			r = d.atRelay.Decode(f.word, likelihoods, d.options)
 		} else {
 			for n, y := range f.heard {
-				copy(d.likelihoods[n*q*q:], d.weigh(y, d.expected))
+				copy(d.likelihoods[n*q*q:], d.weigh(y, d.expected, d.noise.atRelay))
 			}
 			r = d.atRelay.DecodeClusters(f.word, d.likelihoods, stages, d.options)
 		}
@@ -123,7 +123,7 @@ func (d *generalDecoders) source(frames []frame, at int) {
 		}
 		wrong := relayErrorRate * float64(oneIf(!f.proven))
 		for n, y := range f.heard {
-			ofCluster, total := d.weigh(y, expected), 0.0
+			ofCluster, total := d.weigh(y, expected, d.noise.atSources), 0.0
 			for _, p := range ofCluster {
 				total += p
 			}
@@ -137,14 +137,14 @@ func (d *generalDecoders) source(frames []frame, at int) {
 }
 
 // weigh returns the likelihood of each point, the greatest being 1.
-func (d *generalDecoders) weigh(y complex64, points []complex128) []float64 {
+func (d *generalDecoders) weigh(y complex64, points []complex128, noiseVar float64) []float64 {
 	likelihoods := d.ofPoint[:len(points)]
 	for i, p := range points {
 		likelihoods[i] = squared(complex128(y) - p)
 	}
 	nearest := slices.Min(likelihoods)
 	for i, distance := range likelihoods {
-		likelihoods[i] = math.Exp((nearest - distance) / d.noiseVar)
+		likelihoods[i] = math.Exp((nearest - distance) / noiseVar)
 	}
 	return likelihoods
 }

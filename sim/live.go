@@ -10,7 +10,7 @@ type liveDecoders struct {
 	decoder    *pcd.Decoder
 	recoverers [2]*pcd.Recoverer
 	limit      pcd.Limit
-	noiseVar   float32
+	noise      noise
 	// mappings and points are indexed by [pcd.Result.Mapping].
 	mappings [pcd.CustomMapping + 1]pcd.Mapping
 	points   [pcd.CustomMapping + 1][]complex128
@@ -26,17 +26,17 @@ func (c Config) usesLiveDecoders() bool {
 	return c.q() == constellation.QPSK.Size() && (c.Mapping == nil || c.Mapping.Hard.Clusters() <= constellation.QAM5.Size())
 }
 
-func newLiveDecoders(c Config, p Point, noiseVar float64) (*liveDecoders, error) {
+func newLiveDecoders(c Config, p Point, noise noise) (*liveDecoders, error) {
 	batch, n := c.batchFrames(), c.Codes.A.N()
 	d := &liveDecoders{
-		noiseVar: float32(noiseVar), blocks: make([]pcd.Block, batch), results: make([]pcd.Result, batch),
+		noise: noise, blocks: make([]pcd.Block, batch), results: make([]pcd.Result, batch),
 		broadcasts: make([]pcd.Broadcast, batch), recovered: make([]pcd.Recovered, batch),
 	}
 	if p.Scheme.Coded() {
 		d.limit.MaxIterations = p.MaxIterations
 	}
 	for i := range d.blocks {
-		d.blocks[i] = pcd.Block{HA: make([]complex64, n), HB: make([]complex64, n), NoiseVar: d.noiseVar}
+		d.blocks[i] = pcd.Block{HA: make([]complex64, n), HB: make([]complex64, n), NoiseVar: float32(noise.atRelay)}
 	}
 	for number := range pcd.HardMappings {
 		d.addMapping(number, pcd.Hard(number))
@@ -84,7 +84,7 @@ func (d *liveDecoders) source(frames []frame, at int) {
 	for i := range frames {
 		f := &frames[i]
 		d.broadcasts[i] = pcd.Broadcast{
-			Y: f.heard, H: [2][]complex64{d.blocks[i].HA, d.blocks[i].HB}[at], NoiseVar: d.noiseVar,
+			Y: f.heard, H: [2][]complex64{d.blocks[i].HA, d.blocks[i].HB}[at], NoiseVar: float32(d.noise.atSources),
 			Mapping: d.results[i].Mapping, Proven: f.proven, Own: f.sent[at], OwnIsA: at == sourceA,
 		}
 		d.recovered[i].Word = f.recovered

@@ -33,20 +33,22 @@ type Settings struct {
 	// CodeFingerprint identifies the two matrices.
 	CodeFingerprint string `json:"code_fingerprint"`
 	// Mapping is a user's own, as a mapping file gives it.
-	Mapping       string `json:"mapping,omitempty"`
-	Schedule      string `json:"schedule"`
-	PaperStopRule bool   `json:"paper_stop_rule"`
-	RelayOnly     bool   `json:"relay_only"`
-	Stratified    bool   `json:"stratified"`
-	Seed          uint64 `json:"seed"`
-	ShardCount    int    `json:"shard_count"`
+	Mapping         string  `json:"mapping,omitempty"`
+	Schedule        string  `json:"schedule"`
+	PaperStopRule   bool    `json:"paper_stop_rule"`
+	RelayOnly       bool    `json:"relay_only"`
+	BroadcastGainDB float64 `json:"broadcast_gain_db"`
+	Stratified      bool    `json:"stratified"`
+	Seed            uint64  `json:"seed"`
+	ShardCount      int     `json:"shard_count"`
 }
 
 func (c Config) settings() Settings {
 	s := Settings{
 		Q: c.q(), CodeLength: c.Codes.A.N(), CodeRate: min(c.Codes.A.Rate(), c.Codes.B.Rate()),
 		CodeFingerprint: fmt.Sprintf("%08x", c.Codes.Fingerprint()), Schedule: c.Schedule.String(),
-		PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, Stratified: c.Stratified, Seed: c.Seed, ShardCount: c.Shard.Count,
+		PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGainDB,
+		Stratified: c.Stratified, Seed: c.Seed, ShardCount: c.Shard.Count,
 	}
 	if c.Mapping != nil {
 		s.Mapping = c.Mapping.Hard.String() + "\n" + c.Mapping.Soft.String()

@@ -39,6 +39,9 @@ type Config struct {
 	SIMD          pcd.SIMD
 	// RelayOnly leaves out the broadcast and the sources' decoders.
 	RelayOnly bool
+	// BroadcastGainDB is added to Es/N0 from the relay to the sources. The paper's
+	// model has 0.
+	BroadcastGainDB float64
 	// Stratified spreads the weaker Rayleigh link's power evenly over its
 	// distribution, from a random start, in place of drawing it independently.
 	// Each frame keeps its distribution, and the error rates vary much less.
@@ -74,7 +77,7 @@ type Point struct {
 	Scheme  pcd.Scheme `json:"scheme"`
 	Channel Channel    `json:"channel"`
 	// EsN0DB is one source's symbol energy over the complex noise variance, at
-	// unit gain. The relay and the sources send with the same energy.
+	// unit gain.
 	EsN0DB float64 `json:"esn0_db"`
 	// MaxIterations bounds the relay's decoder and the sources'.
 	MaxIterations int `json:"max_iters"`
@@ -140,6 +143,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("errors must be 0 to %g", maxFrames)
 	case c.Workers < 1 || c.Workers > maxWorkers:
 		return fmt.Errorf("workers must be 0, for one on each core, to %d", maxWorkers)
+	case !(c.BroadcastGainDB >= -maxEsN0DB && c.BroadcastGainDB <= maxEsN0DB):
+		return fmt.Errorf("the broadcast's gain must be within ±%d dB", maxEsN0DB)
 	case !c.Shard.valid():
 		return fmt.Errorf("there is no shard %d of %d", c.Shard.Index, c.Shard.Count)
 	case c.Mapping == nil:

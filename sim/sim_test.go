@@ -165,7 +165,7 @@ func TestGeneralDecodersAgreeWithTheLiveOnes(t *testing.T) {
 	for _, scheme := range []pcd.Scheme{pcd.UncodedCNC, pcd.XORBP, pcd.PCDOneStage, pcd.PCD} {
 		p := Point{scheme, Fixed(0.45 + 0.6i), 7, 4}
 		live, plain := must(newTrial(config, p)), must(newTrial(config, p))
-		plain.decoders = must(newGeneralDecoders(config, p, 1/fromDB(p.EsN0DB)))
+		plain.decoders = must(newGeneralDecoders(config, p, plain.noise))
 		var totals [2]Counts
 		for i, trial := range []*trial{live, plain} {
 			outcomes := make([]Counts, config.batchFrames())
@@ -176,6 +176,15 @@ func TestGeneralDecodersAgreeWithTheLiveOnes(t *testing.T) {
 		}
 		if got, want := totals[1].RelaySymbolErrors, totals[0].RelaySymbolErrors; want < 20 || math.Abs(float64(got-want)) > 2 {
 			t.Errorf("%v: got %d wrong symbols; the live decoder has %d", scheme, got, want)
+		}
+	}
+}
+
+func TestBroadcastGainActsOnTheDownlinkAlone(t *testing.T) {
+	for _, q := range []int{2, 4} {
+		config := Config{Codes: smallCodes(q), Frames: 10, BroadcastGainDB: -30}
+		if row := must(Measure(t.Context(), config, Point{pcd.PCD, Fixed(1), 15, 10})).Rows[0]; row.RelayFrameErrors != 0 || row.SourceErrors != [2]int64{10, 10} {
+			t.Errorf("q = %d: got %+v", q, row.Counts)
 		}
 	}
 }

@@ -25,12 +25,13 @@ type simCommand struct {
 	EsN0    simLevels     `name:"esn0" placeholder:"DB,..." group:"Points" help:"Es/N0 in dB: a list of values and FROM:STEP:TO ranges."`
 	Iters   []int         `default:"30" placeholder:"N" group:"Points" help:"Most iterations of a decoder (default 30)."`
 
-	Code          string `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, an alist or .qc file, or FILE_A,FILE_B for different coefficients."`
-	Q             int    `placeholder:"Q" group:"System" help:"Field and modulation: 2 (BPSK), 4 (QPSK), 8 (8PSK) or 16 (16QAM). Default: that of the code file or the mapping, or 4."`
-	Mapping       string `placeholder:"FILE" group:"System" help:"Use this mapping on every channel, in place of the adaptive ones."`
-	Schedule      string `default:"default" enum:"default,flooding,layered" group:"System" help:"flooding or layered. The default is layered for joint and auto, flooding otherwise."`
-	PaperStopRule bool   `group:"System" help:"Also stop when the word fits the check-relation tables. Unsound for 5-ary mappings."`
-	RelayOnly     bool   `group:"System" help:"Skip the broadcast and the sources' decoders."`
+	Code          string  `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, an alist or .qc file, or FILE_A,FILE_B for different coefficients."`
+	Q             int     `placeholder:"Q" group:"System" help:"Field and modulation: 2 (BPSK), 4 (QPSK), 8 (8PSK) or 16 (16QAM). Default: that of the code file or the mapping, or 4."`
+	Mapping       string  `placeholder:"FILE" group:"System" help:"Use this mapping on every channel, in place of the adaptive ones."`
+	Schedule      string  `default:"default" enum:"default,flooding,layered" group:"System" help:"flooding or layered. The default is layered for joint and auto, flooding otherwise."`
+	PaperStopRule bool    `group:"System" help:"Also stop when the word fits the check-relation tables. Unsound for 5-ary mappings."`
+	BroadcastGain float64 `placeholder:"DB" group:"System" help:"Add this to Es/N0 from the relay to the sources."`
+	RelayOnly     bool    `group:"System" help:"Skip the broadcast and the sources' decoders."`
 
 	Frames   int64     `default:"10000" group:"Sampling" help:"Frames for each point."`
 	Errors   int64     `placeholder:"N" group:"Sampling" help:"End a point sooner, at this many frame errors at the relay."`
@@ -108,8 +109,9 @@ func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
 		return nil, usageError{err}
 	}
 	config := sim.Config{
-		Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, Stratified: c.Stratify,
-		Seed: c.Seed, Frames: c.Frames, Errors: c.Errors, Shard: c.Shard, Workers: c.Workers,
+		Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGain,
+		Stratified: c.Stratify,
+		Seed:       c.Seed, Frames: c.Frames, Errors: c.Errors, Shard: c.Shard, Workers: c.Workers,
 	}
 	q := c.Q
 	if c.Mapping != "" {
