@@ -29,7 +29,7 @@ func swapIQ(_ int, x complex128) complex128 { return complex(imag(x), real(x)) }
 // TestIQNamesTheCause spoils a good uplink in one way at a time. Where the
 // message proposes flags, following it must give the sent bytes.
 func TestIQNamesTheCause(t *testing.T) {
-	b := newIQBench(t)
+	b := newIQFolder(t)
 	sentA, sentB := b.send(1500, 1200, "")
 	good := plainMixing().apply(sentA, sentB)
 	mixed := func(change func(*mixing)) []complex128 {
@@ -86,7 +86,7 @@ func TestIQNamesTheCause(t *testing.T) {
 		{"detuned.cf32", mixed(func(m *mixing) { m.Paths[1].CarrierHz += 9000 }), "", "B's carrier lies +90", ""},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			b := iqBench{t, b.dir}
+			b := iqFolder{t, b.dir}
 			saveIQ(t, b.path(c.name), c.samples)
 			relay := fmt.Sprintf("iq relay --in %[1]s --out down-%[1]s --rate 2M --force %s", c.name, c.flags)
 			output := b.run(relay, 1, c.cause, c.cured)
@@ -109,7 +109,7 @@ func TestIQNamesTheCause(t *testing.T) {
 
 func TestIQReceiveNamesWhatItLacks(t *testing.T) {
 	const slotSamples, frameBytes, messageBytes = 7392, 8 * 54, 3000
-	b := newIQBench(t)
+	b := newIQFolder(t)
 	sentA, sentB := b.send(messageBytes, messageBytes, "")
 	b.run("iq relay --rate 2M --out down.cf32 --in "+b.mix("up", plainMixing(), sentA, sentB), 0)
 	down, message := loadCF32(t, b.path("down.cf32")), b.read("b.bin")
@@ -139,7 +139,7 @@ func TestIQReceiveNamesWhatItLacks(t *testing.T) {
 }
 
 func TestIQInspectMeasuresAndPlots(t *testing.T) {
-	b := newIQBench(t)
+	b := newIQFolder(t)
 	sentA, sentB := b.send(3000, 3000, "")
 	m := plainMixing()
 	m.Oversampling, m.DC, m.ClockPPM = 2, 0.1, 15

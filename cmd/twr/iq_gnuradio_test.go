@@ -19,7 +19,7 @@ func TestGNURadioAsTheAir(t *testing.T) {
 	if err != nil {
 		t.Skip("GNU Radio Companion's compiler is not installed")
 	}
-	b, prefix := newIQBench(t), gnuradiotest.Prefix(t)
+	b, prefix := newIQFolder(t), gnuradiotest.Prefix(t)
 	if output, err := exec.CommandContext(t.Context(), compiler, "-o", b.dir, "../../examples/gnuradio/air.grc").CombinedOutput(); err != nil {
 		t.Fatalf("grcc: %v\n%s", err, output)
 	}

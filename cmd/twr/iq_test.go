@@ -17,17 +17,17 @@ import (
 	"twrelay/radio/iqfile"
 )
 
-// iqBench is a folder in which a test runs `twr iq` as a user would.
-type iqBench struct {
-	*testing.T
+// iqFolder is a folder in which a test runs `twr iq` as a user would.
+type iqFolder struct {
+	testing.TB
 	dir string
 }
 
-func newIQBench(t *testing.T) iqBench { return iqBench{t, t.TempDir()} }
+func newIQFolder(t testing.TB) iqFolder { return iqFolder{t, t.TempDir()} }
 
-func (b iqBench) path(name string) string { return filepath.Join(b.dir, name) }
+func (b iqFolder) path(name string) string { return filepath.Join(b.dir, name) }
 
-func (b iqBench) read(name string) []byte {
+func (b iqFolder) read(name string) []byte {
 	b.Helper()
 	content, err := os.ReadFile(b.path(name))
 	if err != nil {
@@ -36,21 +36,21 @@ func (b iqBench) read(name string) []byte {
 	return content
 }
 
-func (b iqBench) write(name string, content []byte) {
+func (b iqFolder) write(name string, content []byte) {
 	b.Helper()
 	if err := os.WriteFile(b.path(name), content, 0o600); err != nil {
 		b.Fatal(err)
 	}
 }
 
-func (b iqBench) command(line string) *exec.Cmd {
+func (b iqFolder) command(line string) *exec.Cmd {
 	command := exec.CommandContext(b.Context(), "twr", strings.Fields(line)...)
 	command.Dir = b.dir
 	return command
 }
 
 // run checks a command's exit status and that its output has each of the phrases.
-func (b iqBench) run(line string, wantStatus int, phrases ...string) string {
+func (b iqFolder) run(line string, wantStatus int, phrases ...string) string {
 	b.Helper()
 	command := b.command(line)
 	output, _ := command.CombinedOutput()
@@ -65,7 +65,7 @@ func (b iqBench) run(line string, wantStatus int, phrases ...string) string {
 	return string(output)
 }
 
-func (b iqBench) writeMessages(bytesA, bytesB int) {
+func (b iqFolder) writeMessages(bytesA, bytesB int) {
 	b.Helper()
 	for id, size := range map[string]int{"a": bytesA, "b": bytesB} {
 		message := make([]byte, size)
@@ -75,7 +75,7 @@ func (b iqBench) writeMessages(bytesA, bytesB int) {
 }
 
 // send writes a.bin and b.bin, and returns the two sources' signals.
-func (b iqBench) send(bytesA, bytesB int, flags string) (a, other []complex128) {
+func (b iqFolder) send(bytesA, bytesB int, flags string) (a, other []complex128) {
 	b.Helper()
 	b.writeMessages(bytesA, bytesB)
 	for _, id := range []string{"a", "b"} {
@@ -85,7 +85,7 @@ func (b iqBench) send(bytesA, bytesB int, flags string) (a, other []complex128) 
 }
 
 // receive checks that a source gets the other's message from a downlink.
-func (b iqBench) receive(id, downlink, flags string) {
+func (b iqFolder) receive(id, downlink, flags string) {
 	b.Helper()
 	b.run(fmt.Sprintf("iq receive --id %[1]s --sent %[1]s.bin --in %s --out got.bin --rate 2M --force %s", id, downlink, flags), 0)
 	if !bytes.Equal(b.read("got.bin"), b.read(map[string]string{"a": "b.bin", "b": "a.bin"}[id])) {
@@ -93,7 +93,7 @@ func (b iqBench) receive(id, downlink, flags string) {
 	}
 }
 
-func (b iqBench) mix(name string, m mixing, inputs ...[]complex128) string {
+func (b iqFolder) mix(name string, m mixing, inputs ...[]complex128) string {
 	b.Helper()
 	name += map[bool]string{true: ".cs8", false: ".cf32"}[m.EightBit]
 	saveIQ(b, b.path(name), m.apply(inputs...))
@@ -115,7 +115,7 @@ func TestIQThroughAnOutsideMixer(t *testing.T) {
 	}
 	for seed := range uint64(cases) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			b, random, corner := newIQBench(t), rand.New(rand.NewPCG(seed, 1)), seed%2 == 0
+			b, random, corner := newIQFolder(t), rand.New(rand.NewPCG(seed, 1)), seed%2 == 0
 			sizes := []int{0, 1, 432, 1000, 2500, 4000}
 			sentA, sentB := b.send(sizes[random.IntN(len(sizes))], sizes[2+random.IntN(len(sizes)-2)], "")
 			up := drawMixing(random, 2, corner)
@@ -131,7 +131,7 @@ func TestIQThroughAnOutsideMixer(t *testing.T) {
 }
 
 func TestIQGivesTheSameResultInEveryFormat(t *testing.T) {
-	b := newIQBench(t)
+	b := newIQFolder(t)
 	sentA, sentB := b.send(900, 900, "")
 	m := plainMixing()
 	m.EightBit = true
@@ -164,7 +164,7 @@ func TestIQGivesTheSameResultInEveryFormat(t *testing.T) {
 }
 
 func TestIQWithEverySchemeAndCode(t *testing.T) {
-	b := newIQBench(t)
+	b := newIQFolder(t)
 	for link, schemes := range map[string][]pcd.Scheme{"": pcd.Schemes(), "--code long --carriers 256 --link 9": {pcd.Joint}} {
 		sentA, sentB := b.send(900, 500, link)
 		m := plainMixing()
@@ -183,7 +183,7 @@ func TestIQMemoryDoesNotGrow(t *testing.T) {
 		t.Skip("set TWR_LONG=1 on Linux to write 8 GB of recordings")
 	}
 	const messageBytes, limitMB = 31_500_000, 200
-	b := newIQBench(t)
+	b := newIQFolder(t)
 	b.writeMessages(messageBytes, 0)
 	for _, line := range []string{
 		"send --id a --in a.bin --out up.cf32",
@@ -201,5 +201,26 @@ func TestIQMemoryDoesNotGrow(t *testing.T) {
 	}
 	if info, err := os.Stat(b.path("up.cf32")); err != nil || info.Size() < 1<<32 || !bytes.Equal(b.read("got.bin"), b.read("a.bin")) {
 		t.Errorf("the recording is too small or the message differs (%v)", err)
+	}
+}
+
+// BenchmarkIQRelay times the whole process, with its files and its report, on
+// an uplink at 15 dB and on noise, which has to be searched.
+func BenchmarkIQRelay(b *testing.B) {
+	folder := newIQFolder(b)
+	sentA, sentB := folder.send(100_000, 100_000, "")
+	for name, esN0DB := range map[string]float64{"frames": 15, "noise": -40} {
+		m := plainMixing()
+		m.EsN0DB = esN0DB
+		const repeats = 12
+		uplink := m.apply(sentA, sentB)
+		saveIQ(b, folder.path(name+".cf32"), uplink)
+		folder.write(name+".cf32", bytes.Repeat(folder.read(name+".cf32"), repeats))
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				folder.run("iq relay --rate 2M --force --out down.cf32 --report blocks.jsonl --in "+name+".cf32", map[string]int{"noise": 1}[name])
+			}
+			b.ReportMetric(float64(b.N*repeats*len(uplink))/b.Elapsed().Seconds()/1e6, "Msps")
+		})
 	}
 }

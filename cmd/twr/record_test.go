@@ -23,7 +23,7 @@ func decisions(lines []record.Line) (texts []string) {
 	return texts
 }
 
-func (b iqBench) reportLines(name string) (lines []record.Line) {
+func (b iqFolder) reportLines(name string) (lines []record.Line) {
 	b.Helper()
 	for text := range bytes.Lines(b.read(name)) {
 		var line record.Line
@@ -35,7 +35,7 @@ func (b iqBench) reportLines(name string) (lines []record.Line) {
 	return lines
 }
 
-func (b iqBench) annotatedLines(name string) (lines []record.Line) {
+func (b iqFolder) annotatedLines(name string) (lines []record.Line) {
 	b.Helper()
 	var meta struct {
 		Annotations []struct {
@@ -57,7 +57,7 @@ func (b iqBench) annotatedLines(name string) (lines []record.Line) {
 }
 
 func TestReplayGivesTheLiveDecisions(t *testing.T) {
-	b := newIQBench(t)
+	b := newIQFolder(t)
 	b.run("demo --bytes 20000 --esn0 15 --scheme joint --record run", 0)
 	for node, replay := range map[string]string{"relay": "iq relay --out down.cf32", "a": "iq receive", "b": "iq receive"} {
 		recording := "run-" + node + ".sigmf-meta"

@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"fmt"
+	"math"
 	"strings"
 
 	"twrelay/internal/units"
@@ -31,10 +32,11 @@ func (f *Findings) String() string {
 	}
 	t := f.tally
 	if t.together > 0 {
-		row("B from A", "%+.2f samples, %+.0f Hz, over %d slots", t.lateSamples.value(), t.aboveHz.value(), t.together)
+		row("B from A", "%+.2f samples, %+d Hz, over %d slots", t.lateSamples.value(), whole(t.aboveHz.value()), t.together)
 	}
 	if t.uplink.all > 0 {
-		row("uplink", "%d of %d blocks proven, %.1f iterations each%s", t.uplink.proven, t.uplink.all, t.iterations.value(), DescribeMappings(t.mappings))
+		row("uplink", "%d of %d blocks proven, %.1f iterations each%s", t.uplink.proven, t.uplink.all,
+			float64(t.iterations)/float64(t.uplink.all), DescribeMappings(t.mappings))
 	}
 	if t.downlink.all > 0 {
 		row("downlink", "%d of %d blocks marked as proven", t.downlink.proven, t.downlink.all)
@@ -70,6 +72,8 @@ func DescribeMappings(blocks [pcd.HardMappings]int64) string {
 	return fmt.Sprintf("; %d mapped to QPSK, %d to 5QAM", byPoints[4], byPoints[5])
 }
 
+func whole(x float64) int64 { return int64(math.Round(x)) }
+
 func describeClipping(share float64) string {
 	if share < 1e-4 {
 		return "none"
@@ -93,10 +97,10 @@ func (t *transmitter) describe() string {
 	if t.frames == 0 {
 		return "no frames"
 	}
-	text := fmt.Sprintf("%d frames (%d with payload) from sample %.1f, Es/N0 %.1f dB, carrier %+.0f Hz",
-		t.frames, t.payloads, t.firstAt, t.esN0DB.value(), t.carrierHz.value())
+	text := fmt.Sprintf("%d frames (%d with payload) from sample %.1f, Es/N0 %.1f dB, carrier %+d Hz",
+		t.frames, t.payloads, t.firstAt, t.esN0DB.value(), whole(t.carrierHz.value()))
 	if t.stretch.count > 0 {
-		text += fmt.Sprintf(", clock %+.0f ppm", -1e6*t.stretch.value())
+		text += fmt.Sprintf(", clock %+d ppm", whole(-1e6*t.stretch.value()))
 	}
 	return text
 }

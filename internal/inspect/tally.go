@@ -11,17 +11,39 @@ import (
 // plottedPoints is how many constellation points are kept.
 const plottedPoints = 3000
 
-// mean is a running average of the finite values added.
-type mean struct{ sum, count float64 }
-
-func (m *mean) add(x float64) {
-	if x-x == 0 {
-		m.sum += x
-		m.count++
-	}
+// median follows the middle of a series in bounded memory, by keeping ever
+// fewer of its values. A mean would be pulled away by a link's first frames.
+type median struct {
+	kept []float64
+	// One value is kept in every 1<<halvings of the count so far.
+	count    int64
+	halvings int
 }
 
-func (m mean) value() float64 { return m.sum / max(m.count, 1) }
+func (m *median) add(x float64) {
+	const capacity = 1024
+	if math.IsNaN(x) {
+		return
+	}
+	if len(m.kept) == capacity {
+		for i := range capacity / 2 {
+			m.kept[i] = m.kept[2*i]
+		}
+		m.kept = m.kept[:capacity/2]
+		m.halvings++
+	}
+	if m.count%(1<<m.halvings) == 0 {
+		m.kept = append(m.kept, x)
+	}
+	m.count++
+}
+
+func (m *median) value() float64 {
+	if m.count == 0 {
+		return 0
+	}
+	return quantile(m.kept, 0.5)
+}
 
 // transmitter sums up the frames of one role.
 type transmitter struct {
@@ -29,9 +51,9 @@ type transmitter struct {
 	frames, payloads int64
 	// firstAt and lastAt are where frames' slots begin, in samples.
 	firstAt, lastAt   float64
-	esN0DB, carrierHz mean
+	esN0DB, carrierHz median
 	// stretch is how much longer than a slot the time between frames is, as a share.
-	stretch mean
+	stretch median
 }
 
 func (t *transmitter) add(s report.Signal, f *report.Frame) {
@@ -62,10 +84,10 @@ type tally struct {
 	// together counts the slots with both sources.
 	together int64
 	// lateSamples and aboveHz say where B is, seen from A.
-	lateSamples, aboveHz mean
+	lateSamples, aboveHz median
 	uplink, downlink     blockCount
 	mappings             [pcd.HardMappings]int64
-	iterations           mean
+	iterations           int64
 
 	points   []complex64
 	clusters []uint8
@@ -102,7 +124,7 @@ func (t *tally) observe(f *report.Frame) {
 			t.mappings[block.Mapping]++
 		}
 		if !kind.downlink {
-			t.iterations.add(float64(block.Iterations))
+			t.iterations += int64(block.Iterations)
 		}
 	}
 	if len(f.Points) > 0 && len(f.Blocks) > 0 {

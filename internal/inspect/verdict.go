@@ -191,12 +191,12 @@ func (f *Findings) unexplained(role frame.Role) Verdict {
 	blocks := f.tally.downlink
 	switch {
 	case role != frame.Relay:
-		return Verdict{Decoding, "the relay could not prove them, although the mean levels suffice", "look for fades, interference or dropped samples, or try --scheme joint", false}
+		return Verdict{Decoding, "the relay could not prove them, although the usual levels suffice", "look for fades, interference or dropped samples, or try --scheme joint", false}
 	case blocks.proven < blocks.all:
 		cause := fmt.Sprintf("the relay marked %d of its %d blocks as unproven", blocks.all-blocks.proven, blocks.all)
 		return Verdict{Decoding, cause, "inspect the uplink", false}
 	}
-	return Verdict{Decoding, "the relay had proven them, and the mean level suffices", "look for fades, interference or dropped samples on the downlink", false}
+	return Verdict{Decoding, "the relay had proven them, and the usual level suffices", "look for fades, interference or dropped samples on the downlink", false}
 }
 
 // misalignment finds sources that are mostly too far apart to be decoded together.
