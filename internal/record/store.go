@@ -290,11 +290,10 @@ func (s *store) storeSent(r *Recorder) error {
 func (s *store) close(r *Recorder) error {
 	s.totals.LostAnnotations += r.droppedNotes.Load()
 	s.totals.LostSentFrames = r.droppedSent.Load()
-	event := s.config.Log.Info()
 	if t := s.totals; t.LostSamples+t.LostAnnotations+t.LostSentFrames > 0 {
-		event = s.config.Log.Warn().Int64("lost_samples", t.LostSamples).Int64("lost_annotations", t.LostAnnotations)
+		s.config.Log.Warn().Int64("lost_samples", t.LostSamples).Int64("lost_annotations", t.LostAnnotations).Msg("the recording has gaps")
 	}
-	event.Str("file", s.meta.path).Int64("samples", s.totals.Samples).Int64("annotations", s.totals.Annotations).Msg("recorded")
+	s.config.Log.Info().Str("file", s.meta.path).Int64("samples", s.totals.Samples).Int64("annotations", s.totals.Annotations).Msg("recorded")
 	header, err := s.global(&s.totals)
 	if err == nil {
 		err = s.meta.close(header)

@@ -48,19 +48,22 @@ func isText(raw []byte) bool {
 		!slices.ContainsFunc(raw, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' && b != '\t' })
 }
 
-// isClipped looks for values piled up at full scale, which no type explains well.
+// isClipped looks for values piled up at both ends of the scale, which no type explains well.
 func isClipped(raw []byte, t sampleType) bool {
-	var atRail, nearRail, all int
+	var top, bottom, near, all int
 	for ; len(raw) >= t.bits/8; raw = raw[t.bits/8:] {
 		all++
-		switch steps := math.Ldexp(1-math.Abs(t.value(t.word(raw))), t.bits-1); {
+		value := t.value(t.word(raw))
+		switch steps := math.Ldexp(1-math.Abs(value), t.bits-1); {
+		case steps <= 1 && value > 0:
+			top++
 		case steps <= 1:
-			atRail++
+			bottom++
 		case steps <= 4:
-			nearRail++
+			near++
 		}
 	}
-	return atRail > all/50 && atRail > 3*nearRail
+	return min(top, bottom) > max(all/100, 2*near)
 }
 
 // information estimates what share of raw's bits would be left after

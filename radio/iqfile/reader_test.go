@@ -19,6 +19,7 @@ import (
 
 	"twrelay/internal/dsp"
 	"twrelay/radio"
+	"twrelay/radio/radiotest"
 )
 
 func TestEveryFormatGivesTheSameSamples(t *testing.T) {
@@ -62,6 +63,18 @@ func TestEveryFormatGivesTheSameSamples(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestReaderKeepsTheRadioContract(t *testing.T) {
+	path := store(t, namedFile{"x.cs8", pack("ci8", eightBitNoise(3*blockSamples, 0.2), 1)})
+	radiotest.Receiver(t, func(t *testing.T) radio.Receiver {
+		r, err := Open(t.Context(), path, ReadConfig{RateHz: testRateHz, FileRateHz: 2.4e6})
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = r.Close() })
+		return r
+	})
 }
 
 func namedPipe(t *testing.T) string {

@@ -8,6 +8,7 @@ import (
 
 	"twrelay/internal/gnuradiotest"
 	"twrelay/radio"
+	"twrelay/radio/radiotest"
 )
 
 func open(t *testing.T, config Config) *Radio {
@@ -92,6 +93,9 @@ func TestAgainstGNURadio(t *testing.T) {
 		if queued, buffers := r.earliest-r.arrived, int64(8*8192); queued > buffers {
 			t.Errorf("%d samples wait in the flowgraph, whose buffers hold at most %d", queued, buffers)
 		}
+	})
+	t.Run("the radio contract, through restarts of the node", func(t *testing.T) {
+		radiotest.Radio(t, func(t *testing.T) radio.Radio { return loop(t, "push", NoClock) })
 	})
 	t.Run("tags are named as the fault", func(t *testing.T) {
 		wantReadError(t, loop(t, "tags", NoClock), "Pass Tags")
