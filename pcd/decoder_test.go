@@ -239,6 +239,28 @@ func TestWildSamplesAreErasures(t *testing.T) {
 	})
 }
 
+// Samples that fit no codeword, believed without doubt, drive the messages of
+// the heaviest columns from one extreme to the other.
+func TestBeliefsStayFinite(t *testing.T) {
+	m := ldpc.Default().A.Matrix().Clone()
+	for i := range ldpc.MaxColumnWeight {
+		m.Rows[7*i] = append(m.Rows[7*i], rowOf(m.N, m.N+1)...)
+	}
+	m.N += 2
+	code := must(ldpc.New(m))
+	forEachSIMD(t, func(t *testing.T, s SIMD) {
+		l := newLink(ldpc.Pair{A: code, B: code}, 11)
+		for _, schedule := range []Schedule{Flooding, Layered} {
+			x, d := l.uplink(flat(1, 2), 60), must(NewDecoder(l.codes, Options{Scheme: Joint, Schedule: schedule, SIMD: s}))
+			copy(x.Y, l.uplink(flat(1, 2), 60).Y[:m.N/3])
+			r := decodeOne(d, x.Block, Limit{MaxIterations: 50})
+			if quality := d.engine.qualityOf(routeXOR); r.Proven || !(quality > 0 && quality < 1.01) {
+				t.Errorf("%v: proven %v, quality %v", schedule, r.Proven, quality)
+			}
+		}
+	})
+}
+
 func TestBadOptionsAreRefused(t *testing.T) {
 	m := ldpc.Default().A.Matrix().Clone()
 	m.Q = 8

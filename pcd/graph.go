@@ -93,23 +93,9 @@ func (g *graph) addCheck(rowA, rowB []ldpc.Entry) {
 
 func (g *graph) binary() bool { return g.coefs == nil }
 
-// failedPlanes returns the bits of the flags that break some check, for a
-// binary graph.
-func (g *graph) failedPlanes(flags []uint32, wanted uint32) uint32 {
-	var failed uint32
-	cols := g.cols
-	for _, degree := range g.degrees {
-		var parity uint32
-		for _, col := range cols[:degree] {
-			parity ^= flags[col]
-		}
-		if failed |= parity; failed&wanted == wanted {
-			break
-		}
-		cols = cols[degree:]
-	}
-	return failed
-}
+// firstChecks returns the degrees of a few checks. A word that is far from
+// right fails one of them, which saves looking at the rest.
+func (g *graph) firstChecks() []uint8 { return g.degrees[:min(len(g.degrees), 32)] }
 
 // fitsTable is the paper's stop rule: at every check, some choice of one pair
 // from each decided cluster satisfies both sources' equations.

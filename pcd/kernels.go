@@ -32,7 +32,8 @@ const (
 	messageScale = 0.5
 	// leastMessage lies just above the rounding error of the transform.
 	leastMessage = 2e-6
-	leastBelief  = 1e-30
+	// leastBelief is added to every belief, since one of zero could never rise.
+	leastBelief = 1e-30
 	// leastSoftBit is the size below which a soft bit counts as a tie.
 	leastSoftBit = 0.05
 	// softBitCeiling keeps a ratio finite when a soft bit is ±1.
@@ -79,6 +80,8 @@ type kernels struct {
 	// harden gives each symbol its planes' hard decisions in bits 0 to 7, and
 	// their ties in bits 8 to 15.
 	harden func(flags []uint32, soft []vector)
+	// failingPlanes returns the bits of the flags whose parity is odd at some check.
+	failingPlanes func(flags, cols []uint32, degrees []uint8) uint32
 	// decide gives each symbol its likeliest cluster, the lowest on a tie.
 	decide func(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
 	// lookUp gives each symbol the table's entry for four bits of its word,
@@ -90,8 +93,9 @@ type kernels struct {
 	// average replaces each value by the mean of its cluster.
 	average func(v []vector, mean *averaging)
 	// toChecks divides each edge's last message out of its symbol's belief and
-	// writes the normalised spectrum. With keep, the quotient replaces the
-	// belief. Before the first iteration, messages is nil.
+	// writes the normalised spectrum. With keep, the normalised quotient
+	// replaces the belief. Before the first iteration, messages is nil and the
+	// beliefs stay as they are.
 	toChecks func(spectra, beliefs, messages []vector, cols []uint32, keep bool)
 	// permute reorders each spectrum for its edge's coefficients.
 	permute func(spectra []vector, coefs []uint8, table *permutations)

@@ -109,6 +109,9 @@ func hardenLanesAVX2(signs []uint32, totals []lanes) uint32
 //go:noescape
 func lookUpAVX2(dst []uint8, words []uint32, shift uint64, table *Mapping)
 
+//go:noescape
+func failingPlanesAVX2(flags, cols []uint32, degrees []uint8) uint32
+
 var kernelsAVX2 = kernels{
 	pairLikelihoods:   pairLikelihoodsAVX2,
 	roughSoftBits:     roughSoftBitsAVX2,
@@ -130,6 +133,7 @@ var kernelsAVX2 = kernels{
 	failingLanes:      failingLanesAVX2,
 	hardenLanes:       hardenLanesAVX2,
 	lookUp:            lookUpAVX2,
+	failingPlanes:     failingPlanesAVX2,
 }
 
 var kernelsAVX512 = kernels{
@@ -153,4 +157,5 @@ var kernelsAVX512 = kernels{
 	failingLanes:      failingLanesAVX2,
 	hardenLanes:       hardenLanesAVX2,
 	lookUp:            lookUpAVX2,
+	failingPlanes:     failingPlanesAVX2,
 }

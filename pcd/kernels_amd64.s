@@ -4018,12 +4018,10 @@ keeping_by_1_done:
 	RET
 
 first:
-	TESTB DI, DI
-	JNE   first_keeping
-	SUBQ  $0x03, SI
-	JL    first_plain_by_3_done
+	SUBQ $0x03, SI
+	JL   first_by_3_done
 
-first_plain_by_3:
+first_by_3:
 	MOVL         (BX), DI
 	SHLQ         $0x06, DI
 	MOVL         4(BX), R8
@@ -4100,14 +4098,14 @@ first_plain_by_3:
 	ADDQ         $0x000000c0, AX
 	ADDQ         $0x000000c0, DX
 	SUBQ         $0x03, SI
-	JGE          first_plain_by_3
+	JGE          first_by_3
 
-first_plain_by_3_done:
+first_by_3_done:
 	ADDQ $0x00000003, SI
 	SUBQ $0x01, SI
-	JL   first_plain_by_1_done
+	JL   first_by_1_done
 
-first_plain_by_1:
+first_by_1:
 	MOVL         (BX), DI
 	SHLQ         $0x06, DI
 	VMOVUPS      (CX)(DI*1), Y0
@@ -4136,149 +4134,9 @@ first_plain_by_1:
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DX
 	SUBQ         $0x01, SI
-	JGE          first_plain_by_1
+	JGE          first_by_1
 
-first_plain_by_1_done:
-	ADDQ $0x00000001, SI
-	VZEROUPPER
-	RET
-
-first_keeping:
-	SUBQ $0x03, SI
-	JL   first_keeping_by_3_done
-
-first_keeping_by_3:
-	MOVL         (BX), DI
-	SHLQ         $0x06, DI
-	MOVL         4(BX), R8
-	SHLQ         $0x06, R8
-	MOVL         8(BX), R9
-	SHLQ         $0x06, R9
-	VMOVUPS      (CX)(DI*1), Y0
-	VMOVUPS      32(CX)(DI*1), Y1
-	VMOVUPS      (CX)(R8*1), Y2
-	VMOVUPS      32(CX)(R8*1), Y3
-	VMOVUPS      (CX)(R9*1), Y4
-	VMOVUPS      32(CX)(R9*1), Y5
-	VADDPS       Y1, Y0, Y6
-	VSUBPS       Y1, Y0, Y7
-	VADDPS       Y3, Y2, Y8
-	VSUBPS       Y3, Y2, Y9
-	VADDPS       Y5, Y4, Y10
-	VSUBPS       Y5, Y4, Y11
-	VPERMILPS    $0xb1, Y6, Y12
-	VFMADD231PS  table17<>+0(SB), Y6, Y12
-	VPERMILPS    $0xb1, Y7, Y6
-	VFMADD231PS  table17<>+0(SB), Y7, Y6
-	VPERMILPS    $0xb1, Y8, Y7
-	VFMADD231PS  table17<>+0(SB), Y8, Y7
-	VPERMILPS    $0xb1, Y9, Y8
-	VFMADD231PS  table17<>+0(SB), Y9, Y8
-	VPERMILPS    $0xb1, Y10, Y9
-	VFMADD231PS  table17<>+0(SB), Y10, Y9
-	VPERMILPS    $0xb1, Y11, Y10
-	VFMADD231PS  table17<>+0(SB), Y11, Y10
-	VPERMILPS    $0x4e, Y12, Y11
-	VFMADD231PS  table18<>+0(SB), Y12, Y11
-	VPERMILPS    $0x4e, Y6, Y12
-	VFMADD231PS  table18<>+0(SB), Y6, Y12
-	VPERMILPS    $0x4e, Y7, Y6
-	VFMADD231PS  table18<>+0(SB), Y7, Y6
-	VPERMILPS    $0x4e, Y8, Y7
-	VFMADD231PS  table18<>+0(SB), Y8, Y7
-	VPERMILPS    $0x4e, Y9, Y8
-	VFMADD231PS  table18<>+0(SB), Y9, Y8
-	VPERMILPS    $0x4e, Y10, Y9
-	VFMADD231PS  table18<>+0(SB), Y10, Y9
-	VPERM2F128   $0x01, Y11, Y11, Y10
-	VFMADD231PS  table19<>+0(SB), Y11, Y10
-	VPERM2F128   $0x01, Y12, Y12, Y11
-	VFMADD231PS  table19<>+0(SB), Y12, Y11
-	VPERM2F128   $0x01, Y6, Y6, Y12
-	VFMADD231PS  table19<>+0(SB), Y6, Y12
-	VPERM2F128   $0x01, Y7, Y7, Y6
-	VFMADD231PS  table19<>+0(SB), Y7, Y6
-	VPERM2F128   $0x01, Y8, Y8, Y7
-	VFMADD231PS  table19<>+0(SB), Y8, Y7
-	VPERM2F128   $0x01, Y9, Y9, Y8
-	VFMADD231PS  table19<>+0(SB), Y9, Y8
-	VRCPPS       X10, X9
-	VBROADCASTSS X9, Y9
-	VMULPS       Y9, Y10, Y10
-	VMOVUPS      Y10, (AX)
-	VMULPS       Y9, Y0, Y0
-	VMOVUPS      Y0, (CX)(DI*1)
-	VMULPS       Y9, Y11, Y0
-	VMOVUPS      Y0, 32(AX)
-	VMULPS       Y9, Y1, Y0
-	VMOVUPS      Y0, 32(CX)(DI*1)
-	VRCPPS       X12, X0
-	VBROADCASTSS X0, Y0
-	VMULPS       Y0, Y12, Y1
-	VMOVUPS      Y1, 64(AX)
-	VMULPS       Y0, Y2, Y1
-	VMOVUPS      Y1, (CX)(R8*1)
-	VMULPS       Y0, Y6, Y1
-	VMOVUPS      Y1, 96(AX)
-	VMULPS       Y0, Y3, Y0
-	VMOVUPS      Y0, 32(CX)(R8*1)
-	VRCPPS       X7, X0
-	VBROADCASTSS X0, Y0
-	VMULPS       Y0, Y7, Y1
-	VMOVUPS      Y1, 128(AX)
-	VMULPS       Y0, Y4, Y1
-	VMOVUPS      Y1, (CX)(R9*1)
-	VMULPS       Y0, Y8, Y1
-	VMOVUPS      Y1, 160(AX)
-	VMULPS       Y0, Y5, Y0
-	VMOVUPS      Y0, 32(CX)(R9*1)
-	ADDQ         $0x0000000c, BX
-	ADDQ         $0x000000c0, AX
-	ADDQ         $0x000000c0, DX
-	SUBQ         $0x03, SI
-	JGE          first_keeping_by_3
-
-first_keeping_by_3_done:
-	ADDQ $0x00000003, SI
-	SUBQ $0x01, SI
-	JL   first_keeping_by_1_done
-
-first_keeping_by_1:
-	MOVL         (BX), DI
-	SHLQ         $0x06, DI
-	VMOVUPS      (CX)(DI*1), Y0
-	VMOVUPS      32(CX)(DI*1), Y1
-	VADDPS       Y1, Y0, Y2
-	VSUBPS       Y1, Y0, Y3
-	VPERMILPS    $0xb1, Y2, Y4
-	VFMADD231PS  table17<>+0(SB), Y2, Y4
-	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table17<>+0(SB), Y3, Y2
-	VPERMILPS    $0x4e, Y4, Y3
-	VFMADD231PS  table18<>+0(SB), Y4, Y3
-	VPERMILPS    $0x4e, Y2, Y4
-	VFMADD231PS  table18<>+0(SB), Y2, Y4
-	VPERM2F128   $0x01, Y3, Y3, Y2
-	VFMADD231PS  table19<>+0(SB), Y3, Y2
-	VPERM2F128   $0x01, Y4, Y4, Y3
-	VFMADD231PS  table19<>+0(SB), Y4, Y3
-	VRCPPS       X2, X4
-	VBROADCASTSS X4, Y4
-	VMULPS       Y4, Y2, Y2
-	VMOVUPS      Y2, (AX)
-	VMULPS       Y4, Y0, Y0
-	VMOVUPS      Y0, (CX)(DI*1)
-	VMULPS       Y4, Y3, Y0
-	VMOVUPS      Y0, 32(AX)
-	VMULPS       Y4, Y1, Y0
-	VMOVUPS      Y0, 32(CX)(DI*1)
-	ADDQ         $0x00000004, BX
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DX
-	SUBQ         $0x01, SI
-	JGE          first_keeping_by_1
-
-first_keeping_by_1_done:
+first_by_1_done:
 	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
@@ -4626,16 +4484,17 @@ GLOBL table20<>(SB), RODATA|NOPTR, $64
 // func toSymbolsAVX2(messages []byte, beliefs []byte, products []byte, cols []uint32, mean *byte)
 // Requires: AVX, AVX2, FMA3
 TEXT ·toSymbolsAVX2(SB), $0-104
-	MOVQ  messages_base+0(FP), AX
-	MOVQ  beliefs_base+24(FP), CX
-	MOVQ  products_base+48(FP), DX
-	MOVQ  cols_base+72(FP), BX
-	MOVQ  cols_len+80(FP), SI
-	MOVQ  mean+96(FP), DI
-	TESTQ DI, DI
-	JNE   clustered
-	SUBQ  $0x03, SI
-	JL    pairs_by_3_done
+	MOVQ    messages_base+0(FP), AX
+	MOVQ    beliefs_base+24(FP), CX
+	MOVQ    products_base+48(FP), DX
+	MOVQ    cols_base+72(FP), BX
+	MOVQ    cols_len+80(FP), SI
+	MOVQ    mean+96(FP), DI
+	VMOVUPS table22<>+0(SB), Y0
+	TESTQ   DI, DI
+	JNE     clustered
+	SUBQ    $0x03, SI
+	JL      pairs_by_3_done
 
 pairs_by_3:
 	MOVL        (BX), DI
@@ -4644,84 +4503,78 @@ pairs_by_3:
 	SHLQ        $0x06, R8
 	MOVL        8(BX), R9
 	SHLQ        $0x06, R9
-	VMOVUPS     (DX), Y0
-	VMOVUPS     32(DX), Y1
-	VMOVUPS     64(DX), Y2
-	VMOVUPS     96(DX), Y3
-	VMOVUPS     128(DX), Y4
-	VMOVUPS     160(DX), Y5
-	VADDPS      Y1, Y0, Y6
-	VSUBPS      Y1, Y0, Y0
-	VADDPS      Y3, Y2, Y1
-	VSUBPS      Y3, Y2, Y2
-	VADDPS      Y5, Y4, Y3
-	VSUBPS      Y5, Y4, Y4
-	VPERMILPS   $0xb1, Y6, Y5
-	VFMADD231PS table17<>+0(SB), Y6, Y5
-	VPERMILPS   $0xb1, Y0, Y6
-	VFMADD231PS table17<>+0(SB), Y0, Y6
-	VPERMILPS   $0xb1, Y1, Y0
-	VFMADD231PS table17<>+0(SB), Y1, Y0
+	VMOVUPS     (DX), Y1
+	VMOVUPS     32(DX), Y2
+	VMOVUPS     64(DX), Y3
+	VMOVUPS     96(DX), Y4
+	VMOVUPS     128(DX), Y5
+	VMOVUPS     160(DX), Y6
+	VADDPS      Y2, Y1, Y7
+	VSUBPS      Y2, Y1, Y1
+	VADDPS      Y4, Y3, Y2
+	VSUBPS      Y4, Y3, Y3
+	VADDPS      Y6, Y5, Y4
+	VSUBPS      Y6, Y5, Y5
+	VPERMILPS   $0xb1, Y7, Y6
+	VFMADD231PS table17<>+0(SB), Y7, Y6
+	VPERMILPS   $0xb1, Y1, Y7
+	VFMADD231PS table17<>+0(SB), Y1, Y7
 	VPERMILPS   $0xb1, Y2, Y1
 	VFMADD231PS table17<>+0(SB), Y2, Y1
 	VPERMILPS   $0xb1, Y3, Y2
 	VFMADD231PS table17<>+0(SB), Y3, Y2
 	VPERMILPS   $0xb1, Y4, Y3
 	VFMADD231PS table17<>+0(SB), Y4, Y3
-	VPERMILPS   $0x4e, Y5, Y4
-	VFMADD231PS table18<>+0(SB), Y5, Y4
+	VPERMILPS   $0xb1, Y5, Y4
+	VFMADD231PS table17<>+0(SB), Y5, Y4
 	VPERMILPS   $0x4e, Y6, Y5
 	VFMADD231PS table18<>+0(SB), Y6, Y5
-	VPERMILPS   $0x4e, Y0, Y6
-	VFMADD231PS table18<>+0(SB), Y0, Y6
-	VPERMILPS   $0x4e, Y1, Y0
-	VFMADD231PS table18<>+0(SB), Y1, Y0
+	VPERMILPS   $0x4e, Y7, Y6
+	VFMADD231PS table18<>+0(SB), Y7, Y6
+	VPERMILPS   $0x4e, Y1, Y7
+	VFMADD231PS table18<>+0(SB), Y1, Y7
 	VPERMILPS   $0x4e, Y2, Y1
 	VFMADD231PS table18<>+0(SB), Y2, Y1
 	VPERMILPS   $0x4e, Y3, Y2
 	VFMADD231PS table18<>+0(SB), Y3, Y2
-	VPERM2F128  $0x01, Y4, Y4, Y3
-	VFMADD231PS table19<>+0(SB), Y4, Y3
+	VPERMILPS   $0x4e, Y4, Y3
+	VFMADD231PS table18<>+0(SB), Y4, Y3
 	VPERM2F128  $0x01, Y5, Y5, Y4
 	VFMADD231PS table19<>+0(SB), Y5, Y4
 	VPERM2F128  $0x01, Y6, Y6, Y5
 	VFMADD231PS table19<>+0(SB), Y6, Y5
-	VPERM2F128  $0x01, Y0, Y0, Y6
-	VFMADD231PS table19<>+0(SB), Y0, Y6
-	VPERM2F128  $0x01, Y1, Y1, Y0
-	VFMADD231PS table19<>+0(SB), Y1, Y0
+	VPERM2F128  $0x01, Y7, Y7, Y6
+	VFMADD231PS table19<>+0(SB), Y7, Y6
+	VPERM2F128  $0x01, Y1, Y1, Y7
+	VFMADD231PS table19<>+0(SB), Y1, Y7
 	VPERM2F128  $0x01, Y2, Y2, Y1
 	VFMADD231PS table19<>+0(SB), Y2, Y1
-	VMAXPS      table21<>+0(SB), Y3, Y2
-	VMOVUPS     Y2, (AX)
-	VMULPS      (CX)(DI*1), Y2, Y2
-	VMAXPS      table22<>+0(SB), Y2, Y2
-	VMOVUPS     Y2, (CX)(DI*1)
-	VMAXPS      table21<>+0(SB), Y4, Y2
-	VMOVUPS     Y2, 32(AX)
-	VMULPS      32(CX)(DI*1), Y2, Y2
-	VMAXPS      table22<>+0(SB), Y2, Y2
-	VMOVUPS     Y2, 32(CX)(DI*1)
-	VMAXPS      table21<>+0(SB), Y5, Y2
-	VMOVUPS     Y2, 64(AX)
-	VMULPS      (CX)(R8*1), Y2, Y2
-	VMAXPS      table22<>+0(SB), Y2, Y2
-	VMOVUPS     Y2, (CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y6, Y2
-	VMOVUPS     Y2, 96(AX)
-	VMULPS      32(CX)(R8*1), Y2, Y2
-	VMAXPS      table22<>+0(SB), Y2, Y2
-	VMOVUPS     Y2, 32(CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y0, Y0
-	VMOVUPS     Y0, 128(AX)
-	VMULPS      (CX)(R9*1), Y0, Y0
-	VMAXPS      table22<>+0(SB), Y0, Y0
-	VMOVUPS     Y0, (CX)(R9*1)
-	VMAXPS      table21<>+0(SB), Y1, Y0
-	VMOVUPS     Y0, 160(AX)
-	VMULPS      32(CX)(R9*1), Y0, Y0
-	VMAXPS      table22<>+0(SB), Y0, Y0
-	VMOVUPS     Y0, 32(CX)(R9*1)
+	VPERM2F128  $0x01, Y3, Y3, Y2
+	VFMADD231PS table19<>+0(SB), Y3, Y2
+	VMAXPS      table21<>+0(SB), Y4, Y3
+	VMOVUPS     Y3, (AX)
+	VFMADD132PS (CX)(DI*1), Y0, Y3
+	VMOVUPS     Y3, (CX)(DI*1)
+	VMAXPS      table21<>+0(SB), Y5, Y3
+	VMOVUPS     Y3, 32(AX)
+	VFMADD132PS 32(CX)(DI*1), Y0, Y3
+	VMOVUPS     Y3, 32(CX)(DI*1)
+	VMAXPS      table21<>+0(SB), Y6, Y3
+	VMOVUPS     Y3, 64(AX)
+	VFMADD132PS (CX)(R8*1), Y0, Y3
+	VMOVUPS     Y3, (CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y7, Y3
+	VMOVUPS     Y3, 96(AX)
+	VFMADD132PS 32(CX)(R8*1), Y0, Y3
+	VMOVUPS     Y3, 32(CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y1, Y1
+	VMOVUPS     Y1, 128(AX)
+	VFMADD132PS (CX)(R9*1), Y0, Y1
+	VMOVUPS     Y1, (CX)(R9*1)
+	VMAXPS      table21<>+0(SB), Y2, Y1
+	VMOVUPS     Y1, 160(AX)
+	VFMADD132PS 32(CX)(R9*1), Y0, Y1
+	VMOVUPS     Y1, 32(CX)(R9*1)
 	ADDQ        $0x0000000c, BX
 	ADDQ        $0x000000c0, DX
 	ADDQ        $0x000000c0, AX
@@ -4736,32 +4589,30 @@ pairs_by_3_done:
 pairs_by_1:
 	MOVL        (BX), DI
 	SHLQ        $0x06, DI
-	VMOVUPS     (DX), Y0
-	VMOVUPS     32(DX), Y1
-	VADDPS      Y1, Y0, Y2
-	VSUBPS      Y1, Y0, Y0
-	VPERMILPS   $0xb1, Y2, Y1
-	VFMADD231PS table17<>+0(SB), Y2, Y1
-	VPERMILPS   $0xb1, Y0, Y2
-	VFMADD231PS table17<>+0(SB), Y0, Y2
-	VPERMILPS   $0x4e, Y1, Y0
-	VFMADD231PS table18<>+0(SB), Y1, Y0
+	VMOVUPS     (DX), Y1
+	VMOVUPS     32(DX), Y2
+	VADDPS      Y2, Y1, Y3
+	VSUBPS      Y2, Y1, Y1
+	VPERMILPS   $0xb1, Y3, Y2
+	VFMADD231PS table17<>+0(SB), Y3, Y2
+	VPERMILPS   $0xb1, Y1, Y3
+	VFMADD231PS table17<>+0(SB), Y1, Y3
 	VPERMILPS   $0x4e, Y2, Y1
 	VFMADD231PS table18<>+0(SB), Y2, Y1
-	VPERM2F128  $0x01, Y0, Y0, Y2
-	VFMADD231PS table19<>+0(SB), Y0, Y2
-	VPERM2F128  $0x01, Y1, Y1, Y0
-	VFMADD231PS table19<>+0(SB), Y1, Y0
-	VMAXPS      table21<>+0(SB), Y2, Y1
-	VMOVUPS     Y1, (AX)
-	VMULPS      (CX)(DI*1), Y1, Y1
-	VMAXPS      table22<>+0(SB), Y1, Y1
-	VMOVUPS     Y1, (CX)(DI*1)
-	VMAXPS      table21<>+0(SB), Y0, Y0
-	VMOVUPS     Y0, 32(AX)
-	VMULPS      32(CX)(DI*1), Y0, Y0
-	VMAXPS      table22<>+0(SB), Y0, Y0
-	VMOVUPS     Y0, 32(CX)(DI*1)
+	VPERMILPS   $0x4e, Y3, Y2
+	VFMADD231PS table18<>+0(SB), Y3, Y2
+	VPERM2F128  $0x01, Y1, Y1, Y3
+	VFMADD231PS table19<>+0(SB), Y1, Y3
+	VPERM2F128  $0x01, Y2, Y2, Y1
+	VFMADD231PS table19<>+0(SB), Y2, Y1
+	VMAXPS      table21<>+0(SB), Y3, Y2
+	VMOVUPS     Y2, (AX)
+	VFMADD132PS (CX)(DI*1), Y0, Y2
+	VMOVUPS     Y2, (CX)(DI*1)
+	VMAXPS      table21<>+0(SB), Y1, Y1
+	VMOVUPS     Y1, 32(AX)
+	VFMADD132PS 32(CX)(DI*1), Y0, Y1
+	VMOVUPS     Y1, 32(CX)(DI*1)
 	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, AX
@@ -4774,10 +4625,10 @@ pairs_by_1_done:
 	RET
 
 clustered:
-	VMOVUPS (DI), Y0
-	VMOVUPS 32(DI), Y1
-	VMOVUPS 64(DI), Y2
-	VMOVUPS 96(DI), Y3
+	VMOVUPS (DI), Y1
+	VMOVUPS 32(DI), Y2
+	VMOVUPS 64(DI), Y3
+	VMOVUPS 96(DI), Y4
 	SUBQ    $0x03, SI
 	JL      clusters_by_3_done
 
@@ -4788,114 +4639,108 @@ clusters_by_3:
 	SHLQ        $0x06, R9
 	MOVL        8(BX), R10
 	SHLQ        $0x06, R10
-	VMOVUPS     (DX), Y4
-	VMOVUPS     32(DX), Y5
-	VMOVUPS     64(DX), Y6
-	VMOVUPS     96(DX), Y7
-	VMOVUPS     128(DX), Y8
-	VMOVUPS     160(DX), Y9
-	VADDPS      Y5, Y4, Y10
-	VSUBPS      Y5, Y4, Y4
-	VADDPS      Y7, Y6, Y5
-	VSUBPS      Y7, Y6, Y6
-	VADDPS      Y9, Y8, Y7
-	VSUBPS      Y9, Y8, Y8
-	VPERMILPS   $0xb1, Y10, Y9
-	VFMADD231PS table17<>+0(SB), Y10, Y9
-	VPERMILPS   $0xb1, Y4, Y10
-	VFMADD231PS table17<>+0(SB), Y4, Y10
-	VPERMILPS   $0xb1, Y5, Y4
-	VFMADD231PS table17<>+0(SB), Y5, Y4
+	VMOVUPS     (DX), Y5
+	VMOVUPS     32(DX), Y6
+	VMOVUPS     64(DX), Y7
+	VMOVUPS     96(DX), Y8
+	VMOVUPS     128(DX), Y9
+	VMOVUPS     160(DX), Y10
+	VADDPS      Y6, Y5, Y11
+	VSUBPS      Y6, Y5, Y5
+	VADDPS      Y8, Y7, Y6
+	VSUBPS      Y8, Y7, Y7
+	VADDPS      Y10, Y9, Y8
+	VSUBPS      Y10, Y9, Y9
+	VPERMILPS   $0xb1, Y11, Y10
+	VFMADD231PS table17<>+0(SB), Y11, Y10
+	VPERMILPS   $0xb1, Y5, Y11
+	VFMADD231PS table17<>+0(SB), Y5, Y11
 	VPERMILPS   $0xb1, Y6, Y5
 	VFMADD231PS table17<>+0(SB), Y6, Y5
 	VPERMILPS   $0xb1, Y7, Y6
 	VFMADD231PS table17<>+0(SB), Y7, Y6
 	VPERMILPS   $0xb1, Y8, Y7
 	VFMADD231PS table17<>+0(SB), Y8, Y7
-	VPERMILPS   $0x4e, Y9, Y8
-	VFMADD231PS table18<>+0(SB), Y9, Y8
+	VPERMILPS   $0xb1, Y9, Y8
+	VFMADD231PS table17<>+0(SB), Y9, Y8
 	VPERMILPS   $0x4e, Y10, Y9
 	VFMADD231PS table18<>+0(SB), Y10, Y9
-	VPERMILPS   $0x4e, Y4, Y10
-	VFMADD231PS table18<>+0(SB), Y4, Y10
-	VPERMILPS   $0x4e, Y5, Y4
-	VFMADD231PS table18<>+0(SB), Y5, Y4
+	VPERMILPS   $0x4e, Y11, Y10
+	VFMADD231PS table18<>+0(SB), Y11, Y10
+	VPERMILPS   $0x4e, Y5, Y11
+	VFMADD231PS table18<>+0(SB), Y5, Y11
 	VPERMILPS   $0x4e, Y6, Y5
 	VFMADD231PS table18<>+0(SB), Y6, Y5
 	VPERMILPS   $0x4e, Y7, Y6
 	VFMADD231PS table18<>+0(SB), Y7, Y6
-	VPERM2F128  $0x01, Y8, Y8, Y7
-	VFMADD231PS table19<>+0(SB), Y8, Y7
+	VPERMILPS   $0x4e, Y8, Y7
+	VFMADD231PS table18<>+0(SB), Y8, Y7
 	VPERM2F128  $0x01, Y9, Y9, Y8
 	VFMADD231PS table19<>+0(SB), Y9, Y8
 	VPERM2F128  $0x01, Y10, Y10, Y9
 	VFMADD231PS table19<>+0(SB), Y10, Y9
-	VPERM2F128  $0x01, Y4, Y4, Y10
-	VFMADD231PS table19<>+0(SB), Y4, Y10
-	VPERM2F128  $0x01, Y5, Y5, Y4
-	VFMADD231PS table19<>+0(SB), Y5, Y4
+	VPERM2F128  $0x01, Y11, Y11, Y10
+	VFMADD231PS table19<>+0(SB), Y11, Y10
+	VPERM2F128  $0x01, Y5, Y5, Y11
+	VFMADD231PS table19<>+0(SB), Y5, Y11
 	VPERM2F128  $0x01, Y6, Y6, Y5
 	VFMADD231PS table19<>+0(SB), Y6, Y5
-	VPERMPS     Y7, Y0, Y6
-	VFMADD231PS 128(DI), Y6, Y7
-	VPERMPS     Y8, Y1, Y6
-	VFMADD231PS 160(DI), Y6, Y8
-	VPERMPS     Y9, Y0, Y6
-	VFMADD231PS 128(DI), Y6, Y9
-	VPERMPS     Y10, Y1, Y6
-	VFMADD231PS 160(DI), Y6, Y10
-	VPERMPS     Y4, Y0, Y6
-	VFMADD231PS 128(DI), Y6, Y4
-	VPERMPS     Y5, Y1, Y6
-	VFMADD231PS 160(DI), Y6, Y5
-	VMULPS      192(DI), Y7, Y6
-	VPERMPS     Y8, Y2, Y11
-	VFMADD231PS 256(DI), Y11, Y6
-	VMULPS      224(DI), Y8, Y8
-	VPERMPS     Y7, Y3, Y7
-	VFMADD231PS 288(DI), Y7, Y8
-	VMULPS      192(DI), Y9, Y7
-	VPERMPS     Y10, Y2, Y11
-	VFMADD231PS 256(DI), Y11, Y7
-	VMULPS      224(DI), Y10, Y10
-	VPERMPS     Y9, Y3, Y9
-	VFMADD231PS 288(DI), Y9, Y10
-	VMULPS      192(DI), Y4, Y9
-	VPERMPS     Y5, Y2, Y11
-	VFMADD231PS 256(DI), Y11, Y9
-	VMULPS      224(DI), Y5, Y5
-	VPERMPS     Y4, Y3, Y4
-	VFMADD231PS 288(DI), Y4, Y5
-	VMAXPS      table21<>+0(SB), Y6, Y4
-	VMOVUPS     Y4, (AX)
-	VMULPS      (CX)(R8*1), Y4, Y4
-	VMAXPS      table22<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, (CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y8, Y4
-	VMOVUPS     Y4, 32(AX)
-	VMULPS      32(CX)(R8*1), Y4, Y4
-	VMAXPS      table22<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, 32(CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y7, Y4
-	VMOVUPS     Y4, 64(AX)
-	VMULPS      (CX)(R9*1), Y4, Y4
-	VMAXPS      table22<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, (CX)(R9*1)
-	VMAXPS      table21<>+0(SB), Y10, Y4
-	VMOVUPS     Y4, 96(AX)
-	VMULPS      32(CX)(R9*1), Y4, Y4
-	VMAXPS      table22<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, 32(CX)(R9*1)
-	VMAXPS      table21<>+0(SB), Y9, Y4
-	VMOVUPS     Y4, 128(AX)
-	VMULPS      (CX)(R10*1), Y4, Y4
-	VMAXPS      table22<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, (CX)(R10*1)
-	VMAXPS      table21<>+0(SB), Y5, Y4
-	VMOVUPS     Y4, 160(AX)
-	VMULPS      32(CX)(R10*1), Y4, Y4
-	VMAXPS      table22<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, 32(CX)(R10*1)
+	VPERM2F128  $0x01, Y7, Y7, Y6
+	VFMADD231PS table19<>+0(SB), Y7, Y6
+	VPERMPS     Y8, Y1, Y7
+	VFMADD231PS 128(DI), Y7, Y8
+	VPERMPS     Y9, Y2, Y7
+	VFMADD231PS 160(DI), Y7, Y9
+	VPERMPS     Y10, Y1, Y7
+	VFMADD231PS 128(DI), Y7, Y10
+	VPERMPS     Y11, Y2, Y7
+	VFMADD231PS 160(DI), Y7, Y11
+	VPERMPS     Y5, Y1, Y7
+	VFMADD231PS 128(DI), Y7, Y5
+	VPERMPS     Y6, Y2, Y7
+	VFMADD231PS 160(DI), Y7, Y6
+	VMULPS      192(DI), Y8, Y7
+	VPERMPS     Y9, Y3, Y12
+	VFMADD231PS 256(DI), Y12, Y7
+	VMULPS      224(DI), Y9, Y9
+	VPERMPS     Y8, Y4, Y8
+	VFMADD231PS 288(DI), Y8, Y9
+	VMULPS      192(DI), Y10, Y8
+	VPERMPS     Y11, Y3, Y12
+	VFMADD231PS 256(DI), Y12, Y8
+	VMULPS      224(DI), Y11, Y11
+	VPERMPS     Y10, Y4, Y10
+	VFMADD231PS 288(DI), Y10, Y11
+	VMULPS      192(DI), Y5, Y10
+	VPERMPS     Y6, Y3, Y12
+	VFMADD231PS 256(DI), Y12, Y10
+	VMULPS      224(DI), Y6, Y6
+	VPERMPS     Y5, Y4, Y5
+	VFMADD231PS 288(DI), Y5, Y6
+	VMAXPS      table21<>+0(SB), Y7, Y5
+	VMOVUPS     Y5, (AX)
+	VFMADD132PS (CX)(R8*1), Y0, Y5
+	VMOVUPS     Y5, (CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y9, Y5
+	VMOVUPS     Y5, 32(AX)
+	VFMADD132PS 32(CX)(R8*1), Y0, Y5
+	VMOVUPS     Y5, 32(CX)(R8*1)
+	VMAXPS      table21<>+0(SB), Y8, Y5
+	VMOVUPS     Y5, 64(AX)
+	VFMADD132PS (CX)(R9*1), Y0, Y5
+	VMOVUPS     Y5, (CX)(R9*1)
+	VMAXPS      table21<>+0(SB), Y11, Y5
+	VMOVUPS     Y5, 96(AX)
+	VFMADD132PS 32(CX)(R9*1), Y0, Y5
+	VMOVUPS     Y5, 32(CX)(R9*1)
+	VMAXPS      table21<>+0(SB), Y10, Y5
+	VMOVUPS     Y5, 128(AX)
+	VFMADD132PS (CX)(R10*1), Y0, Y5
+	VMOVUPS     Y5, (CX)(R10*1)
+	VMAXPS      table21<>+0(SB), Y6, Y5
+	VMOVUPS     Y5, 160(AX)
+	VFMADD132PS 32(CX)(R10*1), Y0, Y5
+	VMOVUPS     Y5, 32(CX)(R10*1)
 	ADDQ        $0x0000000c, BX
 	ADDQ        $0x000000c0, DX
 	ADDQ        $0x000000c0, AX
@@ -4910,42 +4755,40 @@ clusters_by_3_done:
 clusters_by_1:
 	MOVL        (BX), R8
 	SHLQ        $0x06, R8
-	VMOVUPS     (DX), Y4
-	VMOVUPS     32(DX), Y5
-	VADDPS      Y5, Y4, Y6
-	VSUBPS      Y5, Y4, Y4
-	VPERMILPS   $0xb1, Y6, Y5
-	VFMADD231PS table17<>+0(SB), Y6, Y5
-	VPERMILPS   $0xb1, Y4, Y6
-	VFMADD231PS table17<>+0(SB), Y4, Y6
-	VPERMILPS   $0x4e, Y5, Y4
-	VFMADD231PS table18<>+0(SB), Y5, Y4
+	VMOVUPS     (DX), Y5
+	VMOVUPS     32(DX), Y6
+	VADDPS      Y6, Y5, Y7
+	VSUBPS      Y6, Y5, Y5
+	VPERMILPS   $0xb1, Y7, Y6
+	VFMADD231PS table17<>+0(SB), Y7, Y6
+	VPERMILPS   $0xb1, Y5, Y7
+	VFMADD231PS table17<>+0(SB), Y5, Y7
 	VPERMILPS   $0x4e, Y6, Y5
 	VFMADD231PS table18<>+0(SB), Y6, Y5
-	VPERM2F128  $0x01, Y4, Y4, Y6
-	VFMADD231PS table19<>+0(SB), Y4, Y6
-	VPERM2F128  $0x01, Y5, Y5, Y4
-	VFMADD231PS table19<>+0(SB), Y5, Y4
-	VPERMPS     Y6, Y0, Y5
-	VFMADD231PS 128(DI), Y5, Y6
-	VPERMPS     Y4, Y1, Y5
-	VFMADD231PS 160(DI), Y5, Y4
-	VMULPS      192(DI), Y6, Y5
-	VPERMPS     Y4, Y2, Y7
-	VFMADD231PS 256(DI), Y7, Y5
-	VMULPS      224(DI), Y4, Y4
-	VPERMPS     Y6, Y3, Y6
-	VFMADD231PS 288(DI), Y6, Y4
+	VPERMILPS   $0x4e, Y7, Y6
+	VFMADD231PS table18<>+0(SB), Y7, Y6
+	VPERM2F128  $0x01, Y5, Y5, Y7
+	VFMADD231PS table19<>+0(SB), Y5, Y7
+	VPERM2F128  $0x01, Y6, Y6, Y5
+	VFMADD231PS table19<>+0(SB), Y6, Y5
+	VPERMPS     Y7, Y1, Y6
+	VFMADD231PS 128(DI), Y6, Y7
+	VPERMPS     Y5, Y2, Y6
+	VFMADD231PS 160(DI), Y6, Y5
+	VMULPS      192(DI), Y7, Y6
+	VPERMPS     Y5, Y3, Y8
+	VFMADD231PS 256(DI), Y8, Y6
+	VMULPS      224(DI), Y5, Y5
+	VPERMPS     Y7, Y4, Y7
+	VFMADD231PS 288(DI), Y7, Y5
+	VMAXPS      table21<>+0(SB), Y6, Y6
+	VMOVUPS     Y6, (AX)
+	VFMADD132PS (CX)(R8*1), Y0, Y6
+	VMOVUPS     Y6, (CX)(R8*1)
 	VMAXPS      table21<>+0(SB), Y5, Y5
-	VMOVUPS     Y5, (AX)
-	VMULPS      (CX)(R8*1), Y5, Y5
-	VMAXPS      table22<>+0(SB), Y5, Y5
-	VMOVUPS     Y5, (CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, 32(AX)
-	VMULPS      32(CX)(R8*1), Y4, Y4
-	VMAXPS      table22<>+0(SB), Y4, Y4
-	VMOVUPS     Y4, 32(CX)(R8*1)
+	VMOVUPS     Y5, 32(AX)
+	VFMADD132PS 32(CX)(R8*1), Y0, Y5
+	VMOVUPS     Y5, 32(CX)(R8*1)
 	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, AX
@@ -7336,12 +7179,10 @@ keeping_by_1_done:
 	RET
 
 first:
-	TESTB DI, DI
-	JNE   first_keeping
-	SUBQ  $0x06, SI
-	JL    first_plain_by_6_done
+	SUBQ $0x06, SI
+	JL   first_by_6_done
 
-first_plain_by_6:
+first_by_6:
 	MOVL         (BX), DI
 	SHLQ         $0x06, DI
 	MOVL         4(BX), R8
@@ -7436,14 +7277,14 @@ first_plain_by_6:
 	ADDQ         $0x00000180, AX
 	ADDQ         $0x00000180, DX
 	SUBQ         $0x06, SI
-	JGE          first_plain_by_6
+	JGE          first_by_6
 
-first_plain_by_6_done:
+first_by_6_done:
 	ADDQ $0x00000006, SI
 	SUBQ $0x01, SI
-	JL   first_plain_by_1_done
+	JL   first_by_1_done
 
-first_plain_by_1:
+first_by_1:
 	MOVL         (BX), DI
 	SHLQ         $0x06, DI
 	VMOVUPS      (CX)(DI*1), Z4
@@ -7463,156 +7304,9 @@ first_plain_by_1:
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DX
 	SUBQ         $0x01, SI
-	JGE          first_plain_by_1
+	JGE          first_by_1
 
-first_plain_by_1_done:
-	ADDQ $0x00000001, SI
-	VZEROUPPER
-	RET
-
-first_keeping:
-	SUBQ $0x06, SI
-	JL   first_keeping_by_6_done
-
-first_keeping_by_6:
-	MOVL         (BX), DI
-	SHLQ         $0x06, DI
-	MOVL         4(BX), R8
-	SHLQ         $0x06, R8
-	MOVL         8(BX), R9
-	SHLQ         $0x06, R9
-	MOVL         12(BX), R10
-	SHLQ         $0x06, R10
-	MOVL         16(BX), R11
-	SHLQ         $0x06, R11
-	MOVL         20(BX), R12
-	SHLQ         $0x06, R12
-	VMOVUPS      (CX)(DI*1), Z4
-	VMOVUPS      (CX)(R8*1), Z5
-	VMOVUPS      (CX)(R9*1), Z6
-	VMOVUPS      (CX)(R10*1), Z7
-	VMOVUPS      (CX)(R11*1), Z8
-	VMOVUPS      (CX)(R12*1), Z9
-	VPERMILPS    $0xb1, Z4, Z10
-	VFMADD231PS  Z0, Z4, Z10
-	VPERMILPS    $0xb1, Z5, Z11
-	VFMADD231PS  Z0, Z5, Z11
-	VPERMILPS    $0xb1, Z6, Z12
-	VFMADD231PS  Z0, Z6, Z12
-	VPERMILPS    $0xb1, Z7, Z13
-	VFMADD231PS  Z0, Z7, Z13
-	VPERMILPS    $0xb1, Z8, Z14
-	VFMADD231PS  Z0, Z8, Z14
-	VPERMILPS    $0xb1, Z9, Z15
-	VFMADD231PS  Z0, Z9, Z15
-	VPERMILPS    $0x4e, Z10, Z16
-	VFMADD231PS  Z1, Z10, Z16
-	VPERMILPS    $0x4e, Z11, Z10
-	VFMADD231PS  Z1, Z11, Z10
-	VPERMILPS    $0x4e, Z12, Z11
-	VFMADD231PS  Z1, Z12, Z11
-	VPERMILPS    $0x4e, Z13, Z12
-	VFMADD231PS  Z1, Z13, Z12
-	VPERMILPS    $0x4e, Z14, Z13
-	VFMADD231PS  Z1, Z14, Z13
-	VPERMILPS    $0x4e, Z15, Z14
-	VFMADD231PS  Z1, Z15, Z14
-	VSHUFF32X4   $0xb1, Z16, Z16, Z15
-	VFMADD231PS  Z2, Z16, Z15
-	VSHUFF32X4   $0xb1, Z10, Z10, Z16
-	VFMADD231PS  Z2, Z10, Z16
-	VSHUFF32X4   $0xb1, Z11, Z11, Z10
-	VFMADD231PS  Z2, Z11, Z10
-	VSHUFF32X4   $0xb1, Z12, Z12, Z11
-	VFMADD231PS  Z2, Z12, Z11
-	VSHUFF32X4   $0xb1, Z13, Z13, Z12
-	VFMADD231PS  Z2, Z13, Z12
-	VSHUFF32X4   $0xb1, Z14, Z14, Z13
-	VFMADD231PS  Z2, Z14, Z13
-	VSHUFF32X4   $0x4e, Z15, Z15, Z14
-	VFMADD231PS  Z3, Z15, Z14
-	VSHUFF32X4   $0x4e, Z16, Z16, Z15
-	VFMADD231PS  Z3, Z16, Z15
-	VSHUFF32X4   $0x4e, Z10, Z10, Z16
-	VFMADD231PS  Z3, Z10, Z16
-	VSHUFF32X4   $0x4e, Z11, Z11, Z10
-	VFMADD231PS  Z3, Z11, Z10
-	VSHUFF32X4   $0x4e, Z12, Z12, Z11
-	VFMADD231PS  Z3, Z12, Z11
-	VSHUFF32X4   $0x4e, Z13, Z13, Z12
-	VFMADD231PS  Z3, Z13, Z12
-	VRCP14PS     X14, X13
-	VBROADCASTSS X13, Z13
-	VMULPS       Z13, Z14, Z14
-	VMOVUPS      Z14, (AX)
-	VMULPS       Z13, Z4, Z4
-	VMOVUPS      Z4, (CX)(DI*1)
-	VRCP14PS     X15, X4
-	VBROADCASTSS X4, Z4
-	VMULPS       Z4, Z15, Z13
-	VMOVUPS      Z13, 64(AX)
-	VMULPS       Z4, Z5, Z4
-	VMOVUPS      Z4, (CX)(R8*1)
-	VRCP14PS     X16, X4
-	VBROADCASTSS X4, Z4
-	VMULPS       Z4, Z16, Z5
-	VMOVUPS      Z5, 128(AX)
-	VMULPS       Z4, Z6, Z4
-	VMOVUPS      Z4, (CX)(R9*1)
-	VRCP14PS     X10, X4
-	VBROADCASTSS X4, Z4
-	VMULPS       Z4, Z10, Z5
-	VMOVUPS      Z5, 192(AX)
-	VMULPS       Z4, Z7, Z4
-	VMOVUPS      Z4, (CX)(R10*1)
-	VRCP14PS     X11, X4
-	VBROADCASTSS X4, Z4
-	VMULPS       Z4, Z11, Z5
-	VMOVUPS      Z5, 256(AX)
-	VMULPS       Z4, Z8, Z4
-	VMOVUPS      Z4, (CX)(R11*1)
-	VRCP14PS     X12, X4
-	VBROADCASTSS X4, Z4
-	VMULPS       Z4, Z12, Z5
-	VMOVUPS      Z5, 320(AX)
-	VMULPS       Z4, Z9, Z4
-	VMOVUPS      Z4, (CX)(R12*1)
-	ADDQ         $0x00000018, BX
-	ADDQ         $0x00000180, AX
-	ADDQ         $0x00000180, DX
-	SUBQ         $0x06, SI
-	JGE          first_keeping_by_6
-
-first_keeping_by_6_done:
-	ADDQ $0x00000006, SI
-	SUBQ $0x01, SI
-	JL   first_keeping_by_1_done
-
-first_keeping_by_1:
-	MOVL         (BX), DI
-	SHLQ         $0x06, DI
-	VMOVUPS      (CX)(DI*1), Z4
-	VPERMILPS    $0xb1, Z4, Z5
-	VFMADD231PS  Z0, Z4, Z5
-	VPERMILPS    $0x4e, Z5, Z6
-	VFMADD231PS  Z1, Z5, Z6
-	VSHUFF32X4   $0xb1, Z6, Z6, Z5
-	VFMADD231PS  Z2, Z6, Z5
-	VSHUFF32X4   $0x4e, Z5, Z5, Z6
-	VFMADD231PS  Z3, Z5, Z6
-	VRCP14PS     X6, X5
-	VBROADCASTSS X5, Z5
-	VMULPS       Z5, Z6, Z6
-	VMOVUPS      Z6, (AX)
-	VMULPS       Z5, Z4, Z4
-	VMOVUPS      Z4, (CX)(DI*1)
-	ADDQ         $0x00000004, BX
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DX
-	SUBQ         $0x01, SI
-	JGE          first_keeping_by_1
-
-first_keeping_by_1_done:
+first_by_1_done:
 	ADDQ $0x00000001, SI
 	VZEROUPPER
 	RET
@@ -7835,6 +7529,7 @@ TEXT ·toSymbolsAVX512(SB), $0-104
 	VMOVUPS table28<>+0(SB), Z3
 	VMOVUPS table21<>+0(SB), Z4
 	VMOVUPS table22<>+0(SB), Z5
+	VMOVUPS Z5, Z5
 	TESTQ   DI, DI
 	JNE     clustered
 	SUBQ    $0x06, SI
@@ -7909,33 +7604,27 @@ pairs_by_6:
 	VFMADD231PS Z3, Z8, Z7
 	VMAXPS      Z4, Z9, Z8
 	VMOVUPS     Z8, (AX)
-	VMULPS      (CX)(DI*1), Z8, Z8
-	VMAXPS      Z5, Z8, Z8
+	VFMADD132PS (CX)(DI*1), Z5, Z8
 	VMOVUPS     Z8, (CX)(DI*1)
 	VMAXPS      Z4, Z10, Z8
 	VMOVUPS     Z8, 64(AX)
-	VMULPS      (CX)(R8*1), Z8, Z8
-	VMAXPS      Z5, Z8, Z8
+	VFMADD132PS (CX)(R8*1), Z5, Z8
 	VMOVUPS     Z8, (CX)(R8*1)
 	VMAXPS      Z4, Z11, Z8
 	VMOVUPS     Z8, 128(AX)
-	VMULPS      (CX)(R9*1), Z8, Z8
-	VMAXPS      Z5, Z8, Z8
+	VFMADD132PS (CX)(R9*1), Z5, Z8
 	VMOVUPS     Z8, (CX)(R9*1)
 	VMAXPS      Z4, Z12, Z8
 	VMOVUPS     Z8, 192(AX)
-	VMULPS      (CX)(R10*1), Z8, Z8
-	VMAXPS      Z5, Z8, Z8
+	VFMADD132PS (CX)(R10*1), Z5, Z8
 	VMOVUPS     Z8, (CX)(R10*1)
 	VMAXPS      Z4, Z6, Z6
 	VMOVUPS     Z6, 256(AX)
-	VMULPS      (CX)(R11*1), Z6, Z6
-	VMAXPS      Z5, Z6, Z6
+	VFMADD132PS (CX)(R11*1), Z5, Z6
 	VMOVUPS     Z6, (CX)(R11*1)
 	VMAXPS      Z4, Z7, Z6
 	VMOVUPS     Z6, 320(AX)
-	VMULPS      (CX)(R12*1), Z6, Z6
-	VMAXPS      Z5, Z6, Z6
+	VFMADD132PS (CX)(R12*1), Z5, Z6
 	VMOVUPS     Z6, (CX)(R12*1)
 	ADDQ        $0x00000018, BX
 	ADDQ        $0x00000180, DX
@@ -7962,8 +7651,7 @@ pairs_by_1:
 	VFMADD231PS Z3, Z7, Z6
 	VMAXPS      Z4, Z6, Z6
 	VMOVUPS     Z6, (AX)
-	VMULPS      (CX)(DI*1), Z6, Z6
-	VMAXPS      Z5, Z6, Z6
+	VFMADD132PS (CX)(DI*1), Z5, Z6
 	VMOVUPS     Z6, (CX)(DI*1)
 	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
@@ -8084,33 +7772,27 @@ clusters_by_6:
 	VFMADD231PS Z10, Z12, Z11
 	VMAXPS      Z4, Z13, Z12
 	VMOVUPS     Z12, (AX)
-	VMULPS      (CX)(DI*1), Z12, Z12
-	VMAXPS      Z5, Z12, Z12
+	VFMADD132PS (CX)(DI*1), Z5, Z12
 	VMOVUPS     Z12, (CX)(DI*1)
 	VMAXPS      Z4, Z14, Z12
 	VMOVUPS     Z12, 64(AX)
-	VMULPS      (CX)(R8*1), Z12, Z12
-	VMAXPS      Z5, Z12, Z12
+	VFMADD132PS (CX)(R8*1), Z5, Z12
 	VMOVUPS     Z12, (CX)(R8*1)
 	VMAXPS      Z4, Z15, Z12
 	VMOVUPS     Z12, 128(AX)
-	VMULPS      (CX)(R9*1), Z12, Z12
-	VMAXPS      Z5, Z12, Z12
+	VFMADD132PS (CX)(R9*1), Z5, Z12
 	VMOVUPS     Z12, (CX)(R9*1)
 	VMAXPS      Z4, Z16, Z12
 	VMOVUPS     Z12, 192(AX)
-	VMULPS      (CX)(R10*1), Z12, Z12
-	VMAXPS      Z5, Z12, Z12
+	VFMADD132PS (CX)(R10*1), Z5, Z12
 	VMOVUPS     Z12, (CX)(R10*1)
 	VMAXPS      Z4, Z17, Z12
 	VMOVUPS     Z12, 256(AX)
-	VMULPS      (CX)(R11*1), Z12, Z12
-	VMAXPS      Z5, Z12, Z12
+	VFMADD132PS (CX)(R11*1), Z5, Z12
 	VMOVUPS     Z12, (CX)(R11*1)
 	VMAXPS      Z4, Z11, Z11
 	VMOVUPS     Z11, 320(AX)
-	VMULPS      (CX)(R12*1), Z11, Z11
-	VMAXPS      Z5, Z11, Z11
+	VFMADD132PS (CX)(R12*1), Z5, Z11
 	VMOVUPS     Z11, (CX)(R12*1)
 	ADDQ        $0x00000018, BX
 	ADDQ        $0x00000180, DX
@@ -8142,8 +7824,7 @@ clusters_by_1:
 	VFMADD231PS Z10, Z11, Z12
 	VMAXPS      Z4, Z12, Z11
 	VMOVUPS     Z11, (AX)
-	VMULPS      (CX)(DI*1), Z11, Z11
-	VMAXPS      Z5, Z11, Z11
+	VFMADD132PS (CX)(DI*1), Z5, Z11
 	VMOVUPS     Z11, (CX)(DI*1)
 	ADDQ        $0x00000004, BX
 	ADDQ        $0x00000040, DX
@@ -9094,3 +8775,113 @@ DATA table32<>+40(SB)/8, $0x0000000500000001
 DATA table32<>+48(SB)/8, $0x0000000600000002
 DATA table32<>+56(SB)/8, $0x0000000700000003
 GLOBL table32<>(SB), RODATA|NOPTR, $64
+
+// func failingPlanesAVX2(flags []uint32, cols []uint32, degrees []uint8) uint32
+TEXT ·failingPlanesAVX2(SB), $0-76
+	MOVQ flags_base+0(FP), AX
+	MOVQ cols_base+24(FP), CX
+	MOVQ degrees_base+48(FP), DX
+	XORL BX, BX
+	MOVQ degrees_len+56(FP), SI
+	SUBQ $0x01, SI
+	JL   check_done
+
+check:
+	MOVBQZX (DX), DI
+	INCQ    DX
+	XORL    R8, R8
+	CMPQ    DI, $0x06
+	JNE     not_degree_6
+	MOVL    (CX), DI
+	XORL    (AX)(DI*4), R8
+	MOVL    4(CX), DI
+	XORL    (AX)(DI*4), R8
+	MOVL    8(CX), DI
+	XORL    (AX)(DI*4), R8
+	MOVL    12(CX), DI
+	XORL    (AX)(DI*4), R8
+	MOVL    16(CX), DI
+	XORL    (AX)(DI*4), R8
+	MOVL    20(CX), DI
+	XORL    (AX)(DI*4), R8
+	ADDQ    $0x00000018, CX
+	JMP     degree_done
+
+not_degree_6:
+	CMPQ DI, $0x07
+	JNE  not_degree_7
+	MOVL (CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 4(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 8(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 12(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 16(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 20(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 24(CX), DI
+	XORL (AX)(DI*4), R8
+	ADDQ $0x0000001c, CX
+	JMP  degree_done
+
+not_degree_7:
+	CMPQ DI, $0x08
+	JNE  not_degree_8
+	MOVL (CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 4(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 8(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 12(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 16(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 20(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 24(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 28(CX), DI
+	XORL (AX)(DI*4), R8
+	ADDQ $0x00000020, CX
+	JMP  degree_done
+
+not_degree_8:
+	CMPQ DI, $0x05
+	JNE  not_degree_5
+	MOVL (CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 4(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 8(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 12(CX), DI
+	XORL (AX)(DI*4), R8
+	MOVL 16(CX), DI
+	XORL (AX)(DI*4), R8
+	ADDQ $0x00000014, CX
+	JMP  degree_done
+
+not_degree_5:
+	SUBQ $0x01, DI
+	JL   edge_done
+
+edge:
+	MOVL (CX), R9
+	XORL (AX)(R9*4), R8
+	ADDQ $0x00000004, CX
+	SUBQ $0x01, DI
+	JGE  edge
+
+edge_done:
+degree_done:
+	ORL  R8, BX
+	SUBQ $0x01, SI
+	JGE  check
+
+check_done:
+	MOVL BX, ret+72(FP)
+	RET

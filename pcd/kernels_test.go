@@ -157,6 +157,13 @@ func TestMinSumKernels(t *testing.T) {
 		compareExactly(t, "interleave", k, make([]lanes, n), func(k *kernels, v []lanes) { k.interleave(v, rows) })
 		for _, size := range []int{3, 40, 3000} {
 			cols, degrees := testLayer(rng, n)
+			sparse := make([]uint32, n)
+			for i := range sparse {
+				sparse[i] = 1 << rng.IntN(32) & rows[i]
+			}
+			if got, want := k.failingPlanes(sparse, cols, degrees), failingPlanesGo(sparse, cols, degrees); got != want {
+				t.Errorf("failingPlanes = %#x, want %#x", got, want)
+			}
 			state := make([]lanes, n+len(cols))
 			for i := range state {
 				for lane := range state[i] {

@@ -65,8 +65,7 @@ func (e *engine) runMinSum() {
 // many lanes it takes to cover the others.
 func (e *engine) takeSettled(iterations int) (needed int) {
 	m := &e.minSum
-	// A word that is far from right fails one of the first few checks.
-	failing := e.kernels.failingLanes(m.totals, e.cols, e.degrees[:min(len(e.degrees), 32)])
+	failing := e.kernels.failingLanes(m.totals, e.cols, e.firstChecks())
 	if m.anyNew(failing) {
 		failing = e.kernels.failingLanes(m.totals, e.cols, e.degrees)
 	}

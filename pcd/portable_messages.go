@@ -55,7 +55,7 @@ func toChecksGo(spectra, beliefs, messages []vector, cols []uint32, keep bool) {
 		for i := range spectrum {
 			spectrum[i] *= scale
 		}
-		if keep {
+		if keep && messages != nil {
 			for i := range belief {
 				belief[i] = quotient[i] * scale
 			}
@@ -100,7 +100,7 @@ func toSymbolsGo(messages, beliefs, products []vector, cols []uint32, mean *aver
 		}
 		for i := range message {
 			message[i] = atLeast(message[i], leastMessage)
-			belief[i] = atLeast(belief[i]*message[i], leastBelief)
+			belief[i] = belief[i]*message[i] + leastBelief
 		}
 	}
 }

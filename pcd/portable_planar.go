@@ -14,6 +14,7 @@ var portableKernels = kernels{
 	softBits:          softBitsGo,
 	sumSquares:        sumSquaresGo,
 	harden:            hardenGo,
+	failingPlanes:     failingPlanesGo,
 	decide:            decideGo,
 	lookUp:            lookUpGo,
 	transpose:         transposeGo,
@@ -172,6 +173,18 @@ func hardenGo(flags []uint32, soft []vector) {
 		}
 		flags[n] = f
 	}
+}
+
+func failingPlanesGo(flags, cols []uint32, degrees []uint8) (failing uint32) {
+	for _, degree := range degrees {
+		var parity uint32
+		for _, col := range cols[:degree] {
+			parity ^= flags[col]
+		}
+		failing |= parity
+		cols = cols[degree:]
+	}
+	return failing
 }
 
 func decideGo(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8) {

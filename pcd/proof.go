@@ -12,7 +12,7 @@ var proofs = [...]routeSet{0b11 << (2 * routeXOR), 0b11 << (2 * routeSwapped), b
 // and satisfy every check.
 func (e *engine) prove(provable routeSet) routeSet {
 	for r := range route(routes) {
-		if provable.has(r.set()) && e.qualityOf(r) < provenQuality {
+		if provable.has(r.set()) && !(e.qualityOf(r) >= provenQuality) {
 			provable &^= r.set()
 		}
 	}
@@ -21,9 +21,10 @@ func (e *engine) prove(provable routeSet) routeSet {
 	}
 	e.kernels.harden(e.flags, e.soft)
 	if e.binary() {
-		provable &^= routeSet(e.failedPlanes(e.flags, uint32(provable)))
-		if provable = wholeProofs(provable); provable == 0 {
-			return 0
+		for _, checks := range [...][]uint8{e.firstChecks(), e.degrees} {
+			if provable = wholeProofs(provable &^ routeSet(e.kernels.failingPlanes(e.flags, e.cols, checks))); provable == 0 {
+				return 0
+			}
 		}
 	}
 	var all uint32

@@ -109,16 +109,16 @@ func (e *engine) iterate(t *task, first bool) {
 	if t.soft != nil {
 		mean = &t.soft.mean
 	}
+	old, updated := p.beliefs, p.beliefs
 	if first {
-		k.transpose(p.beliefs, e.planar)
-		if mean != nil {
-			k.average(p.beliefs, mean)
-		}
 		if !t.layered {
-			copy(p.channel, p.beliefs)
+			old = p.channel
+		}
+		k.transpose(old, e.planar)
+		if mean != nil {
+			k.average(old, mean)
 		}
 	}
-	updated := p.beliefs
 	if !t.layered {
 		updated = p.next
 		copy(updated, p.channel)
@@ -129,7 +129,7 @@ func (e *engine) iterate(t *task, first bool) {
 		if first {
 			previous = nil
 		}
-		k.toChecks(p.spectra, p.beliefs, previous, cols, t.layered)
+		k.toChecks(p.spectra, old, previous, cols, t.layered)
 		if !e.binary() {
 			k.permute(p.spectra, e.coefs[l.firstEdge:l.endEdge], &intoCheck)
 		}

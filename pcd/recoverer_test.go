@@ -117,7 +117,8 @@ func TestWiMAXCurve(t *testing.T) {
 			rate := float64(errors) / float64(words)
 			loss := c.ebn0DB - curve.at(rate)
 			t.Logf("FER %.3g in %d words: %+.3f dB from the published curve", rate, words, loss)
-			if math.Abs(loss) > 0.1 {
+			// A layered iteration does more than a flooding one, so it may gain a little.
+			if loss > 0.1 || loss < -0.2 {
 				t.Fail()
 			}
 		})

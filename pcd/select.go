@@ -68,10 +68,15 @@ type gains struct {
 // sampleGains appends the finite ones among the sampled pairs. It also returns a
 // scale at which distances fit in integers, where ties are exact.
 func sampleGains(samples []gains, ha, hb []complex64) ([]gains, float64) {
-	strongest := 1e-100
-	for i := range selectionSamples {
+	// Fetched in a loop of their own, the pairs wait for memory all at once.
+	var fetched [selectionSamples][2]complex64
+	for i := range fetched {
 		at := spread(i, min(len(ha), len(hb)))
-		a, b := complex128(ha[at]), complex128(hb[at])
+		fetched[i] = [2]complex64{ha[at], hb[at]}
+	}
+	strongest := 1e-100
+	for i := range fetched {
+		a, b := complex128(fetched[i][0]), complex128(fetched[i][1])
 		g := gains{real(a)*real(a) + imag(a)*imag(a), real(b)*real(b) + imag(b)*imag(b), b * complex(real(a), -imag(a))}
 		if total := g.a + g.b; total <= math.MaxFloat64 {
 			samples = append(samples, g)

@@ -77,7 +77,9 @@ func byDegree(degree reg.Register, unrolled func(degree int), general func()) {
 func wordAt(r reg.Register, i, shift int) reg.GPVirtual {
 	value := GP64()
 	MOVL(at(r, 4*i), value.As32())
-	SHLQ(U8(shift), value)
+	if shift != 0 {
+		SHLQ(U8(shift), value)
+	}
 	return value
 }
 

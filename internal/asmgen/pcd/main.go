@@ -52,6 +52,7 @@ func main() {
 	failingLanes()
 	hardenLanes()
 	lookUpWords()
+	failingPlanes()
 	Generate()
 	if err := writeDeclarations(*declarations); err != nil {
 		log.Fatal(err)

@@ -188,11 +188,7 @@ func (s isa) toChecks() {
 	JNE(LabelRef("keeping"))
 	run("dividing", true, false)
 	run("keeping", true, true)
-	Label("first")
-	TESTB(keep, keep)
-	JNE(LabelRef("first_keeping"))
-	run("first_plain", false, false)
-	run("first_keeping", false, true)
+	run("first", false, false)
 }
 
 func (s isa) permute() {
@@ -285,13 +281,14 @@ func (s isa) toSymbols() {
 	s.function("toSymbols", "(messages, beliefs, products []vector, cols []uint32, mean *averaging)")
 	messages, beliefs, products, cols := base("messages"), base("beliefs"), base("products"), base("cols")
 	count, mean := length("cols"), pointer("mean")
-	transform, messageFloor, beliefFloor := s.transformer(), s.floats(leastMessage), s.floats(leastBelief)
+	transform, messageFloor, beliefFloor := s.transformer(), s.floats(leastMessage), s.load(s.floats(leastBelief))
 	run := func(label string, average func(vector) vector) {
 		s.eachEdge(label, count, beliefs, cols, []reg.Register{products, messages}, func(edges int, belief func(int) Mem) {
 			for i, r := range average(transform(s.loadVectors(edges, at(products, 0)))) {
 				message := s.atLeast(r, messageFloor)
 				VMOVUPS(message, at(messages, i*s.bytes()))
-				VMOVUPS(s.atLeast(s.mul(message, belief(i)), beliefFloor), belief(i))
+				VFMADD132PS(belief(i), beliefFloor, message)
+				VMOVUPS(message, belief(i))
 			}
 		})
 	}

@@ -93,6 +93,26 @@ func (s isa) harden() {
 	finish()
 }
 
+func failingPlanes() {
+	avx2.function("failingPlanes", "(flags, cols []uint32, degrees []uint8) uint32")
+	flags, cols, degrees, failing := base("flags"), base("cols"), base("degrees"), GP32()
+	XORL(failing, failing)
+	repeat("check", length("degrees"), 1, func() {
+		degree, parity := takeByte(degrees), GP32()
+		XORL(parity, parity)
+		include := func(edges int) {
+			for e := range edges {
+				XORL(at(flags, 0).Idx(wordAt(cols, e, 0), 4), parity)
+			}
+			advance(cols, 4*edges)
+		}
+		byDegree(degree, include, func() { repeat("edge", degree, 1, func() { include(1) }) })
+		ORL(parity, failing)
+	})
+	Store(failing, ReturnIndex(0))
+	RET()
+}
+
 // decide puts each cluster's number, inverted, in the lowest bits of its sum,
 // so that one maximum finds both.
 func (s isa) decide() {
