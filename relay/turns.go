@@ -17,8 +17,9 @@ import (
 const (
 	// maxTurnSlots keeps a turn's end within half the range of slot numbers.
 	maxTurnSlots = 2000
-	// soundedHeads is how often a source is heard before its sounding is over.
-	soundedHeads = 2
+	// soundedHeads is how often a source is heard before its sounding is over. Its
+	// first corrected head is then well ahead of the other source's first payload.
+	soundedHeads = 3
 	// soundingLimit bounds the wait for a source that answers on the LAN but is
 	// not heard, and switchLimit the wait for one to start listening.
 	soundingLimit = 500 * time.Millisecond

@@ -94,6 +94,9 @@ func (f *linkFlags) load(more []override, roles ...frame.Role) (*rig.Rig, error)
 	if err := r.Validate(); err != nil {
 		return nil, usageError{err}
 	}
+	for role := range r.Nodes {
+		r.Nodes[role].HackRF.Guard = radioGuard()
+	}
 	return r, nil
 }
 

@@ -32,7 +32,8 @@ func spectraPlot(spectra []Spectrum) (template.URL, error) {
 		p.Add(line)
 		p.Legend.Add(s.Subject, line)
 	}
-	p.Legend.Top, p.Y.Max = true, max(p.Y.Max, p.Y.Min+40)
+	p.Y.Max = max(p.Y.Max, p.Y.Min+40)
+	p.Legend.Top = true
 	return dataURL(p)
 }
 
@@ -61,12 +62,14 @@ func sweepPlot(sweep []SweepPoint) (template.URL, error) {
 		p.Add(line, marks)
 		p.Legend.Add(curve.name, line, marks)
 	}
-	p.Legend.Top, p.Y.Min, p.Y.Max = true, lowestRate, 1
+	p.Y.Min, p.Y.Max = lowestRate, 1
 	return dataURL(p)
 }
 
 // dataURL makes a plot an image inside the page, which then needs no other file.
 func dataURL(p *plot.Plot) (template.URL, error) {
+	// On the left, a wider font than the one measured runs into empty space.
+	p.Legend.Left, p.Legend.Padding, p.Legend.XOffs = true, 4, 8
 	var svg bytes.Buffer
 	err := figure.Figure{Panels: []*plot.Plot{p}, Width: 22 * vg.Centimeter, Height: 8 * vg.Centimeter}.Write(&svg, "svg")
 	return template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg.Bytes())), err

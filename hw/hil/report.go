@@ -3,7 +3,9 @@ package hil
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"twrelay/hw/rig"
@@ -183,7 +185,14 @@ func (s *Step) measure(subject, quantity string, value float64, unit string, wit
 	if !math.IsInf(within.high, 0) {
 		m.Max = &within.high
 	}
-	s.Measurements = append(s.Measurements, m)
+	// Values of one quantity stand together.
+	at := len(s.Measurements)
+	for i, other := range s.Measurements {
+		if other.Quantity == quantity {
+			at = i + 1
+		}
+	}
+	s.Measurements = slices.Insert(s.Measurements, at, m)
 	return m.Passed()
 }
 
@@ -210,6 +219,12 @@ func (s *Step) extremes(quantity string) (low, high float64) {
 		}
 	}
 	return low, high
+}
+
+// span writes the range of a quantity, or its one value.
+func (s *Step) span(format, quantity string) string {
+	low, high := s.extremes(quantity)
+	return strings.Join(slices.Compact([]string{fmt.Sprintf(format, low), fmt.Sprintf(format, high)}), " to ")
 }
 
 // keep holds on to the nodes' samples, in case the step fails.

@@ -98,10 +98,10 @@ func writeFile(path string, force bool, write func(io.Writer) error) error {
 	return file.Commit()
 }
 
-// number shows about three digits, and all of a whole number.
+// number shows about three digits, and all of a round number.
 func number(value float64) string {
-	decimals := 0
-	if value != math.Trunc(value) {
+	decimals := -1
+	if value != math.Round(10*value)/10 {
 		decimals = min(3, max(0, 2-int(math.Floor(math.Log10(math.Abs(value))))))
 	}
 	return strings.Replace(strconv.FormatFloat(value, 'f', decimals, 64), "-", "−", 1)

@@ -69,21 +69,22 @@ func (c *check) eachLink(ctx context.Context, step *Step) error {
 			}
 		}
 	}
-	low, high := step.extremes("Es/N0")
-	step.sumUp("Es/N0 %.1f to %.1f dB on the four links", low, high)
+	step.sumUp("Es/N0 %s dB on the four links", step.span("%.1f", "Es/N0"))
 	return nil
 }
 
 // searchWide tells a link that is off its frequency from one that is dead.
 func (c *check) searchWide(ctx context.Context, step *Step, link linkHearing, narrow hearing) error {
-	step.measure(link.subject(), "tones found", 0, "", atLeast(2))
+	step.measure(link.subject(), "tones in the link's band", 0, "", atLeast(2))
 	heard, err := c.overhear(ctx, sendTones, []frame.Role{link.from}, job{Kind: listen, Span: settleTime, Wide: true}, []frame.Role{link.to})
 	if step.keep("wide-from-"+rig.Section(link.from), heard); err != nil {
 		return err
 	}
 	wide := heard[link.to]
 	if t := wide.Hearing.Tones; t != nil && math.Abs(t.SpacingHz/(2*toneCycles*c.rig.Link.RateHz)-1) < 0.01 {
+		// Less of the noise falls in the link's own band.
 		link.tones = *t
+		link.tones.EsN0DB += decibels(wide.Capture.RateHz / c.rig.Link.RateHz)
 		c.judgeLink(step, link)
 	}
 	step.fail(DeadLink, fmt.Sprintf("%s hears nothing of %s within %v of %v: %.0f dBFS at a gain of %d dB",
@@ -122,8 +123,6 @@ func (c *check) crystals(_ context.Context, step *Step) error {
 				"Let the radios warm up. Replace the one that is in every link that fails, or feed its CLKIN from another's CLKOUT (clock_out = true).")
 		}
 	}
-	low, high := step.extremes("crystal offset")
-	lowKHz, highKHz := step.extremes("carrier offset")
-	step.sumUp("%+.1f to %+.1f ppm between the ends of a link (%+.1f to %+.1f kHz)", low, high, lowKHz, highKHz)
+	step.sumUp("%s ppm between the ends of a link (%s kHz)", step.span("%+.1f", "crystal offset"), step.span("%+.1f", "carrier offset"))
 	return nil
 }

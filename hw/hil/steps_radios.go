@@ -106,15 +106,18 @@ func (c *check) sampleRate(ctx context.Context, step *Step) error {
 				name(role), f.RxRateHz/1e6, f.TxRateHz/1e6, msps), rateRemedy)
 		}
 	}
-	low, high := step.extremes("rate")
-	step.sumUp("%.2f to %.2f Msps for %v, with no overrun or underrun", low, high, span)
+	step.sumUp("%s Msps for %v, with no overrun or underrun", step.span("%.2f", "rate"), span)
 	return nil
 }
 
 func (c *check) judgeStream(step *Step, role frame.Role, f streamFigures) {
 	kept := step.measure(name(role), "overruns and underruns", float64(f.Shortfalls), "", atMost(0))
 	if !step.measure(name(role), "samples handled too late", float64(f.LostSamples), "", atMost(0)) || !kept {
-		step.fail(SlowHost, fmt.Sprintf("%s had %d overruns and underruns, and handled %d samples too late", name(role), f.Shortfalls, f.LostSamples), slowHostRemedy)
+		figure := fmt.Sprintf("%s had %d overruns and underruns", name(role), f.Shortfalls)
+		if kept {
+			figure = fmt.Sprintf("%s handled %d samples too late", name(role), f.LostSamples)
+		}
+		step.fail(SlowHost, figure, slowHostRemedy)
 	}
 }
 
@@ -142,10 +145,9 @@ func (c *check) noiseAndClipping(ctx context.Context, step *Step) error {
 			judgeClipping(step, role, "at full load", loud[role].Hearing)
 		}
 	}
-	low, high := step.extremes("noise floor")
 	_, loudest := step.extremes("level at the ADC")
 	_, clipped := step.extremes("clipped samples")
-	step.sumUp("noise %.0f to %.0f dBFS; loudest input %.0f dBFS, with %.3f%% of its samples clipped", low, high, loudest, clipped)
+	step.sumUp("noise %s dBFS; loudest input %.0f dBFS, with %.3f%% of samples clipped", step.span("%.0f", "noise floor"), loudest, clipped)
 	return nil
 }
 

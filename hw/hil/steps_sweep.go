@@ -113,23 +113,29 @@ func (c *check) sweepPoint(ctx context.Context, outcomes [3]outcome) (p SweepPoi
 	return p, err
 }
 
-// simulate returns the relay's block error rate, with perfect channel knowledge,
+// simulate returns the block error rate end to end, with perfect channel knowledge,
 // at the levels and the spread of phases that the rig met.
 func (c *check) simulate(ctx context.Context, arrivals []arrival, lossDB float64) (float64, error) {
 	levelsDB, phases := meanEsN0DB(arrivals), make([]float64, len(arrivals))
 	for i, a := range arrivals {
 		phases[i] = a.PhaseRadians
 	}
-	failed := 0.0
+	downlinkDB, failed := math.Inf(1), int64(0)
+	for _, link := range c.links {
+		if link.from == frame.Relay {
+			downlinkDB = min(downlinkDB, link.tones.EsN0DB)
+		}
+	}
+	uplinkDB := levelsDB[frame.A] - lossDB
 	for i := range phasesSimulated {
 		gain := cmplx.Rect(math.Pow(10, (levelsDB[frame.B]-levelsDB[frame.A])/20), quantile(phases, (float64(i)+0.5)/phasesSimulated))
 		results, err := sim.Measure(ctx,
-			sim.Config{Codes: c.format.Codes(), RelayOnly: true, Seed: uint64(i), Frames: blocksSimulated},
-			sim.Point{Scheme: c.rig.Link.Scheme, Channel: sim.Fixed(gain), EsN0DB: levelsDB[frame.A] - lossDB, MaxIterations: relayIterations})
+			sim.Config{Codes: c.format.Codes(), BroadcastGainDB: max(0, downlinkDB-uplinkDB), Seed: uint64(i), Frames: blocksSimulated},
+			sim.Point{Scheme: c.rig.Link.Scheme, Channel: sim.Fixed(gain), EsN0DB: uplinkDB, MaxIterations: relayIterations})
 		if err != nil {
 			return 0, fmt.Errorf("simulating: %w", err)
 		}
-		failed += results.Rows[0].RelayFER().Value
+		failed += results.Rows[0].SourceErrors[frame.A] + results.Rows[0].SourceErrors[frame.B]
 	}
-	return failed / phasesSimulated, nil
+	return float64(failed) / (2 * phasesSimulated * blocksSimulated), nil
 }
