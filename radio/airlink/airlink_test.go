@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"pgregory.net/rapid"
 
@@ -23,7 +22,7 @@ var testWelcome = Welcome{Pacing: radio.Lockstep, RateHz: 2e6, Slowdown: 1, Chun
 
 func welcomeBytes(w Welcome) []byte {
 	var out bytes.Buffer
-	WriteGreeting(&out, w)
+	_ = WriteGreeting(&out, w)
 	return out.Bytes()
 }
 
@@ -85,7 +84,7 @@ func TestMessagesSurviveTheWire(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		near, far := net.Pipe()
 		sender, receiver := NewConn(near, 4), NewConn(far, 4)
-		defer sender.End(time.Microsecond)
+		defer sender.Close()
 		defer receiver.Close()
 		header := Header{
 			Kind: Received, Events: radio.Events(rapid.Byte().Draw(t, "events")),
@@ -127,7 +126,9 @@ func TestListenReplacesOnlyDeadSockets(t *testing.T) {
 	live.Close()
 
 	file, _ := filepath.Abs("notes")
-	os.WriteFile(file, []byte("kept"), 0o600)
+	if err := os.WriteFile(file, []byte("kept"), 0o600); err != nil {
+		t.Fatal(err)
+	}
 	_, err = Listen(t.Context(), file)
 	if kept, _ := os.ReadFile(file); err == nil || string(kept) != "kept" {
 		t.Errorf("listening on a file: %v, and it holds %q", err, kept)

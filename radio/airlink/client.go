@@ -108,6 +108,7 @@ func greet(ctx context.Context, link net.Conn, hello Hello) (Welcome, error) {
 func (r *Radio) receive() {
 	defer close(r.done)
 	defer close(r.arrived)
+	defer r.conn.Close()
 	buffer := make([]complex64, r.welcome.ChunkSamples)
 	var lost radio.Events
 	for {

@@ -101,17 +101,14 @@ func (c *Conn) stopSending() {
 	c.changed.Broadcast()
 }
 
-// End sends what is queued and an End message, giving up after patience, and closes the link.
+// End queues a last message, End, and gives the peer so long to hang up before
+// Receive fails. Closing first could reset the link and lose that message.
 func (c *Conn) End(patience time.Duration) {
+	_ = c.link.SetDeadline(time.Now().Add(patience)) // a link that refuses is closed already
 	c.mu.Lock()
+	defer c.mu.Unlock()
 	c.queue(Header{Kind: End}, nil)
-	c.mu.Unlock()
-	c.stopSending()
-	select {
-	case <-c.flushed:
-	case <-time.After(patience):
-	}
-	c.Close()
+	c.closing = true
 }
 
 // Close drops what is queued and ends a waiting Receive or Send.

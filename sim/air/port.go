@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"net"
+	"syscall"
 	"time"
 
 	"twrelay/radio"
@@ -196,11 +197,10 @@ func (a *Air) serve(p *port) {
 	if a.stopped {
 		return
 	}
-	event := a.config.Log.Info()
-	if !errors.Is(err, io.EOF) {
-		event = event.AnErr("cause", err)
+	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
+		err = nil // it hung up
 	}
-	event.Stringer("node", p.node).Int64("at_sample", a.now).Msg("left")
+	a.config.Log.Info().AnErr("cause", err).Stringer("node", p.node).Int64("at_sample", a.now).Msg("left")
 }
 
 func (a *Air) takeMessages(p *port) error {

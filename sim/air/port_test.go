@@ -156,10 +156,12 @@ func TestRefusalsNameTheirCauseAndSpareTheOthers(t *testing.T) {
 		}
 		defer link.Close()
 		if greet {
-			airlink.WriteGreeting(link, airlink.Hello{Node: air.B})
-			airlink.ReadGreeting[airlink.Welcome](link)
-			link.Write([]byte{byte(airlink.Transmit), 0, 0})
-			link.Close()
+			errHello := airlink.WriteGreeting(link, airlink.Hello{Node: air.B})
+			_, errWelcome := airlink.ReadGreeting[airlink.Welcome](link)
+			_, errWrite := link.Write([]byte{byte(airlink.Transmit), 0, 0})
+			if err := errors.Join(errHello, errWelcome, errWrite, link.Close()); err != nil {
+				t.Fatal(err)
+			}
 		}
 	}
 	buffer := make([]complex64, 1<<16)
@@ -239,7 +241,9 @@ func steadyLink(t testing.TB, config air.Config) func() {
 		r, buffer, written := attach(t, a, air.Node(node)), make([]complex64, 1<<16), int64(0)
 		turns[node] = func() error {
 			to := r.Earliest() + r.TxInfo().LeadSamples
-			r.Write(burst[:to-written], written)
+			if err := r.Write(burst[:to-written], written); err != nil {
+				return err
+			}
 			written = to
 			_, err := r.Read(t.Context(), buffer)
 			return err
