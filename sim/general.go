@@ -92,8 +92,9 @@ func (d *generalDecoders) relay(frames []frame) {
 }
 
 func (d *generalDecoders) chooseMappings(f *frame) cluster.TwoStage {
-	stages, hard, soft := d.fixed, 0, 0
+	stages, hard := d.fixed, 0
 	if d.catalogue != nil {
+		var soft int
 		hard, soft = d.catalogue.Select(f.gains[sourceA], f.gains[sourceB])
 		stages = d.catalogue.Stages(soft)
 	}

@@ -153,11 +153,11 @@ func ReadResults(r io.Reader) (*Results, error) {
 	var file resultsFile
 	err = json.Unmarshal(text, &file)
 	switch {
-	case file.Format == resultsFormat && file.Version != resultsVersion:
+	case file.Format == resultsFormat && file.Version > resultsVersion:
 		return nil, fmt.Errorf("the results are of version %d; this program reads version %d", file.Version, resultsVersion)
 	case err != nil:
 		return nil, fmt.Errorf("not the JSON results of twr sim: %w", err)
-	case file.Format != resultsFormat:
+	case file.Format != resultsFormat || file.Version != resultsVersion:
 		return nil, errors.New("not the JSON results of twr sim")
 	}
 	results := &Results{Settings: file.Settings, Shards: file.Shards}

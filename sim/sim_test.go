@@ -137,6 +137,19 @@ func TestEveryFieldAndSchemeDeliversBothWays(t *testing.T) {
 	}
 }
 
+func TestIrregularCodesOfDifferentRank(t *testing.T) {
+	m := must(codes.Construct(codes.Design{BlockSize: 1, BlockRows: 48, ColumnWeights: slices.Repeat([]int{2, 3, 3, 6}, 24)}))
+	m.Q, m.Rows = 4, append(m.Rows, m.Rows[0], m.Rows[1], nil)
+	pair := ldpc.Pair{A: must(ldpc.New(m)), B: must(ldpc.New(codes.RandomCoefficients(m, 4, 1)))}
+	if pair.A.K() != 48 || pair.B.K() != 46 {
+		t.Fatalf("got K = %d and %d", pair.A.K(), pair.B.K())
+	}
+	points := Grid([]pcd.Scheme{pcd.UncodedCNC, pcd.Joint}, []Channel{Fixed(0.5 + 0.5i)}, []int{30}, []float64{10})
+	if rows := must(Measure(t.Context(), Config{Codes: pair, Frames: 50}, points...)).Rows; rows[0].EndToEndErrors < 40 || rows[1].EndToEndErrors > 0 {
+		t.Errorf("uncoded has %+v, joint %+v", rows[0].Counts, rows[1].Counts)
+	}
+}
+
 func TestCodingGainsInOtherFields(t *testing.T) {
 	for q, p := range map[int]Point{2: {Channel: Fixed(1), EsN0DB: 3}, 8: {Channel: Fixed(1i), EsN0DB: 11}, 16: {Channel: Fixed(1i), EsN0DB: 14}} {
 		points := Grid([]pcd.Scheme{pcd.UncodedCNC, pcd.PCD, pcd.Joint}, []Channel{p.Channel}, []int{10}, []float64{p.EsN0DB})

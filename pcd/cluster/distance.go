@@ -7,9 +7,8 @@ import (
 	"twrelay/phy/ldpc"
 )
 
-// maxWordPairs bounds the search of [Mapping.WordDistanceSquared], which
-// compares every two of them.
-const maxWordPairs = 4096
+// Limits on [Mapping.WordDistanceSquared], which compares every two pairs of codewords.
+const maxWordPairs, maxWordLength = 4096, 128
 
 // MinDistanceSquared returns the least squared distance, at the relay, between
 // two pairs in different clusters, for sources of unit energy.
@@ -54,8 +53,9 @@ func (m Mapping) WordDistanceSquared(codes ldpc.Pair, hA, hB complex128) (float6
 	if q := codes.A.Field().Order(); q != m.q {
 		return 0, fmt.Errorf("cluster: the code is over GF(%d) and the mapping over GF(%d)", q, m.q)
 	}
-	if exponent := codes.A.K() + codes.B.K(); math.Pow(float64(m.q), float64(exponent)) > maxWordPairs {
-		return 0, fmt.Errorf("cluster: the codes have %d^%d pairs of codewords; the search takes at most %d", m.q, exponent, maxWordPairs)
+	if exponent := codes.A.K() + codes.B.K(); math.Pow(float64(m.q), float64(exponent)) > maxWordPairs || codes.A.N() > maxWordLength {
+		return 0, fmt.Errorf("cluster: the codes have %d^%d pairs of codewords of length %d; the search takes at most %d of length %d",
+			m.q, exponent, codes.A.N(), maxWordPairs, maxWordLength)
 	}
 	var words [][]int
 	wordsB := codewords(codes.B)

@@ -36,7 +36,9 @@ func TestReproduceWritesEveryFile(t *testing.T) {
 		}
 	}
 	claims := r.Claims()
-	i := slices.IndexFunc(claims, func(c Claim) bool { return c.Paper == "XOR does not work" && c.Comparison == "uncoded-cnc over uncoded-xor" })
+	i := slices.IndexFunc(claims, func(c Claim) bool {
+		return c.Paper == "XOR does not work" && c.Comparison == "uncoded-cnc over uncoded-xor"
+	})
 	if same, xorFails := claims[0], claims[i]; !same.Agrees || same.GainDB != 0 || !xorFails.Agrees {
 		t.Errorf("got %+v and %+v", same, xorFails)
 	}
