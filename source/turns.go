@@ -145,8 +145,10 @@ func (t *turnTaker) noteHeader(*frame.Header) (aligned bool) {
 	return t.alignedTurns > 0
 }
 
+// mayTransmit keeps a source that has missed the sounding out of the turn, since
+// its stray heads would fall on the other's payload.
 func (t *turnTaker) mayTransmit() bool {
-	ordered := t.order.Phase == lan.Sound || t.order.Phase == lan.Send
+	ordered := t.order.Phase == lan.Sound || t.order.Phase == lan.Send && t.transmitting
 	return ordered && t.now()-t.orderAt < orderTimeout && (!t.finished || t.order.Turn != t.turn)
 }
 

@@ -46,7 +46,9 @@ type turnLink struct {
 	routed  bool
 	// A nil endpoint leaves that source out.
 	endpoints [2]traffic.Endpoint
-	onStep    func(now time.Duration)
+	// silent nodes start with their LAN cut.
+	silent [3]bool
+	onStep func(now time.Duration)
 
 	radios   [3]*turnRadio
 	ports    [3]*lossyPort
@@ -92,6 +94,7 @@ func (l *turnLink) run(t *testing.T) {
 		random := rand.New(rand.NewPCG(l.seed, uint64(role)))
 		r, control := &turnRadio{Radio: port, random: random}, &lossyPort{Port: channel, random: random, loss: l.lanLoss}
 		l.radios[role], l.ports[role] = r, control
+		control.cut.Store(l.silent[role])
 		if role == frame.Relay {
 			address = channel.Address()
 		}
@@ -155,6 +158,17 @@ func TestTurnsGoOnWithOneSource(t *testing.T) {
 	link.endpoints[frame.B] = nil
 	if link.run(t); link.relay.Proven < 200 {
 		t.Errorf("the relay forwarded %d blocks of a lone source", link.relay.Proven)
+	}
+}
+
+func TestALateSourceDoesNotSpoilTheTurn(t *testing.T) {
+	const joinAt = 130 * time.Millisecond
+	link := turnLink{seed: 6, length: 900 * time.Millisecond}
+	a, b := link.probe()
+	link.onStep = func(now time.Duration) { link.ports[frame.B].cut.Store(now < joinAt) }
+	link.silent[frame.B] = true
+	if link.run(t); a.Received < 200 || b.Received < a.Received+200 || b.Skipped > 0 {
+		t.Errorf("A got %d blocks; B got %d and missed %d", a.Received, b.Received, b.Skipped)
 	}
 }
 

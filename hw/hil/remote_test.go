@@ -121,7 +121,7 @@ func TestAServedRadioObeysOnlyItsKeyAndItsOwnGain(t *testing.T) {
 
 	ctx, stop := context.WithCancel(t.Context())
 	gainDB := -1
-	if _, err := remote.do(ctx, tones, func() { gainDB = int(bench.State(serial).TxGainDB); stop() }); err != nil {
+	if _, err := remote.do(ctx, tones, func() { gainDB = bench.State(serial).TxGainDB; stop() }); err != nil {
 		t.Fatal(err)
 	}
 	if gainDB != 7 || bench.Transmitting(serial) {

@@ -55,7 +55,7 @@ func sharedSettings(r *rig.Rig, f *frame.Format) []Setting {
 		{uplinkSetting, units.Hertz(r.Link.UplinkHz).String()},
 		{downlinkSetting, units.Hertz(r.Link.DownlinkHz).String()},
 		{"duplex", duplex},
-		{"waveform", f.Waveform.String()},
+		{"waveform", fmt.Sprint(f.Waveform)},
 		{"code", fmt.Sprintf("%d symbols, hash %08x", f.BlockSymbols(), f.Codes().Fingerprint())},
 		{"scheme", r.Link.Scheme.String()},
 		{"link", strconv.Itoa(int(r.Link.ID))},

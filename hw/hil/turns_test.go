@@ -122,7 +122,8 @@ func TestThreeRadiosExchangeFromAColdStart(t *testing.T) {
 			t.Run(fmt.Sprint(frequency, "/", seed), func(t *testing.T) {
 				r := turnRig{Config: emulate(t, "three-radio.toml", Emulation{Seed: seed}, "link.frequency", frequency)}
 				r.start(t)
-				r.awaitBlocks(t, 3*time.Second, blocksOfTwoTurns)
+				// A source that starts late sits out the first turn.
+				r.awaitBlocks(t, 4*time.Second, blocksOfTwoTurns)
 				r.stop()
 				for _, p := range r.probes {
 					if sent, skipped = sent+p.Received+p.Skipped, skipped+p.Skipped; p.Skipped > p.Received/100 {

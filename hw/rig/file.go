@@ -72,7 +72,9 @@ func syntaxError(path string, text []byte, err error) error {
 	cause := strings.TrimPrefix(decodeErr.Error(), "toml: ")
 	if lines := bytes.Split(text, []byte("\n")); line <= len(lines) {
 		content, _, _ := bytes.Cut(lines[line-1], []byte("#"))
-		if bytes.Contains(content, []byte("=")) && !bytes.ContainsAny(content, `"'`) && !strings.Contains(cause, "already") {
+		if bytes.ContainsRune(content, '\u00A0') {
+			cause = "the line holds a no-break space, as text copied from a web page may; type it again"
+		} else if bytes.Contains(content, []byte("=")) && !bytes.ContainsAny(content, `"'`) && !strings.Contains(cause, "already") {
 			cause += `; text, and a number with a unit, go in quotes, as in rate = "2M"`
 		}
 	}

@@ -97,6 +97,7 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"version = 1\n[link]\nduplex = 'half'":                `line 3: a half-duplex link needs HackRFs`,
 		"version = 1\n[a]\ntx_gain = 3":                       `line 3: a.tx_gain is for the back end "hackrf"`,
 		"version = 2\n[new]":                                  `line 1: version: this release reads rig files of version 1`,
+		"version =\u00A01":                                    `line 1: the line holds a no-break space`,
 		"":                                                    `does not say its version`,
 		hackrf + "tx_gain = 48":                               `line 4: a.tx_gain: "48" is not a number of decibels from 0 to 47`,
 		hackrf + "tx_gain = nan":                              `line 4: a.tx_gain`,
