@@ -56,6 +56,9 @@ func TestTrafficSurvivesFaults(t *testing.T) {
 	plan, seed := shortFaults, uint64(1)
 	if os.Getenv("TWR_LONG") != "" {
 		plan = longFaults
+		// The metrics make garbage, which by default would pile up for minutes
+		// and look like growth.
+		t.Setenv("GOGC", "5")
 	}
 	if text := os.Getenv("TWR_SEED"); text != "" {
 		var err error

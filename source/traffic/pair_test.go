@@ -78,12 +78,11 @@ func (p *pair) config() Config {
 }
 
 // kill takes a station off the air without a word to its peer.
-func (p *pair) kill(side int) (closeErr error) {
+func (p *pair) kill(side int) {
 	if p.stations[side].Live != nil {
-		closeErr = p.stations[side].Close()
+		_ = p.stations[side].Close() // it may well be incomplete
 	}
 	p.stations[side] = station{}
-	return closeErr
 }
 
 func (p *pair) put(side int, endpoint Live) {

@@ -160,12 +160,12 @@ func (t *transfer) receiveStart(c *connection) error {
 		return err
 	}
 	start := Progress{int64(binary.BigEndian.Uint64(body)), max(UnknownSize, int64(binary.BigEndian.Uint64(body[8:])))}
-	switch {
-	case start.DoneBytes == t.out.length:
+	switch start.DoneBytes {
+	case t.out.length:
 		if start.DoneBytes > 0 {
 			c.config.Log.Info().Int64("byte", start.DoneBytes).Msg("receiving resumes")
 		}
-	case start.DoneBytes == 0:
+	case 0:
 		if err := t.out.startOver(); err != nil {
 			return err
 		}

@@ -288,9 +288,10 @@ func TestSilentPeerIsReportedWithItsCause(t *testing.T) {
 		x := newExchange(t, 1, 0, 1_000_000, 0)
 		x.start(0, 1)
 		x.run(time.Second)
-		if err := x.kill(1); err == nil || !strings.Contains(err.Error(), "incomplete") {
+		if err := x.stations[1].Close(); err == nil || !strings.Contains(err.Error(), "incomplete") {
 			t.Errorf("closing early: got %v", err)
 		}
+		x.kill(1)
 		link.Now = x.link.Now
 		x.link = link
 		x.run(firstWarning + time.Second)

@@ -38,7 +38,7 @@ func configureTUN(request *unix.Ifreq, config TUNConfig) error {
 	if err != nil {
 		return err
 	}
-	defer unix.Close(socket) //nolint:errcheck // nothing was written to it
+	defer unix.Close(socket)
 	set := func(call uint, address []byte) error {
 		if err := request.SetInet4Addr(address); err != nil {
 			return err

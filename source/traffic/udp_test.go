@@ -67,7 +67,7 @@ func TestUDPKeepsBoundariesAndOrder(t *testing.T) {
 	p.until(func() bool { return p.stations[0].Counters().PeerRestarts == 1 })
 	must(client.WriteTo([]byte("again"), near))
 	server.expect(p, []byte("again"))
-	if err := p.kill(0); err != nil {
+	if err := p.stations[0].Close(); err != nil {
 		t.Errorf("closing a bridge: %v", err)
 	}
 }

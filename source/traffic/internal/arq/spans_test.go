@@ -33,7 +33,8 @@ func TestSpanSetAgreesWithABitmap(t *testing.T) {
 					changed++
 				}
 			}
-			count, ok := changed, false
+			var ok bool
+			count := changed
 			if adding {
 				ok = set.add(change)
 			} else {
