@@ -72,11 +72,10 @@ func TestTrafficSurvivesFaults(t *testing.T) {
 	samples := func(span time.Duration) int64 { return int64(span.Seconds() * config.RateHz) }
 	config.Faults = air.RandomFaults(seed, 0, 5000*samples(plan.faultGap), samples(plan.faultGap))
 	r := &faultRun{folder: t.TempDir(), faultPlan: plan, random: rand.New(rand.NewPCG(seed, 0))}
-	r.testbed = newTestbed(t, config)
+	r.testbed = newTestbed(t, config, 5)
 	r.startRelay()
 
 	r.filesThroughKillsAndAFullDisk()
-	r.check(r.air.Inject(air.Fault{Kind: air.Fade, Node: air.Relay, At: r.air.Now() + samples(plan.outage*3), Samples: samples(plan.outage), DB: 60}))
 	r.streamsPastAStalledReader()
 	r.peerThatNeverReturns()
 	t.Logf("%v on the air, %d faults, %d processes, %d bytes each way", r.now().Round(time.Second), r.air.Stats().Faults, len(r.nodes), plan.fileBytes+plan.streamBytes)
@@ -220,6 +219,8 @@ func (r *faultRun) streamsPastAStalledReader() {
 	close(streams[0].resume)
 	func() {
 		defer close(streams[1].resume)
+		r.await("the first byte", time.Minute, func() bool { return streams[0].matched.Load() > 0 })
+		r.check(r.air.Inject(air.Fault{Kind: air.Fade, Node: air.Relay, Samples: int64(r.outage.Seconds() * r.rateHz), DB: 60}))
 		// The other direction carries on, and marks when the stalled one has
 		// filled its pipe or, in the long run, the whole window.
 		mark := min(r.streamBytes*9/10, 10<<20)

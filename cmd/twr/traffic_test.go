@@ -60,7 +60,7 @@ func newCleanTestbed(t *testing.T) *testbed {
 	config := air.Typical(1)
 	config.SetChannel(0.8 + 0.6i)
 	config.WaitForAll = true
-	b := newTestbed(t, config)
+	b := newTestbed(t, config, 0)
 	b.start(nil, "relay")
 	return b
 }

@@ -23,9 +23,13 @@ type testbed struct {
 	rateHz float64
 	socket string
 	nodes  []*testbedNode
+	// steps, if not nil, holds the air's permits to move.
+	steps chan struct{}
 }
 
-func newTestbed(t *testing.T, config air.Config) *testbed {
+// newTestbed starts the air. With a leash, the air moves only while the test
+// awaits something, and at most that many steps between two looks.
+func newTestbed(t *testing.T, config air.Config, leash int) *testbed {
 	// The test's own folder may be too deep for the name of a socket.
 	folder, err := os.MkdirTemp("", "twr")
 	if err != nil {
@@ -33,9 +37,18 @@ func newTestbed(t *testing.T, config air.Config) *testbed {
 	}
 	t.Cleanup(func() { os.RemoveAll(folder) })
 	b := &testbed{t: t, rateHz: config.RateHz, socket: filepath.Join(folder, "air")}
+	ctx, stop := context.WithCancel(context.Background())
+	if leash > 0 {
+		b.steps = make(chan struct{}, leash)
+		config.OnStep = func(int64) {
+			select {
+			case <-b.steps:
+			case <-ctx.Done():
+			}
+		}
+	}
 	b.air, err = air.New(config)
 	b.check(err)
-	ctx, stop := context.WithCancel(context.Background())
 	listener, err := airlink.Listen(ctx, b.socket)
 	b.check(err)
 	var serving sync.WaitGroup
@@ -46,7 +59,10 @@ func newTestbed(t *testing.T, config air.Config) *testbed {
 	})
 	t.Cleanup(func() {
 		for _, node := range b.nodes {
-			node.kill()
+			// A killed process has no exit status to tell of a race.
+			if node.kill(); node.log.contains("DATA RACE") {
+				t.Errorf("%s:\n%s", node.cmd.Args, &node.log)
+			}
 		}
 		stop()
 		serving.Wait()
@@ -72,6 +88,9 @@ func (b *testbed) await(what string, limit time.Duration, happened func() bool) 
 	const frozen = 2 * time.Minute
 	last, lastMoved := b.now(), time.Now()
 	for deadline := last + limit; !happened(); time.Sleep(5 * time.Millisecond) {
+		for len(b.steps) < cap(b.steps) {
+			b.steps <- struct{}{}
+		}
 		if now := b.now(); now != last {
 			last, lastMoved = now, time.Now()
 		}
@@ -87,7 +106,7 @@ func (b *testbed) await(what string, limit time.Duration, happened func() bool) 
 func (b *testbed) pass(span time.Duration) {
 	b.t.Helper()
 	end := b.now() + span
-	b.await("time to pass", 2*span, func() bool { return b.now() >= end })
+	b.await("time to pass", span+time.Hour, func() bool { return b.now() >= end })
 }
 
 // testbedNode is a twr process.

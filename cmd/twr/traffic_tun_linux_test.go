@@ -38,7 +38,7 @@ func TestIPBetweenNamespaces(t *testing.T) {
 	if config.Paced = os.Getenv("TWR_LONG") != ""; config.Paced {
 		pings, amount = "20", "--time=20"
 	}
-	b := newTestbed(t, config)
+	b := newTestbed(t, config, 0)
 	isolate := func(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET} }
 	b.start(nil, "relay")
 	near := b.start(isolate, "source", "--id", "a", "--tun", "twr0", "--tun-address", "10.77.0.1/24")
