@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -193,6 +194,21 @@ func TestFDDColdStart(t *testing.T) {
 	})
 }
 
+func TestFDDStartsAfterIdleAirHasRaisedEveryGain(t *testing.T) {
+	rig := startFDD(t, fddBands[0], 8, func(c *emulator.Config, _ *hackrf.Settings) {
+		c.LossDB = [2]float64{math.Inf(1), math.Inf(1)}
+	})
+	rig.await("rise in gain", func() bool {
+		return !slices.ContainsFunc(rig.radios[:], func(r *hackrf.Radio) bool { return r.Status().RxGainDB < 60 })
+	})
+	connected := rig.bench.Elapsed()
+	rig.bench.SetLoss(emulator.A, 25)
+	rig.bench.SetLoss(emulator.B, 40)
+	_, flowing := rig.awaitLink()
+	t.Logf("data both ways %v after the cables went on", flowing-connected)
+	rig.await("report of clipping", func() bool { return rig.events&radio.Clipped != 0 })
+}
+
 func TestFDDColdStartOverTwentySeeds(t *testing.T) {
 	testdata.Long(t)
 	for _, band := range fddBands {
@@ -249,9 +265,8 @@ func recoverFromStalls(t *testing.T, band fddBand, seed uint64, stall time.Durat
 			}
 		}
 	}
-	if want := radio.Overflow | radio.Underrun; rig.events&want != want {
-		t.Errorf("the nodes saw only %q", rig.events)
-	}
+	const both = radio.Overflow | radio.Underrun
+	rig.await("report of the shortfalls", func() bool { return rig.events&both == both })
 }
 
 func TestFDDRecoversFromAShortfallOnEveryRadio(t *testing.T) {

@@ -126,13 +126,14 @@ func (r *Radio) begin() (err error) {
 	return nil
 }
 
-// retryBusy outlasts a program that has a radio open only to list or stop it.
+// retryBusy outlasts a program that is dying, or has a radio open only to list or stop it.
 func retryBusy(open func() error) error {
-	for tries := 10; ; tries-- {
-		if err := open(); tries == 0 || !errors.Is(err, ErrBusy) {
+	const tries, pause = 40, 50 * time.Millisecond
+	for try := 1; ; try++ {
+		if err := open(); try == tries || !errors.Is(err, ErrBusy) {
 			return err
 		}
-		time.Sleep(50 * time.Millisecond)
+		time.Sleep(pause)
 	}
 }
 
