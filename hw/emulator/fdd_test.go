@@ -37,7 +37,7 @@ type fddRig struct {
 
 	mu sync.Mutex
 	// good counts each node's latest run of good frames, which began at goodSince.
-	// At the relay they are aligned; at a source all their blocks are delivered.
+	// In a good frame both sources are within half a sample and carry data, which at a source is all delivered.
 	good      [3]int
 	goodSince [3]time.Duration
 	events    radio.Events
@@ -113,24 +113,27 @@ func (rig *fddRig) runNodes(format *frame.Format) {
 }
 
 func (rig *fddRig) observer(role frame.Role) report.Observer {
+	var nextNumber uint16
 	return func(f *report.Frame) {
-		good := len(f.Blocks) > 0
-		if role == frame.Relay {
-			for _, s := range f.Sources {
-				good = good && s.Heard && s.Payload && math.Abs(s.TimingSamples) <= 0.5
-			}
-		} else {
-			for _, block := range f.Blocks {
-				good = good && block.Delivered
-			}
+		sound, full := true, len(f.Blocks) > 0
+		for _, s := range f.Sources {
+			sound, full = sound && s.Heard && math.Abs(s.TimingSamples) <= 0.5, full && s.Payload
+		}
+		if role != frame.Relay {
+			sound = sound && f.Relay.Heard && f.Relay.Number == nextNumber &&
+				!slices.ContainsFunc(f.Blocks, func(b report.Block) bool { return !b.Delivered })
+			nextNumber = (f.Relay.Number + 1) & (frame.SlotModulus - 1)
 		}
 		rig.mu.Lock()
 		defer rig.mu.Unlock()
 		rig.events |= f.Events
-		if rig.good[role]++; !good {
+		switch {
+		case !sound || f.Shed:
 			rig.good[role] = 0
-		} else if rig.good[role] == 1 {
-			rig.goodSince[role] = rig.bench.Elapsed()
+		case full: // a source may leave a slot empty on purpose
+			if rig.good[role]++; rig.good[role] == 1 {
+				rig.goodSince[role] = rig.bench.Elapsed()
+			}
 		}
 	}
 }
@@ -251,9 +254,10 @@ func recoverFromStalls(t *testing.T, band fddBand, seed uint64, stall time.Durat
 	rig.awaitLink()
 	for _, serials := range fddSerials {
 		for direction, serial := range serials {
+			before := rig.bench.Elapsed()
 			rig.bench.Stall(serial, stall)
 			over := rig.bench.Elapsed() + stall
-			rig.awaitBreak(over - stall)
+			rig.awaitBreak(before)
 			aligned, flowing := rig.awaitLink()
 			frames := func(at time.Duration) float64 { return float64(max(at-over, 0)) / float64(rig.frame) }
 			allowed := frames(over + 20*rig.frame + rig.queueDelay())

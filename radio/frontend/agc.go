@@ -18,6 +18,8 @@ const (
 	gainStepDB = 2
 
 	firstWait   = 100 * time.Millisecond
+	// Once the level has been right, a fade or a stalled transmitter must not move the gain.
+	settledWait = time.Second
 	longestWait = 10 * time.Second
 )
 
@@ -49,6 +51,7 @@ func (a *AGC) Update(level Level, span time.Duration) bool {
 		changeDB = targetDBFS - level.BurstDBFS
 		a.wait = min(8*a.wait, longestWait)
 	case level.BurstDBFS >= quietDBFS:
+		a.wait = max(a.wait, settledWait)
 	case a.quiet >= a.wait:
 		changeDB = targetDBFS - a.loudestDBFS
 	default:

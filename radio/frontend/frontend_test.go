@@ -148,6 +148,13 @@ func TestAGCLearnsThatSilencesAreNotAWeakSignal(t *testing.T) {
 	}
 }
 
+func TestAGCSitsOutADropout(t *testing.T) {
+	dropouts := func(now time.Duration) float64 { return []float64{-60, -92}[now/(900*time.Millisecond)%2] }
+	if steps := runAGC(NewAGC(), 10*time.Second, dropouts); len(steps) > 0 {
+		t.Errorf("steps at %v", steps)
+	}
+}
+
 func TestAGCFollowsASignalThatWeakensForGood(t *testing.T) {
 	agc := NewAGC()
 	runAGC(agc, time.Second, func(time.Duration) float64 { return -20 })
