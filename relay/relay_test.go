@@ -18,17 +18,20 @@ import (
 )
 
 const (
-	rateHz      = 2e6
-	readSamples = 4000
+	rateHz          = 2e6
+	readSamples     = 4000
+	bufferedSamples = 100_000
 )
 
 // pacedRadio plays one slot over and over on the test's virtual clock.
 type pacedRadio struct {
-	slot       []complex64
-	total      int64
-	txError    float64
-	stallAt    int64
-	stall      time.Duration
+	slot    []complex64
+	total   int64
+	txError float64
+	stallAt int64
+	stall   time.Duration
+	// overflow is how many samples the stall loses, after those that were buffered.
+	overflow   int64
 	writeError error
 
 	began time.Time
@@ -75,6 +78,9 @@ func (r *pacedRadio) Read(_ context.Context, dst []complex64) (radio.Chunk, erro
 	if r.stall > 0 && r.read >= r.stallAt {
 		time.Sleep(r.stall)
 		r.stall = 0
+	}
+	if r.overflow > 0 && r.read >= r.stallAt+bufferedSamples {
+		r.read, r.overflow = r.read+r.overflow, 0
 	}
 	chunk := radio.Chunk{At: r.read, Len: copy(dst[:readSamples], r.slot[r.read%int64(len(r.slot)):])}
 	r.read += int64(chunk.Len)
@@ -186,6 +192,17 @@ func TestLatencyReturnsAfterAStall(t *testing.T) {
 		runSlowly(t, r, Config{Format: f}, 0, 0)
 		if first, last := r.ahead[0], r.ahead[len(r.ahead)-1]; last > first+2*int64(f.SlotSamples()) {
 			t.Errorf("writes lead by %d samples at the end and by %d at the start", last, first)
+		}
+	})
+}
+
+func TestOverflowCostsOnlyTheLostSlots(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, f := newPacedRadio(t, 200)
+		r.stallAt, r.stall, r.overflow = 100_000, 300*time.Millisecond, 500_000
+		// The overflow itself takes 69 slots.
+		if stats, err := Run(t.Context(), Config{Format: f}, r, r); err != nil || stats.Frames < 128 {
+			t.Errorf("got %+v, %v", stats, err)
 		}
 	})
 }

@@ -94,10 +94,14 @@ func (t *timetable) book(slot *acquire.Slot, arrived time.Time) booking {
 	}
 	t.review(slot.At + t.offset - earliest)
 	b := booking{at: slot.At + t.offset}
+	if b.at+t.slot > earliest+t.maxSlack() {
+		// The next slot takes this one's place, however far the count has jumped.
+		t.offset, t.steadySlack = t.free-t.slot-slot.At, 0
+		return booking{action: shed}
+	}
 	// The guards absorb a slip of one sample.
-	if b.at < t.free-1 || b.at+t.slot > earliest+t.maxSlack() {
-		b.action = shed
-		return b
+	if b.at < t.free-1 {
+		return booking{action: shed}
 	}
 	t.free = b.at + t.slot
 	if t.pacing == radio.RealTime {
