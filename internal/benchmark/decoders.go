@@ -167,22 +167,24 @@ func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 	return trials, nil
 }
 
+// inParallel adds up the workers' speeds, each from the common start to its own end.
 func inParallel(pool []*decoding) func(context.Context, time.Duration) (float64, error) {
-	return func(_ context.Context, budget time.Duration) (float64, error) {
+	return func(_ context.Context, budget time.Duration) (total float64, _ error) {
 		var workers sync.WaitGroup
-		passes, began := make([]int, len(pool)), time.Now()
+		speeds, began := make([]float64, len(pool)), time.Now()
 		for i, d := range pool {
 			workers.Go(func() {
-				for ; passes[i] == 0 || time.Since(began) < budget; passes[i]++ {
+				blocks := 0
+				for ; blocks == 0 || time.Since(began) < budget; blocks += len(d.blocks.Heard) {
 					d.pass()
 				}
+				speeds[i] = float64(blocks) / time.Since(began).Seconds()
 			})
 		}
 		workers.Wait()
-		blocks := 0
-		for i, d := range pool {
-			blocks += passes[i] * len(d.blocks.Heard)
+		for _, speed := range speeds {
+			total += speed
 		}
-		return float64(blocks) / time.Since(began).Seconds(), nil
+		return total, nil
 	}
 }
