@@ -124,6 +124,7 @@ func (f *iqInputFlags) open(ctx context.Context, path string, link *iqLinkFlags,
 	}
 	if settings := in.Reader.Info().Settings; settings != nil {
 		in.settings, err = record.ParseSettings(settings)
+		log.Info().Str("recorded_by", in.settings.Node).Msg("replaying; any radio faults that follow are those of the recorded run")
 	}
 	if err == nil {
 		in.Format, err = link.format(in.settings)
@@ -159,6 +160,9 @@ type iqOutputFlags struct {
 }
 
 func (f *iqOutputFlags) create(rateHz float64, inputs []string) (*iqfile.Writer, error) {
+	if f.Out == os.DevNull {
+		f.OutFormat = cmp.Or(f.OutFormat, "cs8")
+	}
 	writer, err := iqfile.Create(f.Out, iqfile.WriteConfig{
 		Format: f.OutFormat, RateHz: rateHz, FileRateHz: float64(f.OutRate), OffsetHz: float64(f.OutOffset), Force: f.Force, Inputs: inputs,
 	})

@@ -32,7 +32,7 @@ Examples:
     twr iq relay --in uplink.cf32 --out downlink.cf32 --rate 2M --report blocks.jsonl
     twr iq relay --in capture.cs8 --in-rate 8M --offset 2M --rate 2M --out downlink.cf32
     zstdcat uplink.cs8.zst | twr iq relay --in - --in-format cs8 --rate 2M --out downlink.sigmf
-    twr iq relay --in run.sigmf-meta --out downlink.cf32 --scheme joint`
+    twr iq relay --in run.sigmf-meta --out /dev/null --scheme joint --report joint.jsonl`
 }
 
 func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
