@@ -279,8 +279,8 @@ func TestFDDRecoversFromAShortfallOnEveryRadio(t *testing.T) {
 
 func TestFDDRecoversFromShortfallsOfManyLengths(t *testing.T) {
 	testdata.Long(t)
-	for i, micros := range []time.Duration{2100, 3000, 5300, 11000, 37000, 150000} {
-		stall := micros * time.Microsecond
+	for i, micros := range []int{2100, 3000, 5300, 11000, 37000, 150000} {
+		stall := time.Duration(micros) * time.Microsecond
 		t.Run(stall.String(), func(t *testing.T) { recoverFromStalls(t, fddBands[i%2], uint64(200+i), stall) })
 	}
 }

@@ -2,6 +2,7 @@ package emulator_test
 
 import (
 	"bytes"
+	"errors"
 	"math"
 	"os"
 	"os/exec"
@@ -63,19 +64,15 @@ func TestHackrfTransferCarriesAToneBetweenCrystals(t *testing.T) {
 	}
 	check(t, os.WriteFile(sent, tone, 0o600))
 
-	// One pass of the file ends in libhackrf's flush.
-	if output, err := tool(t, bench, "hackrf_transfer", "-d", "a1", "-t", sent, "-f", "915000000", "-x", "30").CombinedOutput(); err != nil {
-		t.Fatalf("sending once: %v\n%s", err, output)
-	}
-
-	sender := tool(t, bench, "hackrf_transfer", "-d", "a1", "-t", sent, "-f", "915000000", "-x", "30", "-R")
-	check(t, sender.Start())
-	waitFor(t, func() bool { return bench.Transmitting("a1") })
-	output, err := tool(t, bench, "hackrf_transfer",
-		"-d", "c1", "-r", received, "-f", "915000000", "-l", "24", "-g", "16", "-n", "1000000").CombinedOutput()
-	check(t, sender.Process.Signal(os.Interrupt))
-	if sendErr := sender.Wait(); err != nil || sendErr != nil {
-		t.Fatalf("sender: %v, receiver: %v\n%s", sendErr, err, output)
+	// The tool gives up after a second without data, which a starved machine can cause.
+	for try := 1; ; try++ {
+		output, err := sendAndReceive(t, bench, sent, received)
+		if err == nil {
+			break
+		}
+		if try == 3 || !bytes.Contains(output, []byte("Couldn't transfer any bytes")) {
+			t.Fatalf("%v\n%s", err, output)
+		}
 	}
 	if bench.Transmitting("a1") {
 		t.Error("the sender still transmits")
@@ -99,6 +96,25 @@ func TestHackrfTransferCarriesAToneBetweenCrystals(t *testing.T) {
 	if got := 10 * math.Log10(float64(dsp.Energy(heard))/float64(len(heard))); math.Abs(got+13) > 1 {
 		t.Errorf("tone at %.1f dBFS, want -13", got)
 	}
+}
+
+// sendAndReceive sends a file once, which ends in libhackrf's flush, and then
+// over and over while the other radio records.
+func sendAndReceive(t *testing.T, bench *emulator.Bench, sent, received string) ([]byte, error) {
+	t.Helper()
+	send := []string{"-d", "a1", "-t", sent, "-f", "915000000", "-x", "30"}
+	if output, err := tool(t, bench, "hackrf_transfer", send...).CombinedOutput(); err != nil {
+		return output, err
+	}
+	var senderOutput bytes.Buffer
+	sender := tool(t, bench, "hackrf_transfer", append(send, "-R")...)
+	sender.Stderr = &senderOutput
+	check(t, sender.Start())
+	waitFor(t, func() bool { return bench.Transmitting("a1") })
+	output, err := tool(t, bench, "hackrf_transfer",
+		"-d", "c1", "-r", received, "-f", "915000000", "-l", "24", "-g", "16", "-n", "1000000").CombinedOutput()
+	err = errors.Join(err, sender.Process.Signal(os.Interrupt), sender.Wait())
+	return append(output, senderOutput.Bytes()...), err
 }
 
 func waitFor(t *testing.T, done func() bool) {

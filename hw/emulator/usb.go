@@ -69,7 +69,7 @@ func (b *Bench) list() *message {
 }
 
 func (d *device) serveControl(power context.Context, conn net.Conn) {
-	for m := new(message); m.write(conn) == nil && m.read(conn) == nil; {
+	for m := new(message); m.write(conn) == nil && m.read(conn) == nil && m.kind == kindControl; {
 		r := m.request()
 		d.mu.Lock()
 		if power.Err() != nil {

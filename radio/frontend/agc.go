@@ -17,7 +17,7 @@ const (
 	maxGainDB  = 62
 	gainStepDB = 2
 
-	firstWait   = 100 * time.Millisecond
+	firstWait = 100 * time.Millisecond
 	// Once the level has been right, a fade or a stalled transmitter must not move the gain.
 	settledWait = time.Second
 	longestWait = 10 * time.Second

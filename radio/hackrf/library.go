@@ -44,12 +44,12 @@ type handle uintptr
 
 // transfer mirrors hackrf_transfer.
 type transfer struct {
-	_            handle
-	buffer       *int8
-	bufferLength int32
-	validLength  int32
-	rxContext    uintptr
-	txContext    uintptr
+	_           handle
+	buffer      *int8
+	_           int32
+	validLength int32
+	rxContext   uintptr
+	txContext   uintptr
 }
 
 // deviceList mirrors the start of hackrf_device_list_t.
