@@ -63,7 +63,10 @@ func (c *hilCommand) Run(ctx context.Context, log zerolog.Logger) (err error) {
 		return hil.Serve(ctx, cfg, nodes...)
 	}
 	if c.Virtual {
-		if cfg.Virtual, err = hil.Emulate(r, hil.Emulation{Seed: c.Seed, Slowdown: c.Slowdown, Fault: hil.Fault(c.Fault)}); err != nil {
+		cfg.Virtual, err = hil.Emulate(r, hil.Emulation{Seed: c.Seed, Slowdown: c.Slowdown, Fault: hil.Fault(c.Fault)})
+		if errors.Is(err, hil.ErrUnfitRig) {
+			return usageError{err}
+		} else if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, cfg.Virtual.Close()) }()

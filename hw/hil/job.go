@@ -35,7 +35,7 @@ type job struct {
 	Role frame.Role
 	// Span, in the radio's time, ends the job unless it is stopped sooner.
 	Span time.Duration
-	// Wide listens to all that the radio takes in, not just to the link.
+	// Wide listens beyond the link's band.
 	Wide bool
 	// HoldGainDB takes the place of automatic receive gain.
 	HoldGainDB *int

@@ -54,7 +54,7 @@ func noiseLike(seed uint64) []complex64 {
 type hearing struct {
 	GainDB                        int
 	ADCLevelDBFS, ClippedFraction float64
-	// PowerDBFS is all but DC in the band, and NoiseDBFS its even part.
+	// PowerDBFS is all but the DC spike in the band, and NoiseDBFS its even part.
 	PowerDBFS, NoiseDBFS float64
 	// SpectrumDBFS runs from the lowest frequency, as noise of that density would
 	// read over the whole band.
@@ -74,14 +74,15 @@ func decibels(power float64) float64 {
 	return max(floorDB, 10*math.Log10(power))
 }
 
-// analyse needs captureSamples to find tones.
-func analyse(samples []complex64, rateHz float64) hearing {
+// analyse needs captureSamples to find tones. It passes over the centre only if
+// the radio's DC spike lies there, since a crystal's error can put a tone on it.
+func analyse(samples []complex64, rateHz float64, spikeAtCentre bool) hearing {
 	spectrum := welch(samples)
 	const edge = int(spectrumBins * (1 - usedShare) / 2)
 	band := slices.Clone(spectrum[edge : spectrumBins-edge])
 	slices.Sort(band)
 	noise := band[len(band)/2]
-	for bin := spectrumBins/2 - 1; bin <= spectrumBins/2+1; bin++ {
+	for bin := spectrumBins/2 - 1; spikeAtCentre && bin <= spectrumBins/2+1; bin++ {
 		spectrum[bin] = min(spectrum[bin], noise)
 	}
 	h := hearing{PowerDBFS: decibels(mean(spectrum)), NoiseDBFS: decibels(noise)}

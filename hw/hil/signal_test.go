@@ -40,7 +40,7 @@ func TestTonesGiveCarrierClockAndLevel(t *testing.T) {
 		samples := noiseWithSpike(rapid.Uint64().Draw(t, "seed"), variance)
 		addTone(samples, centreHz-spacingHz/2, power/2)
 		addTone(samples, centreHz+spacingHz/2, power/2)
-		h := analyse(samples, testRateHz)
+		h := analyse(samples, testRateHz, true)
 		got := h.Tones
 		// A quarter of a hertz in the spacing is 1 ppm.
 		if got == nil || math.Abs(got.CentreHz-centreHz) > 0.25 || math.Abs(got.SpacingHz-spacingHz) > 0.25 || math.Abs(got.EsN0DB-esN0DB) > 0.3 {
@@ -52,6 +52,16 @@ func TestTonesGiveCarrierClockAndLevel(t *testing.T) {
 	})
 }
 
+func TestAToneMayLieOnTheCentre(t *testing.T) {
+	samples := make([]complex64, captureSamples)
+	dsp.NewNoise(1).Fill(samples, 1e-4)
+	addTone(samples, 0, 0.01)
+	addTone(samples, 250e3, 0.01)
+	if got := analyse(samples, testRateHz, false).Tones; got == nil || math.Abs(got.CentreHz-125e3) > 1 {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestOnlyAPairOfTonesIsALink(t *testing.T) {
 	spur, busy := noiseWithSpike(2, 1e-4), noiseWithSpike(3, 1e-4)
 	addTone(spur, 300e3, 0.01)
@@ -61,7 +71,7 @@ func TestOnlyAPairOfTonesIsALink(t *testing.T) {
 	for name, samples := range map[string][]complex64{
 		"noise": noiseWithSpike(1, 1e-4), "one spur": spur, "another link": busy, "zeros": make([]complex64, captureSamples), "nothing": nil,
 	} {
-		if h := analyse(samples, testRateHz); h.Tones != nil || math.IsNaN(h.PowerDBFS+h.NoiseDBFS) {
+		if h := analyse(samples, testRateHz, true); h.Tones != nil || math.IsNaN(h.PowerDBFS+h.NoiseDBFS) {
 			t.Errorf("%s: got %+v at %v dBFS", name, h.Tones, h.PowerDBFS)
 		}
 	}

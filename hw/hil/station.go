@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"sync"
 	"time"
@@ -18,13 +19,14 @@ import (
 	"twrelay/radio/hackrf"
 )
 
-// maxBackoffDB is how far the driver lowers samples once the gain has run out.
-const maxBackoffDB = 20
+const (
+	// maxBackoffDB is how far the driver lowers samples once the gain has run out.
+	maxBackoffDB = 20
+	// In a band over maxWidening times the link's, the two tones would merge.
+	maxWidening = 8
+)
 
 var errSpanOver = errors.New("the job's time is up")
-
-// listing keeps two stations from finding a radio busy because the other is listing it.
-var listing sync.Mutex
 
 // localStation does jobs on this host's radios.
 type localStation struct {
@@ -36,7 +38,7 @@ type localStation struct {
 
 func (s *localStation) do(ctx context.Context, j job, reached func()) (o outcome, err error) {
 	if j.Kind == describe {
-		return s.describe(j.Role)
+		return s.describe(j.Role), nil
 	}
 	work, known := map[jobKind]func(context.Context, *jobRadio, *outcome) error{
 		stream: measureStream, listen: measureHearing, sendTones: sendSignal, sendNoise: sendSignal, runNode: s.runNode,
@@ -56,27 +58,39 @@ func (s *localStation) do(ctx context.Context, j job, reached func()) (o outcome
 	return o, err
 }
 
-func (s *localStation) describe(role frame.Role) (outcome, error) {
+func (s *localStation) describe(role frame.Role) outcome {
 	o, settings := outcome{Settings: sharedSettings(s.rig, s.format)}, s.rig.HackRFSettings(role)
-	listing.Lock()
-	attached, err := hackrf.List()
-	listing.Unlock()
 	uses := [][2]string{{"receive", settings.RxSerial}, {"transmit", settings.TxSerial}}
 	if s.rig.Link.HalfDuplex {
 		uses = [][2]string{{"both", settings.RxSerial}}
 	}
 	for _, use := range uses {
 		r := Radio{Node: role.String(), Use: use[0], Serial: use[1], TxGainDB: *settings.TxGainDB}
-		if problem := cmp.Or(err, r.find(attached)); problem != nil {
-			r.Problem = problem.Error()
+		err := r.find()
+		// Another station on this host may have it open, just to list it.
+		for tries := 0; errors.Is(err, hackrf.ErrBusy) && tries < 10; tries++ {
+			time.Sleep(rand.N(200 * time.Millisecond))
+			err = r.find()
+		}
+		if err != nil {
+			r.Problem = err.Error()
 		}
 		o.Radios = append(o.Radios, r)
 	}
-	return o, nil
+	return o
 }
 
+// listing makes this process's stations list the radios in turn.
+var listing sync.Mutex
+
 // find completes a radio from the list of those attached.
-func (r *Radio) find(attached []hackrf.Info) error {
+func (r *Radio) find() error {
+	listing.Lock()
+	defer listing.Unlock()
+	attached, err := hackrf.List()
+	if err != nil {
+		return err
+	}
 	var matches []hackrf.Info
 	missing := hackrf.ErrNotFound
 	for _, info := range attached {
@@ -111,13 +125,19 @@ func (s *localStation) open(j job) (*jobRadio, error) {
 	gainDB := *settings.TxGainDB - j.CutDB
 	settings.TxGainDB = new(max(gainDB, 0))
 	settings.BackoffDB = min(settings.BackoffDB+float64(max(-gainDB, 0)), maxBackoffDB)
-	if plan, err := frontend.NewPlan(settings.LinkRateHz, settings.RadioRateHz); err == nil && j.Wide && j.Kind == listen {
-		settings.LinkRateHz, settings.FilterHz, r.rateHz = plan.RadioRateHz(), 0, plan.RadioRateHz()
+	plan, err := frontend.NewPlan(settings.LinkRateHz, settings.RadioRateHz)
+	if err == nil && j.Wide && j.Kind == listen {
+		r.rateHz = min(plan.RadioRateHz(), maxWidening*r.rateHz)
+		settings.LinkRateHz, settings.RadioRateHz, settings.FilterHz = r.rateHz, 0, 0
+		plan, err = frontend.NewPlan(r.rateHz, 0)
 	}
+	if err != nil {
+		return nil, err
+	}
+	r.spikeAtCentre = plan.OffsetHz == 0
 	if s.virtual != nil {
 		s.virtual.mislead(j.Role, &settings)
 	}
-	var err error
 	if r.Radio, err = hackrf.Open(settings); err != nil {
 		return nil, err
 	}
@@ -139,8 +159,8 @@ type jobRadio struct {
 	job     job
 	reached func()
 	// rateHz is the rate that the radio is meant to have.
-	rateHz     float64
-	halfDuplex bool
+	rateHz                    float64
+	halfDuplex, spikeAtCentre bool
 	// txGainDB includes the back-off.
 	txGainDB float64
 	// clock does not depend on the radio's crystal, where there is such a clock.

@@ -133,7 +133,7 @@ func measureHearing(ctx context.Context, r *jobRadio, o *outcome) error {
 		}
 	}
 	status := r.Status()
-	o.Hearing, o.Capture = analyse(kept.samples(), r.rateHz), kept.capture(r.rateHz)
+	o.Hearing, o.Capture = analyse(kept.samples(), r.rateHz, r.spikeAtCentre), kept.capture(r.rateHz)
 	o.Hearing.GainDB, o.Hearing.ADCLevelDBFS, o.Hearing.ClippedFraction = status.RxGainDB, status.LevelDBFS, clipped
 	return nil
 }

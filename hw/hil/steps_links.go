@@ -27,7 +27,9 @@ const (
 type linkHearing struct {
 	from, to frame.Role
 	tones    tones
-	capture  capture
+	// inputDB is the level before the receiver's gain.
+	inputDB float64
+	capture capture
 }
 
 func (l linkHearing) subject() string { return fmt.Sprintf("%v to %v", l.from, l.to) }
@@ -61,7 +63,7 @@ func (c *check) eachLink(ctx context.Context, step *Step) error {
 			if h.Tones == nil {
 				err = c.searchWide(ctx, step, link, h)
 			} else {
-				link.tones = *h.Tones
+				link.tones, link.inputDB = *h.Tones, h.PowerDBFS-float64(h.GainDB)
 				c.judgeLink(step, link)
 			}
 			if err != nil {
@@ -86,6 +88,10 @@ func (c *check) searchWide(ctx context.Context, step *Step, link linkHearing, na
 		link.tones = *t
 		link.tones.EsN0DB += decibels(wide.Capture.RateHz / c.rig.Link.RateHz)
 		c.judgeLink(step, link)
+	}
+	if narrow.PowerDBFS-narrow.NoiseDBFS > maxStrayDB {
+		step.fail(Interference, fmt.Sprintf("while %s sends two tones, %s hears %.0f dBFS of something else", name(link.from), name(link.to), narrow.PowerDBFS),
+			"Compare the spectra in the report, and stop other transmitters.")
 	}
 	step.fail(DeadLink, fmt.Sprintf("%s hears nothing of %s within %v of %v: %.0f dBFS at a gain of %d dB",
 		name(link.to), name(link.from), units.Hertz(wide.Capture.RateHz/2), units.Hertz(c.carrierHz(link.from)), narrow.PowerDBFS, narrow.GainDB),

@@ -27,17 +27,14 @@ const (
 
 // runLink starts the three nodes cold, and stops them once the judges have seen
 // the frames or have run out of time.
-func (c *check) runLink(ctx context.Context, frames int, relayJob, sourceJob job, judges ...frame.Role) ([3]outcome, error) {
+func (c *check) runLink(ctx context.Context, frames int, jobs [3]job, judges ...frame.Role) ([3]outcome, error) {
 	span := lockLimit + 2*time.Duration(frames)*c.slotTime()
 	if c.rig.Link.HalfDuplex {
 		span = 2*span + 2*c.rig.Turns.Uplink
 	}
 	w := c.newCrew(ctx)
 	for _, role := range roles {
-		j := sourceJob
-		if role == frame.Relay {
-			j = relayJob
-		}
+		j := jobs[role]
 		j.Kind, j.Span, j.Frames = runNode, min(span, maxSpan), frames
 		w.start(j, role)
 	}
@@ -50,7 +47,7 @@ func (c *check) slotTime() time.Duration {
 }
 
 func (c *check) lock(ctx context.Context, step *Step) error {
-	outcomes, err := c.runLink(ctx, lockFrames, job{}, job{}, frame.Relay)
+	outcomes, err := c.runLink(ctx, lockFrames, [3]job{}, frame.Relay)
 	if step.keep("lock", outcomes); err != nil {
 		return err
 	}
@@ -109,7 +106,7 @@ func (c *check) twoWayExchange(ctx context.Context, step *Step) error {
 		length = time.Duration(exchangeTurns * float64(c.rig.Turns.Uplink))
 	}
 	frames := max(lockFrames, int(length/c.slotTime()))
-	outcomes, err := c.runLink(ctx, frames, job{}, job{}, sources...)
+	outcomes, err := c.runLink(ctx, frames, [3]job{}, sources...)
 	if step.keep("exchange", outcomes); err != nil {
 		return err
 	}

@@ -32,15 +32,18 @@ var sweepTargetsDB = []float64{12, 8, 6, 5, 4, 3}
 // of gain is a decibel of Es/N0.
 func (c *check) gainSweep(ctx context.Context, step *Step) error {
 	relay := c.exchange[frame.Relay].Node
-	relayJob, cutDB, esN0DB := job{HoldGainDB: &relay.RxGainDB}, 0, mean(meanEsN0DB(relay.Arrivals))
-	roomDB := int(min(c.exchange[frame.A].Node.TxGainDB, c.exchange[frame.B].Node.TxGainDB)) + maxBackoffDB
+	cutDB, esN0DB, excessDB, roomDB := 0, slices.Min(meanEsN0DB(relay.Arrivals)), c.excessDB(), math.MaxInt
+	for _, role := range sources {
+		roomDB = min(roomDB, int(c.exchange[role].Node.TxGainDB)+maxBackoffDB-excessDB[role])
+	}
 	for _, targetDB := range sweepTargetsDB {
 		nextDB := min(cutDB+int(math.Round(esN0DB-targetDB)), roomDB)
 		if nextDB <= cutDB && len(c.report.Sweep) > 0 {
 			continue
 		}
 		cutDB = max(nextDB, 0)
-		outcomes, err := c.runLink(ctx, sweepFrames, relayJob, job{CutDB: cutDB}, sources...)
+		jobs := [3]job{{CutDB: cutDB + excessDB[frame.A]}, {CutDB: cutDB + excessDB[frame.B]}, {HoldGainDB: &relay.RxGainDB}}
+		outcomes, err := c.runLink(ctx, sweepFrames, jobs, sources...)
 		if err != nil {
 			return err
 		}
@@ -64,6 +67,21 @@ func (c *check) gainSweep(ctx context.Context, step *Step) error {
 	step.sumUp("%d gains, Es/N0 %.1f to %.1f dB, within %d dB of simulation; at %.1f dB, %.1f%% of blocks fail against %.1f%%",
 		len(c.report.Sweep), c.report.Sweep[0].EsN0DB, esN0DB, marginDB, nearest.EsN0DB, 100*nearest.Measured, 100*nearest.Simulated)
 	return nil
+}
+
+// excessDB returns how much stronger than the other each source arrives. Power
+// balancing would remove that too slowly for a point to have one level.
+func (c *check) excessDB() (excess [2]int) {
+	var inputDB [3]float64
+	for _, link := range c.links {
+		inputDB[link.from] = link.inputDB
+	}
+	for _, role := range sources {
+		if c.rig.Link.BalancePower {
+			excess[role] = int(max(0, math.Round(inputDB[role]-inputDB[role.Other()])))
+		}
+	}
+	return excess
 }
 
 func (c *check) judgeSweepPoint(step *Step, p SweepPoint, outcomes [3]outcome) {

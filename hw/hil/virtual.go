@@ -26,6 +26,9 @@ const (
 	virtualPPM      = 20
 )
 
+// ErrUnfitRig marks a rig that is itself at fault when it cannot be emulated.
+var ErrUnfitRig = errors.New("cannot emulate this rig")
+
 // Fault is a defect to build into an emulated rig, at source B.
 type Fault string
 
@@ -69,7 +72,7 @@ func Emulate(r *rig.Rig, e Emulation) (_ *Virtual, err error) {
 	}
 	config, err := furnish(r)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w: %w", ErrUnfitRig, err)
 	}
 	config.Seed, config.Slowdown = e.Seed, e.Slowdown
 	emulator.DrawCrystals(config.Radios, e.Seed, virtualPPM)
