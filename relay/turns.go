@@ -165,7 +165,7 @@ func (t *turnTaker) book(slot *acquire.Slot, arrived time.Time) booking {
 	if !slot.HasPayload() {
 		return booking{action: skip}
 	}
-	if t.booked == t.held.room() {
+	if t.booked == t.held.room {
 		return booking{action: shed}
 	}
 	t.booked++
@@ -194,7 +194,7 @@ func (t *turnTaker) reviewSounding(slot int64) {
 		// Beacons let a source say what it disagrees on.
 		t.enter(lan.Listen)
 	default:
-		t.endSlot = slot + 1 + int64(t.held.room())
+		t.endSlot = slot + 1 + int64(t.held.room)
 		t.order.EndSlot = uint16(t.endSlot % frame.SlotModulus)
 		t.enter(lan.Send)
 	}

@@ -13,7 +13,9 @@ type heldBroadcasts struct {
 	slotSamples int
 	beacon      []complex64
 	beacons     int
-	// samples holds whole slots, and never grows past its capacity.
+	// samples holds whole slots, at most room of them. It belongs to the pipeline
+	// until that has drained.
+	room    int
 	samples []complex64
 	// written counts this turn's slots given to the radio; the next starts at free.
 	written int
@@ -22,15 +24,12 @@ type heldBroadcasts struct {
 
 func newHeldBroadcasts(f *frame.Format, beacons, slots int) *heldBroadcasts {
 	h := &heldBroadcasts{
-		slotSamples: f.SlotSamples(), beacon: make([]complex64, f.SlotSamples()), beacons: beacons,
+		slotSamples: f.SlotSamples(), beacon: make([]complex64, f.SlotSamples()), beacons: beacons, room: slots,
 		samples: make([]complex64, 0, slots*f.SlotSamples()),
 	}
 	frame.NewModem(f.Layout).Modulate(h.beacon[f.GuardSamples():], frame.Relay, &frame.Header{Identity: f.Identity()}, nil, frame.Correction{})
 	return h
 }
-
-// room returns how many broadcasts a turn may have.
-func (h *heldBroadcasts) room() int { return cap(h.samples) / h.slotSamples }
 
 // keep is the pipeline's way to write. Slots that were shed leave no gap.
 func (h *heldBroadcasts) keep(slot []complex64, _ int64) error {
