@@ -33,7 +33,6 @@ func spectraPlot(spectra []Spectrum) (template.URL, error) {
 		p.Legend.Add(s.Subject, line)
 	}
 	p.Y.Max = max(p.Y.Max, p.Y.Min+40)
-	p.Legend.Top = true
 	return dataURL(p)
 }
 
@@ -68,9 +67,7 @@ func sweepPlot(sweep []SweepPoint) (template.URL, error) {
 
 // dataURL makes a plot an image inside the page, which then needs no other file.
 func dataURL(p *plot.Plot) (template.URL, error) {
-	// On the left, a wider font than the one measured runs into empty space.
-	p.Legend.Left, p.Legend.Padding, p.Legend.XOffs = true, 4, 8
 	var svg bytes.Buffer
-	err := figure.Figure{Panels: []*plot.Plot{p}, Width: 22 * vg.Centimeter, Height: 8 * vg.Centimeter}.Write(&svg, "svg")
+	err := figure.Figure{Panels: []*plot.Plot{p}, Width: 25 * vg.Centimeter, Height: 8 * vg.Centimeter, LegendWidth: 5 * vg.Centimeter}.Write(&svg, "svg")
 	return template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg.Bytes())), err
 }
