@@ -22,6 +22,9 @@ func Run(ctx context.Context, cfg Config, rx radio.Receiver, tx radio.Transmitte
 	if err != nil {
 		return Stats{}, err
 	}
+	if cfg.Deadline, err = fitDeadline(cfg, info, tx.TxInfo()); err != nil {
+		return Stats{}, err
+	}
 	times := newTimetable(cfg, info, tx)
 	pipe, err := startPipeline(cfg, info.RateHz, times.burstSlots(), tx.Write)
 	if err != nil {

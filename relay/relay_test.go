@@ -222,6 +222,15 @@ func TestBroadcastsKeepPaceWithAnotherCrystal(t *testing.T) {
 	}
 }
 
+func TestDeadlineBeyondTheQueueIsShortened(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, f := newPacedRadio(t, 20)
+		if stats, err := Run(t.Context(), Config{Format: f, Deadline: time.Second}, r, r); err != nil || stats.Frames != 20 {
+			t.Errorf("got %+v, %v", stats, err)
+		}
+	})
+}
+
 func TestWriteErrorEndsTheRun(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, f := newPacedRadio(t, 1000)

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"fmt"
 	"math"
 	"time"
 
@@ -59,6 +60,24 @@ type timetable struct {
 	reviewed               int
 	leastSlack, slackSum   int64
 	steadySlack, slipsLeft int64
+}
+
+// fitDeadline shortens a deadline that would book broadcasts beyond the end of
+// the transmitter's queue, where none could ever be written.
+func fitDeadline(cfg Config, rx radio.RxInfo, tx radio.TxInfo) (time.Duration, error) {
+	if rx.Pacing != radio.RealTime {
+		return cfg.Deadline, nil
+	}
+	room := tx.QueueSamples - tx.LeadSamples - 2*int64(cfg.Format.SlotSamples())
+	if room <= 0 {
+		return 0, fmt.Errorf("the radio's transmit queue of %d samples is too short for slots of %d", tx.QueueSamples, cfg.Format.SlotSamples())
+	}
+	// Half of the room stays for slots that arrive in a burst.
+	if limit := float64(room) / 2 / rx.RateHz; cfg.Deadline.Seconds() > limit {
+		cfg.Log.Warn().Msgf("the radio's transmit queue allows a deadline of only %v", seconds(limit).Round(10*time.Microsecond))
+		return seconds(limit), nil
+	}
+	return cfg.Deadline, nil
 }
 
 func newTimetable(cfg Config, info radio.RxInfo, tx radio.Transmitter) *timetable {

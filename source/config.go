@@ -53,7 +53,10 @@ type Stats struct {
 	// the other source's payload.
 	Headers    int64 `json:"headers"`
 	PeerFrames int64 `json:"peer_frames"`
-	// BlocksDelivered and BlocksFailed count those frames' blocks by whether
+	// PeerFramesUnseen counts the gaps in the other source's frame numbers since
+	// its first payload: frames whose header was lost on the way up or down.
+	PeerFramesUnseen int64 `json:"peer_frames_unseen"`
+	// BlocksDelivered and BlocksFailed count the PeerFrames' blocks by whether
 	// they passed their check.
 	BlocksDelivered int64 `json:"blocks_delivered"`
 	BlocksFailed    int64 `json:"blocks_failed"`

@@ -11,6 +11,7 @@ import (
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
+	"twrelay/sync/steer"
 	"twrelay/sync/track"
 )
 
@@ -50,6 +51,7 @@ type downlink struct {
 
 	// received is the count after the last sample read.
 	received   int64
+	peerNumber uint16
 	mismatches int
 	stranger   acquire.Stranger
 	stats      Stats
@@ -132,6 +134,13 @@ func (d *downlink) handleHeader(h *frame.Header) {
 	d.mismatches = 0
 	d.stats.Headers++
 	d.report.Aligned = d.onHeader != nil && d.onHeader(h)
+	if peer := h.Reports[d.cfg.ID.Other()]; peer.Heard {
+		// A larger step is a repeated report or a restart.
+		if gap := peer.Number - d.peerNumber - 1; d.stats.PeerFrames > 0 && gap < steer.History {
+			d.stats.PeerFramesUnseen += int64(gap)
+		}
+		d.peerNumber = peer.Number
+	}
 	for source, r := range h.Reports {
 		d.report.Sources[source] = report.Signal{
 			Heard: r.Heard, Payload: r.Payload, Number: r.Number, TimingSamples: r.LateSamples,

@@ -144,7 +144,9 @@ func (c *codeMCOCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return usageError{err}
 	}
-	list := func(coefs []uint8) string { return strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", coefs), "[]"), " ", ",") }
+	list := func(coefs []uint8) string {
+		return strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", coefs), "[]"), " ", ",")
+	}
 	return printColumns(func(w io.Writer) {
 		fmt.Fprintln(w, "a\tb\tgenerations\tbest")
 		for i, r := range rated {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,20 +16,15 @@ import (
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
-)
-
-// A demo that is being watched sends enough for about two minutes.
-const (
-	watchedBytesPerHz = 6
-	maxWatchedBytes   = 120e6
+	"twrelay/source/traffic"
 )
 
 type demoCommand struct {
-	A     string `name:"a" placeholder:"FILE" help:"What source A sends (default: random bytes)."`
-	B     string `name:"b" placeholder:"FILE" help:"What source B sends (default: random bytes)."`
-	Out   string `placeholder:"DIR" help:"Keep what A and B received here, as at-a.bin and at-b.bin."`
-	Force bool   `help:"Overwrite existing output files."`
-	Bytes uint32 `placeholder:"N" help:"Length of each random message (default: 250000, or with --ui enough for about two minutes)."`
+	A     string  `name:"a" placeholder:"FILE" help:"What source A sends (default: random bytes)."`
+	B     string  `name:"b" placeholder:"FILE" help:"What source B sends (default: random bytes)."`
+	Out   string  `placeholder:"DIR" help:"Keep what A and B received here, as at-a.bin and at-b.bin."`
+	Force bool    `help:"Overwrite existing output files."`
+	Bytes *uint32 `placeholder:"N" help:"Length of each random message (default: 250000, or with --ui enough for about two minutes)."`
 	recordFlags
 
 	Channel string      `group:"Air" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
@@ -80,9 +74,7 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 		return err
 	}
 	defer view.close()
-	if c.UI.IsSet() {
-		c.Paced, c.Bytes = true, cmp.Or(c.Bytes, uint32(min(watchedBytesPerHz*c.Rate, maxWatchedBytes)))
-	}
+	c.Paced = c.Paced || c.UI.IsSet()
 	if run.folder, err = os.MkdirTemp("", "twr-demo-"); err != nil {
 		return err
 	}
@@ -122,6 +114,9 @@ func (c *demoCommand) check() (*frame.Format, error) {
 	format, err := r.Format()
 	if err != nil {
 		return nil, err
+	}
+	if format.BlockBytes() < traffic.MinBlockBytes {
+		return nil, fmt.Errorf("the code carries %d bytes a block, and a transfer needs %d: choose a longer one", format.BlockBytes(), traffic.MinBlockBytes)
 	}
 	config, err := (&airCommand{
 		Channel: c.Channel, EsN0: c.EsN0, Rate: c.Rate, Frequency: 915e6, BlockSlots: 1, SlotSamples: uint32(format.SlotSamples()),

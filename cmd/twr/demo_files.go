@@ -14,14 +14,29 @@ import (
 	"twrelay/phy/frame"
 )
 
-const defaultDemoBytes = 250_000
+const (
+	defaultDemoBytes = 250_000
+	// A demo that is being watched sends enough for about two minutes.
+	watchedBytesPerHz = 6
+	maxWatchedBytes   = 120e6
+)
+
+func (c *demoCommand) randomMessageBytes() int64 {
+	switch {
+	case c.Bytes != nil:
+		return int64(*c.Bytes)
+	case c.UI.IsSet():
+		return int64(min(watchedBytesPerHz*c.Rate, maxWatchedBytes))
+	}
+	return defaultDemoBytes
+}
 
 // prepareFiles names each source's input and output, making up what was not given.
 func (r *demoRun) prepareFiles() error {
 	for id, given := range []string{r.A, r.B} {
 		r.sent[id] = cmp.Or(given, r.path(fmt.Sprint("message-", id)))
 		if given == "" {
-			if err := writeRandomFile(r.sent[id], int64(cmp.Or(r.Bytes, defaultDemoBytes)), byte(id)); err != nil {
+			if err := writeRandomFile(r.sent[id], r.randomMessageBytes(), byte(id)); err != nil {
 				return err
 			}
 		} else if info, err := os.Stat(given); err != nil {

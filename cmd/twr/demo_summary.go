@@ -23,10 +23,14 @@ func (r *demoRun) printSummary(out io.Writer) error {
 		sender, receiver := nodes[from], nodes[from.Other()]
 		bits := 8 * float64(receiver.Traffic.ReceivedBytes)
 		bitsPerSecond := ratio(bits, receiver.Traffic.ReceivingSeconds)
-		blocks := sender.Source.FramesSent * int64(r.format.Blocks())
+		unseen := float64(receiver.Source.PeerFramesUnseen) * float64(r.format.Blocks())
+		if r.Mode == "routed" {
+			unseen /= 2 // Every other frame had no payload.
+		}
+		lost := float64(receiver.Source.BlocksFailed) + unseen
 		fmt.Fprintf(&text, "%v to %v:           %d bytes, goodput %.0f kbit/s (%.3f bit a sample), block errors %.1f%%, %d resent\n",
 			from, from.Other(), receiver.Traffic.ReceivedBytes, bitsPerSecond/1e3, bitsPerSecond/receiver.RateHz,
-			100*ratio(float64(blocks-receiver.Source.BlocksDelivered), float64(blocks)), sender.Traffic.Retransmissions)
+			100*ratio(lost, lost+float64(receiver.Source.BlocksDelivered)), sender.Traffic.Retransmissions)
 	}
 	relayed := nodes[frame.Relay].Relay
 	var byPoints [6]int64

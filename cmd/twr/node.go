@@ -1,10 +1,44 @@
 package main
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 
+	"twrelay/hw/rig"
+	"twrelay/internal/outfile"
+	"twrelay/internal/record"
 	"twrelay/phy/report"
 )
+
+// outputPolicy protects every file that a node reads.
+func (f *linkFlags) outputPolicy(r *rig.Rig, force bool, inputs ...string) outfile.Policy {
+	return outfile.Policy{Force: force, Inputs: slices.Concat(inputs, []string{f.Rig, r.Link.KeyFile}, strings.Split(r.Link.Code, ","))}
+}
+
+// checkNodeOutputs refuses, before a radio starts, outputs that would replace an
+// input or each other.
+func checkNodeOutputs(policy outfile.Policy, recording *recordFlags, summary, data string) error {
+	outputs := []string{summary, data}
+	if recording.Record != "" {
+		base := record.BasePath(recording.Record)
+		outputs = append(outputs, base+".sigmf-meta", base+".sigmf-data")
+	}
+	outputs = slices.DeleteFunc(outputs, func(path string) bool { return path == "" || path == outfile.Stream })
+	for i, path := range outputs {
+		if slices.ContainsFunc(outputs[:i], func(earlier string) bool { return outfile.Same(earlier, path) }) {
+			return usageError{fmt.Errorf("%s is named for two outputs", path)}
+		}
+		// Whether the peer's data may replace a file is for its resume state to say.
+		if err := (outfile.Policy{Force: true, Inputs: policy.Inputs}).Check(path); err != nil {
+			return err
+		}
+	}
+	if err := checkSummaryPath(summary, policy); err != nil {
+		return err
+	}
+	return recording.checkRecording(policy)
+}
 
 // combineObservers returns an observer that calls each of those that are not nil.
 func combineObservers(observers ...report.Observer) report.Observer {

@@ -41,22 +41,22 @@ func summariseTraffic(c traffic.Counters) *trafficSummary {
 }
 
 // checkSummaryPath refuses, before the run, a path that could not be written after it.
-func checkSummaryPath(path string, force bool) error {
+func checkSummaryPath(path string, policy outfile.Policy) error {
 	if path == "" {
 		return nil
 	}
-	file, err := outfile.Create(path, outfile.Policy{Force: force})
+	file, err := outfile.Create(path, policy)
 	if err == nil {
 		file.Discard()
 	}
 	return err
 }
 
-func (s nodeSummary) write(path string, force bool) error {
+func (s nodeSummary) write(path string, policy outfile.Policy) error {
 	if path == "" {
 		return nil
 	}
-	file, err := outfile.Create(path, outfile.Policy{Force: force})
+	file, err := outfile.Create(path, policy)
 	if err != nil {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/outfile"
 	"twrelay/phy/frame"
 	"twrelay/relay"
 )
@@ -46,11 +45,8 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	if err := cfg.Validate(); err != nil {
 		return usageError{err}
 	}
-	if err := checkSummaryPath(c.Summary, c.Force); err != nil {
-		return err
-	}
-	policy := outfile.Policy{Force: c.Force, Inputs: []string{c.Rig}}
-	if err := c.checkRecording(policy); err != nil {
+	policy := c.outputPolicy(r, c.Force)
+	if err := checkNodeOutputs(policy, &c.recordFlags, c.Summary, ""); err != nil {
 		return err
 	}
 	view, err := c.openView(logs.showsProgress(), log)
@@ -81,7 +77,7 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	view.finish()
 	log.Info().Int64("frames", stats.Frames).Int64("blocks", stats.Blocks).Int64("proven", stats.Proven).
 		Int64("late", stats.Late).Int64("shed", stats.Shed).Msg("the relay has stopped")
-	return errors.Join(err, nodeSummary{RateHz: rateHz, Relay: &stats}.write(c.Summary, c.Force))
+	return errors.Join(err, nodeSummary{RateHz: rateHz, Relay: &stats}.write(c.Summary, policy))
 }
 
 // endsNormally reports whether a node stopped because it was told to, or

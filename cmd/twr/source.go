@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"os"
 
 	"github.com/rs/zerolog"
 
@@ -50,11 +52,13 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err != nil {
 		return err
 	}
-	if err := checkSummaryPath(c.Summary, c.Force); err != nil {
-		return err
+	if c.In != "" && c.In != outfile.Stream {
+		if _, err := os.Stat(c.In); err != nil {
+			return fmt.Errorf("opening the input: %w", err)
+		}
 	}
-	policy := outfile.Policy{Force: c.Force, Inputs: []string{c.Rig, c.In}}
-	if err := c.checkRecording(policy); err != nil {
+	policy := c.outputPolicy(r, c.Force, c.In)
+	if err := checkNodeOutputs(policy, &c.recordFlags, c.Summary, c.Out); err != nil {
 		return err
 	}
 	view, err := c.openView(logs.showsProgress() && !c.usesTerminal(), log)
@@ -96,5 +100,5 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	counts := summariseTraffic(endpoint.Counters())
 	log.Info().Int64("sent_bytes", counts.SentBytes).Int64("received_bytes", counts.ReceivedBytes).
 		Int64("failed_blocks", stats.BlocksFailed).Msgf("source %v has stopped", id)
-	return errors.Join(err, nodeSummary{RateHz: info.RateHz, Source: &stats, Traffic: counts}.write(c.Summary, c.Force))
+	return errors.Join(err, nodeSummary{RateHz: info.RateHz, Source: &stats, Traffic: counts}.write(c.Summary, policy))
 }

@@ -21,7 +21,9 @@ const (
 	// leadTransfers is the node's margin, on top of the wait for a receive transfer.
 	leadTransfers = 3
 	queueLeads    = 4
-	writeBytes    = 65536
+	// minQueueSamples leaves a slow link room for a dozen of the longest slots.
+	minQueueSamples = 1 << 17
+	writeBytes      = 65536
 )
 
 // transmitter queues samples from Write for libhackrf's thread. Where nothing
@@ -51,7 +53,7 @@ func newTransmitter(s Settings, plan frontend.Plan) *transmitter {
 	transferSamples := min(units, rxTransferBytes/stride/transferUnit) * transferUnit
 	lead := int64(rxTransferBytes/stride + leadTransfers*transferSamples)
 	tx := &transmitter{
-		info:          radio.TxInfo{LeadSamples: lead, QueueSamples: queueLeads * lead},
+		info:          radio.TxInfo{LeadSamples: lead, QueueSamples: max(queueLeads*lead, minQueueSamples)},
 		transferBytes: transferSamples * stride,
 		up:            frontend.NewUp(plan, s.BackoffDB),
 	}
