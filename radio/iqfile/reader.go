@@ -54,8 +54,6 @@ type Info struct {
 	FileRateHz float64
 	// RateAssumed is set if that is only the fallback.
 	RateAssumed bool
-	// Samples is the length at the file's rate, or -1 for a pipe.
-	Samples int64
 	// Settings is set in a recording made by a twr node.
 	Settings json.RawMessage
 }
@@ -142,15 +140,9 @@ func newReader(name string, in *input, found layout, config ReadConfig) (*Reader
 		config.Log.Info().Str("file", name).Float64("from_hz", config.FileRateHz).Float64("to_hz", config.RateHz).Msg("resampling")
 	}
 	t := found.samples
-	info := Info{Name: name, Type: t.String(), FileRateHz: config.FileRateHz, RateAssumed: assumed, Samples: untilEnd, Settings: found.settings}
+	info := Info{Name: name, Type: t.String(), FileRateHz: config.FileRateHz, RateAssumed: assumed, Settings: found.settings}
 	if t.kind != floating {
 		info.Step = math.Ldexp(1, 1-t.bits)
-	}
-	if in.size != untilEnd {
-		info.Samples = in.size / int64(t.bytes())
-	}
-	if found.dataBytes != untilEnd {
-		info.Samples = found.dataBytes / int64(t.bytes())
 	}
 	return &Reader{
 		config: config, info: info, in: in, layout: found, tuner: tuner,

@@ -51,7 +51,7 @@ func TestContainersRoundTrip(t *testing.T) {
 		if err := save(path, WriteConfig{Format: format}, want, 0); err != nil {
 			t.Fatal(err)
 		}
-		if got := mustLoad(t, path, ReadConfig{}); !slices.Equal(got.samples, want) || got.info.Samples != 1001 || got.health.CutOff != "" {
+		if got := mustLoad(t, path, ReadConfig{}); !slices.Equal(got.samples, want) || got.health.CutOff != "" {
 			t.Errorf("%s: got %+v, %+v", name, got.info, got.health)
 		}
 		if raw, _ := os.ReadFile(path); strings.HasSuffix(name, ".sigmf") {

@@ -38,9 +38,9 @@ type Radio struct {
 	// rx holds the counts from read up to arrived.
 	rx            ring
 	read, arrived int64
-	lastArrival   time.Time
+	lastProgress  time.Time
 	unplugged     bool
-	// invented counts the silent samples made up since lastArrival.
+	// invented counts the silent samples made up since lastProgress.
 	invented int64
 	// tx holds the counts from sent on. Those before earliest are due to go out.
 	tx                      ring
@@ -142,7 +142,7 @@ func (r *Radio) readableSamples(most int) int64 {
 // channel stands still, as it does once any node has left. Otherwise the others
 // would never reach their time-outs. Nothing is sent in answer to it.
 func (r *Radio) inventSilence(most int) int64 {
-	overdue := time.Since(r.lastArrival) - stallTimeout
+	overdue := time.Since(r.lastProgress) - stallTimeout
 	n := min(int64(overdue.Seconds()*r.config.RateHz)-r.invented, int64(most), pieceSamples)
 	if !r.unplugged || r.arrived == 0 || r.txConnected && r.read != r.arrived ||
 		n < min(int64(most), pieceSamples) || r.txConnected && r.sent != r.earliest {
@@ -158,10 +158,14 @@ func (r *Radio) inventSilence(most int) int64 {
 }
 
 func (r *Radio) take(dst []complex64) radio.Chunk {
-	if len(dst) == 0 && r.arrived > 0 && !r.unplugged && time.Since(r.lastArrival) > stallTimeout {
+	if len(dst) == 0 && r.arrived > 0 && !r.unplugged && time.Since(r.lastProgress) > stallTimeout {
 		r.unplugged = true
 		r.events |= radio.Unplugged
 		r.config.Log.Warn().Str("address", r.config.Receive).Msg("the flowgraph has stopped sending samples")
+	}
+	// A simulated channel that was waiting for this node has not stalled.
+	if len(dst) > 0 && !r.unplugged {
+		r.lastProgress = time.Now()
 	}
 	chunk := radio.Chunk{At: r.read, Len: len(dst), Events: r.events}
 	r.events = 0
