@@ -164,7 +164,13 @@ func (r *demoRun) exchange(ctx context.Context, logs *logFlags) error {
 	group := children.NewGroup(4)
 	defer group.Stop()
 	start := func(name string, args []string) (*children.Child, error) {
-		return group.Start(name, append(args, logs.childArguments()...), logs.childLog(name))
+		show := logs.childLog(name)
+		return group.Start(name, append(args, logs.childArguments()...), func(line []byte) {
+			// After Ctrl-C a child can only say that it was interrupted.
+			if ctx.Err() == nil {
+				show(line)
+			}
+		})
 	}
 	if _, err := start("the air", r.airArguments()); err != nil {
 		return err

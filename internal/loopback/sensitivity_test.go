@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"twrelay/internal/loopback"
@@ -48,7 +49,7 @@ func (g *genie) noise(noiseVar float64) []complex64 {
 }
 
 // exchange returns how many of the two sources fail to get the other's block.
-func (g *genie) exchange(gains [2]complex128, esN0DB float64) (failures int) {
+func (g *genie) exchange(gains, downlinkGains [2]complex128, esN0DB float64) (failures int) {
 	f, noiseVar := g.format, math.Pow(10, -esN0DB/10)
 	coder, data := frame.NewBlockCoder(f), make([]byte, f.BlockBytes())
 	uplink, number := g.noise(noiseVar), uint16(g.random.Uint32())
@@ -66,14 +67,14 @@ func (g *genie) exchange(gains [2]complex128, esN0DB float64) (failures int) {
 	}
 	mapped := []pcd.Result{{Symbols: make([]uint8, len(uplink))}}
 	g.decoder.Decode(mapped, []pcd.Block{{Y: uplink, HA: channels[0], HB: channels[1], NoiseVar: float32(noiseVar)}}, pcd.Limit{MaxIterations: 30})
-	for id, gain := range gains {
+	for id, gain := range downlinkGains {
 		downlink, points := g.noise(noiseVar), pcd.Hard(mapped[0].Mapping).Constellation()
 		for n, symbol := range mapped[0].Symbols {
 			downlink[n] += complex64(gain) * points.Point(symbol)
 		}
 		recovered := []pcd.Recovered{{Word: make([]uint8, len(uplink))}}
 		g.recoverers[id].Recover(recovered, []pcd.Broadcast{{
-			Y: downlink, H: channels[id], NoiseVar: float32(noiseVar),
+			Y: downlink, H: slices.Repeat([]complex64{complex64(gain)}, len(downlink)), NoiseVar: float32(noiseVar),
 			Mapping: mapped[0].Mapping, Proven: mapped[0].Proven, Own: words[id], OwnIsA: id == 0,
 		}}, pcd.Limit{MaxIterations: 50})
 		if _, ok := coder.Open(recovered[0].Word, frame.BlockID{Source: frame.Role(id).Other(), Number: number}); !ok {
@@ -139,16 +140,22 @@ func TestWholeChainIsWithinOneAndAHalfDBOfPerfectKnowledge(t *testing.T) {
 			missed := probes[0].Skipped + probes[1].Skipped
 			return float64(missed) / float64(missed+probes[0].Received+probes[1].Received)
 		})
-		perfect := onePercentDB(t, c.fromDB-1, c.stepDB, func(esN0DB float64) float64 {
-			const blocksPerGain = 4
-			var failures int
-			for _, pair := range gains[20:] {
-				for range blocksPerGain {
-					failures += g.exchange(pair, esN0DB)
+		withKnowledge := func(downlinkLagSlots int) float64 {
+			return onePercentDB(t, c.fromDB-1, c.stepDB, func(esN0DB float64) float64 {
+				const blocksPerGain = 4
+				var failures int
+				for slot := 20; slot < len(gains); slot++ {
+					for range blocksPerGain {
+						failures += g.exchange(gains[slot-downlinkLagSlots], gains[slot], esN0DB)
+					}
 				}
-			}
-			return float64(failures) / float64(2*blocksPerGain*len(gains[20:]))
-		})
+				return float64(failures) / float64(2*blocksPerGain*(len(gains)-20))
+			})
+		}
+		perfect := withKnowledge(0)
+		if c.ratio == 0 {
+			t.Logf("%s: with perfect knowledge and, as in a live link, a new fade for the broadcast: %.2f dB", c.name, withKnowledge(3))
+		}
 		t.Logf("%s: 1%% of blocks are lost at %.2f dB, and at %.2f dB with perfect knowledge", c.name, live, perfect)
 		if live-perfect > 1.5 {
 			t.Errorf("%s: the whole chain needs %.2f dB more", c.name, live-perfect)
