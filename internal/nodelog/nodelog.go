@@ -13,6 +13,8 @@ import (
 
 const (
 	repeatAfter = 10 * time.Second
+	// The radio runs while the node is still being built, so it may overflow then.
+	startUp = 500 * time.Millisecond
 	// A rare peak clips harmlessly; this share of recent reads is worth a word.
 	clippedShare = 0.25
 )
@@ -26,10 +28,13 @@ type Log struct {
 	skipped      [8]int
 	nextStranger [3]time.Time
 	clipped      float64
+	settled      time.Time
 }
 
 // New returns a log for one node.
-func New(logger zerolog.Logger, f *frame.Format) *Log { return &Log{logger: logger, format: f} }
+func New(logger zerolog.Logger, f *frame.Format) *Log {
+	return &Log{logger: logger, format: f, settled: time.Now().Add(startUp)}
+}
 
 // Events logs the faults of one read.
 func (l *Log) Events(events radio.Events) {
@@ -39,6 +44,9 @@ func (l *Log) Events(events radio.Events) {
 		if l.clipped += 1.0 / memory; l.clipped < clippedShare {
 			events &^= radio.Clipped
 		}
+	}
+	if events&radio.Overflow != 0 && time.Now().Before(l.settled) {
+		events &^= radio.Overflow
 	}
 	for bit := 0; events>>bit != 0; bit++ {
 		event := events & (1 << bit)
