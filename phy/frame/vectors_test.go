@@ -29,7 +29,7 @@ func TestVersion1Vectors(t *testing.T) {
 		{"uplink header", fmt.Sprintf("%x", uplink), "1007d01028926dd2"},
 		{"downlink header", fmt.Sprintf("%x", downlink), "1007d005c040bffe800400300000000000000090000000d6cd8d"},
 		{"ends of a sealed block", fmt.Sprintf("%x %x", info[:4], info[len(info)-4:]), "1978ce60 cbe20067"},
-		{"end of its codeword", fmt.Sprint(word[len(word)-8:]), "[1 3 0 1 3 2 2 0]"},
+		{"end of its codeword", fmt.Sprintf("%d", word[len(word)-8:]), "[1 3 0 1 3 2 2 0]"},
 		{"samples 0 and 1000", fmt.Sprintf("%.4f %.4f", head[0], head[1000]), "(0.0000+0.4009i) (0.0945+0.0668i)"},
 	} {
 		if v.got != v.want {

@@ -2,6 +2,7 @@ package acquire
 
 import (
 	"math"
+	"math/cmplx"
 
 	"twrelay/internal/dsp"
 	"twrelay/phy/frame"
@@ -210,7 +211,8 @@ func (s *Scanner) trackDC(gain float64) {
 		s.dcSlots = 0
 	}
 	s.dcSlots = min(s.dcSlots+1, 16)
-	if s.dc += complex64(shift / complex(gain*float64(s.dcSlots), 0)); s.dc-s.dc != 0 {
+	s.dc += complex64(shift / complex(gain*float64(s.dcSlots), 0))
+	if dc := complex128(s.dc); cmplx.IsNaN(dc) || cmplx.IsInf(dc) {
 		s.dc = 0
 	}
 }
