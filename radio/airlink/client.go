@@ -174,7 +174,8 @@ func (r *Radio) await(ctx context.Context) error {
 	if r.welcome.Pacing == radio.RealTime {
 		r.idle.Reset(idleInterval)
 		idle = r.idle.C
-	} else if !r.asked {
+	}
+	if !r.asked {
 		r.conn.Send(Header{Kind: Ready}, nil)
 		r.asked = true
 	}
@@ -186,7 +187,8 @@ func (r *Radio) await(ctx context.Context) error {
 		if !ok {
 			return r.failure
 		}
-		r.current, r.asked = next, false
+		// A paced air is asked once, and a lockstep one for every step.
+		r.current, r.asked = next, idle != nil
 	case <-idle:
 	case <-ctx.Done():
 		return ctx.Err()

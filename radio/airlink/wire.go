@@ -143,7 +143,7 @@ type Kind uint8
 const (
 	// Transmit carries a node's samples, to be sent from count At.
 	Transmit Kind = iota + 1
-	// Ready tells an air in lockstep that the node waits for its next step.
+	// Ready tells the air that the node waits for its next step or, if paced, its first.
 	Ready
 	// Received carries one step of samples to a node, from count At.
 	Received

@@ -125,7 +125,7 @@ func (a *Air) awaitStep(clock *pacer) bool {
 			seen += int(min(a.stats.Nodes[node].Joins, 1))
 			if p != nil {
 				present++
-				if p.ready || a.config.Paced {
+				if p.ready || a.config.Paced && (a.now > 0 || !a.config.WaitForAll) {
 					ready++
 				}
 			}
@@ -157,9 +157,14 @@ func (a *Air) step(clock *pacer) (stepped [nodeCount]*port, now int64, ok bool) 
 		}
 	}
 	for node, p := range a.ports {
-		if p != nil {
+		switch {
+		case p == nil:
+		case p.ready:
 			a.listen(p)
-			stepped[node], p.ready = p, false
+			stepped[node], p.ready = p, a.config.Paced
+		default:
+			// A node that is still setting up has not missed anything.
+			p.rx.advance(a.now)
 		}
 	}
 	return stepped, a.now, true

@@ -201,6 +201,9 @@ func TestPacedAirLosesWhatASlowNodeMisses(t *testing.T) {
 		var slow recording
 		var nodes sync.WaitGroup
 		nodes.Go(func() {
+			if _, err := source.Read(t.Context(), nil); err != nil {
+				t.Error(err)
+			}
 			time.Sleep(150 * time.Millisecond)
 			slow = drive(t, source, ramp, 1000)
 		})
@@ -213,6 +216,24 @@ func TestPacedAirLosesWhatASlowNodeMisses(t *testing.T) {
 			t.Errorf("late samples were sent, or later ones moved: %v", got[320_000])
 		}
 	})
+}
+
+func TestSettingUpSlowlyIsNoOverflow(t *testing.T) {
+	for _, waitForAll := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			config := air.Ideal()
+			config.Paced, config.WaitForAll, config.DurationSamples = true, waitForAll, 500_000
+			a := newAir(t, config)
+			attach(t, a, air.A).Close()
+			attach(t, a, air.B).Close()
+			relay := attach(t, a, air.Relay)
+			background(t, a)
+			time.Sleep(200 * time.Millisecond)
+			if got := drive(t, relay, nil, 1000); got.events != 0 || (got.skipped == 0) != waitForAll {
+				t.Errorf("waiting for all %v: events %q, first count %d", waitForAll, got.events, got.skipped)
+			}
+		})
+	}
 }
 
 func TestPacedAirOwnsUpToItsOwnStall(t *testing.T) {
