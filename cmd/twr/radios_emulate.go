@@ -14,11 +14,11 @@ import (
 
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
+	"twrelay/internal/frontend"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/radio/airlink"
-	"twrelay/radio/frontend"
 )
 
 type radiosEmulateCommand struct {

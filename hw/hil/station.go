@@ -13,9 +13,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/hw/rig"
+	"twrelay/internal/frontend"
 	"twrelay/phy/frame"
 	"twrelay/radio"
-	"twrelay/radio/frontend"
 	"twrelay/radio/hackrf"
 )
 

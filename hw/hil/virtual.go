@@ -13,8 +13,8 @@ import (
 
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
+	"twrelay/internal/frontend"
 	"twrelay/phy/frame"
-	"twrelay/radio/frontend"
 	"twrelay/radio/hackrf"
 )
 

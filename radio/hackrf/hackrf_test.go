@@ -9,8 +9,8 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/frontend"
 	"twrelay/radio"
-	"twrelay/radio/frontend"
 )
 
 // These tests need no library. Package emulator tests the driver through libhackrf.

@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"twrelay/internal/frontend"
 	"twrelay/radio"
-	"twrelay/radio/frontend"
 )
 
 var (

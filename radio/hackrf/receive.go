@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"twrelay/internal/frontend"
 	"twrelay/radio"
-	"twrelay/radio/frontend"
 )
 
 const (

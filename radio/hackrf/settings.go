@@ -9,7 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/radio/frontend"
+	"twrelay/internal/frontend"
 )
 
 // The HackRF One's limits.

@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"twrelay/internal/frontend"
 	"twrelay/radio"
-	"twrelay/radio/frontend"
 )
 
 const (

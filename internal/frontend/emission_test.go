@@ -8,9 +8,9 @@ import (
 	"gonum.org/v1/gonum/dsp/fourier"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/frontend"
 	"twrelay/internal/loopback"
 	"twrelay/phy/frame"
-	"twrelay/radio/frontend"
 	"twrelay/source"
 )
 
