@@ -148,7 +148,7 @@ func (c *codeGenerateCommand) Run(log zerolog.Logger) error {
 	if c.RandomCoefficients {
 		matrix = codes.RandomCoefficients(matrix, matrix.Q, c.Seed)
 	}
-	return writeWhole(c.Out, policy, func(w io.Writer) error { return codes.WriteAlist(w, matrix) })
+	return outfile.Write(c.Out, policy, func(w io.Writer) error { return codes.WriteAlist(w, matrix) })
 }
 
 func (c *codeGenerateCommand) matrix(log zerolog.Logger) (ldpc.Matrix, error) {

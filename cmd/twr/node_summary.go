@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"os"
 
 	"twrelay/internal/outfile"
@@ -45,27 +46,15 @@ func checkSummaryPath(path string, policy outfile.Policy) error {
 	if path == "" {
 		return nil
 	}
-	file, err := outfile.Create(path, policy)
-	if err == nil {
-		file.Discard()
-	}
-	return err
+	return outfile.Probe(path, policy)
 }
 
 func (s nodeSummary) write(path string, policy outfile.Policy) error {
 	if path == "" {
 		return nil
 	}
-	file, err := outfile.Create(path, policy)
-	if err != nil {
-		return err
-	}
-	defer file.Discard()
 	s.Version = summaryVersion
-	if err := json.NewEncoder(file).Encode(s); err != nil {
-		return err
-	}
-	return file.Commit()
+	return outfile.Write(path, policy, func(w io.Writer) error { return json.NewEncoder(w).Encode(s) })
 }
 
 func readSummary(path string) (s nodeSummary, err error) {

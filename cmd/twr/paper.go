@@ -54,7 +54,7 @@ func (c *paperCommand) Run(ctx context.Context, logs *logFlags) error {
 		return err
 	}
 	for _, file := range paper.Files() {
-		if err := checkWritable(filepath.Join(c.Out, file.Name), policy); err != nil {
+		if err := outfile.Probe(filepath.Join(c.Out, file.Name), policy); err != nil {
 			return err
 		}
 	}
@@ -69,7 +69,7 @@ func (c *paperCommand) Run(ctx context.Context, logs *logFlags) error {
 		return err
 	}
 	for _, file := range paper.Files() {
-		err := writeWhole(filepath.Join(c.Out, file.Name), policy, func(w io.Writer) error { return file.Write(reproduction, w) })
+		err := outfile.Write(filepath.Join(c.Out, file.Name), policy, func(w io.Writer) error { return file.Write(reproduction, w) })
 		if err != nil {
 			return err
 		}

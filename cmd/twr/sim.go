@@ -145,15 +145,7 @@ func (c *simCommand) checkPlot() error {
 	if _, err := figure.FormatOf(c.Plot); err != nil {
 		return usageError{err}
 	}
-	return checkWritable(c.Plot, c.plotPolicy())
-}
-
-func checkWritable(path string, policy outfile.Policy) error {
-	file, err := outfile.Create(path, policy)
-	if err == nil {
-		file.Discard()
-	}
-	return err
+	return outfile.Probe(c.Plot, c.plotPolicy())
 }
 
 func (c *simCommand) report(results *sim.Results) error {
@@ -173,20 +165,7 @@ func (c *simCommand) report(results *sim.Results) error {
 	if err != nil {
 		return err
 	}
-	return writeWhole(c.Plot, c.plotPolicy(), func(w io.Writer) error {
+	return outfile.Write(c.Plot, c.plotPolicy(), func(w io.Writer) error {
 		return figure.ErrorRates(metric, figure.Run{Results: results}).Write(w, format)
 	})
-}
-
-// writeWhole makes a file that appears under its name only if write succeeds.
-func writeWhole(path string, policy outfile.Policy, write func(io.Writer) error) error {
-	file, err := outfile.Create(path, policy)
-	if err != nil {
-		return err
-	}
-	defer file.Discard()
-	if err := write(file); err != nil {
-		return err
-	}
-	return file.Commit()
 }

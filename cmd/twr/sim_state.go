@@ -56,7 +56,7 @@ func (s *simState) save() error {
 	if s.path == "" {
 		return nil
 	}
-	err := writeWhole(s.path, outfile.Policy{Force: true}, s.simulation.Checkpoint().WriteJSON)
+	err := outfile.Write(s.path, outfile.Policy{Force: true}, s.simulation.Checkpoint().WriteJSON)
 	s.saved = time.Now()
 	return err
 }

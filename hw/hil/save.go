@@ -37,11 +37,9 @@ func PrepareFolder(dir string, force bool) error {
 		return err
 	}
 	for _, name := range []string{JSONFile, HTMLFile} {
-		file, err := outfile.Create(filepath.Join(dir, name), outfile.Policy{Force: force})
-		if err != nil {
+		if err := outfile.Probe(filepath.Join(dir, name), outfile.Policy{Force: force}); err != nil {
 			return err
 		}
-		file.Discard()
 	}
 	return nil
 }
@@ -63,7 +61,8 @@ func (r *Report) Save(dir string, force bool) error {
 			step.IQFiles = append(step.IQFiles, name)
 		}
 	}
-	err := writeFile(filepath.Join(dir, JSONFile), force, func(w io.Writer) error {
+	policy := outfile.Policy{Force: force}
+	err := outfile.Write(filepath.Join(dir, JSONFile), policy, func(w io.Writer) error {
 		encoder := json.NewEncoder(w)
 		encoder.SetIndent("", "  ")
 		return encoder.Encode(r)
@@ -71,7 +70,7 @@ func (r *Report) Save(dir string, force bool) error {
 	if err != nil {
 		return err
 	}
-	return writeFile(filepath.Join(dir, HTMLFile), force, func(w io.Writer) error { return page.Execute(w, r) })
+	return outfile.Write(filepath.Join(dir, HTMLFile), policy, func(w io.Writer) error { return page.Execute(w, r) })
 }
 
 func (c capture) save(path string, force bool) error {
@@ -84,18 +83,6 @@ func (c capture) save(path string, force bool) error {
 		return err
 	}
 	return w.Commit()
-}
-
-func writeFile(path string, force bool, write func(io.Writer) error) error {
-	file, err := outfile.Create(path, outfile.Policy{Force: force})
-	if err != nil {
-		return err
-	}
-	defer file.Discard()
-	if err := write(file); err != nil {
-		return err
-	}
-	return file.Commit()
 }
 
 // number shows about three digits, and all of a round number.

@@ -5,10 +5,12 @@ package outfile
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 // Stream is the name of standard input and of standard output.
@@ -99,11 +101,42 @@ func Create(path string, policy Policy) (*File, error) {
 		path = target
 	}
 	draft := filepath.Join(filepath.Dir(path), fmt.Sprintf(".twr-%016x.unfinished", rand.Uint64()))
-	file, err := os.OpenFile(draft, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	file, err := os.OpenFile(draft, os.O_RDWR|os.O_CREATE|os.O_EXCL, Mode(path))
 	if err != nil {
 		return nil, fmt.Errorf("cannot create %s: %w", path, errors.Unwrap(err))
 	}
 	return &File{File: file, policy: policy, path: path, draft: draft}, nil
+}
+
+// Probe reports why [Create] would fail, so that a long job can be refused before it starts.
+func Probe(path string, policy Policy) error {
+	file, err := Create(path, policy)
+	if err == nil {
+		file.Discard()
+	}
+	return err
+}
+
+// Write makes a file that appears under its name only if write succeeds.
+func Write(path string, policy Policy, write func(io.Writer) error) error {
+	file, err := Create(path, policy)
+	if err != nil {
+		return err
+	}
+	defer file.Discard()
+	if err := write(file); err != nil {
+		return err
+	}
+	return file.Commit()
+}
+
+// Mode returns the permissions to create a file with that will take the name
+// path. They are no wider, for other users, than those of the file it replaces.
+func Mode(path string) fs.FileMode {
+	if info, err := os.Stat(path); err == nil {
+		return info.Mode().Perm()&0o666 | 0o600
+	}
+	return 0o666
 }
 
 // Seekable reports whether what has been written can still be changed.
@@ -121,7 +154,7 @@ func (f *File) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// Commit closes the file and gives it its name.
+// Commit closes the file and gives it its name, once its content is on the disk.
 func (f *File) Commit() error { return f.CommitBeside("") }
 
 // CommitBeside is Commit with a suffix added to the name.
@@ -130,7 +163,7 @@ func (f *File) CommitBeside(suffix string) error {
 	if f.File == os.Stdout {
 		return nil
 	}
-	if err := f.Close(); err != nil || !f.Seekable() {
+	if err := errors.Join(f.store(), f.Close()); err != nil || !f.Seekable() {
 		return err
 	}
 	// Something may have taken the name since Create.
@@ -138,6 +171,18 @@ func (f *File) CommitBeside(suffix string) error {
 		return err
 	}
 	return os.Rename(f.draft, path)
+}
+
+// store flushes a draft, or a crash could leave an empty file in place of the old one.
+func (f *File) store() error {
+	if !f.Seekable() {
+		return nil
+	}
+	err := f.Sync()
+	if err == nil || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EINVAL) {
+		return nil // not every file system can
+	}
+	return fmt.Errorf("cannot store %s: %w", f.path, errors.Unwrap(err))
 }
 
 // Discard removes the file unless it was committed.

@@ -1,6 +1,7 @@
 package outfile
 
 import (
+	"errors"
 	"io"
 	"maps"
 	"os"
@@ -113,5 +114,34 @@ func TestAPipeIsWrittenDirectly(t *testing.T) {
 	check(t, begin(t, "pipe", Policy{}).Commit())
 	if got, err := io.ReadAll(reader); string(got) != "new" || err != nil {
 		t.Errorf("got %q, %v from the pipe", got, err)
+	}
+}
+
+func TestWriteLeavesAWholeFileOrNone(t *testing.T) {
+	inFolder(t, nil)
+	for name, want := range map[string]error{"whole": nil, "broken": io.ErrShortWrite} {
+		got := Write(name, Policy{}, func(w io.Writer) error {
+			_, err := io.WriteString(w, "new")
+			return errors.Join(err, want)
+		})
+		if !errors.Is(got, want) {
+			t.Errorf("%s: got error %v, want %v", name, got, want)
+		}
+	}
+	check(t, Probe("probed", Policy{}))
+	if Probe("whole", Policy{}) == nil {
+		t.Error("Probe accepted a name that is taken")
+	}
+	expectFolder(t, map[string]string{"whole": "new"})
+}
+
+func TestReplacingAPrivateFileKeepsItPrivate(t *testing.T) {
+	inFolder(t, nil)
+	check(t, os.WriteFile("private", nil, 0o600))
+	check(t, begin(t, "private", Policy{}).Commit())
+	info, err := os.Stat("private")
+	check(t, err)
+	if got := info.Mode().Perm(); got != 0o600 {
+		t.Errorf("got mode %v, want %v", got, os.FileMode(0o600))
 	}
 }
