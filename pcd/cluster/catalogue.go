@@ -10,7 +10,8 @@ import (
 )
 
 // Catalogue holds the two-stage mappings of one field, designed for every
-// singular ratio. The caller must not change it.
+// singular ratio. Hard mapping 0 is XOR; if no ratio asks for it, it has the last
+// soft mapping, of ratio 0, to itself. The caller must not change it.
 type Catalogue struct {
 	Hard []Mapping
 	Soft []SoftMapping
@@ -49,6 +50,17 @@ func design(q int) *Catalogue {
 	ratios := SingularRatios(q)
 	hard, hardOf := mergeMappings(q, ratios)
 	c := &Catalogue{Hard: hard, steps: differences(q)}
+	for i, ratio := range ratios {
+		c.Soft = append(c.Soft, SoftMapping{Mapping: Split(hard[hardOf[i]], ratio), Ratio: ratio, Hard: hardOf[i]})
+	}
+	// Where one source is much the weaker, all mappings tie. XOR must then win,
+	// because it keeps the code's checks whole.
+	if xor := XOR(q); !hard[0].Equal(xor) {
+		for i := range c.Soft {
+			c.Soft[i].Hard++
+		}
+		c.Hard, c.Soft = slices.Insert(hard, 0, xor), append(c.Soft, SoftMapping{Mapping: xor})
+	}
 	var stepOf []int
 	for _, d := range Superposed(q, 1, -1) {
 		stepOf = append(stepOf, indexOf(c.steps, d))
@@ -64,13 +76,11 @@ func design(q int) *Catalogue {
 		}
 		return crossed
 	}
-	for _, m := range hard {
+	for _, m := range c.Hard {
 		c.hardCrosses = append(c.hardCrosses, crosses(m))
 	}
-	for i, ratio := range ratios {
-		soft := Split(hard[hardOf[i]], ratio)
-		c.Soft = append(c.Soft, SoftMapping{Mapping: soft, Ratio: ratio, Hard: hardOf[i]})
-		c.softCrosses = append(c.softCrosses, crosses(soft))
+	for _, soft := range c.Soft {
+		c.softCrosses = append(c.softCrosses, crosses(soft.Mapping))
 	}
 	return c
 }

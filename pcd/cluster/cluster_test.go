@@ -61,10 +61,13 @@ func TestBinaryDesignIsThePapersToy(t *testing.T) {
 func TestCataloguesAreLawfulAndBestAtEverySingularRatio(t *testing.T) {
 	for q, ratios := range map[int]int{2: 2, 4: 12, 8: 104, 16: 388} {
 		c := must(Design(q))
-		if len(c.Soft) != ratios {
-			t.Errorf("q = %d: got %d singular ratios, want %d", q, len(c.Soft), ratios)
+		if got := len(SingularRatios(q)); got != ratios {
+			t.Errorf("q = %d: got %d singular ratios, want %d", q, got, ratios)
 		}
-		for i, soft := range c.Soft {
+		if hard, soft := c.Select(1, 0.02); !c.Hard[hard].Equal(XOR(q)) || c.Soft[soft].Hard != hard {
+			t.Errorf("q = %d: mapping %d wins a tie over XOR", q, hard)
+		}
+		for i, soft := range c.Soft[:ratios] {
 			hard := c.Hard[soft.Hard]
 			if _, err := New(q, hard.labels); err != nil || !soft.Refines(hard) {
 				t.Fatalf("q = %d, ratio %v: not refined, or %v", q, soft.Ratio, err)

@@ -124,7 +124,7 @@ func (d *Decoder) run(word []uint8, likelihoods []float64, soft, hard []uint8, o
 	d.load(likelihoods, soft, hard)
 	for ; ; r.Iterations++ {
 		sure := d.decide(word) < provenDoubt
-		if (sure || options.PaperStopRule && r.Iterations > 0) && d.fitsTables(word) {
+		if (sure || options.PaperStopRule) && d.fitsTables(word) {
 			r.Proven = sure
 			return r
 		}
