@@ -18,7 +18,7 @@ const paperFullEffort = 5
 
 type paperCommand struct {
 	Out     string   `default:"paper" placeholder:"DIR" help:"Folder for the figures and tables (default: paper)."`
-	Quick   bool     `xor:"effort" help:"Use a fifth of the frames: about a minute on two cores."`
+	Quick   bool     `xor:"effort" help:"Use a fifth of the frames: about a minute of processor time."`
 	Effort  *float64 `xor:"effort" placeholder:"X" help:"Use this multiple of the frames of --quick (default 5)."`
 	Code    string   `default:"default" placeholder:"NAME|FILE" help:"The code. The paper's is MacKay's 252.252.3.252, whose alist can be given here."`
 	Seed    uint64   `default:"1" help:"Seed of the data, the gains and the noise."`

@@ -75,6 +75,8 @@ func errorRatePanel(metric Metric, channel sim.Channel, runs []Run) *plot.Plot {
 		addBound(p, runs[0].Results.Settings, channel)
 	}
 	p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
+	// A centred label on a logarithmic axis makes the library pad above it.
+	p.Y.Label.Position = draw.PosTop
 	p.X.Tick.Marker = plot.TickerFunc(roundTicks)
 	p.Y.Min, p.Y.Max = math.Pow(10, math.Floor(math.Log10(min(p.Y.Min, 0.1)))), 1
 	return p
@@ -98,6 +100,9 @@ func addCurves(p *plot.Plot, metric Metric, channel sim.Channel, run Run, runInd
 		curves[key] = append(curves[key], row)
 		p.X.Min, p.X.Max = min(p.X.Min, row.EsN0DB), max(p.X.Max, row.EsN0DB)
 	}
+	slices.SortFunc(keys, func(a, b curveKey) int {
+		return cmp.Or(slices.Index(pcd.Schemes(), a.scheme)-slices.Index(pcd.Schemes(), b.scheme), a.iterations-b.iterations)
+	})
 	for _, key := range keys {
 		name, others := key.scheme.String()+run.Suffix, limits[key.scheme]
 		if len(others) > 1 {

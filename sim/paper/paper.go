@@ -20,7 +20,7 @@ type Config struct {
 	// Codes must be over GF(4).
 	Codes ldpc.Pair
 	// Effort multiplies the frames and errors of every point. At 1, the whole
-	// takes about a minute on two cores.
+	// takes about a minute of processor time.
 	Effort  float64
 	Seed    uint64
 	Workers int
