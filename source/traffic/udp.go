@@ -76,7 +76,7 @@ func openUDP(config UDPConfig) (port *udpPort, err error) {
 		if local.IP.IsLoopback() && config.To != "" && !port.destination.Addr().IsLoopback() && !port.destination.Addr().IsUnspecified() {
 			return nil, fmt.Errorf("a socket on %v cannot send to %v: listen on an address that reaches it", local, port.destination)
 		}
-		if config.To != "" && unmapped(local.AddrPort()) == port.destination {
+		if config.To != "" && reaches(port.destination, unmapped(local.AddrPort())) {
 			return nil, fmt.Errorf("it would send to itself at %v", local)
 		}
 	} else if port.destination.Addr().IsLoopback() {
@@ -84,6 +84,13 @@ func openUDP(config UDPConfig) (port *udpPort, err error) {
 	}
 	port.UDPConn, err = net.ListenUDP("udp", local)
 	return port, err
+}
+
+// reaches reports whether what is sent to destination is sure to arrive at local.
+func reaches(destination, local netip.AddrPort) bool {
+	to, at := destination.Addr(), local.Addr()
+	return destination.Port() == local.Port() &&
+		(to == at || at.IsUnspecified() && to.IsLoopback() || to.IsUnspecified() && (at.IsLoopback() || at.IsUnspecified()))
 }
 
 func resolveUDP(address string) (*net.UDPAddr, error) {

@@ -105,3 +105,13 @@ func TestUDPRefusesBadAddresses(t *testing.T) {
 		}
 	}
 }
+
+func TestUDPRefusesItsOwnPortUnderAnotherName(t *testing.T) {
+	taken := newApplication(t).LocalAddr().String()
+	everywhere := strings.Replace(taken, "127.0.0.1", "0.0.0.0", 1)
+	for _, udp := range []UDPConfig{{Listen: everywhere, To: taken}, {Listen: taken, To: everywhere}} {
+		if _, err := NewUDP(Config{BlockBytes: shortBlock}, udp); err == nil || !strings.Contains(err.Error(), "to itself") {
+			t.Errorf("%+v: got %v, want a refusal to send to itself", udp, err)
+		}
+	}
+}
