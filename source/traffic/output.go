@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"twrelay/internal/outfile"
 )
 
 const (
@@ -72,7 +74,7 @@ func FileOutput(path string, overwrite bool) (*Output, error) {
 		}
 		name, flags, o.whole = path, os.O_RDONLY, true
 	}
-	file, err := os.OpenFile(name, flags, 0o666)
+	file, err := os.OpenFile(name, flags, outfile.Mode(path))
 	if err != nil {
 		return nil, fmt.Errorf("opening the output: %w", err)
 	}

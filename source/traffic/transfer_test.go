@@ -171,6 +171,18 @@ func TestOutputMayBeALinkToAnEmptyFile(t *testing.T) {
 	wantFile(t, target, x.messages[0])
 }
 
+func TestAPrivateOutputStaysPrivate(t *testing.T) {
+	x := newExchange(t, 3, 0, 1000, 1000)
+	if err := os.WriteFile(x.path(1), nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	x.start(0, 1)
+	x.succeed()
+	if got := must(os.Stat(x.path(1))).Mode().Perm(); got != 0o600 {
+		t.Errorf("got mode %v, want %v", got, fs.FileMode(0o600))
+	}
+}
+
 func TestWholeOutputSurvivesAPeerWithAnotherMessage(t *testing.T) {
 	first := randomBytes(1, 1000)
 	for want, second := range map[string][]byte{"differs": randomBytes(3, 1000), "already received whole": randomBytes(1, 2000)} {
