@@ -35,6 +35,7 @@ func TestBadSettingsAreRefusedBeforeTheLibraryIsLoaded(t *testing.T) {
 		{"receive frequency of NaN", func(s *Settings) { s.RxHz = math.NaN() }},
 		{"no serial number", func(s *Settings) { s.RxSerial, s.TxSerial = "", "" }},
 		{"not a serial number", func(s *Settings) { s.TxSerial = "0xa1" }},
+		{"a0 and 00A0 end alike", func(s *Settings) { s.TxSerial = "00A0" }},
 		{"link rate of 25", func(s *Settings) { s.LinkRateHz = 25e6 }},
 		{"filter of 2.5 MHz", func(s *Settings) { s.FilterHz = 2.5e6 }},
 		{"back-off of -1", func(s *Settings) { s.BackoffDB = -1 }},

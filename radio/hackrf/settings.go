@@ -73,6 +73,9 @@ func (s Settings) Validate() error {
 	switch {
 	case s.RxSerial == "" && s.TxSerial == "":
 		return errors.New("no serial number is given: `twr radios` lists them")
+	case overlap(s.RxSerial, s.TxSerial):
+		return fmt.Errorf("the serial numbers %s and %s end alike: give more digits for two radios, or the same digits for one",
+			s.RxSerial, s.TxSerial)
 	case err != nil:
 		return err
 	case s.FilterHz != 0 && !(s.FilterHz >= plan.BandwidthHz() && s.FilterHz <= filtersHz[len(filtersHz)-1]):
@@ -96,6 +99,12 @@ func (s Settings) Validate() error {
 		return errors.New("nothing is transmitted without an explicit frequency and transmit gain")
 	}
 	return cmp.Or(checkSerial(s.TxSerial), checkFrequency("transmit", s.TxHz, plan), checkTxGain(*s.TxGainDB))
+}
+
+// overlap reports two different suffixes of which the shorter names the longer's radio too.
+func overlap(a, b string) bool {
+	a, b = strings.ToLower(a), strings.ToLower(b)
+	return a != "" && b != "" && a != b && (strings.HasSuffix(a, b) || strings.HasSuffix(b, a))
 }
 
 func checkSerial(serial string) error {
