@@ -136,7 +136,7 @@ func (s *Stats) add(f *report.Frame) {
 		if block.Proven {
 			s.Proven++
 		}
-		if f.Sources[frame.A].Payload && f.Sources[frame.B].Payload {
+		if f.Collided() {
 			s.Mappings[block.Mapping]++
 		}
 	}

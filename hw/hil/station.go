@@ -19,12 +19,8 @@ import (
 	"twrelay/radio/hackrf"
 )
 
-const (
-	// maxBackoffDB is how far the driver lowers samples once the gain has run out.
-	maxBackoffDB = 20
-	// In a band over maxWidening times the link's, the two tones would merge.
-	maxWidening = 8
-)
+// In a band over maxWidening times the link's, the two tones would merge.
+const maxWidening = 8
 
 var errSpanOver = errors.New("the job's time is up")
 
@@ -124,7 +120,7 @@ func (s *localStation) open(j job) (*jobRadio, error) {
 	settings.RxGainDB = cmp.Or(settings.RxGainDB, j.HoldGainDB)
 	gainDB := *settings.TxGainDB - j.CutDB
 	settings.TxGainDB = new(max(gainDB, 0))
-	settings.BackoffDB = min(settings.BackoffDB+float64(max(-gainDB, 0)), maxBackoffDB)
+	settings.BackoffDB = min(settings.BackoffDB+float64(max(-gainDB, 0)), hackrf.MaxBackoffDB)
 	plan, err := frontend.NewPlan(settings.LinkRateHz, settings.RadioRateHz)
 	if err == nil && j.Wide && j.Kind == listen {
 		r.rateHz = min(plan.RadioRateHz(), maxWidening*r.rateHz)

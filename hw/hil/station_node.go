@@ -106,7 +106,7 @@ func (w *nodeWatch) note(slot *report.Frame) bool {
 			w.figures.Heard[role]++
 		}
 	}
-	if !slot.Sources[frame.A].Payload || !slot.Sources[frame.B].Payload || len(slot.Blocks) == 0 {
+	if !slot.Collided() || len(slot.Blocks) == 0 {
 		return false
 	}
 	if w.figures.Collisions++; w.satisfied() {

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"twrelay/phy/frame"
+	"twrelay/radio/hackrf"
 	"twrelay/sim"
 )
 
@@ -34,7 +35,7 @@ func (c *check) gainSweep(ctx context.Context, step *Step) error {
 	relay := c.exchange[frame.Relay].Node
 	cutDB, esN0DB, excessDB, roomDB := 0, slices.Min(meanEsN0DB(relay.Arrivals)), c.excessDB(), math.MaxInt
 	for _, role := range sources {
-		roomDB = min(roomDB, int(c.exchange[role].Node.TxGainDB)+maxBackoffDB-excessDB[role])
+		roomDB = min(roomDB, int(c.exchange[role].Node.TxGainDB)+hackrf.MaxBackoffDB-excessDB[role])
 	}
 	for _, targetDB := range sweepTargetsDB {
 		nextDB := min(cutDB+int(math.Round(esN0DB-targetDB)), roomDB)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"twrelay/internal/frontend"
 	"twrelay/phy/frame"
 	"twrelay/radio/hackrf"
 )
@@ -73,9 +74,9 @@ func (n *Node) keys() map[string]key {
 		"rx_amp":        {HackRF, boolean(&h.RxAmp)},
 		"antenna_power": {HackRF, boolean(&h.AntennaPower)},
 		"clock_out":     {HackRF, boolean(&h.ClockOut)},
-		"radio_rate":    {HackRF, hertz(8e6, 20e6, &h.RadioRateHz)},
+		"radio_rate":    {HackRF, hertz(frontend.MinRadioRateHz, frontend.MaxRadioRateHz, &h.RadioRateHz)},
 		"filter":        {HackRF, hertz(1.75e6, 28e6, &h.FilterHz)},
-		"backoff":       {HackRF, decibels(0, 20, &h.BackoffDB)},
+		"backoff":       {HackRF, decibels(0, hackrf.MaxBackoffDB, &h.BackoffDB)},
 		"transfer_time": {HackRF, duration(time.Millisecond, 16*time.Millisecond, &h.TransferTime)},
 		"loss":          {HackRF, decibels(1, 150, &n.LossDB)},
 		"hil_address":   {HackRF, hostAndPort(&n.HILAddress)},

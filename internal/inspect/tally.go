@@ -108,7 +108,7 @@ func (t *tally) observe(f *report.Frame) {
 		blocks = &t.downlink
 	} else {
 		t.observeSources(f)
-		if f.Sources[frame.A].Payload && f.Sources[frame.B].Payload {
+		if f.Collided() {
 			kind.transmitters = 2
 		}
 	}

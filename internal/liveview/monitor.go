@@ -88,7 +88,7 @@ func (m *Monitor) Observe(f *report.Frame) {
 	if len(f.Blocks) == 0 {
 		return
 	}
-	if m.node.Role == frame.Relay && collided(f) {
+	if m.node.Role == frame.Relay && f.Collided() {
 		m.trail.blocks[m.trail.count%trailFrames] = f.Blocks[0]
 		m.trail.count++
 	}

@@ -99,7 +99,7 @@ func (t *totals) add(role frame.Role, f *report.Frame) {
 		if role == frame.Relay && !block.Proven || role != frame.Relay && !block.Delivered {
 			t.Bad++
 		}
-		if collided(f) && block.Mapping >= 0 && block.Mapping < len(t.Mappings) {
+		if f.Collided() && block.Mapping >= 0 && block.Mapping < len(t.Mappings) {
 			t.Mappings[block.Mapping]++
 		}
 	}
@@ -122,7 +122,5 @@ func (t *signalTotals) add(s *report.Signal) {
 		t.CarrierHz += s.CarrierHz
 	}
 }
-
-func collided(f *report.Frame) bool { return f.Sources[frame.A].Payload && f.Sources[frame.B].Payload }
 
 func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat32 }

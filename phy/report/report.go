@@ -75,6 +75,9 @@ type Frame struct {
 	Clusters []uint8
 }
 
+// Collided reports whether both sources' payloads were in the slot.
+func (f *Frame) Collided() bool { return f.Sources[0].Payload && f.Sources[1].Payload }
+
 // Observer is called once a slot, in order, on the node's hot path. It must
 // not block.
 type Observer func(*Frame)

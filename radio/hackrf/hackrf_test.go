@@ -71,7 +71,7 @@ func TestEachSampleLeavesAtItsCountOrIsReportedLate(t *testing.T) {
 		const unit, queue = 30, 500
 		plan := frontend.Plan{LinkRateHz: 8e6, Factor: 1}
 		r := &Radio{txDevice: new(device), tx: &transmitter{
-			info: radio.TxInfo{QueueSamples: queue}, transferBytes: 128, ring: newRing(queue, 1),
+			info: radio.TxInfo{QueueSamples: queue}, transferBytes: 128, ring: newSampleRing(queue, 1),
 			up: frontend.NewUp(plan, 0), scratch: make([]int8, 4*unit),
 		}}
 		var sent, want []int8

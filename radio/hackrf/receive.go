@@ -28,7 +28,7 @@ type receiver struct {
 	idle    *time.Timer
 
 	mu   sync.Mutex
-	ring ring
+	ring sampleRing
 	// next is the count of the first unread sample, and end the byte position
 	// after the last one queued. Transfers need not hold whole samples of the link.
 	next, end int64
@@ -47,7 +47,7 @@ func newReceiver(s Settings, plan frontend.Plan) *receiver {
 		down:    frontend.NewDown(plan),
 		scratch: make([]int8, readBytes),
 		idle:    time.NewTimer(idleTime),
-		ring:    newRing(int64(rxBacklogTime.Seconds()*plan.LinkRateHz), plan.Factor),
+		ring:    newSampleRing(int64(rxBacklogTime.Seconds()*plan.LinkRateHz), plan.Factor),
 	}
 	if s.RxGainDB != nil {
 		rx.gainDB = *s.RxGainDB
@@ -72,11 +72,11 @@ func (r *Radio) received(samples []int8) {
 		poke(r.rxDevice.attention)
 	}
 	// A node this far behind is better off with fresh samples than with a standing delay.
-	if rx.end+int64(len(samples))-rx.ring.position(rx.next) > int64(len(rx.ring.bytes)) {
+	if rx.end+int64(len(samples))-rx.ring.position(rx.next) > int64(len(rx.ring.Ring)) {
 		backlog := rx.unread()
 		rx.next, rx.dropped = rx.next+backlog, rx.dropped+backlog
 	}
-	rx.ring.put(samples, rx.end)
+	rx.ring.Put(samples, rx.end)
 	rx.end += int64(len(samples))
 	rx.mu.Unlock()
 
@@ -102,7 +102,7 @@ func (rx *receiver) take(dst []complex64) (at int64, n int) {
 	rx.mu.Lock()
 	at, n = rx.next, min(len(dst), int(rx.unread()), len(rx.scratch)/rx.ring.stride)
 	raw := rx.scratch[:n*rx.ring.stride]
-	rx.ring.get(raw, rx.ring.position(at))
+	rx.ring.Get(raw, rx.ring.position(at))
 	rx.next += int64(n)
 	rx.mu.Unlock()
 	if n > 0 {

@@ -23,10 +23,10 @@ const (
 	serialDigits   = 32
 )
 
-const (
-	defaultTransferTime = 4 * time.Millisecond
-	maxBackoffDB        = 20
-)
+// MaxBackoffDB is the most by which the driver lowers the samples.
+const MaxBackoffDB = 20
+
+const defaultTransferTime = 4 * time.Millisecond
 
 var filtersHz = [...]float64{1.75e6, 2.5e6, 3.5e6, 5e6, 5.5e6, 6e6, 7e6, 8e6, 9e6, 10e6, 12e6, 14e6, 15e6, 20e6, 24e6, 28e6}
 
@@ -81,8 +81,8 @@ func (s Settings) Validate() error {
 	case s.FilterHz != 0 && !(s.FilterHz >= plan.BandwidthHz() && s.FilterHz <= filtersHz[len(filtersHz)-1]):
 		return fmt.Errorf("a filter of %g MHz is outside the %g MHz that the link needs to the radio's 28 MHz",
 			s.FilterHz/1e6, plan.BandwidthHz()/1e6)
-	case !(s.BackoffDB >= 0 && s.BackoffDB <= maxBackoffDB):
-		return fmt.Errorf("a back-off of %g dB is outside 0 to %d dB", s.BackoffDB, maxBackoffDB)
+	case !(s.BackoffDB >= 0 && s.BackoffDB <= MaxBackoffDB):
+		return fmt.Errorf("a back-off of %g dB is outside 0 to %d dB", s.BackoffDB, MaxBackoffDB)
 	case s.TransferTime != 0 && (s.TransferTime < time.Millisecond || s.TransferTime > 16*time.Millisecond):
 		return fmt.Errorf("a transfer time of %v is outside 1 to 16 ms", s.TransferTime)
 	}

@@ -38,7 +38,7 @@ type transmitter struct {
 	gainDB  atomic.Int32
 
 	mu   sync.Mutex
-	ring ring
+	ring sampleRing
 	// earliest counts the samples given to libhackrf, and end those queued.
 	earliest atomic.Int64
 	end      int64
@@ -57,7 +57,7 @@ func newTransmitter(s Settings, plan frontend.Plan) *transmitter {
 		transferBytes: transferSamples * stride,
 		up:            frontend.NewUp(plan, s.BackoffDB),
 	}
-	tx.ring = newRing(tx.info.QueueSamples+int64(tx.up.TailSamples()), plan.Factor)
+	tx.ring = newSampleRing(tx.info.QueueSamples+int64(tx.up.TailSamples()), plan.Factor)
 	tx.scratch = make([]int8, writeBytes+tx.up.TailSamples()*stride)
 	if s.TxGainDB != nil {
 		tx.gainDB.Store(int32(*s.TxGainDB))
@@ -73,7 +73,7 @@ func (tx *transmitter) fill(dst []int8) bool {
 	if tx.draining && at >= tx.end {
 		return false
 	}
-	tx.ring.get(dst, tx.ring.position(at))
+	tx.ring.Get(dst, tx.ring.position(at))
 	tx.advance(len(dst) / tx.ring.stride)
 	return true
 }
@@ -88,7 +88,7 @@ func (tx *transmitter) discard(bytes int) {
 }
 
 func (tx *transmitter) advance(samples int) {
-	tx.ring.erase(tx.ring.position(tx.earliest.Load()), samples*tx.ring.stride)
+	tx.ring.Clear(tx.ring.position(tx.earliest.Load()), samples*tx.ring.stride)
 	tx.earliest.Add(int64(samples))
 }
 
@@ -96,7 +96,7 @@ func (tx *transmitter) advance(samples int) {
 func (tx *transmitter) forget() {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	clear(tx.ring.bytes)
+	clear(tx.ring.Ring)
 }
 
 func (tx *transmitter) setDraining(draining bool) {
@@ -113,7 +113,7 @@ func (tx *transmitter) queue(src []complex64, at int64) (late int64) {
 	defer tx.mu.Unlock()
 	late = min(max(tx.earliest.Load()-at, 0), int64(len(src)))
 	if late < int64(len(src)) {
-		tx.ring.put(raw[tx.ring.position(late):], tx.ring.position(at+late))
+		tx.ring.Put(raw[tx.ring.position(late):], tx.ring.position(at+late))
 		tx.end = at + int64(len(raw)/tx.ring.stride)
 	}
 	return late

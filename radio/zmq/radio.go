@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"twrelay/internal/ring"
 	"twrelay/radio"
 )
 
@@ -36,14 +37,14 @@ type Radio struct {
 	failed error
 	events radio.Events
 	// rx holds the counts from read up to arrived.
-	rx            ring
+	rx            ring.Ring[complex64]
 	read, arrived int64
 	lastProgress  time.Time
 	unplugged     bool
 	// invented counts the silent samples made up since lastProgress.
 	invented int64
 	// tx holds the counts from sent on. Those before earliest are due to go out.
-	tx                      ring
+	tx                      ring.Ring[complex64]
 	sent, earliest, written int64
 	txConnected             bool
 }
@@ -77,8 +78,8 @@ func Open(config Config) (*Radio, error) {
 	r := &Radio{
 		config: config, txInfo: info, cancel: cancel, poll: time.NewTimer(pollInterval),
 		readable: newSignal(), rxSpace: newSignal(), sendable: newSignal(),
-		rx: make(ring, config.LatencySamples+spareSamples),
-		tx: make(ring, config.LatencySamples+spareSamples+info.QueueSamples),
+		rx: make([]complex64, config.LatencySamples+spareSamples),
+		tx: make([]complex64, config.LatencySamples+spareSamples+info.QueueSamples),
 	}
 	r.workers.Go(func() { r.receiveLoop(ctx, sink) })
 	r.workers.Go(func() { r.transmitLoop(ctx, listener) })
@@ -150,9 +151,9 @@ func (r *Radio) inventSilence(most int) int64 {
 	}
 	r.dropBacklog(0)
 	r.invented += n
-	r.rx.silence(r.read, int(n))
+	r.rx.Clear(r.read, int(n))
 	r.arrived = r.read + n
-	r.tx.silence(r.sent, int(n))
+	r.tx.Clear(r.sent, int(n))
 	r.sent += n
 	return n
 }
@@ -169,7 +170,7 @@ func (r *Radio) take(dst []complex64) radio.Chunk {
 	}
 	chunk := radio.Chunk{At: r.read, Len: len(dst), Events: r.events}
 	r.events = 0
-	r.rx.get(dst, r.read)
+	r.rx.Get(dst, r.read)
 	r.read += int64(len(dst))
 	if r.config.Clock == NoClock {
 		r.earliest = r.read
@@ -205,7 +206,7 @@ func (r *Radio) Write(src []complex64, at int64) error {
 		r.events |= radio.Late
 	}
 	if first < end {
-		r.tx.put(src[first-at:end-at], first)
+		r.tx.Put(src[first-at:end-at], first)
 	}
 	return nil
 }

@@ -110,7 +110,7 @@ func (r *Radio) arrive(ctx context.Context, samples []complex64) error {
 			return err
 		}
 	}
-	r.rx.put(samples, r.arrived)
+	r.rx.Put(samples, r.arrived)
 	r.arrived, r.lastProgress, r.invented = r.arrived+n, time.Now(), 0
 	if r.unplugged {
 		r.unplugged = false

@@ -134,15 +134,15 @@ func (r *Radio) setConnected(connected bool) {
 }
 
 func (r *Radio) dequeue(dst []complex64) {
-	r.tx.get(dst, r.sent)
-	r.tx.silence(r.sent, len(dst))
+	r.tx.Get(dst, r.sent)
+	r.tx.Clear(r.sent, len(dst))
 	r.sent += int64(len(dst))
 }
 
 // dropBacklog forgets overdue samples, all but the newest few.
 func (r *Radio) dropBacklog(keepSamples int64) {
 	if excess := r.earliest - r.sent - keepSamples; excess > 0 {
-		r.tx.silence(r.sent, int(excess))
+		r.tx.Clear(r.sent, int(excess))
 		r.sent += excess
 		if r.txConnected {
 			r.events |= radio.Underrun
