@@ -112,7 +112,7 @@ func newCheck(cfg Config) (*check, error) {
 		return nil, err
 	}
 	c := &check{rig: cfg.Rig, format: format, virtual: cfg.Virtual != nil}
-	c.report = &Report{Version: ReportVersion, Started: time.Now(), Settings: sharedSettings(c.rig, format)}
+	c.report = &Report{Version: reportVersion, Started: time.Now(), Settings: sharedSettings(c.rig, format)}
 	for _, role := range roles {
 		if address := c.rig.Nodes[role].HILAddress; address == "" {
 			c.stations[role] = &localStation{rig: c.rig, format: format, virtual: cfg.Virtual, log: nodeLog(cfg.Log)}

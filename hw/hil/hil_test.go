@@ -200,7 +200,7 @@ func TestSavedReports(t *testing.T) {
 	step.keep("from-a", [3]outcome{frame.Relay: {Capture: kept.capture(2e6)}})
 	sweep := Step{Name: "gain sweep"}
 	sweep.measure("", "", 0, "", unlimited)
-	report := Report{Version: ReportVersion, RigFile: markup, Steps: []Step{step, sweep}, Sweep: []SweepPoint{{EsN0DB: 12}}}
+	report := Report{Version: reportVersion, RigFile: markup, Steps: []Step{step, sweep}, Sweep: []SweepPoint{{EsN0DB: 12}}}
 	dir := filepath.Join(t.TempDir(), "new")
 	if err := report.Save(dir, false); err != nil {
 		t.Fatal(err)

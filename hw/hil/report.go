@@ -13,8 +13,8 @@ import (
 	"twrelay/phy/frame"
 )
 
-// ReportVersion is the version of the report's JSON form.
-const ReportVersion = 1
+// reportVersion is the version of the report's JSON form.
+const reportVersion = 1
 
 // Report is the result of a check.
 type Report struct {

@@ -55,7 +55,7 @@ func parse(path string, text []byte) (*Rig, error) {
 	w.parser.Reset(text)
 	w.walk()
 	if _, given := r.origins["version"]; !given && len(w.mistakes) == 0 {
-		return nil, fmt.Errorf("%s does not say its version: begin it with the line `version = %d`", path, Version)
+		return nil, fmt.Errorf("%s does not say its version: begin it with the line `version = %d`", path, fileVersion)
 	}
 	if len(w.mistakes) > 0 {
 		return nil, errors.Join(w.mistakes...)

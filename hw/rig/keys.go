@@ -110,8 +110,8 @@ func (r *Rig) set(keys map[string]key, from origin, name, value string) error {
 }
 
 func checkVersion(text string) error {
-	if text != fmt.Sprint(Version) {
-		return fmt.Errorf("this release reads rig files of version %d, not %q", Version, text)
+	if text != fmt.Sprint(fileVersion) {
+		return fmt.Errorf("this release reads rig files of version %d, not %q", fileVersion, text)
 	}
 	return nil
 }

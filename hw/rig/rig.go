@@ -15,8 +15,8 @@ import (
 	"twrelay/sync/lan"
 )
 
-// Version is the version of the rig file format.
-const Version = 1
+// fileVersion is the version of the rig file format.
+const fileVersion = 1
 
 // Rig holds the settings of all three nodes. Make one with [Default] or [Load].
 type Rig struct {

@@ -151,8 +151,8 @@ func PeakBin(power []float32) int {
 	return peak
 }
 
-// MeanRotation returns the power-weighted radians a step of x.
-func MeanRotation(x []complex64) float64 {
+// meanRotation returns the power-weighted radians a step of x.
+func meanRotation(x []complex64) float64 {
 	return cmplx.Phase(complex128(dsp.DotConj(x[1:], x[:len(x)-1])))
 }
 

@@ -226,5 +226,5 @@ func (r *HeadReader) refine(c *Channel, grid []complex64, role frame.Role) {
 	r.smooth(c.Gains, noiseVar*carriers/sentEnergy)
 	c.Power = float64(dsp.Energy(c.Gains)) / carriers
 	c.NoiseVar = max(noiseVar, c.Power*minNoiseShare)
-	c.LateSamples = -MeanRotation(r.band)*float64(l.Carriers)/(2*math.Pi) - float64(l.Prefix/2)
+	c.LateSamples = -meanRotation(r.band)*float64(l.Carriers)/(2*math.Pi) - float64(l.Prefix/2)
 }

@@ -6,8 +6,8 @@ import (
 	"net/netip"
 )
 
-// DefaultTUNQueueBytes keeps TCP busy at 2 Msps, and adds at most 0.6 s of delay.
-const DefaultTUNQueueBytes = 64 << 10
+// defaultTUNQueueBytes keeps TCP busy at 2 Msps, and adds at most 0.6 s of delay.
+const defaultTUNQueueBytes = 64 << 10
 
 // TUNConfig describes a network interface whose packets cross the link.
 type TUNConfig struct {
@@ -18,7 +18,7 @@ type TUNConfig struct {
 	// which is then brought up.
 	Address netip.Prefix
 	// QueueBytes bounds what waits for the link; beyond it packets are dropped.
-	// Zero means DefaultTUNQueueBytes.
+	// Zero means 64 KiB.
 	QueueBytes int
 }
 
@@ -35,7 +35,7 @@ func NewTUN(config Config, tun TUNConfig) (Live, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the TUN interface %q: %w", tun.Name, err)
 	}
-	return newReliable(config, serviceTUN, newBridge(port, cmp.Or(tun.QueueBytes, DefaultTUNQueueBytes))), nil
+	return newReliable(config, serviceTUN, newBridge(port, cmp.Or(tun.QueueBytes, defaultTUNQueueBytes))), nil
 }
 
 // isBareTCPAck reports an IP packet that only acknowledges TCP data. Such packets

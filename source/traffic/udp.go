@@ -10,8 +10,8 @@ import (
 	"sync"
 )
 
-// DefaultUDPQueueBytes takes a burst of several seconds at 2 Msps.
-const DefaultUDPQueueBytes = 1 << 20
+// defaultUDPQueueBytes takes a burst of several seconds at 2 Msps.
+const defaultUDPQueueBytes = 1 << 20
 
 // UDPConfig describes one end of a UDP bridge. An address is HOST:PORT, or a
 // port alone for the loopback interface. At least one must be given.
@@ -23,7 +23,7 @@ type UDPConfig struct {
 	// last sent to Listen.
 	To string
 	// QueueBytes bounds what waits for the link; beyond it datagrams are
-	// dropped. Zero means DefaultUDPQueueBytes.
+	// dropped. Zero means 1 MiB.
 	QueueBytes int
 }
 
@@ -38,8 +38,8 @@ func NewUDP(config Config, udp UDPConfig) (Live, error) {
 		return nil, fmt.Errorf("opening the UDP bridge: %w", err)
 	}
 	config.Log.Info().Stringer("address", port.LocalAddr()).Msg("bridging UDP")
-	queueBytes := cmp.Or(udp.QueueBytes, DefaultUDPQueueBytes)
-	_ = port.SetReadBuffer(max(queueBytes, DefaultUDPQueueBytes)) // the system grants what it will
+	queueBytes := cmp.Or(udp.QueueBytes, defaultUDPQueueBytes)
+	_ = port.SetReadBuffer(max(queueBytes, defaultUDPQueueBytes)) // the system grants what it will
 	return newReliable(config, serviceUDP, newBridge(port, queueBytes)), nil
 }
 

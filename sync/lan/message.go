@@ -8,8 +8,8 @@ import (
 	"twrelay/phy/frame"
 )
 
-// Version is the control channel's version, sent in every datagram.
-const Version = 1
+// version is the control channel's version, sent in every datagram.
+const version = 1
 
 // Phase is the part of a turn that the relay orders, or that a source is in.
 type Phase uint8
@@ -75,7 +75,7 @@ var (
 
 func (p *packet) appendTo(dst []byte) []byte {
 	order := binary.BigEndian
-	dst = append(append(dst, magic...), Version, p.link, byte(p.from), byte(p.to))
+	dst = append(append(dst, magic...), version, p.link, byte(p.from), byte(p.to))
 	dst = order.AppendUint64(append(dst, p.session[:]...), p.counter)
 	dst = append(append(dst, p.offer[:]...), p.echo[:]...)
 	dst = order.AppendUint32(append(dst, byte(p.Phase)), p.Turn)
@@ -100,7 +100,7 @@ func (p *packet) parse(wire []byte) error {
 	if len(wire) <= len(magic) || string(wire[:len(magic)]) != magic {
 		return errMalformed
 	}
-	if wire[len(magic)] != Version {
+	if wire[len(magic)] != version {
 		return errVersion
 	}
 	if len(wire) != packetBytes {
