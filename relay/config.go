@@ -1,14 +1,3 @@
-// Package relay is the node between the two sources. It decodes their colliding
-// frames into network-coded words and broadcasts those.
-//
-// A slot passes through three stages:
-//
-//  1. one goroutine reads samples, finds the heads and books a time to send;
-//  2. a pool of workers tracks, decodes and modulates, in any order;
-//  3. one goroutine transmits and reports, in order.
-//
-// A fixed set of jobs bounds all queues. Under overload a job's deadline cuts
-// its iterations first; when no job is free, slots are shed.
 package relay
 
 import (
@@ -90,54 +79,3 @@ func (c Config) withDefaults(rateHz float64) (Config, error) {
 }
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
-
-// Stats sums up a run.
-type Stats struct {
-	Slots int64 `json:"slots"`
-	// Heard counts, for A and B, the slots with that source's header.
-	Heard [2]int64 `json:"heard"`
-	// Frames counts the broadcasts with payload, and Blocks their blocks.
-	Frames     int64 `json:"frames"`
-	Blocks     int64 `json:"blocks"`
-	Proven     int64 `json:"proven"`
-	Iterations int64 `json:"iterations"`
-	// Mappings counts the blocks of colliding frames by hard mapping.
-	Mappings [pcd.HardMappings]int64 `json:"mappings"`
-	// Late counts the frames that met their deadline undecided or went out
-	// after it, and Shed the slots that overload left without a broadcast.
-	Late int64 `json:"late"`
-	Shed int64 `json:"shed"`
-	// CutOff is set when the input ended inside a frame.
-	CutOff bool `json:"cut_off,omitempty"`
-	// Stranger explains the last frame found that belongs to a differently
-	// configured node, or is empty.
-	Stranger string `json:"stranger,omitempty"`
-}
-
-func (s *Stats) add(f *report.Frame) {
-	s.Slots++
-	for i, source := range f.Sources {
-		if source.Heard {
-			s.Heard[i]++
-		}
-	}
-	switch {
-	case f.Shed:
-		s.Shed++
-	case f.Late:
-		s.Late++
-	}
-	if len(f.Blocks) > 0 {
-		s.Frames++
-	}
-	for _, block := range f.Blocks {
-		s.Blocks++
-		s.Iterations += int64(block.Iterations)
-		if block.Proven {
-			s.Proven++
-		}
-		if f.Collided() {
-			s.Mappings[block.Mapping]++
-		}
-	}
-}

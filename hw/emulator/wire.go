@@ -12,8 +12,8 @@ import (
 // build, so the protocol needs no version. A connection's first message is
 // kindList, kindOpen or kindClaim, and says what the connection is for.
 const (
-	// kindList is answered with the slowdown in thousandths as size, and a
-	// listEntry for each device.
+	// kindList is answered with the slowdown in thousandths as size, and for
+	// each device its address, its descriptor and two bytes of padding.
 	kindList = iota + 1
 	// kindOpen names a device's address in id. Control transfers follow.
 	kindOpen

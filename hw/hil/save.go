@@ -1,16 +1,11 @@
 package hil
 
 import (
-	_ "embed"
 	"encoding/json"
 	"fmt"
-	"html/template"
 	"io"
-	"math"
 	"os"
 	"path/filepath"
-	"strconv"
-	"strings"
 
 	"twrelay/internal/outfile"
 	"twrelay/radio/iqfile"
@@ -21,15 +16,6 @@ const (
 	JSONFile = "report.json"
 	HTMLFile = "report.html"
 )
-
-//go:embed report.html
-var pageText string
-
-var page = template.Must(template.New(HTMLFile).Funcs(template.FuncMap{
-	"number": number, "limits": limits, "spectraPlot": spectraPlot, "sweepPlot": sweepPlot,
-	"percent": func(share float64) string { return number(100 * share) },
-	"plusOne": func(i int) int { return i + 1 },
-}).Parse(pageText))
 
 // PrepareFolder makes the folder for a report, or says why it cannot take one.
 func PrepareFolder(dir string, force bool) error {
@@ -83,25 +69,4 @@ func (c capture) save(path string, force bool) error {
 		return err
 	}
 	return w.Commit()
-}
-
-// number shows about three digits, and all of a round number.
-func number(value float64) string {
-	decimals := -1
-	if value != math.Round(10*value)/10 {
-		decimals = min(3, max(0, 2-int(math.Floor(math.Log10(math.Abs(value))))))
-	}
-	return strings.Replace(strconv.FormatFloat(value, 'f', decimals, 64), "-", "−", 1)
-}
-
-func limits(m Measurement) string {
-	switch {
-	case m.Min != nil && m.Max != nil:
-		return number(*m.Min) + " to " + number(*m.Max)
-	case m.Min != nil:
-		return "at least " + number(*m.Min)
-	case m.Max != nil:
-		return "at most " + number(*m.Max)
-	}
-	return ""
 }

@@ -100,33 +100,9 @@ type library struct {
 	emulator *standIn
 }
 
-// standIn holds what the emulator's libusb offers beyond the real one.
-type standIn struct {
-	attach           func(socket string)
-	slowdownPermille func() uint32
-	hold             func(change int32)
-}
-
 var process struct {
 	sync.Mutex
 	library *library
-}
-
-// UseEmulator makes this process see the radios of the emulator at socket, and
-// from then on never a real one. It loads standInPath in place of libusb, so it
-// fails once real radios have been listed or opened. An empty socket only loads it.
-func UseEmulator(standInPath, socket string) error {
-	if _, err := purego.Dlopen(standInPath, purego.RTLD_NOW); err != nil {
-		return fmt.Errorf("hackrf: loading the emulator's libusb: %w", err)
-	}
-	lib, err := load(true)
-	if err != nil {
-		return err
-	}
-	if socket != "" {
-		lib.emulator.attach(socket)
-	}
-	return nil
 }
 
 // LibraryRelease returns the release of libhackrf, such as "2022.09.1".
@@ -197,20 +173,6 @@ func openObject() (uintptr, error) {
 		}
 	}
 	return 0, fmt.Errorf("%w (%w)", ErrNoLibrary, first)
-}
-
-// bindStandIn searches from libhackrf's own handle, which reaches only the
-// libusb that libhackrf really uses.
-func bindStandIn(object uintptr) *standIn {
-	var s standIn
-	b := binder{object: object}
-	bind(&b, &s.attach, "twr_emulator_attach")
-	bind(&b, &s.slowdownPermille, "twr_emulator_slowdown_permille")
-	bind(&b, &s.hold, "twr_emulator_hold")
-	if b.err != nil {
-		return nil
-	}
-	return &s
 }
 
 func (l *library) bind(object uintptr, initialise *func() int32) error {

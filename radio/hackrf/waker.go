@@ -12,7 +12,7 @@ const patience = 20 * time.Second
 // it also holds emulated time still until the node comes back for more.
 type waker struct {
 	wake chan struct{}
-	// hold is nil but in lockstep.
+	// hold is set only in lockstep.
 	hold func(change int32)
 
 	mu        sync.Mutex

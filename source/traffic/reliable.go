@@ -58,7 +58,7 @@ type reliable struct {
 	stall      alarm
 	farewell   farewell
 	failedAt   time.Duration
-	rawPeer    bool // or of another version: it cannot answer
+	rawPeer    bool // the peer is raw or of another version, and cannot answer
 	err        error
 	closeErr   error
 }

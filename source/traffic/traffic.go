@@ -1,4 +1,8 @@
 // Package traffic joins a source's modem to the data that it carries.
+//
+// The modem calls an [Endpoint]. [NewTransfer], [NewUDP] and [NewTUN] return ones
+// that repair losses; [NewRaw] does not. [RawSender] and [RawReceiver] are the
+// two halves of the latter, for IQ files. docs/traffic.md gives the formats.
 package traffic
 
 import "time"

@@ -50,33 +50,3 @@ func (p *headProbe) read(a *Arrival, stranger *Stranger, role frame.Role) bool {
 	a.Heard = true
 	return true
 }
-
-// strangerWatch tries the other waveforms in turn, so that a node can say why
-// it hears nobody.
-type strangerWatch struct {
-	searchers []*searcher
-	next      int
-	arrival   Arrival
-}
-
-func (w *strangerWatch) look(stranger *Stranger, link *frame.Format, roles []frame.Role, raw []complex64, dc complex64) {
-	if w.searchers == nil {
-		for _, waveform := range frame.Waveforms() {
-			if l, err := frame.NewLayout(waveform); err == nil && waveform != link.Waveform {
-				w.searchers = append(w.searchers, newSearcher(l, newHeadProbe(l, link), roles, len(raw)))
-				w.arrival.Gains = make([]complex64, max(l.Carriers, len(w.arrival.Gains)))
-			}
-		}
-	}
-	s := w.searchers[w.next]
-	w.arrival.Gains = w.arrival.Gains[:s.layout.Carriers]
-	if s.load(raw, dc) {
-		for _, role := range roles {
-			s.find(&w.arrival, stranger, role)
-		}
-	}
-	// Staying with a waveform that answered confirms it quickly.
-	if !stranger.Found {
-		w.next = (w.next + 1) % len(w.searchers)
-	}
-}

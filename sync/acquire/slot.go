@@ -3,7 +3,6 @@
 package acquire
 
 import (
-	"fmt"
 	"math"
 	"math/cmplx"
 
@@ -94,33 +93,4 @@ func (s *Slot) Heard() bool {
 // HasPayload reports whether any role's payload can be demodulated.
 func (s *Slot) HasPayload() bool {
 	return s.Arrivals[frame.A].Payload || s.Arrivals[frame.B].Payload || s.Arrivals[frame.Relay].Payload
-}
-
-// Stranger is a well-formed frame from a node that is set up differently.
-type Stranger struct {
-	Found    bool
-	Role     frame.Role
-	Waveform frame.Waveform
-	frame.Identity
-}
-
-// Neighbour reports whether the frame belongs to another link, as opposed to a
-// misconfigured node of this one.
-func (s Stranger) Neighbour(f *frame.Format) bool { return s.Link != f.Identity().Link }
-
-// Explain names the disagreement and its remedy.
-func (s Stranger) Explain(f *frame.Format) string {
-	own, who := f.Identity(), "the relay"
-	if s.Role != frame.Relay {
-		who = "source " + s.Role.String()
-	}
-	switch {
-	case s.Neighbour(f):
-		return fmt.Sprintf("ignoring %s of link %d: this node is on link %d (--link)", who, s.Link, own.Link)
-	case s.Version != own.Version:
-		return fmt.Sprintf("%s sends frame format version %d and this node version %d: run one release on all nodes", who, s.Version, own.Version)
-	case s.Waveform != f.Waveform:
-		return fmt.Sprintf("%s uses waveform %v and this node %v: give all nodes the same carriers and prefix", who, s.Waveform, f.Waveform)
-	}
-	return fmt.Sprintf("%s uses another code (hash %02x, here %02x): give all nodes the same --code", who, s.Code, own.Code)
 }

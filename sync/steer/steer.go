@@ -29,9 +29,9 @@ const (
 	carrierMemory       = 16
 
 	powerLoopGain = 0.02
-	// powerRiseDB a report lifts both sources until one is at full power.
-	powerRiseDB  = 0.005
-	minPowerGain = -30
+	// Each report lifts both sources by powerRiseDB, until one is at full power.
+	powerRiseDB = 0.005
+	minGainDB   = -30
 )
 
 // Plan says when and how to send one frame.
@@ -114,7 +114,7 @@ func (l *Loop) Observe(r frame.Report, relaySlot uint16) {
 
 	if l.balancePower {
 		excessDB := r.ExcessDB + l.gainDB - sent.gainDB
-		l.gainDB = max(minPowerGain, min(0, l.gainDB-powerLoopGain*excessDB+powerRiseDB))
+		l.gainDB = max(minGainDB, min(0, l.gainDB-powerLoopGain*excessDB+powerRiseDB))
 	}
 }
 

@@ -1,0 +1,50 @@
+package hil
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"twrelay/radio"
+	"twrelay/radio/hackrf"
+)
+
+var errSpanOver = errors.New("the job's time is up")
+
+// jobRadio is a node's radios for the length of one job.
+type jobRadio struct {
+	*hackrf.Radio
+	job     job
+	reached func()
+	// rateHz is the rate that the radio is meant to have.
+	rateHz                    float64
+	halfDuplex, spikeAtCentre bool
+	// txGainDB includes the back-off.
+	txGainDB float64
+	// clock does not depend on the radio's crystal, where there is such a clock.
+	clock    func() time.Duration
+	received int64
+	events   radio.Events
+}
+
+// sampleTime returns how long the radio has streamed.
+func (r *jobRadio) sampleTime() time.Duration {
+	samples := max(r.received, r.Earliest())
+	if r.halfDuplex {
+		samples = r.received + r.Earliest()
+	}
+	return time.Duration(float64(samples) / r.rateHz * float64(time.Second))
+}
+
+// Read ends the job when its time is up, or its radio is gone.
+func (r *jobRadio) Read(ctx context.Context, dst []complex64) (radio.Chunk, error) {
+	if r.sampleTime() >= r.job.Span {
+		return radio.Chunk{}, errSpanOver
+	}
+	chunk, err := r.Radio.Read(ctx, dst)
+	r.received, r.events = r.received+int64(chunk.Len), r.events|chunk.Events
+	if chunk.Events&radio.Unplugged != 0 {
+		err = errors.New("its radio stopped streaming, as if unplugged")
+	}
+	return chunk, err
+}

@@ -1,0 +1,41 @@
+package source
+
+import (
+	"twrelay/phy/frame"
+	"twrelay/sync/steer"
+)
+
+// history remembers the blocks of the frames sent, to remove them from the
+// broadcast later.
+type history struct {
+	frameBytes int
+	blocks     []byte
+	// numbers holds each place's frame number, or -1.
+	numbers [steer.History]int32
+}
+
+func newHistory(f *frame.Format) *history {
+	h := &history{frameBytes: f.Blocks() * f.BlockBytes()}
+	h.blocks = make([]byte, steer.History*h.frameBytes)
+	for i := range h.numbers {
+		h.numbers[i] = -1
+	}
+	return h
+}
+
+// store returns the room for a frame's blocks.
+func (h *history) store(number uint16) []byte {
+	h.numbers[number%steer.History] = int32(number)
+	return h.recall(number)
+}
+
+func (h *history) forget(number uint16) { h.numbers[number%steer.History] = -1 }
+
+// recall returns a frame's blocks, or nil.
+func (h *history) recall(number uint16) []byte {
+	place := int(number % steer.History)
+	if h.numbers[place] != int32(number) {
+		return nil
+	}
+	return h.blocks[place*h.frameBytes:][:h.frameBytes]
+}
