@@ -1,15 +1,33 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
 
 	"twrelay/hw/rig"
 	"twrelay/internal/outfile"
 	"twrelay/internal/record"
+	"twrelay/phy/frame"
 	"twrelay/phy/report"
+	"twrelay/radio"
+	"twrelay/radio/airlink"
 )
+
+// openRadio starts a node's radio, and says so if the virtual air keeps it waiting.
+func openRadio(ctx context.Context, r *rig.Rig, role frame.Role, log zerolog.Logger) (radio.Radio, error) {
+	if node := &r.Nodes[role]; node.Backend == rig.Air {
+		defer time.AfterFunc(time.Second, func() {
+			log.Info().Str("address", cmp.Or(node.AirAddress, airlink.DefaultAddress)).Msg("waiting for `twr air`; to use real radios, give --rig")
+		}).Stop()
+	}
+	return r.Open(ctx, role, log)
+}
 
 // outputPolicy protects every file that a node reads.
 func (f *linkFlags) outputPolicy(r *rig.Rig, force bool, inputs ...string) outfile.Policy {

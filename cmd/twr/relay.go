@@ -54,7 +54,7 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 		return err
 	}
 	defer view.close()
-	device, err := r.Open(ctx, frame.Relay, log)
+	device, err := openRadio(ctx, r, frame.Relay, log)
 	if err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ type linkFlags struct {
 	Code              string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
 	Scheme            string   `group:"Rig" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
 	Link              string   `group:"Rig" placeholder:"0..255" help:"Link identifier, which keeps neighbouring links apart."`
-	Mode              string   `group:"Rig" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying."`
+	Mode              string   `group:"Rig" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying. Give it to both sources; the relay follows them."`
 	BalancePower      *bool    `group:"Rig" negatable:"" help:"Turn down the source that arrives stronger (default: on with HackRFs)."`
 	Deadline          string   `group:"Rig" placeholder:"TIME" help:"The relay's time for a frame, such as 4ms."`
 	Frequency         string   `group:"Rig" placeholder:"HZ" help:"Frequency of a half-duplex link, such as 915MHz."`

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/rs/zerolog"
@@ -66,7 +67,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 		return err
 	}
 	defer view.close()
-	device, err := r.Open(ctx, id, log)
+	device, err := openRadio(ctx, r, id, log)
 	if err != nil {
 		return err
 	}
@@ -89,11 +90,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 
 	stats, err := r.RunSource(ctx, cfg, recording.radio)
 	closeErr := errors.Join(device.Close(), recording.close())
-	// Whether a stop from outside was a failure depends on what was left to do.
-	if endsNormally(err) {
-		err = nil
-	}
-	if err = cmp.Or(err, endpoint.Close(), closeErr); err != nil && stats.Headers == 0 && stats.Stranger != "" && err.Error() != stats.Stranger {
+	if err = cmp.Or(explainStop(err, endpoint.Close()), closeErr); err != nil && stats.Headers == 0 && stats.Stranger != "" && err.Error() != stats.Stranger {
 		err = errors.Join(err, errors.New(stats.Stranger))
 	}
 	view.finish()
@@ -101,4 +98,18 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	log.Info().Int64("sent_bytes", counts.SentBytes).Int64("received_bytes", counts.ReceivedBytes).
 		Int64("failed_blocks", stats.BlocksFailed).Msgf("source %v has stopped", id)
 	return errors.Join(err, nodeSummary{RateHz: info.RateHz, Source: &stats, Traffic: counts}.write(c.Summary, policy))
+}
+
+// explainStop returns a run's failure. A stop from outside is one only if it
+// left the traffic unfinished.
+func explainStop(stop, unfinished error) error {
+	switch {
+	case !endsNormally(stop):
+		return cmp.Or(stop, unfinished)
+	case unfinished == nil:
+		return nil
+	case errors.Is(stop, io.EOF):
+		return fmt.Errorf("the virtual air has stopped: %w", unfinished)
+	}
+	return fmt.Errorf("interrupted: %w", unfinished)
 }
