@@ -53,8 +53,8 @@ type Counters struct {
 	DroppedPackets int64
 	PeerRestarts   int64
 
-	// FirstData is when the first byte was sent or received, and LastData when
-	// the latest one was received, on the link's clock.
+	// FirstData is when the first byte was sent, received or found to be lost, and
+	// LastData when the latest one was received, on the link's clock.
 	FirstData, LastData time.Duration
 }
 
@@ -80,9 +80,15 @@ func newCounters() Counters {
 	return Counters{Sending: Progress{TotalBytes: UnknownSize}, Receiving: Progress{TotalBytes: UnknownSize}}
 }
 
-func (c *Counters) addSent(size int64, now time.Duration) {
-	if c.SentBytes+c.ReceivedBytes == 0 && size > 0 {
+func (c *Counters) noteData(now time.Duration) {
+	if c.FirstData == 0 {
 		c.FirstData = now
+	}
+}
+
+func (c *Counters) addSent(size int64, now time.Duration) {
+	if size > 0 {
+		c.noteData(now)
 	}
 	c.SentBytes += size
 }
@@ -91,9 +97,7 @@ func (c *Counters) addReceived(size int64, now time.Duration) {
 	if size == 0 {
 		return
 	}
-	if c.SentBytes+c.ReceivedBytes == 0 {
-		c.FirstData = now
-	}
+	c.noteData(now)
 	c.ReceivedBytes += size
 	c.Receiving.DoneBytes += size
 	c.LastData = now

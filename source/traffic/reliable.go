@@ -129,6 +129,10 @@ func (e *reliable) Deliver(block []byte) {
 		return
 	}
 	e.session.Deliver(block)
+	if e.session.HasGaps() {
+		// What waits behind a gap is written out in one rush, which is not its rate.
+		e.counters.noteData(e.now)
+	}
 	if restarts := e.session.Stats().Restarts; restarts != e.counters.PeerRestarts {
 		e.config.Log.Warn().Msg("the peer has restarted")
 		e.counters.PeerRestarts, e.connection, e.farewell = restarts, nil, farewell{}

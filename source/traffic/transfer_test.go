@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -379,4 +380,19 @@ func FuzzMessages(f *testing.F) {
 			t.Errorf("accepted %q without its hash", out.Bytes())
 		}
 	})
+}
+
+func TestGoodputNeverExceedsTheLink(t *testing.T) {
+	const size = 3000
+	// A message spans at least this long, from its first slot to its last.
+	const least = (size/(blocksPerSlot*shortBlock) - 1) * slotTime
+	for seed := range uint64(20) {
+		x := newExchange(t, 8, 0.3, size, 0)
+		x.random = rand.New(rand.NewPCG(seed, 0))
+		x.start(0, 1)
+		x.finish("", "")
+		if c := x.stations[1].Counters(); c.LastData-c.FirstData < least {
+			t.Errorf("seed %d: %d bytes took %v, but need %v", seed, size, c.LastData-c.FirstData, least)
+		}
+	}
 }

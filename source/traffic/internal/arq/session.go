@@ -120,6 +120,9 @@ func (s *Session) Write(data []byte) {
 // Readable returns how many bytes have arrived in order and wait to be consumed.
 func (s *Session) Readable() int { return int(s.in.whole() - s.in.consumed) }
 
+// HasGaps reports whether some of the peer's bytes await repair.
+func (s *Session) HasGaps() bool { return len(s.in.gaps) > 0 }
+
 // Peek copies the first readable bytes to dst and returns their number.
 func (s *Session) Peek(dst []byte) int {
 	dst = dst[:min(len(dst), s.Readable())]
