@@ -25,6 +25,9 @@ const (
 	gapPeriod = 4
 	// maxPeerSpacings is the carrier error up to which the other source is in step.
 	maxPeerSpacings = 0.05
+	// strayCollisions is how many frames of a routed source in a row may meet the
+	// other's payload before that is taken for another mode, and not for a slip.
+	strayCollisions = 32
 )
 
 // Run exchanges blocks with the other source until the endpoint is done or
@@ -57,6 +60,9 @@ type node struct {
 	relayHeardAt time.Duration
 	peerMissing  int
 	written      int64
+	// collisions counts this source's latest payloads that all met the other's.
+	collisions int
+	warnedMode bool
 }
 
 func newNode(cfg Config, rx radio.Receiver, tx radio.Transmitter) (*node, error) {
@@ -134,6 +140,20 @@ func (n *node) observe(reports [2]frame.Report, relaySlot uint16) {
 		n.peerMissing = 0
 	} else {
 		n.peerMissing++
+	}
+	if n.cfg.Routed && reports[n.cfg.ID].Payload {
+		n.watchMode(peer.Payload)
+	}
+}
+
+// watchMode warns once of a peer that does not keep to its own slots.
+func (n *node) watchMode(collided bool) {
+	if n.collisions++; !collided {
+		n.collisions = 0
+	}
+	if n.collisions > strayCollisions && !n.warnedMode {
+		n.warnedMode = true
+		n.cfg.Log.Warn().Msg("the other source is not in routed mode: give both the same --mode")
 	}
 }
 
