@@ -95,6 +95,7 @@ func (c *airCommand) config() (air.Config, error) {
 	config.Paced, config.Slowdown = c.Paced || c.Slowdown != 0, c.Slowdown
 	config.StepSamples, config.LeadSamples = int64(c.Step), int64(c.Lead)
 	config.WaitForAll, config.StopWhenEmpty, config.DurationSamples = c.WaitForAll, c.StopWhenEmpty, rate.samples(c.Duration)
+	config.Patient = !c.WaitForAll
 	if gap := rate.samples(c.RandomFaults); gap > 0 {
 		config.Faults = air.RandomFaults(c.Seed, 0, min(gap, air.Forever/randomFaultGaps)*randomFaultGaps, gap)
 	}

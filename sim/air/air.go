@@ -94,6 +94,8 @@ func (a *Air) Run(ctx context.Context) Stats {
 	for {
 		if a.config.Paced {
 			a.pace(ctx, &clock)
+		} else if a.config.Patient && a.lacksNode() {
+			clock.sleep(ctx, a.wallTime(a.config.StepSamples))
 		}
 		stepped, now, ok := a.step(&clock)
 		if !ok {
@@ -108,6 +110,12 @@ func (a *Air) Run(ctx context.Context) Stats {
 	close(a.ended)
 	a.serving.Wait()
 	return a.Stats()
+}
+
+func (a *Air) lacksNode() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return slices.Contains(a.ports[:], nil)
 }
 
 func (a *Air) stop() {
@@ -188,23 +196,28 @@ type pacer struct {
 	timer *time.Timer
 }
 
-func (a *Air) pace(ctx context.Context, clock *pacer) {
-	wall := func(samples int64) time.Duration {
-		return time.Duration(float64(samples) / a.config.RateHz * a.config.Slowdown * float64(time.Second))
+func (p *pacer) sleep(ctx context.Context, span time.Duration) {
+	p.timer.Reset(span)
+	select {
+	case <-p.timer.C:
+	case <-ctx.Done():
 	}
+}
+
+func (a *Air) wallTime(samples int64) time.Duration {
+	return time.Duration(float64(samples) / a.config.RateHz * a.config.Slowdown * float64(time.Second))
+}
+
+func (a *Air) pace(ctx context.Context, clock *pacer) {
 	if clock.due.IsZero() {
 		clock.due = time.Now()
 	}
-	clock.due = clock.due.Add(wall(a.config.StepSamples))
+	clock.due = clock.due.Add(a.wallTime(a.config.StepSamples))
 	if wait := time.Until(clock.due); wait > 0 {
-		clock.timer.Reset(wait)
-		select {
-		case <-clock.timer.C:
-		case <-ctx.Done():
-		}
+		clock.sleep(ctx, wait)
 	}
 	// Catching up in one rush would use up the nodes' lead for them.
-	if excess := time.Since(clock.due) - wall(a.config.LeadSamples/2); excess > 0 {
+	if excess := time.Since(clock.due) - a.wallTime(a.config.LeadSamples/2); excess > 0 {
 		clock.due = clock.due.Add(excess)
 		a.mu.Lock()
 		a.stats.StalledSeconds += excess.Seconds()

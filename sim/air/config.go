@@ -78,6 +78,9 @@ type Config struct {
 	// WaitForAll holds time at zero until all three nodes have joined. A run in
 	// lockstep needs it to be repeatable, unless they join before Run.
 	WaitForAll bool
+	// Patient keeps lockstep from outrunning the wall clock while a node is absent,
+	// so that the others' time-outs leave a person time to start it.
+	Patient bool
 	// StopWhenEmpty ends the run when the last node leaves.
 	StopWhenEmpty bool
 	// DurationSamples ends the run after so much time. Zero is never.

@@ -308,3 +308,28 @@ func BenchmarkStep(b *testing.B) {
 		})
 	}
 }
+
+func TestPatientAirDoesNotOutrunAnAbsentNode(t *testing.T) {
+	const span = 200 * time.Millisecond
+	config := air.Ideal()
+	config.Patient, config.DurationSamples = true, int64(span.Seconds()*config.RateHz)
+	medium, err := air.New(config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	alone, err := medium.Attach(air.A)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var node sync.WaitGroup
+	node.Go(func() {
+		defer alone.Close()
+		drive(t, alone, nil, slot)
+	})
+	start := time.Now()
+	medium.Run(t.Context())
+	node.Wait()
+	if took := time.Since(start); took < span {
+		t.Errorf("%v of air time passed in %v", span, took)
+	}
+}
