@@ -84,6 +84,7 @@ func TestErasedCodewordProvesNothing(t *testing.T) {
 // where a decoder can settle on a wrong codeword. No false accept among 300,000
 // proven blocks puts the rate under 1e-5 with 95% confidence.
 func TestFalseAccepts(t *testing.T) {
+	testdata.Statistical(t)
 	testdata.Long(t)
 	const enough, round = 300_000, 4000
 	type point struct {

@@ -22,6 +22,7 @@ func steps(first, last float64, count int) []float64 {
 // An OFDM link must lose nothing at 15 dB for the weaker source, however the
 // ratio turns within a block.
 func TestTurningChannels(t *testing.T) {
+	testdata.Statistical(t)
 	t.Run("coarse", func(t *testing.T) {
 		sweepTurning(t, []float64{-10, -3, -1.5, 0, 3, 10}, steps(0, 5.9, 16), []float64{0, 0.1, -0.3, 1, -2.3, 6}, []float64{0, 0.075})
 	})
@@ -75,6 +76,7 @@ var ratePoints = []struct {
 // Auto and StopStalled must cost under 0.1 dB. In Rayleigh fading, the flattest
 // of these curves, that is 2% more errors on the same blocks.
 func TestShortcutsCostNoErrorRate(t *testing.T) {
+	testdata.Statistical(t)
 	for i, p := range ratePoints {
 		t.Run(fmt.Sprint(p.name, "/", p.esn0DB), func(t *testing.T) {
 			if p.name == "rayleigh" && p.esn0DB == 10 {

@@ -88,6 +88,7 @@ func (c publishedCurve) at(errorRate float64) float64 {
 
 // A QPSK block is two binary codewords at rate ½, so Eb/N0 equals Es/N0.
 func TestWiMAXCurve(t *testing.T) {
+	testdata.Statistical(t)
 	for _, c := range []struct {
 		ebn0DB float64
 		errors int

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"twrelay/internal/loopback"
+	"twrelay/internal/testdata"
 	"twrelay/phy/frame"
 	"twrelay/phy/ldpc"
 	"twrelay/phy/report"
@@ -105,6 +106,7 @@ func TestMisconfiguredSourceSaysWhyAndGetsNothing(t *testing.T) {
 }
 
 func TestSteadyStateAllocatesNothing(t *testing.T) {
+	testdata.Statistical(t)
 	f := newFormat(t, frame.Config{})
 	channel := air.Typical(8)
 	channel.SetFading(0)

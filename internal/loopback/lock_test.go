@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/dsp/fourier"
 
 	"twrelay/internal/loopback"
+	"twrelay/internal/testdata"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
 )
@@ -124,6 +125,7 @@ func crystalsApart(seed uint64) air.Config {
 // Each source is held within a quarter sample and half a percent of the relay, so
 // the two are within half a sample and one percent of each other.
 func TestLoopLocksWithin50FramesAndHolds(t *testing.T) {
+	testdata.Statistical(t)
 	f := newFormat(t, frame.Config{})
 	slots := 50 + scaled(500, 10_000)
 	link, probes := loopback.NewLink(f, crystalsApart(1), int64(slots))
@@ -145,6 +147,7 @@ func TestLoopLocksWithin50FramesAndHolds(t *testing.T) {
 }
 
 func TestColdStartInAnyOrder(t *testing.T) {
+	testdata.Statistical(t)
 	f := newFormat(t, frame.Config{})
 	const lateSlots = 40
 	slowest := 0

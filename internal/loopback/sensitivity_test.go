@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"twrelay/internal/loopback"
+	"twrelay/internal/testdata"
 	"twrelay/pcd"
 	"twrelay/phy/constellation"
 	"twrelay/phy/frame"
@@ -108,6 +109,7 @@ func onePercentDB(t *testing.T, fromDB, stepDB float64, errorRate func(esN0DB fl
 // gains that the air drew. In a live link the ratio's phase wanders with the
 // carriers, so there it is uniform for the genie too.
 func TestWholeChainIsWithinOneAndAHalfDBOfPerfectKnowledge(t *testing.T) {
+	testdata.Statistical(t)
 	f := newFormat(t, frame.Config{})
 	type trial struct {
 		name           string
@@ -164,6 +166,7 @@ func TestWholeChainIsWithinOneAndAHalfDBOfPerfectKnowledge(t *testing.T) {
 }
 
 func TestDownlinkHeaderSurvivesThreeDBBelowThePayload(t *testing.T) {
+	testdata.Statistical(t)
 	names := []string{"default", "long"}
 	for _, name := range names[:scaled(1, 2)] {
 		pair, err := codes.OpenPair(name)

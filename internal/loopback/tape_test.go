@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"twrelay/internal/loopback"
+	"twrelay/internal/testdata"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -173,6 +174,7 @@ func TestLoneSourceIsForwarded(t *testing.T) {
 }
 
 func TestNoFrameWithoutATransmitter(t *testing.T) {
+	testdata.Statistical(t)
 	f := newFormat(t, frame.Config{})
 	random := rand.New(rand.NewPCG(5, 5))
 	nan := float32(math.NaN())

@@ -39,6 +39,15 @@ func Long(tb testing.TB) {
 	}
 }
 
+// Statistical skips a test that measures rates over many trials, if -short asks
+// for a run under the race detector or an emulator.
+func Statistical(tb testing.TB) {
+	tb.Helper()
+	if testing.Short() {
+		tb.Skip("many trials: skipped with -short")
+	}
+}
+
 // ModuleRoot returns the nearest folder, at or above the working directory,
 // that holds a go.mod.
 func ModuleRoot(tb testing.TB) string {
