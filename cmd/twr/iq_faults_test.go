@@ -49,6 +49,13 @@ func TestIQNamesTheCause(t *testing.T) {
 	for n := range halfRate {
 		halfRate[n] = good[2*n]
 	}
+	centred := mixed(func(m *mixing) { m.Paths[0].CarrierHz, m.Paths[1].CarrierHz, m.Paths[1].GainDB = 0, 0, -6 })
+	onlyI := make([]complex128, len(centred)/2)
+	for n := range onlyI {
+		onlyI[n] = complex(real(centred[2*n]), real(centred[2*n+1]))
+	}
+	spiked := slices.Clone(noise)
+	spiked[9000] = 1e6
 	for _, c := range []struct {
 		name         string
 		samples      []complex128
@@ -68,6 +75,10 @@ func TestIQNamesTheCause(t *testing.T) {
 		{"other-code.cf32", good, "--code long", "another code", ""},
 		{"other-waveform.cf32", good, "--carriers 128", "waveform 64/16", ""},
 		{"floats.cf32", good, "--in-format cs16", "looks like cf32_le", ""},
+		{"centred-floats.cf32", centred, "--in-format cs16", "looks like cf32_le", ""},
+		{"only-i.cf32", onlyI, "", "the file is real-valued", ""},
+		{"spike.cf32", spiked, "", "a spike of 120 dBFS", ""},
+		{"hackrf.cf32", atRate(4, 1.5e6), "--rate 8M", "(or --offset=1.5M with the second", ""},
 		{"bytes.cs8", good, "--in-format cf32", "looks like ci8", ""},
 		{"signed.cs8", good, "--in-format cu8", "looks like ci8", ""},
 		{"real.cf32", mapSamples(good, func(_ int, x complex128) complex128 { return complex(real(x), 0) }), "", "real-valued", ""},

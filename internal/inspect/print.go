@@ -98,7 +98,7 @@ func (t *transmitter) describe() string {
 		return "no frames"
 	}
 	text := fmt.Sprintf("%d frames (%d with payload) from sample %.1f, Es/N0 %.1f dB, carrier %+d Hz",
-		t.frames, t.payloads, t.firstAt, t.esN0DB.value(), whole(t.carrierHz.value()))
+		t.frames, t.payloads, float64(whole(10*t.firstAt))/10, t.esN0DB.value(), whole(t.carrierHz.value()))
 	if t.stretch.count > 0 {
 		text += fmt.Sprintf(", clock %+d ppm", whole(-1e6*t.stretch.value()))
 	}

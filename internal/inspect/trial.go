@@ -42,12 +42,28 @@ func (f *Findings) try(r reading, format *frame.Format) (*tally, acquire.Strange
 		resampler := dsp.NewResampler(1/r.oversampling, 0)
 		samples = resampler.Process(nil, append(samples, make([]complex64, resampler.Lookahead())...))
 	}
+	return findHeaders(samples, format, f.info.FileRateHz/r.oversampling)
+}
+
+// holdsRealFrames looks for headers in the excerpt, taking each value as a sample.
+func (f *Findings) holdsRealFrames() bool {
+	values := dsp.Floats(f.signal)
+	samples := make([]complex64, min(len(values), trialSlots*f.pass.Format.SlotSamples()))
+	for i := range samples {
+		samples[i] = complex(values[i], 0)
+	}
+	found, _ := findHeaders(samples, f.pass.Format, f.rateHz)
+	_, heard := found.heard(Either.roles()...)
+	return heard
+}
+
+func findHeaders(samples []complex64, format *frame.Format, rateHz float64) (*tally, acquire.Stranger) {
 	var (
 		found    tally
 		stranger acquire.Stranger
 	)
 	for _, mode := range []acquire.Mode{acquire.FollowUplink, acquire.FollowDownlink} {
-		l := newListener(format, mode, f.info.FileRateHz/r.oversampling, found.observe)
+		l := newListener(format, mode, rateHz, found.observe)
 		l.push(samples, 0)
 		if l.end(); l.stranger.Found {
 			stranger = l.stranger
@@ -60,7 +76,8 @@ func (f *Findings) try(r reading, format *frame.Format) (*tally, acquire.Strange
 func (f *Findings) alternatives(lag float64) (all []reading) {
 	stated := f.stated()
 	ratios := []float64{stated.oversampling}
-	if measured := lag / float64(f.pass.Format.Carriers); lag > 0 {
+	// Wide samples read as narrow ones can pass for a recording at a higher rate.
+	if measured := lag / float64(f.pass.Format.Carriers); lag > 0 && f.health.Misfit == "" {
 		// Without resampling, as when a header states the wrong rate.
 		if math.Abs(measured-1) < 2e-3 && stated.oversampling != 1 {
 			ratios = append(ratios, 1)
@@ -150,7 +167,11 @@ func (f *Findings) explainReading(r reading, found *transmitter) Verdict {
 		causes, remedies = append(causes, rate.Cause), append(remedies, rate.Remedy)
 	}
 	if r.offsetHz != stated.offsetHz {
-		offset := f.offCentre((r.offsetHz + found.carrierHz.value()) * fileRateHz / f.info.FileRateHz)
+		offsetHz := r.offsetHz + found.carrierHz.value()
+		offset := f.offCentre(offsetHz * fileRateHz / f.info.FileRateHz)
+		if fileRateHz != f.info.FileRateHz {
+			offset.Remedy += fmt.Sprintf(" (or --offset=%s with the second pair of rates)", flagValue(f.roundOffset(offsetHz)))
+		}
 		causes, remedies = append(causes, offset.Cause), append(remedies, offset.Remedy)
 	}
 	return Verdict{Detection, strings.Join(causes, ", and "), strings.Join(remedies, "; also "), true}
@@ -172,9 +193,13 @@ func (f *Findings) wrongRate(oversampling, tolerance float64) (Verdict, float64)
 	return v, fileHz
 }
 
-func (f *Findings) offCentre(offsetHz float64) Verdict {
+func (f *Findings) roundOffset(offsetHz float64) float64 {
 	step := math.Pow(10, math.Floor(math.Log10(f.rateHz/2000)))
-	offsetHz = math.Round(offsetHz/step) * step
+	return math.Round(offsetHz/step) * step
+}
+
+func (f *Findings) offCentre(offsetHz float64) Verdict {
+	offsetHz = f.roundOffset(offsetHz)
 	return Verdict{Detection, fmt.Sprintf("the signal is off centre, at %v", units.SignedHertz(offsetHz)), "pass --offset=" + flagValue(offsetHz), true}
 }
 

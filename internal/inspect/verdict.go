@@ -40,6 +40,10 @@ const (
 	maxStretch = 1.5e-4
 	// heavyClipping is the share of values at which distortion comes within about 20 dB of the signal.
 	heavyClipping = 0.03
+	// spikeCrestDB is far more than the peaks of noise or OFDM exceed their RMS.
+	spikeCrestDB = 25
+	// Beyond maxGuessedOversampling, what repeats is more likely a frame's head than a prefix.
+	maxGuessedOversampling = 32
 )
 
 func (f *Findings) judge() Verdict {
@@ -82,12 +86,20 @@ func (f *Findings) judgeSilence() Verdict {
 		return Verdict{Samples, "the recording is silent: all its samples are the same", "check the receiver's gain and whatever wrote the file", true}
 	case f.pass.Stranger != "":
 		return strangerVerdict(f.pass.Stranger)
+	case f.health.Misfit == "" && f.holdsRealFrames():
+		// Headers survive either loss, so they cannot tell the two apart.
+		cause := fmt.Sprintf("half of the signal is missing: the file is real-valued, or was made at %v, not at %v",
+			units.Hertz(f.rateHz/2), units.Hertz(f.info.FileRateHz))
+		return Verdict{Samples, cause, "record both I and Q, at the link's rate or more", true}
 	}
 	lag := prefixLag(f.signal)
 	if v := cmp.Or(f.otherReading(lag), f.sampleFault()); v.Sure {
 		return v
 	}
 	oversampling := lag / float64(format.Carriers)
+	if oversampling > maxGuessedOversampling {
+		lag = 0
+	}
 	switch {
 	case float64(f.health.Samples) < float64(format.SlotSamples())*f.stated().oversampling:
 		cause := fmt.Sprintf("the recording is cut off or too short: it has %d samples, less than one frame", f.health.Samples)
@@ -119,6 +131,9 @@ func (f *Findings) sampleFault() Verdict {
 		return Verdict{Samples, h.Misfit, "state the true format with --in-format", true}
 	case h.NotFinite > h.Samples/1000:
 		return Verdict{Samples, fmt.Sprintf("%d of %d samples are NaN or infinite", h.NotFinite, h.Samples), "check whatever wrote the file", true}
+	case f.Levels.ImageDB > -1 && f.Levels.PeakDB-f.Levels.RMSDB > spikeCrestDB:
+		// One value that dwarfs the rest would pass for a real-valued signal.
+		return Verdict{Samples, fmt.Sprintf("a spike of %.0f dBFS swamps the samples around it", f.Levels.PeakDB), "check whatever wrote the file", true}
 	case f.Levels.ImageDB > -1 && !f.Levels.Silent:
 		return Verdict{Samples, "the signal is real-valued: I or Q is missing, or they are the same", "record both I and Q", true}
 	}
