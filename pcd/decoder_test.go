@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/phy/gf"
 	"twrelay/phy/ldpc"
 )
@@ -222,7 +223,7 @@ func TestWildSamplesAreErasures(t *testing.T) {
 	for _, s := range AvailableSIMD() {
 		decoders = append(decoders, defaultDecoder(Options{SIMD: s}), defaultDecoder(Options{Scheme: Auto, SIMD: s}), defaultDecoder(Options{Scheme: Joint, SIMD: s}))
 	}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		l, d := newLink(ldpc.Default(), rapid.Uint64().Draw(t, "seed")), decoders[rapid.IntRange(0, len(decoders)-1).Draw(t, "decoder")]
 		x, spoiled := l.uplink(flat(1, 1), 12), rapid.SampledFrom([]int{1, 8, 3000}).Draw(t, "spoiled")
 		for range spoiled {

@@ -14,6 +14,7 @@ import (
 	"go.uber.org/goleak"
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/pcd"
 	"twrelay/pcd/cluster"
 	"twrelay/phy/ldpc"
@@ -48,7 +49,7 @@ func roundTrip(t interface{ Fatal(...any) }, r *Results) *Results {
 
 func TestWorkersAndResumptionChangeNothing(t *testing.T) {
 	pair := smallCodes(4)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		config := Config{
 			Codes: pair, Workers: 1, Seed: rapid.Uint64().Draw(t, "seed"), Stratified: rapid.Bool().Draw(t, "stratified"),
 			Frames: rapid.Int64Range(1, 100).Draw(t, "frames"), Errors: rapid.Int64Range(0, 20).Draw(t, "errors"),

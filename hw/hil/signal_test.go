@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/property"
 	"twrelay/phy/frame"
 )
 
@@ -32,7 +33,7 @@ func addTone(samples []complex64, hz, power float64) {
 
 func TestTonesGiveCarrierClockAndLevel(t *testing.T) {
 	const power = frame.TransmitRMS * frame.TransmitRMS
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		centreHz := rapid.Float64Range(-100e3, 100e3).Draw(t, "centre")
 		spacingHz := 2 * toneCycles * testRateHz * (1 + 1e-6*rapid.Float64Range(-200, 200).Draw(t, "ppm"))
 		esN0DB := rapid.Float64Range(5, 35).Draw(t, "Es/N0")

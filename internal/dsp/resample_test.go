@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 var minus45dB = math.Pow(10, -45.0/20)
@@ -82,7 +84,7 @@ func TestDecimatorAndInterpolatorMatchTheirDefinitions(t *testing.T) {
 
 func TestStreamsIgnoreHowInputIsCut(t *testing.T) {
 	x, taps := randomSamples(1, feedSamples+500), LowPass(23, 0.1, 50)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var process func(dst, src []complex64) []complex64
 		var reset func()
 		most := func(int) int { return math.MaxInt }

@@ -9,12 +9,13 @@ import (
 	"pgregory.net/rapid"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/property"
 )
 
 var defaultPlan = Plan{LinkRateHz: 2e6, Factor: 4, OffsetHz: 2e6}
 
 func TestEveryPlanFitsTheRadio(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		rateHz := rapid.Float64Range(0.125e6, 20e6).Draw(t, "rate")
 		p, err := NewPlan(rateHz, 0)
 		offDC := p.OffsetHz > 0.6*rateHz
@@ -71,7 +72,7 @@ func TestUpThenDownKeepsEveryCarrierAndDropsTheSpike(t *testing.T) {
 }
 
 func TestBurstsEqualOneStreamWithZerosBetween(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		p, _ := NewPlan(rapid.SampledFrom([]float64{2e6, 5e6, 8e6}).Draw(t, "rate"), 0)
 		up, noise := NewUp(p, 3), dsp.NewNoise(1)
 		var whole []complex64

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 var accepted = map[string]Hertz{
@@ -49,7 +51,7 @@ func TestString(t *testing.T) {
 }
 
 func TestPrintedValuesReadBackExactly(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		want := SignedHertz(rapid.Float64Range(-1e12, 1e12).Draw(t, "hertz"))
 		var got SignedHertz
 		if err := got.UnmarshalText([]byte(want.String())); err != nil || got != want {

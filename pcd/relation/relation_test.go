@@ -11,6 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/pcd"
 	"twrelay/pcd/cluster"
 	"twrelay/phy/ldpc"
@@ -82,7 +83,7 @@ func countRows(table *Table) (encoder, decoder float64) {
 
 func TestSizeFormulasFitTheTables(t *testing.T) {
 	mappings := append(softMappings(), must(cluster.Design(4)).Hard...)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		m, weight := mappings[rapid.IntRange(0, len(mappings)-1).Draw(t, "mapping")], rapid.IntRange(2, 4).Draw(t, "weight")
 		row := rapid.SliceOfN(rapid.Uint8Range(1, 3), weight, weight)
 		check := Check{A: row.Draw(t, "A"), B: row.Draw(t, "B")}

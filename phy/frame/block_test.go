@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 func newFormat(t *testing.T, cfg Config) *Format {
@@ -20,7 +22,7 @@ func TestBlockOpensOnlyUnderItsOwnName(t *testing.T) {
 	f := newFormat(t, Config{})
 	coder, neighbour := NewBlockCoder(f), NewBlockCoder(newFormat(t, Config{Link: 1}))
 	word := make([]uint8, f.BlockSymbols())
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		want := rapid.SliceOfN(rapid.Byte(), f.BlockBytes(), f.BlockBytes()).Draw(t, "data")
 		id := BlockID{A, rapid.Uint16().Draw(t, "number"), rapid.IntRange(0, MaxBlocks-1).Draw(t, "index")}
 		coder.Seal(word, id, want)

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 func drawHeader(t *rapid.T, role Role) Header {
@@ -37,7 +39,7 @@ func TestHeaderSurvivesItsGrid(t *testing.T) {
 			t.Fatal(err)
 		}
 		grid, sent := make([]complex64, l.HeadSymbols()*l.Carriers), make([]complex64, l.HeadSymbols()*l.Carriers)
-		rapid.Check(t, func(t *rapid.T) {
+		property.Check(t, func(t *rapid.T) {
 			role := Role(rapid.IntRange(0, 2).Draw(t, "role"))
 			want := drawHeader(t, role)
 			l.WriteHead(grid, role, &want)

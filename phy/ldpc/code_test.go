@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 func randomMatrix(rng *rand.Rand, q, n, checks, maxWeight int) Matrix {
@@ -30,7 +32,7 @@ func mustNew(t rapid.TB, m Matrix) *Code {
 }
 
 func TestEncodeAnyMatrix(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		q := rapid.SampledFrom([]int{2, 4, 8, 16}).Draw(t, "q")
 		n := 2 + rng.IntN(700)

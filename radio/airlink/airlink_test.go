@@ -13,6 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/radio"
 )
 
@@ -81,7 +82,7 @@ func FuzzMessages(f *testing.F) {
 }
 
 func TestMessagesSurviveTheWire(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		near, far := net.Pipe()
 		sender, receiver := NewConn(near, 4), NewConn(far, 4)
 		defer sender.Close()

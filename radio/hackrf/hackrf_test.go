@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"twrelay/internal/frontend"
+	"twrelay/internal/property"
 	"twrelay/radio"
 )
 
@@ -67,7 +68,7 @@ func detached() *Radio {
 }
 
 func TestEachSampleLeavesAtItsCountOrIsReportedLate(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		const unit, queue = 30, 500
 		plan := frontend.Plan{LinkRateHz: 8e6, Factor: 1}
 		r := &Radio{txDevice: new(device), tx: &transmitter{

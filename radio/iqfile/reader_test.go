@@ -18,6 +18,7 @@ import (
 	"pgregory.net/rapid"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/property"
 	"twrelay/radio"
 	"twrelay/radio/radiotest"
 )
@@ -223,7 +224,7 @@ func TestSamplesDoNotDependOnReadSizes(t *testing.T) {
 	path := store(t, namedFile{"x.cs8", pack("ci8", eightBitNoise(2*blockSamples+5, 0.2), 1)})
 	config := ReadConfig{RateHz: testRateHz, FileRateHz: 2.4e6, OffsetHz: 1e5}
 	want := mustLoad(t, path, config).samples
-	rapid.Check(t, func(r *rapid.T) {
+	property.Check(t, func(r *rapid.T) {
 		if got, err := load(t, path, config, rapid.IntRange(1, 3*blockSamples).Draw(r, "size")); err != nil || !slices.Equal(got.samples, want) {
 			r.Fatalf("the samples differ (%v)", err)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/radio"
 	"twrelay/sim/air"
 )
@@ -30,7 +31,7 @@ func TestIdealAirOnlyAdds(t *testing.T) {
 
 // The expected signal is worked out here from the physics, apart from the air's own arithmetic.
 func TestCrystalsDelaysAndEchoesMatchTheirFormula(t *testing.T) {
-	rapid.Check(t, func(r *rapid.T) {
+	property.Check(t, func(r *rapid.T) {
 		config := air.Ideal()
 		config.DownlinkHz = 2.4e9
 		config.StepSamples = rapid.Int64Range(20, 3000).Draw(r, "step")

@@ -13,6 +13,8 @@ import (
 	"testing/iotest"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 const (
@@ -52,7 +54,7 @@ func receiveRaw(out io.Writer, blocks [][]byte) error {
 }
 
 func TestRawNamesExactlyWhatItLacks(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		blockBytes := rapid.SampledFrom([]int{MinBlockBytes, shortBlock, longBlock}).Draw(t, "block")
 		dataBytes := blockBytes - rawHeaderBytes
 		size := max(0, dataBytes*rapid.IntRange(0, 9).Draw(t, "blocks")+rapid.IntRange(-2, 2).Draw(t, "extra"))

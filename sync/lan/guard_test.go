@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/phy/frame"
 )
 
@@ -106,7 +107,7 @@ func TestReplaysFailAcrossRestarts(t *testing.T) {
 // order, while both ends restart at will.
 func TestNothingIsAcceptedTwiceAndTheLinkComesBack(t *testing.T) {
 	key, roles := NewKey(), [2]frame.Role{frame.A, frame.Relay}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		ends := [2]*guard{newGuard(key, 0, roles[0]), newGuard(key, 0, roles[1])}
 		var sentTo [2][][]byte
 		accepted := map[string]bool{}

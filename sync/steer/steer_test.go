@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/phy/frame"
 )
 
@@ -51,7 +52,7 @@ func defaultFormat(t *testing.T) *frame.Format {
 
 func TestLoopLocksAndRecoversAtAnyDelay(t *testing.T) {
 	f := defaultFormat(t)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		p := &path{
 			format: f, jitterSamples: 0.01, random: rand.New(rand.NewPCG(1, 2)),
 			clockError:      rapid.Float64Range(-40e-6, 40e-6).Draw(t, "clock"),

@@ -12,6 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/property"
 	"twrelay/internal/testdata"
 	"twrelay/phy/ldpc"
 )
@@ -153,7 +154,7 @@ func TestPublishedCodes(t *testing.T) {
 }
 
 func TestWriteThenRead(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		n := rapid.IntRange(1, 12).Draw(t, "columns")
 		rows := rapid.SliceOfN(rapid.SliceOfDistinct(rapid.IntRange(0, n-1), rapid.ID), 1, n).Draw(t, "rows")
 		want := RandomCoefficients(ones(n, rows...), rapid.SampledFrom([]int{2, 4, 8, 16}).Draw(t, "q"), rapid.Uint64().Draw(t, "seed"))

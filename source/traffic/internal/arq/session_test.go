@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 const shortBlock = 59
@@ -98,7 +100,7 @@ func (c *channel) run(t rapid.TB, maxFrames int) {
 }
 
 func TestEveryByteArrivesInOrder(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		c := newChannel(rapid.Uint64().Draw(t, "seed"), rapid.SampledFrom([]int{40, shortBlock, 500}).Draw(t, "block"),
 			rapid.IntRange(0, 100).Draw(t, "delay"), rapid.Int64Range(0, 60_000).Draw(t, "size"))
 		c.ends[1].toWrite = rapid.Int64Range(0, 60_000).Draw(t, "size back")

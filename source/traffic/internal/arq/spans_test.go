@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"twrelay/internal/property"
 )
 
 func TestSpanSetAgreesWithABitmap(t *testing.T) {
@@ -19,7 +21,7 @@ func TestSpanSetAgreesWithABitmap(t *testing.T) {
 		}
 		return spans
 	}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		set := make(spanSet, 0, capacity)
 		var member [universe]bool
 		for range 60 {
