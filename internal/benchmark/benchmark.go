@@ -57,6 +57,8 @@ type Bench struct {
 	Hard    *Blocks
 	fading  *Blocks
 	capture *capture
+	// sleepUntil is replaced by tests on a fake clock.
+	sleepUntil func(time.Time)
 }
 
 // New prepares the signals, which takes about a second.
@@ -71,7 +73,7 @@ func New(ctx context.Context, cfg Config) (*Bench, error) {
 		return nil, fmt.Errorf("recording a link to measure: %w", err)
 	}
 	return &Bench{
-		cfg: cfg, capture: recorded,
+		cfg: cfg, capture: recorded, sleepUntil: sleepUntil,
 		Hard:   drawBlocks(cfg.Format, hardChannel, max(1, slots/16), 6, false),
 		fading: drawBlocks(cfg.Format, fadingChannel, slots/2, fadingEsN0DB, true),
 	}, nil

@@ -58,8 +58,11 @@ func TestEveryFigureComesFromRealWork(t *testing.T) {
 	}
 }
 
+func onFakeClock(moment time.Time) { time.Sleep(time.Until(moment)) }
+
 func TestPacedRunCountsEverySlot(t *testing.T) {
 	b := newBench(t, 0.01)
+	b.sleepUntil = onFakeClock
 	synctest.Test(t, func(t *testing.T) {
 		// On the test's clock work takes no time.
 		got, err := b.pace(t.Context(), 8e6, pacedBudget)
@@ -71,7 +74,7 @@ func TestPacedRunCountsEverySlot(t *testing.T) {
 
 func TestPacedPlayerOverflowsWhenLeftUnread(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p, buffer := &pacedPlayer{tape: make([]int8, 2000), rateHz: 1e5, slot: 100, end: 20_000}, make([]complex64, 500)
+		p, buffer := &pacedPlayer{tape: make([]int8, 2000), rateHz: 1e5, slot: 100, end: 20_000, sleepUntil: onFakeClock}, make([]complex64, 500)
 		first, _ := p.Read(t.Context(), buffer)
 		time.Sleep(100 * time.Millisecond)
 		second, _ := p.Read(t.Context(), buffer)

@@ -59,7 +59,7 @@ func (b *Bench) pace(ctx context.Context, rateHz float64, budget time.Duration) 
 	b.cfg.Progress(fmt.Sprint("pacing the relay at ", units.Hertz(rateHz)))
 	slot := int64(b.cfg.Format.SlotSamples())
 	slots := max(1, int64(b.scaled(budget).Seconds()*rateHz)/slot)
-	device := &pacedPlayer{tape: b.capture.uplink, rateHz: rateHz, slot: slot, end: slots * slot}
+	device := &pacedPlayer{tape: b.capture.uplink, rateHz: rateHz, slot: slot, end: slots * slot, sleepUntil: b.sleepUntil}
 	own, total := make([]time.Duration, 0, slots), make([]time.Duration, 0, slots)
 	var inTime int64
 	observe := func(f *report.Frame) {

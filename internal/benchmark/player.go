@@ -96,10 +96,11 @@ const (
 // pacedPlayer is a radio that loops a tape on the wall clock, a slot at a time.
 type pacedPlayer struct {
 	dac
-	tape   []int8
-	rateHz float64
-	slot   int64
-	end    int64
+	tape       []int8
+	rateHz     float64
+	slot       int64
+	end        int64
+	sleepUntil func(time.Time)
 
 	// began is set by the first Read, before any slot exists to be observed.
 	began    time.Time
@@ -132,7 +133,7 @@ func (p *pacedPlayer) Read(_ context.Context, dst []complex64) (radio.Chunk, err
 		return radio.Chunk{At: p.at}, io.EOF
 	}
 	next := (p.at/p.slot + 1) * p.slot
-	time.Sleep(time.Until(p.onAir(next)))
+	p.sleepUntil(p.onAir(next))
 	now := max(next, p.samplesIn(time.Since(p.began)))
 	p.earliest.Store(now)
 	var events radio.Events

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package benchmark
+
+import "time"
+
+func sleepUntil(moment time.Time) { time.Sleep(time.Until(moment)) }
