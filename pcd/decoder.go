@@ -32,11 +32,13 @@ type Result struct {
 
 // Decoder is the relay's decoder.
 type Decoder struct {
+	_         margin
 	engine    *engine
 	options   Options
 	tables    clusterings
 	shortcuts [batchBlocks]shortcut
 	alone     [batchBlocks]single
+	_         margin
 }
 
 // NewDecoder returns a decoder for two codes over GF(4).

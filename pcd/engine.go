@@ -3,7 +3,6 @@ package pcd
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"twrelay/phy/gf"
 	"twrelay/phy/ldpc"
@@ -12,6 +11,7 @@ import (
 // engine is the working memory and the steps that the relay's and the source's
 // decoders share.
 type engine struct {
+	_ margin
 	*graph
 	kernels *kernels
 	// n is the length of a word, and padded that in whole tiles. Symbols past
@@ -40,6 +40,7 @@ type engine struct {
 
 	propagation propagation
 	minSum      minSum
+	_           margin
 }
 
 func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
@@ -60,9 +61,9 @@ func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
 	tiles := (n + width - 1) / width
 	e := &engine{
 		graph: newGraph(codes), kernels: k, n: n, padded: tiles * width,
-		planar: make([]vector, tiles*pairs), singles: make([]vector, tiles*4), soft: make([]vector, tiles*planes),
-		sums: new([planes]vector), flags: make([]uint32, tiles*width), clusters: make([]uint32, tiles*width),
-		word: make([]uint8, n), zeros: make([]uint8, n),
+		planar: scratch[vector](tiles * pairs), singles: scratch[vector](tiles * 4), soft: scratch[vector](tiles * planes),
+		sums: (*[planes]vector)(scratch[vector](planes)), flags: scratch[uint32](tiles * width), clusters: scratch[uint32](tiles * width),
+		word: scratch[uint8](n), zeros: scratch[uint8](n),
 	}
 	e.propagation = newPropagation(e.padded, len(e.cols))
 	if e.binary() {
@@ -92,7 +93,12 @@ func (e *engine) mustHold(name string, length int) {
 }
 
 // sized returns a caller's buffer at the length of a word, grown if need be.
-func (e *engine) sized(buffer []uint8) []uint8 { return slices.Grow(buffer[:0], e.n)[:e.n] }
+func (e *engine) sized(buffer []uint8) []uint8 {
+	if cap(buffer) < e.n {
+		return scratch[uint8](e.n)
+	}
+	return buffer[:e.n]
+}
 
 // effectiveNoise returns a noise variance that is positive, and no weaker than
 // the samples' own rounding.

@@ -23,7 +23,7 @@ type attempt struct {
 
 func newMinSum(symbols, edges int) minSum {
 	return minSum{
-		rows: make([]uint32, batchBlocks*symbols), totals: make([]lanes, symbols), messages: make([]lanes, edges),
+		rows: scratch[uint32](batchBlocks * symbols), totals: scratch[lanes](symbols), messages: scratch[lanes](edges),
 		waiting: make([]*attempt, 0, batchBlocks),
 	}
 }

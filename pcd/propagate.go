@@ -23,9 +23,9 @@ type propagation struct {
 
 func newPropagation(symbols, edges int) propagation {
 	return propagation{
-		channel: make([]vector, symbols), beliefs: make([]vector, symbols), next: make([]vector, symbols),
-		messages: make([]vector, edges),
-		spectra:  make([]vector, maxLayerEdges), products: make([]vector, maxLayerEdges),
+		channel: scratch[vector](symbols), beliefs: scratch[vector](symbols), next: scratch[vector](symbols),
+		messages: scratch[vector](edges),
+		spectra:  scratch[vector](maxLayerEdges), products: scratch[vector](maxLayerEdges),
 	}
 }
 

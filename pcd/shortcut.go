@@ -17,9 +17,9 @@ type shortcut struct {
 
 func newShortcut(symbols int) shortcut {
 	return shortcut{
-		first:    attempt{word: make([]uint8, symbols)},
-		second:   single{attempt: attempt{word: make([]uint8, symbols)}},
-		residual: make([]complex64, symbols),
+		first:    attempt{word: scratch[uint8](symbols)},
+		second:   single{attempt: attempt{word: scratch[uint8](symbols)}},
+		residual: scratch[complex64](symbols),
 	}
 }
 

@@ -15,7 +15,12 @@ import (
 	"twrelay/phy/frame"
 )
 
-const decoderBudget = 30 * time.Millisecond
+const (
+	decoderBudget = 30 * time.Millisecond
+	// Waking a second core can take milliseconds, which a short trial would
+	// count against two workers.
+	scalingBudget = 200 * time.Millisecond
+)
 
 // Blocks is a set of uplink blocks with perfect channel knowledge.
 type Blocks struct {
@@ -132,6 +137,8 @@ func (d *decoding) errorRate() float64 {
 
 func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 	var trials []Trial
+	kernels := pcd.AvailableSIMD()
+	best := kernels[len(kernels)-1]
 	add := func(blocks *Blocks, variant Variant, kernel pcd.SIMD, workers int) error {
 		pool := make([]*decoding, workers)
 		for i := range pool {
@@ -144,11 +151,13 @@ func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 			Channel: blocks.Channel, Variant: variant, Kernel: kernel.String(), Workers: workers, BlockErrorRate: pool[0].errorRate(),
 		}
 		report.Decoders = append(report.Decoders, figure)
-		trials = append(trials, Trial{Run: inParallel(pool), Result: &figure.BlocksPerSecond, budget: decoderBudget})
+		trial := Trial{Run: inParallel(pool), Result: &figure.BlocksPerSecond, budget: decoderBudget}
+		if blocks == b.Hard && kernel == best && variant.Scheme.Coded() {
+			trial.budget = scalingBudget
+		}
+		trials = append(trials, trial)
 		return nil
 	}
-	kernels := pcd.AvailableSIMD()
-	best := kernels[len(kernels)-1]
 	for _, variant := range variants() {
 		for _, kernel := range kernels {
 			if err := add(b.Hard, variant, kernel, 1); err != nil {
