@@ -93,7 +93,11 @@ func newTimetable(cfg Config, info radio.RxInfo, tx radio.Transmitter) *timetabl
 
 // burstSlots returns how many slots may be under way because they arrived at once.
 func (t *timetable) burstSlots() int {
-	if t.pacing != radio.RealTime {
+	if t.pacing == radio.Unpaced {
+		// Slots leave in order, so the other workers need work to last out a hard one.
+		return stallSlots
+	}
+	if t.pacing == radio.Lockstep {
 		return 0
 	}
 	return int(min(maxSpareJobs, (t.txInfo.LeadSamples+t.allowance)/t.slot+stallSlots))
