@@ -185,8 +185,13 @@ func (n *node) logChange(was, is bool, gained, lost string) {
 
 // topUp writes every frame that starts before the next read returns.
 func (n *node) topUp() error {
-	earliest := n.tx.Earliest()
-	for horizon := earliest + n.tx.TxInfo().LeadSamples; n.loop.Due(earliest) < horizon; {
+	earliest, lead := n.tx.Earliest(), n.tx.TxInfo().LeadSamples
+	horizon := earliest + lead
+	if n.written == 0 && n.down.rxInfo.Pacing == radio.RealTime {
+		// The radio moves on while the first frame is being built.
+		earliest += lead / 2
+	}
+	for n.loop.Due(earliest) < horizon {
 		plan := n.loop.Plan(earliest)
 		if err := n.transmit(plan, n.carriesPayload(plan)); err != nil {
 			return err
