@@ -91,9 +91,6 @@ const (
 
 var simdNames = []string{"best", "portable", "avx2", "avx512"}
 
-// ParseSIMD returns the kernel set with the given name.
-func ParseSIMD(name string) (SIMD, error) { return parse[SIMD]("kernel set", simdNames, name) }
-
 func (s SIMD) String() string { return nameOf(simdNames, int(s)) }
 
 // Options configures a [Decoder]. The zero value is the paper's decoder with a

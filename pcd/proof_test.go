@@ -84,7 +84,6 @@ func TestErasedCodewordProvesNothing(t *testing.T) {
 // where a decoder can settle on a wrong codeword. No false accept among 300,000
 // proven blocks puts the rate under 1e-5 with 95% confidence.
 func TestFalseAccepts(t *testing.T) {
-	testdata.Statistical(t)
 	testdata.Long(t)
 	const enough, round = 300_000, 4000
 	type point struct {
@@ -99,18 +98,26 @@ func TestFalseAccepts(t *testing.T) {
 		Joint:       append([]point{{flat(1, 0.5+0.5i), 5.25}}, four...),
 		Auto:        append([]point{{flat(1, 0.5+0.5i), 5.25}, {flat(1, 0.5+0.5i), 6.5}}, four...),
 	} {
-		t.Run(scheme.String(), func(t *testing.T) {
-			l, d := newLink(ldpc.Default(), 100+uint64(scheme)), defaultDecoder(Options{Scheme: scheme})
-			var total tally
-			for i := 0; total.proven < enough; i++ {
-				p := points[i%len(points)]
-				got := l.compare(p.channel, p.esn0DB, round, d)[0]
-				total = tally{total.blocks + got.blocks, total.wrong + got.wrong, total.proven + got.proven, total.falselyProven + got.falselyProven, 0}
-			}
-			t.Logf("%d blocks, %d wrong, %d proven, %d falsely", total.blocks, total.wrong, total.proven, total.falselyProven)
-			if total.falselyProven != 0 {
-				t.Fail()
-			}
-		})
+		// The simulator defaults to flooding for the paper's schemes; the relay is always layered.
+		schedules := []Schedule{Flooding, Layered}
+		if scheme == Joint || scheme == Auto {
+			schedules = schedules[1:]
+		}
+		for _, schedule := range schedules {
+			t.Run(scheme.String()+"/"+schedule.String(), func(t *testing.T) {
+				t.Parallel()
+				l, d := newLink(ldpc.Default(), 100+uint64(scheme)), defaultDecoder(Options{Scheme: scheme, Schedule: schedule})
+				var total tally
+				for i := 0; total.proven < enough; i++ {
+					p := points[i%len(points)]
+					got := l.compare(p.channel, p.esn0DB, round, d)[0]
+					total = tally{total.blocks + got.blocks, total.wrong + got.wrong, total.proven + got.proven, total.falselyProven + got.falselyProven, 0}
+				}
+				t.Logf("%d blocks, %d wrong, %d proven, %d falsely", total.blocks, total.wrong, total.proven, total.falselyProven)
+				if total.falselyProven != 0 {
+					t.Fail()
+				}
+			})
+		}
 	}
 }

@@ -21,16 +21,11 @@ import (
 // liveField is the field of every code that goes on the air.
 const liveField = 4
 
-// Open returns a code over GF(4): "default" or "short" (the same code, 504
-// symbols), "long" (4032 symbols), or the one in the named file. A binary matrix
-// is used over GF(4) with every coefficient 1. An empty name means "default".
-func Open(nameOrFile string) (*ldpc.Code, error) {
-	code, _, err := load(nameOrFile, liveField)
-	return code, err
-}
-
-// OpenPair is [Open] for both sources. One name gives them the same code;
-// "A,B" gives each its own coefficients on a common support.
+// OpenPair returns the sources' codes over GF(4). A code is "default" or "short"
+// (the same 504 symbols), "long" (4032 symbols), or the name of a file; an empty
+// name means "default". A binary matrix is used with every coefficient 1. One
+// name gives both sources the same code, and "A,B" gives each its own
+// coefficients on a common support.
 func OpenPair(spec string) (ldpc.Pair, error) {
 	pair, _, err := Load(spec, liveField)
 	return pair, err

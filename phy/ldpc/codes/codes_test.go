@@ -138,16 +138,16 @@ func TestPublishedCodes(t *testing.T) {
 		{"WIMAX_288_576.alist", 576, 288, 1824, 6},
 		{"LDPC_N64_K32_QC_NB_FIXED_WEIGHTS.alist", 64, 32, 160, 8},
 	} {
-		code, err := Open(testdata.Path(t, "codes/"+c.file))
+		pair, err := OpenPair(testdata.Path(t, "codes/"+c.file))
 		if err != nil {
 			t.Fatal(err)
 		}
-		m := code.Matrix()
+		code, m := pair.A, pair.A.Matrix()
 		if got, want := [5]int{m.Q, code.N(), code.K(), m.Edges(), Describe(m).Girth}, [5]int{4, c.n, c.k, c.edges, c.girth}; got != want {
 			t.Errorf("%s: got q, N, K, edges, girth = %v, want %v", c.file, got, want)
 		}
 	}
-	_, err := Open(testdata.Path(t, "codes/LDPC_N16_K8_GF64_exp.alist"))
+	_, err := OpenPair(testdata.Path(t, "codes/LDPC_N16_K8_GF64_exp.alist"))
 	if err == nil || !strings.Contains(err.Error(), "line 1: GF(64) is not supported") {
 		t.Errorf("GF(64): got %v", err)
 	}
