@@ -45,7 +45,7 @@ func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	inputs := append(in.Reader.Info().Paths, c.Link.Code)
+	inputs := append(in.Reader.Info().Paths, codeFiles(c.Link.Code)...)
 	writer, err := c.Output.create(in.Reader.RxInfo().RateHz, inputs)
 	if err != nil {
 		return err

@@ -31,8 +31,11 @@ func openRadio(ctx context.Context, r *rig.Rig, role frame.Role, log zerolog.Log
 
 // outputPolicy protects every file that a node reads.
 func (f *linkFlags) outputPolicy(r *rig.Rig, force bool, inputs ...string) outfile.Policy {
-	return outfile.Policy{Force: force, Inputs: slices.Concat(inputs, []string{f.Rig, r.Link.KeyFile}, strings.Split(r.Link.Code, ","))}
+	return outfile.Policy{Force: force, Inputs: slices.Concat(inputs, []string{f.Rig, r.Link.KeyFile}, codeFiles(r.Link.Code))}
 }
+
+// codeFiles lists the files that a --code value may name: one, or two joined by a comma.
+func codeFiles(spec string) []string { return append(strings.Split(spec, ","), spec) }
 
 // checkNodeOutputs refuses, before a radio starts, outputs that would replace an
 // input or each other.
