@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/property"
 	"twrelay/phy/gf"
 	"twrelay/phy/ldpc"
@@ -91,9 +92,7 @@ func TestNeighboursDoNotMatterAndNothingIsAllocated(t *testing.T) {
 	blocks, limit := mixedBlocks(newLink(ldpc.Default(), 3)), Limit{MaxIterations: 8, Expired: func() bool { return false }}
 	for _, scheme := range Schemes() {
 		d, together := defaultDecoder(Options{Scheme: scheme, StopStalled: true}), make([]Result, len(blocks))
-		if allocations := testing.AllocsPerRun(1, func() { d.Decode(together, blocks, limit) }); allocations != 0 {
-			t.Errorf("%v: %v allocations", scheme, allocations)
-		}
+		allocs.None(t, scheme.String(), func() { d.Decode(together, blocks, limit) })
 		for i, b := range slices.Backward(blocks) {
 			if !reflect.DeepEqual(decodeOne(d, b, limit), together[i]) {
 				t.Errorf("%v: block %d decodes differently alone", scheme, i)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/testdata"
 	"twrelay/phy/ldpc"
 	"twrelay/phy/ldpc/codes"
@@ -57,9 +58,7 @@ func TestRecovererBatch(t *testing.T) {
 		blocks = append(blocks, b)
 	}
 	results := make([]Recovered, len(blocks))
-	if allocations := testing.AllocsPerRun(1, func() { r.Recover(results, blocks, thirty) }); allocations != 0 {
-		t.Errorf("%v allocations", allocations)
-	}
+	allocs.None(t, "Recover", func() { r.Recover(results, blocks, thirty) })
 	for i, got := range results {
 		kind, alone := kinds[i%len(kinds)], recoverOne(r, blocks[i], thirty)
 		if got.Checks != kind.checks || got.Iterations > kind.mostIterations || !slices.Equal(got.Word, alone.Word) || got.Iterations != alone.Iterations {

@@ -1,6 +1,10 @@
 package dsp
 
-import "testing"
+import (
+	"testing"
+
+	"twrelay/internal/allocs"
+)
 
 type workload struct {
 	name    string
@@ -37,9 +41,7 @@ func workloads() []workload {
 func TestNothingAllocates(t *testing.T) {
 	eachLevel(t, func(t *testing.T) {
 		for _, w := range workloads() {
-			if got := testing.AllocsPerRun(3, w.run); got != 0 {
-				t.Errorf("%s allocates %v times", w.name, got)
-			}
+			allocs.None(t, w.name, w.run)
 		}
 	})
 }

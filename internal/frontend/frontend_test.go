@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/dsp"
 	"twrelay/internal/property"
 )
@@ -175,9 +176,8 @@ func steadyWork() (up, down func()) {
 
 func TestNothingAllocates(t *testing.T) {
 	up, down := steadyWork()
-	if n := testing.AllocsPerRun(3, func() { up(); down() }); n != 0 {
-		t.Errorf("%g allocations", n)
-	}
+	allocs.None(t, "up", up)
+	allocs.None(t, "down", down)
 }
 
 func BenchmarkConvert(b *testing.B) {

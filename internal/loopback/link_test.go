@@ -1,10 +1,10 @@
 package loopback_test
 
 import (
-	"runtime"
 	"strings"
 	"testing"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/loopback"
 	"twrelay/internal/testdata"
 	"twrelay/phy/frame"
@@ -111,19 +111,19 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 	channel := air.Typical(8)
 	channel.SetFading(0)
 	link, probes := loopback.NewLink(f, channel, 400)
-	var before, after runtime.MemStats
+	var stop func() []string
+	sites := []string{"the last slot was not reached"}
 	link.Relay.WantPoints = true
 	link.Relay.Observer = func(r *report.Frame) {
 		switch r.Slot {
 		case 80:
-			runtime.ReadMemStats(&before)
+			stop = allocs.Watch()
 		case 380:
-			runtime.ReadMemStats(&after)
+			sites = stop()
 		}
 	}
 	run(t, link, probes)
-	// The runtime itself allocates a few times, for parked goroutines.
-	if count := after.Mallocs - before.Mallocs; after.Mallocs == 0 || count > 30 {
-		t.Errorf("300 slots made %d allocations", count)
+	for _, site := range sites {
+		t.Errorf("in 300 slots: %s", site)
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/property"
 )
 
@@ -83,12 +84,12 @@ func TestBytes(t *testing.T) {
 		}
 		got, want := bytes.Repeat([]byte{3}, n), make([]uint8, n)
 		code.Encode(want, info)
-		allocations := testing.AllocsPerRun(1, func() {
+		allocs.None(t, "EncodeBytes and InfoBytes", func() {
 			code.EncodeBytes(got, data)
 			code.InfoBytes(back, got)
 		})
-		if !slices.Equal(got, want) || !bytes.Equal(back, data) || allocations != 0 {
-			t.Fatalf("n=%d: got %v, want %v; %v allocations", n, got, want, allocations)
+		if !slices.Equal(got, want) || !bytes.Equal(back, data) {
+			t.Fatalf("n=%d: got %v, want %v", n, got, want)
 		}
 	}
 }

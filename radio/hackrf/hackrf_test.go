@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/frontend"
 	"twrelay/internal/property"
 	"twrelay/radio"
@@ -124,13 +125,11 @@ func TestASlowReaderGetsFreshSamplesAtTheirTrueCount(t *testing.T) {
 
 func TestStreamingAllocatesNothing(t *testing.T) {
 	r, raw, samples, ctx := detached(), make([]int8, 16384), make([]complex64, 8192), t.Context()
-	if n := testing.AllocsPerRun(5, func() {
+	allocs.None(t, "a transfer each way", func() {
 		r.received(raw)
 		_, err := r.Read(ctx, samples)
 		if err != nil || r.Write(samples, r.Earliest()) != nil || !r.tx.fill(raw) {
 			t.Fatal("streaming failed")
 		}
-	}); n != 0 {
-		t.Errorf("%g allocations", n)
-	}
+	})
 }

@@ -6,6 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/property"
 )
 
@@ -216,14 +217,11 @@ func TestStreamsStartAfreshAfterRestarts(t *testing.T) {
 func TestSessionDoesNotAllocate(t *testing.T) {
 	c := newChannel(6, shortBlock, 20, 1<<40)
 	c.frameLoss, c.blockLoss = 0.2, 0.1
-	frames := func() {
+	allocs.None(t, "500 frames", func() {
 		for range 500 {
 			c.step(t)
 		}
-	}
-	if got := testing.AllocsPerRun(1, frames); got != 0 {
-		t.Errorf("got %v allocations", got)
-	}
+	})
 }
 
 // FuzzDeliver feeds blocks to a session that has data, gaps and repairs in flight.
