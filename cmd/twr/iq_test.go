@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"testing"
 
+	"twrelay/internal/testdata"
 	"twrelay/pcd"
 	"twrelay/radio/iqfile"
 )
@@ -110,7 +111,7 @@ func plainMixing() mixing {
 
 func TestIQThroughAnOutsideMixer(t *testing.T) {
 	cases := 10
-	if os.Getenv("TWR_LONG") != "" {
+	if testdata.LongRuns() {
 		cases = 600
 	}
 	for seed := range uint64(cases) {
@@ -179,7 +180,7 @@ func TestIQWithEverySchemeAndCode(t *testing.T) {
 
 // TestIQMemoryDoesNotGrow runs each command on a file of 4 GB.
 func TestIQMemoryDoesNotGrow(t *testing.T) {
-	if os.Getenv("TWR_LONG") == "" || runtime.GOOS != "linux" {
+	if !testdata.LongRuns() || runtime.GOOS != "linux" {
 		t.Skip("set TWR_LONG=1 on Linux to write 8 GB of recordings")
 	}
 	const messageBytes, limitMB = 31_500_000, 200

@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"twrelay/internal/testdata"
 )
 
 // TestMain puts a copy of the test binary on the PATH that acts as twr, so any
@@ -29,7 +31,7 @@ func TestMain(m *testing.M) {
 //
 //	exits STATUS PROGRAM ARGS...   like exec, but for exactly this exit status
 //	$REPO                          the root of the checkout
-//	[long]                         true when TWR_LONG is set
+//	[long]                         true with TWR_LONG=1
 func TestScripts(t *testing.T) {
 	root, err := filepath.Abs("../..")
 	if err != nil {
@@ -48,7 +50,7 @@ func TestScripts(t *testing.T) {
 			if name != "long" {
 				return false, errors.New("unknown condition")
 			}
-			return os.Getenv("TWR_LONG") != "", nil
+			return testdata.LongRuns(), nil
 		},
 	})
 }

@@ -18,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"twrelay/internal/testdata"
 	"twrelay/sim/air"
 )
 
@@ -54,7 +55,7 @@ type faultRun struct {
 
 func TestTrafficSurvivesFaults(t *testing.T) {
 	plan, seed := shortFaults, uint64(1)
-	if os.Getenv("TWR_LONG") != "" {
+	if testdata.LongRuns() {
 		plan = longFaults
 		// The metrics make garbage, which by default would pile up for minutes
 		// and look like growth.

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"twrelay/internal/testdata"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
 )
@@ -35,7 +36,7 @@ func TestIPBetweenNamespaces(t *testing.T) {
 	const farAddress = "10.77.0.2"
 	config, pings, amount := air.Typical(1), "3", "--bytes=60K"
 	config.SetChannel(0.8 + 0.6i)
-	if config.Paced = os.Getenv("TWR_LONG") != ""; config.Paced {
+	if config.Paced = testdata.LongRuns(); config.Paced {
 		pings, amount = "20", "--time=20"
 	}
 	b := newTestbed(t, config, 0)

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"math/cmplx"
-	"os"
 	"testing"
 
 	"gonum.org/v1/gonum/dsp/fourier"
@@ -17,7 +16,7 @@ import (
 
 // scaled returns the short or, with TWR_LONG=1, the full size of a run.
 func scaled(short, long int) int {
-	if os.Getenv("TWR_LONG") == "1" {
+	if testdata.LongRuns() {
 		return long
 	}
 	return short

@@ -31,10 +31,13 @@ func Read(tb testing.TB, name string) []byte {
 	return contents
 }
 
-// Long skips the test unless TWR_LONG=1 asks for the long acceptance runs.
+// LongRuns reports whether TWR_LONG=1 asks for the long acceptance runs.
+func LongRuns() bool { return os.Getenv("TWR_LONG") == "1" }
+
+// Long skips the test unless [LongRuns] are asked for.
 func Long(tb testing.TB) {
 	tb.Helper()
-	if os.Getenv("TWR_LONG") != "1" {
+	if !LongRuns() {
 		tb.Skip("long acceptance run: set TWR_LONG=1")
 	}
 }

@@ -3,11 +3,11 @@ package traffic_test
 import (
 	"bytes"
 	"math/rand/v2"
-	"os"
 	"testing"
 	"time"
 
 	"twrelay/internal/loopback"
+	"twrelay/internal/testdata"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
 	"twrelay/source/traffic"
@@ -67,7 +67,7 @@ func exchangeOverAir(t *testing.T, channel air.Config, routed bool, size int) (r
 
 func TestGoodputInRayleighFading(t *testing.T) {
 	seeds := uint64(1)
-	if os.Getenv("TWR_LONG") != "" {
+	if testdata.LongRuns() {
 		seeds = 10
 	}
 	for seed := uint64(1); seed <= seeds; seed++ {
@@ -87,7 +87,7 @@ func TestGoodputInRayleighFading(t *testing.T) {
 
 func TestNetworkCodingDoublesRoutedGoodput(t *testing.T) {
 	size := 100_000
-	if os.Getenv("TWR_LONG") != "" {
+	if testdata.LongRuns() {
 		size = 1_000_000
 	}
 	channel := air.Typical(1)
