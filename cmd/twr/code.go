@@ -137,7 +137,7 @@ func (*codeGenerateCommand) Help() string {
 }
 
 func (c *codeGenerateCommand) Run(log zerolog.Logger) error {
-	policy := outfile.Policy{Force: c.Force, Inputs: []string{c.From}}
+	policy := outfile.Policy{Force: c.Force, Inputs: codeFiles(c.From)}
 	if err := policy.Check(c.Out); err != nil {
 		return err
 	}

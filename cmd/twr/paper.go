@@ -8,13 +8,17 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/rs/zerolog"
+
 	"twrelay/internal/outfile"
-	"twrelay/phy/ldpc/codes"
 	"twrelay/sim"
 	"twrelay/sim/paper"
 )
 
-const paperFullEffort = 5
+const (
+	paperFullEffort = 5
+	paperField      = 4
+)
 
 type paperCommand struct {
 	Out     string   `default:"paper" placeholder:"DIR" help:"Folder for the figures and tables (default: paper)."`
@@ -35,7 +39,7 @@ Examples:
 	twr paper --code 252.252.3.252 --out figures`
 }
 
-func (c *paperCommand) Run(ctx context.Context, logs *logFlags) error {
+func (c *paperCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) error {
 	config := paper.Config{Effort: paperFullEffort, Seed: c.Seed, Workers: c.Workers}
 	if c.Quick {
 		config.Effort = 1
@@ -43,13 +47,13 @@ func (c *paperCommand) Run(ctx context.Context, logs *logFlags) error {
 		config.Effort = *c.Effort
 	}
 	var err error
-	if config.Codes, err = codes.OpenPair(c.Code); err != nil {
+	if config.Codes, err = loadCodePair(c.Code, paperField, log); err != nil {
 		return err
 	}
 	if err := config.Validate(); err != nil {
 		return usageError{err}
 	}
-	policy := outfile.Policy{Force: c.Force, Inputs: []string{c.Code}}
+	policy := outfile.Policy{Force: c.Force, Inputs: codeFiles(c.Code)}
 	if err := os.MkdirAll(c.Out, 0o777); err != nil {
 		return err
 	}

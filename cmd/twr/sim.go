@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/rs/zerolog"
 
@@ -134,7 +135,7 @@ func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
 }
 
 func (c *simCommand) plotPolicy() outfile.Policy {
-	return outfile.Policy{Force: c.Force, Inputs: append([]string{c.Code, c.Mapping, c.State}, c.Files...)}
+	return outfile.Policy{Force: c.Force, Inputs: slices.Concat(codeFiles(c.Code), []string{c.Mapping, c.State}, c.Files)}
 }
 
 // checkPlot refuses before the run what would otherwise fail after it.
@@ -144,6 +145,9 @@ func (c *simCommand) checkPlot() error {
 	}
 	if _, err := figure.FormatOf(c.Plot); err != nil {
 		return usageError{err}
+	}
+	if c.State != "" && outfile.Same(c.Plot, c.State) {
+		return usageError{errors.New("--plot and --state name the same file")}
 	}
 	return outfile.Probe(c.Plot, c.plotPolicy())
 }

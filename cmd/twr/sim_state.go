@@ -29,8 +29,8 @@ func (s *simState) resume(log zerolog.Logger) error {
 	}
 	info, err := os.Stat(s.path)
 	switch {
-	case s.path == outfile.Stream || err == nil && !info.Mode().IsRegular():
-		return usageError{fmt.Errorf("--state %s: name an ordinary file", s.path)}
+	case outfile.IsStandardOutput(s.path) || err == nil && !info.Mode().IsRegular():
+		return usageError{fmt.Errorf("--state %s: name an ordinary file, and send standard output elsewhere", s.path)}
 	case errors.Is(err, fs.ErrNotExist), err == nil && info.Size() == 0:
 		return s.save()
 	}
