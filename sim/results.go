@@ -7,6 +7,8 @@ import (
 	"io"
 	"reflect"
 	"slices"
+	"strconv"
+	"strings"
 	"sync"
 
 	"golang.org/x/text/encoding/unicode"
@@ -56,12 +58,13 @@ func (c Config) settings() Settings {
 	return s
 }
 
-// match names the first setting in which other differs.
+// match names, by its key in the file, the first setting in which other differs.
 func (s Settings) match(other Settings) error {
 	ours, theirs := reflect.ValueOf(s), reflect.ValueOf(other)
 	for field := range ours.Type().Fields() {
 		if want, got := ours.FieldByIndex(field.Index), theirs.FieldByIndex(field.Index); !want.Equal(got) {
-			return fmt.Errorf("it was run with %s %q, not %q", field.Name, fmt.Sprint(got), fmt.Sprint(want))
+			key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+			return fmt.Errorf("it was run with %s %q, not %q", key, fmt.Sprint(got), fmt.Sprint(want))
 		}
 	}
 	return nil
@@ -234,19 +237,28 @@ func (r *Results) Merge(other *Results) error {
 
 // Missing describes what the results lack of the whole run, if anything.
 func (r *Results) Missing() error {
-	var absent []int
-	for shard := 1; shard <= r.Settings.ShardCount && len(absent) < 20; shard++ {
-		if !slices.Contains(r.Shards, shard) {
-			absent = append(absent, shard)
-		}
-	}
-	if len(absent) > 0 {
-		return fmt.Errorf("only %d of %d shards are counted; missing: %v", len(r.Shards), r.Settings.ShardCount, absent)
+	if absent := r.absentShards(); absent != "" {
+		return fmt.Errorf("only %d of %d shards are counted; missing: %s", len(r.Shards), r.Settings.ShardCount, absent)
 	}
 	if i := slices.IndexFunc(r.Rows, func(row Row) bool { return !row.Complete }); i >= 0 {
 		return fmt.Errorf("%v is unfinished", r.Rows[i].Point)
 	}
 	return nil
+}
+
+// absentShards lists them as a job array takes them, such as "2,5-9".
+func (r *Results) absentShards() string {
+	var spans []string
+	first := 1
+	for _, counted := range append(slices.Sorted(slices.Values(r.Shards)), r.Settings.ShardCount+1) {
+		if last := counted - 1; last == first {
+			spans = append(spans, strconv.Itoa(first))
+		} else if last > first {
+			spans = append(spans, fmt.Sprintf("%d-%d", first, last))
+		}
+		first = counted + 1
+	}
+	return strings.Join(spans, ",")
 }
 
 // Complete reports whether every point has reached its limit.

@@ -61,7 +61,7 @@ func (s *Simulation) Resume(earlier *Results) error {
 		return err
 	}
 	if !slices.Equal(now.Shards, earlier.Shards) {
-		return fmt.Errorf("it holds shards %v, not %v", earlier.Shards, now.Shards)
+		return fmt.Errorf("it holds shards %v, and this run is shard %d", earlier.Shards, s.config.Shard.Index)
 	}
 	index := indexRows(s.rows)
 	for _, row := range earlier.Rows {

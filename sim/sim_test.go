@@ -96,7 +96,7 @@ func TestInterruptedRunResumesFromItsFile(t *testing.T) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	config.Seed++
-	if err := must(New(config, somePoints)).Resume(saved); err == nil || !strings.Contains(err.Error(), `Seed "0", not "1"`) {
+	if err := must(New(config, somePoints)).Resume(saved); err == nil || !strings.Contains(err.Error(), `seed "0", not "1"`) {
 		t.Errorf("another seed: got %v", err)
 	}
 }
@@ -109,7 +109,7 @@ func TestShardsAddUpToTheWhole(t *testing.T) {
 		return roundTrip(t, must(Measure(t.Context(), config, somePoints...)))
 	}
 	got := part(3)
-	if err := got.Merge(part(1)); err != nil || got.Missing() == nil || !strings.Contains(got.Missing().Error(), "[2]") {
+	if err := got.Merge(part(1)); err != nil || got.Missing() == nil || !strings.HasSuffix(got.Missing().Error(), "missing: 2") {
 		t.Errorf("two of three: got %v, missing %v", err, got.Missing())
 	}
 	if got.Merge(part(1)) == nil || got.Merge(want) == nil {
@@ -117,6 +117,15 @@ func TestShardsAddUpToTheWhole(t *testing.T) {
 	}
 	if err := errors.Join(got.Merge(part(2)), got.Missing()); err != nil || !slices.Equal(got.Rows, want.Rows) {
 		t.Errorf("got %+v, %v; want %+v", got.Rows, err, want.Rows)
+	}
+}
+
+func TestEveryMissingShardIsNamed(t *testing.T) {
+	for want, counted := range map[string][]int{"2-99": {100, 1}, "1,3,6-100": {2, 4, 5}, "1-98,100": {99}} {
+		r := Results{Settings: Settings{ShardCount: 100}, Shards: counted}
+		if err := r.Missing(); err == nil || !strings.HasSuffix(err.Error(), "missing: "+want) {
+			t.Errorf("with %v: got %v, want %s", counted, err, want)
+		}
 	}
 }
 

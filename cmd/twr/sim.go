@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/outfile"
@@ -61,7 +62,7 @@ func (*simCommand) Help() string {
 	twr sim --merge part*.json --format csv`
 }
 
-func (c *simCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) error {
+func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Logger, logs *logFlags) error {
 	if c.Merge != (len(c.Files) > 0) {
 		return usageError{errors.New("--merge needs results files as arguments, and nothing else takes any; separate the values of a list by commas")}
 	}
@@ -69,11 +70,7 @@ func (c *simCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags
 		return err
 	}
 	if c.Merge {
-		results, err := mergeSimResults(c.Files)
-		if err != nil {
-			return err
-		}
-		return errors.Join(c.report(results), results.Missing())
+		return c.merge(line, log)
 	}
 	simulation, err := c.plan(log)
 	if err != nil {

@@ -39,7 +39,7 @@ func (s *simState) resume(log zerolog.Logger) error {
 		return err
 	}
 	if err := s.simulation.Resume(earlier); err != nil {
-		return fmt.Errorf("cannot resume from %s: %w", s.path, err)
+		return fmt.Errorf("cannot resume from %s: %w; give another --state to start afresh", s.path, err)
 	}
 	log.Info().Str("file", s.path).Msg("resuming")
 	return s.save()
@@ -77,32 +77,4 @@ func (s *simState) interrupted() error {
 		return fmt.Errorf("interrupted, and cannot save the run: %w", err)
 	}
 	return fmt.Errorf("interrupted; to go on, repeat the command with --state %s", s.path)
-}
-
-func readSimResults(path string) (*sim.Results, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	results, err := sim.ReadResults(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return results, nil
-}
-
-func mergeSimResults(paths []string) (merged *sim.Results, err error) {
-	for _, path := range paths {
-		part, err := readSimResults(path)
-		if err != nil {
-			return nil, err
-		}
-		if merged == nil {
-			merged = part
-		} else if err := merged.Merge(part); err != nil {
-			return nil, fmt.Errorf("cannot merge %s: %w", path, err)
-		}
-	}
-	return merged, nil
 }
