@@ -13,7 +13,6 @@ import (
 
 	"twrelay/internal/outfile"
 	"twrelay/pcd"
-	"twrelay/pcd/cluster"
 	"twrelay/sim"
 	"twrelay/sim/figure"
 )
@@ -29,7 +28,7 @@ type simCommand struct {
 
 	Code          string  `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, an alist or .qc file, or FILE_A,FILE_B for different coefficients."`
 	Q             int     `placeholder:"Q" group:"System" help:"Field and modulation: 2 (BPSK), 4 (QPSK), 8 (8PSK) or 16 (16QAM). Default: that of the code file or the mapping, or 4."`
-	Mapping       string  `placeholder:"FILE" group:"System" help:"Use this mapping on every channel, in place of the adaptive ones."`
+	Mapping       string  `placeholder:"MAPPING" group:"System" help:"Use this mapping on every channel, in place of the adaptive ones: a mapping file, xor, hard:N or soft:N."`
 	Schedule      string  `default:"default" enum:"default,flooding,layered" group:"System" help:"flooding or layered. The default is layered for joint and auto, flooding otherwise."`
 	PaperStopRule bool    `group:"System" help:"Also stop when the word fits the check-relation tables. Unsound for 5-ary mappings."`
 	BroadcastGain float64 `placeholder:"DB" group:"System" help:"Add this to Es/N0 from the relay to the sources."`
@@ -108,12 +107,11 @@ func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
 	}
 	config := sim.Config{
 		Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGain,
-		Stratified: c.Stratify,
-		Seed:       c.Seed, Frames: c.Frames, Errors: c.Errors, Shard: c.Shard, Workers: c.Workers,
+		Stratified: c.Stratify, Seed: c.Seed, Frames: c.Frames, Errors: c.Errors, Shard: c.Shard, Workers: c.Workers,
 	}
 	q := c.Q
 	if c.Mapping != "" {
-		stages, err := cluster.Open(c.Mapping)
+		stages, err := codeField{Q: c.Q}.openMapping(c.Mapping)
 		if err != nil {
 			return nil, err
 		}

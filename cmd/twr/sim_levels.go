@@ -33,7 +33,8 @@ func (l *simLevels) UnmarshalText(text []byte) error {
 			return fmt.Errorf("%q makes more than %d points", item, simMaxPoints)
 		}
 		for i := range int(steps) + 1 {
-			*l = append(*l, math.Round((numbers[0]+float64(i)*numbers[1])*precision)/precision)
+			// Adding zero turns a rounded -0 into 0.
+			*l = append(*l, math.Round((numbers[0]+float64(i)*numbers[1])*precision)/precision+0)
 		}
 	}
 	return nil
