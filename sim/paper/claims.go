@@ -22,8 +22,8 @@ type Claim struct {
 	Condition, Comparison string
 	// Paper is the paper's wording, or empty for a measurement that it lacks.
 	Paper string
-	// GainDB is +Inf if only the better scheme reaches the error rate, and NaN
-	// if that does not.
+	// GainDB is +Inf if only the first of the two reaches the error rate, -Inf if
+	// only the second does, and NaN if neither does or errors were too few to tell.
 	GainDB float64
 	Agrees bool
 }
@@ -62,9 +62,6 @@ func (r *Reproduction) Claims() []Claim {
 		condition, gain := fmt.Sprintf("H_BC = (%v), SER %g", channel, targetSER), worse.needDB-better.needDB
 		if channel.Fades() {
 			condition = fmt.Sprintf("Rayleigh, FER %g", targetFER)
-		}
-		if math.IsInf(better.needDB, 1) {
-			gain = math.NaN()
 		}
 		claims = append(claims, Claim{condition, better.name + " over " + worse.name, says.text, gain, gain >= says.low && gain <= says.high})
 	}
@@ -165,22 +162,28 @@ func boundNeedsDB(settings sim.Settings) float64 {
 	return high
 }
 
+func (c Claim) record() []string {
+	measured, verdict := fmt.Sprintf("%.2f dB", c.GainDB), "differs"
+	if math.IsInf(c.GainDB, 1) {
+		measured = "never reached"
+	} else if math.IsInf(c.GainDB, -1) {
+		measured = "only the second gets there"
+	}
+	switch {
+	case math.IsNaN(c.GainDB):
+		measured, verdict = "no crossing found", "unsettled"
+	case c.Paper == "":
+		verdict = "not in the paper"
+	case c.Agrees:
+		verdict = "agrees"
+	}
+	return []string{c.Condition, c.Comparison, c.Paper, measured, verdict}
+}
+
 func (r *Reproduction) claimRecords() [][]string {
 	records := [][]string{{"condition", "gain", "paper", "measured", "verdict"}}
 	for _, c := range r.Claims() {
-		measured, verdict := fmt.Sprintf("%.2f dB", c.GainDB), "differs"
-		if math.IsInf(c.GainDB, 1) {
-			measured = "never reached"
-		}
-		switch {
-		case math.IsNaN(c.GainDB):
-			measured, verdict = "too few errors", "unsettled"
-		case c.Paper == "":
-			verdict = "not in the paper"
-		case c.Agrees:
-			verdict = "agrees"
-		}
-		records = append(records, []string{c.Condition, c.Comparison, c.Paper, measured, verdict})
+		records = append(records, c.record())
 	}
 	return records
 }

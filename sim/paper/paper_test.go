@@ -44,6 +44,24 @@ func TestReproduceWritesEveryFile(t *testing.T) {
 	}
 }
 
+func TestASchemeThatNeverGetsThereDiffersFromThePaper(t *testing.T) {
+	at := func(scheme pcd.Scheme, db float64, wrongSymbols int64) sim.Row {
+		return sim.Row{
+			Point:  sim.Point{Scheme: scheme, Channel: ratioHalf, EsN0DB: db, MaxIterations: fullIterations},
+			Counts: sim.Counts{Frames: 1000, RelayFrameErrors: 10, RelaySymbolErrors: wrongSymbols},
+		}
+	}
+	results := &sim.Results{
+		Settings: sim.Settings{Q: 4, CodeLength: 100, CodeRate: 0.5},
+		Rows:     []sim.Row{at(pcd.XORBP, 0, 1000), at(pcd.XORBP, 16, 10), at(pcd.PCD, 0, 1000), at(pcd.PCD, 16, 1000)},
+	}
+	claims := (&Reproduction{results, results, results, results, results}).Claims()
+	i := slices.IndexFunc(claims, func(c Claim) bool { return c.Comparison == "pcd over xor-bp" && c.Paper == "more than 2 dB" })
+	if got, want := claims[i].record()[3:], []string{"only the second gets there", "differs"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
 func TestCrossing(t *testing.T) {
 	at := func(db float64, errors int64) sim.Row {
 		return sim.Row{Point: sim.Point{Scheme: pcd.PCD, EsN0DB: db}, Counts: sim.Counts{Frames: 1000, RelayFrameErrors: errors}}
