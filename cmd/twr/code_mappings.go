@@ -129,7 +129,7 @@ func printMappingFile(stages cluster.TwoStage) error {
 type codeDistanceCommand struct {
 	codeField
 	Channel codeRatio `required:"" placeholder:"RE,IM" help:"H_BC, with H_AC = 1."`
-	Mapping string    `help:"A mapping file, xor, hard:N or soft:N. Default: the one selected for the channel."`
+	Mapping string    `placeholder:"MAPPING" help:"A mapping file, xor, hard:N or soft:N. Default: the one selected for the channel."`
 	EsN0    float64   `name:"esn0" default:"10" help:"Es/N0 in dB, for the bounds."`
 	Code    string    `placeholder:"FILE" help:"Also find the least distance between mapped codewords. Only for toy codes."`
 }

@@ -22,7 +22,7 @@ type codeTableCommand struct {
 	A       []uint `placeholder:"COEF" help:"The check's coefficients in A's matrix (default: all 1)."`
 	B       []uint `placeholder:"COEF" help:"Those in B's matrix (default: A's)."`
 	Target  *int   `placeholder:"PLACE" help:"The place to solve for, from 0 (default: the last)."`
-	Sizes   bool   `help:"Print only the tables' sizes, which works for any weight."`
+	Sizes   bool   `help:"Print only the tables' sizes, which reaches far greater weights."`
 }
 
 func (*codeTableCommand) Help() string {
@@ -33,29 +33,53 @@ func (*codeTableCommand) Help() string {
 	twr code table --mapping soft:4 --weight 6 --sizes`
 }
 
-func (c *codeTableCommand) check() relation.Check {
-	symbols := func(values []uint) (coefs []uint8) {
-		for _, v := range values {
-			coefs = append(coefs, uint8(min(v, 255)))
+// check returns the check over GF(q) that the flags describe, and the place to solve for.
+func (c *codeTableCommand) check(q int) (check relation.Check, target int, err error) {
+	weight := cmp.Or(len(c.A), len(c.B), c.Weight)
+	if weight < 1 || weight > ldpc.MaxRowWeight {
+		return check, 0, fmt.Errorf("a check's weight must be 1 to %d, not %d", ldpc.MaxRowWeight, weight)
+	}
+	for _, coef := range slices.Concat(c.A, c.B) {
+		if coef == 0 || coef >= uint(q) {
+			return check, 0, fmt.Errorf("the coefficient %d is not a non-zero element of GF(%d)", coef, q)
+		}
+	}
+	if target = weight - 1; c.Target != nil {
+		target = *c.Target
+	}
+	if target < 0 || target >= weight {
+		return check, 0, fmt.Errorf("--target must be 0 to %d, not %d", weight-1, target)
+	}
+	symbols := func(values []uint, otherwise []uint8) []uint8 {
+		if len(values) == 0 {
+			return otherwise
+		}
+		coefs := make([]uint8, len(values))
+		for i, v := range values {
+			coefs[i] = uint8(v)
 		}
 		return coefs
 	}
-	check := relation.Check{A: symbols(c.A), B: symbols(c.B)}
-	if check.A == nil {
-		check.A = slices.Repeat([]uint8{1}, min(max(cmp.Or(len(c.B), c.Weight), 0), ldpc.MaxRowWeight+1))
-	}
-	if check.B == nil {
-		check.B = check.A
-	}
-	return check
+	check.A = symbols(c.A, slices.Repeat([]uint8{1}, weight))
+	check.B = symbols(c.B, check.A)
+	return check, target, nil
 }
 
-func (c *codeTableCommand) Run() error {
+func (c *codeTableCommand) Run(ctx context.Context) error {
+	_, err := untilInterrupted(ctx, func() (struct{}, error) { return struct{}{}, c.print() })
+	return err
+}
+
+func (c *codeTableCommand) print() error {
 	stages, err := c.openMapping(c.Mapping)
 	if err != nil {
 		return err
 	}
-	m, check := stages.Soft, c.check()
+	m := stages.Soft
+	check, target, err := c.check(m.Q())
+	if err != nil {
+		return usageError{err}
+	}
 	rows, err := relation.DecoderRows(m, check)
 	if err != nil {
 		return usageError{err}
@@ -66,10 +90,6 @@ func (c *codeTableCommand) Run() error {
 		m.Clusters(), relation.EncoderRows(m.Clusters(), len(check.A)), rows, least, most)
 	if c.Sizes {
 		return out.Flush()
-	}
-	target := len(check.A) - 1
-	if c.Target != nil {
-		target = *c.Target
 	}
 	table, err := relation.NewTable(m, check, target)
 	if err != nil {
@@ -106,7 +126,7 @@ func printRelationTable(out io.Writer, m cluster.Mapping, table *relation.Table)
 type codeMCOCommand struct {
 	codeField
 	Weight  int      `default:"6" help:"The row weight."`
-	Mapping []string `help:"Mapping files, xor, hard:N or soft:N (default: every soft mapping)."`
+	Mapping []string `placeholder:"MAPPING" help:"Mapping files, xor, hard:N or soft:N (default: every soft mapping)."`
 	Top     int      `default:"10" help:"How many to list, besides all that tie for the best."`
 }
 
