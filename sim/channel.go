@@ -78,6 +78,9 @@ func (c Channel) Fades() bool { return !c.fixed }
 // FixedGain returns H_BC of a channel that does not fade.
 func (c Channel) FixedGain() complex128 { return c.hB }
 
+// KFactor returns the Rician factor of a channel that fades; 0 is Rayleigh fading.
+func (c Channel) KFactor() float64 { return c.kFactor }
+
 func (c Channel) String() string {
 	switch {
 	case c.fixed:

@@ -20,7 +20,7 @@ type airCommand struct {
 	Frequency units.Hertz `placeholder:"HZ" help:"Carrier, which turns crystal errors into offsets (default: 915M)."`
 	Seed      uint64      `default:"1" placeholder:"N" help:"Seed of the radios, fades, noise and random faults (default: ${default})."`
 
-	Channel     string     `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
+	Channel     string     `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, rician:KdB, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
 	EsN0        float64    `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
 	BlockSlots  uint32     `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
 	SlotSamples uint32     `group:"Links" placeholder:"N" help:"Slot length of the nodes' waveform (default: the rig's, or 7392)."`

@@ -11,6 +11,7 @@ import (
 
 	"twrelay/phy/frame"
 	"twrelay/radio/airlink"
+	"twrelay/sim"
 	"twrelay/sim/air"
 )
 
@@ -49,6 +50,12 @@ func (f *airRadioFlags) apply(config *air.Config) error {
 	for _, bits := range f.Bits {
 		if bits != 8 && bits != 32 {
 			return fmt.Errorf("--bits is 8 or 32, not %g", bits)
+		}
+	}
+	for _, samples := range f.Latency {
+		// Beyond this, converting to an integer gives what the processor pleases.
+		if !(math.Abs(samples) < math.MaxInt64) {
+			return fmt.Errorf("--latency is a count of samples, not %g", samples)
 		}
 	}
 	for _, flag := range []struct {
@@ -141,8 +148,14 @@ func (rate sampleRate) samples(span time.Duration) int64 {
 }
 
 func (c *airCommand) applyLinks(config *air.Config) error {
-	if err := config.ParseChannel(c.Channel); err != nil {
-		return fmt.Errorf("--channel: %w", err)
+	channel, err := sim.ParseChannel(c.Channel)
+	if err != nil {
+		return err
+	}
+	if channel.Fades() {
+		config.SetFading(channel.KFactor())
+	} else {
+		config.SetChannel(channel.FixedGain())
 	}
 	switch len(c.Delay) {
 	case 0:
@@ -178,6 +191,8 @@ func (rate sampleRate) parseFault(text string) (air.Fault, error) {
 	fault.At, errs[2] = rate.parseSamples(fields[2])
 	fault.Samples, errs[3] = rate.parseSamples(fields[3])
 	switch {
+	case len(fields) == 5 && fault.Kind >= air.Drop:
+		errs[4] = fmt.Errorf("a %v has no level in dB", fault.Kind)
 	case len(fields) == 5:
 		if fault.DB, errs[4] = strconv.ParseFloat(fields[4], 64); errs[4] != nil {
 			errs[4] = fmt.Errorf("%q is not a number of dB", fields[4])

@@ -2,10 +2,8 @@ package air
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"math/rand/v2"
-	"strings"
 
 	"github.com/rs/zerolog"
 
@@ -191,24 +189,6 @@ func (c *Config) SetFading(ricianK float64) {
 	for _, source := range []Node{A, B} {
 		c.Links[source].Fading, c.Links[source].RicianK = true, ricianK
 	}
-}
-
-// ParseChannel sets the links from "rayleigh", "rician:K" or "RE,IM".
-func (c *Config) ParseChannel(text string) error {
-	scans := func(format string, values ...any) bool {
-		_, err := fmt.Sscanf(strings.ToLower(strings.ReplaceAll(text, ", ", ","))+"\n", format+"\n", values...)
-		return err == nil
-	}
-	var k, re, im float64
-	switch {
-	case scans("rayleigh") || scans("rician:%g", &k):
-		c.SetFading(k)
-	case scans("%g,%g", &re, &im):
-		c.SetChannel(complex(re, im))
-	default:
-		return fmt.Errorf("unknown channel %q: use rayleigh, rician:K or RE,IM", text)
-	}
-	return nil
 }
 
 func (c *Config) fillDefaults() {

@@ -14,7 +14,7 @@ type limits struct{ err error }
 
 func (l *limits) check(name string, value, low, high float64) {
 	if l.err == nil && !(value >= low && value <= high) {
-		l.err = fmt.Errorf("%s is %g, outside %g to %g", name, value, low, high)
+		l.err = fmt.Errorf("%s is %.10g, outside %.10g to %.10g", name, value, low, high)
 	}
 }
 
