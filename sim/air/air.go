@@ -138,12 +138,13 @@ func (a *Air) awaitStep(clock *pacer) bool {
 				}
 			}
 		}
+		timeIsUp := a.config.DurationSamples > 0 && a.now >= a.config.DurationSamples
 		switch {
 		case a.config.WaitForAll && seen < nodeCount:
-		case present == 0 && seen > 0 && a.config.StopWhenEmpty:
+		case present == 0 && (timeIsUp || seen > 0 && a.config.StopWhenEmpty):
 			return false
 		case present > 0 && ready == present:
-			return a.config.DurationSamples == 0 || a.now < a.config.DurationSamples
+			return !timeIsUp
 		}
 		clock.due = time.Time{}
 	}

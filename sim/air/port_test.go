@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"twrelay/internal/allocs"
 	"twrelay/radio"
 	"twrelay/radio/airlink"
 	"twrelay/radio/radiotest"
@@ -125,14 +126,53 @@ func TestNodesLeaveAndRejoin(t *testing.T) {
 	}
 }
 
+// In a bubble, an air that never stops fails at once as a deadlock.
 func TestStopWhenEmpty(t *testing.T) {
-	config := air.Ideal()
-	config.StopWhenEmpty = true
-	a := newAir(t, config)
-	attach(t, a, air.B).Close()
-	a.Run(t.Context())
-	if _, err := a.Attach(air.B); err == nil {
-		t.Error("joined an air that has stopped")
+	synctest.Test(t, func(t *testing.T) {
+		config := air.Ideal()
+		config.StopWhenEmpty = true
+		a := newAir(t, config)
+		attach(t, a, air.B).Close()
+		a.Run(t.Context())
+		if _, err := a.Attach(air.B); err == nil {
+			t.Error("joined an air that has stopped")
+		}
+	})
+}
+
+func TestDurationEndsAnAirThatTheLastNodeHasJustLeft(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		config := air.Ideal()
+		config.StepSamples, config.DurationSamples = 1000, 1000
+		a := newAir(t, config)
+		r := attach(t, a, air.A)
+		go func() {
+			defer r.Close()
+			if _, err := r.Read(t.Context(), make([]complex64, 1000)); err != nil {
+				t.Error(err)
+			}
+		}()
+		if got := a.Run(t.Context()).Samples; got != 1000 {
+			t.Errorf("stopped at sample %d", got)
+		}
+	})
+}
+
+func TestPatientAirKeepsToTheClockOnlyWhileANodeIsAbsent(t *testing.T) {
+	for present, wantSeconds := range map[air.Node]float64{2: 0.1, 3: 0} {
+		synctest.Test(t, func(t *testing.T) {
+			config := air.Ideal()
+			config.Patient, config.DurationSamples = true, 200_000
+			a, began := newAir(t, config), time.Now()
+			var nodes sync.WaitGroup
+			for node := range present {
+				r := attach(t, a, node)
+				nodes.Go(func() { drive(t, r, nil, slot) })
+			}
+			a.Run(t.Context())
+			nodes.Wait()
+			near(t, "wall time in seconds", time.Since(began).Seconds(), wantSeconds, 0.005)
+		})
 	}
 }
 
@@ -288,12 +328,11 @@ func TestAStepAllocatesNothing(t *testing.T) {
 	config := air.Typical(1)
 	config.SetFading(0)
 	step := steadyLink(t, config)
-	for range 10 {
-		step()
-	}
-	if got := testing.AllocsPerRun(50, step); got != 0 {
-		t.Errorf("%v allocations a step", got)
-	}
+	allocs.None(t, "50 steps", func() {
+		for range 50 {
+			step()
+		}
+	})
 }
 
 // A byte stands for a sample here, so MB/s reads as Msps.
@@ -306,30 +345,5 @@ func BenchmarkStep(b *testing.B) {
 				step()
 			}
 		})
-	}
-}
-
-func TestPatientAirDoesNotOutrunAnAbsentNode(t *testing.T) {
-	const span = 200 * time.Millisecond
-	config := air.Ideal()
-	config.Patient, config.DurationSamples = true, int64(span.Seconds()*config.RateHz)
-	medium, err := air.New(config)
-	if err != nil {
-		t.Fatal(err)
-	}
-	alone, err := medium.Attach(air.A)
-	if err != nil {
-		t.Fatal(err)
-	}
-	var node sync.WaitGroup
-	node.Go(func() {
-		defer alone.Close()
-		drive(t, alone, nil, slot)
-	})
-	start := time.Now()
-	medium.Run(t.Context())
-	node.Wait()
-	if took := time.Since(start); took < span {
-		t.Errorf("%v of air time passed in %v", span, took)
 	}
 }
