@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"reflect"
@@ -14,6 +15,7 @@ import (
 	"go.uber.org/goleak"
 	"pgregory.net/rapid"
 
+	"twrelay/internal/allocs"
 	"twrelay/internal/property"
 	"twrelay/pcd"
 	"twrelay/pcd/cluster"
@@ -305,6 +307,17 @@ func FuzzParseChannel(f *testing.F) {
 			t.Errorf("%q prints as %q, which is another channel", text, channel)
 		}
 	})
+}
+
+func TestFramesAllocateNothing(t *testing.T) {
+	// The general decoders get a fixed mapping, since their catalogue allocates as it selects.
+	for q, mapping := range map[int]*cluster.TwoStage{2: {Soft: cluster.Pairs(2), Hard: cluster.XOR(2)}, 4: nil} {
+		config := Config{Codes: smallCodes(q), Mapping: mapping}.withDefaults()
+		for _, scheme := range []pcd.Scheme{pcd.UncodedCNC, pcd.XORBP, pcd.PCD, pcd.Joint} {
+			trial, outcomes := must(newTrial(config, Point{scheme, Rayleigh(), 5, 10})), make([]Counts, config.batchFrames())
+			allocs.None(t, fmt.Sprintf("%v over GF(%d)", scheme, q), func() { trial.run(outcomes, 0) })
+		}
+	}
 }
 
 func BenchmarkFrame(b *testing.B) {

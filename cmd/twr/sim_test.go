@@ -1,47 +1,87 @@
 package main
 
 import (
+	"bufio"
 	"bytes"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
-	"time"
+
+	"github.com/rs/zerolog"
+
+	"twrelay/pcd"
+	"twrelay/phy/ldpc"
+	"twrelay/sim"
 )
 
-func TestSimSurvivesAnInterrupt(t *testing.T) {
-	state := filepath.Join(t.TempDir(), "run.json")
-	sim := func(more ...string) *exec.Cmd {
-		return exec.CommandContext(t.Context(), "twr", append([]string{"sim", "--scheme", "uncoded-xor", "--esn0", "25", "--format", "csv", "--workers", "1"}, more...)...)
+func TestSimSurvivesASignal(t *testing.T) {
+	run := func(frames int64, more ...string) *exec.Cmd {
+		args := []string{"sim", "--scheme", "uncoded-xor", "--esn0", "25", "--format", "csv", "--workers", "1", "--frames", strconv.FormatInt(frames, 10)}
+		return exec.CommandContext(t.Context(), "twr", append(args, more...)...)
 	}
-	endless := sim("--frames", "10000000000", "--state", state)
-	var partial, complaint bytes.Buffer
-	endless.Stdout, endless.Stderr = &partial, &complaint
-	if err := endless.Start(); err != nil {
-		t.Fatal(err)
-	}
-	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
-		if _, err := os.Stat(state); err == nil {
-			break
+	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
+		state := filepath.Join(t.TempDir(), "run.json")
+		if err := run(40, "--state", state).Run(); err != nil {
+			t.Fatal(err)
+		}
+		endless := run(1e10, "--state", state, "--log-level", "info")
+		var partial bytes.Buffer
+		endless.Stdout = &partial
+		pipe, err := endless.StderrPipe()
+		if err == nil {
+			err = endless.Start()
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		// Once it logs, it handles signals.
+		logs := bufio.NewReader(pipe)
+		if line, err := logs.ReadString('\n'); !strings.Contains(line, "resuming") {
+			t.Fatalf("got %q, %v", line, err)
+		}
+		if err := endless.Process.Signal(signal); err != nil {
+			t.Fatal(err)
+		}
+		complaint, _ := io.ReadAll(logs)
+		_ = endless.Wait()
+		saved, err := readSimResults(state)
+		if err != nil {
+			t.Fatal(err)
+		}
+		frames := saved.Rows[0].Frames
+		if endless.ProcessState.ExitCode() != exitFailed || !bytes.Contains(complaint, []byte("--state "+state)) ||
+			frames < 40 || saved.Complete() || !strings.Contains(partial.String(), ",25,"+strconv.FormatInt(frames, 10)+",") {
+			t.Fatalf("%v: got %v with %q and %q, and saved %+v", signal, endless.ProcessState, &partial, complaint, saved.Rows)
+		}
+		got, err := run(frames+50, "--state", state).Output()
+		want, wantErr := run(frames + 50).Output()
+		if err != nil || wantErr != nil || !bytes.Equal(got, want) {
+			t.Errorf("resumed: %s, %v; in one go: %s, %v", got, err, want, wantErr)
 		}
 	}
-	if err := endless.Process.Signal(os.Interrupt); err != nil {
+}
+
+func TestSimWithoutAStateFileIsSavedToATemporaryOne(t *testing.T) {
+	t.Setenv("TMPDIR", t.TempDir())
+	fresh := func() *sim.Simulation {
+		s, err := sim.New(sim.Config{Codes: ldpc.Default(), Frames: 7}, []sim.Point{{Scheme: pcd.UncodedXOR}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return s
+	}
+	first := simState{simulation: fresh()}
+	if err := first.simulation.Run(t.Context(), nil); err != nil {
 		t.Fatal(err)
 	}
-	_ = endless.Wait()
-	if endless.ProcessState.ExitCode() != exitFailed || !strings.Contains(complaint.String(), "--state "+state) || !strings.HasPrefix(partial.String(), "scheme,") {
-		t.Fatalf("got %v with %q and %q", endless.ProcessState, &partial, &complaint)
-	}
-	saved, err := readSimResults(state)
-	if err != nil {
-		t.Fatal(err)
-	}
-	frames := strconv.FormatInt(saved.Rows[0].Frames+50, 10)
-	got, err := sim("--frames", frames, "--state", state).Output()
-	want, wantErr := sim("--frames", frames).Output()
-	if err != nil || wantErr != nil || !bytes.Equal(got, want) {
-		t.Errorf("resumed: %s, %v; in one go: %s, %v", got, err, want, wantErr)
+	_, path, _ := strings.Cut(first.interrupted().Error(), "--state ")
+	second := simState{path: path, simulation: fresh()}
+	if err := second.resume(zerolog.Nop()); err != nil || second.simulation.Results().Rows[0].Frames != 7 {
+		t.Errorf("from %q: got %+v, %v", path, second.simulation.Results().Rows, err)
 	}
 }
