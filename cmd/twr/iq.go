@@ -223,10 +223,3 @@ func summaryStream(outputs ...string) io.Writer {
 	}
 	return os.Stdout
 }
-
-func iqSourceRole(id string) frame.Role {
-	if id == "b" {
-		return frame.B
-	}
-	return frame.A
-}

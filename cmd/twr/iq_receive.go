@@ -104,7 +104,7 @@ func (c *iqReceiveCommand) openSent(ctx context.Context, in *iqInput, config *so
 		if err != nil {
 			return nil, "", fmt.Errorf("replaying a source needs the blocks that it sent: %w", err)
 		}
-		config.ID = iqSourceRole(node)
+		config.ID = sourceRole(node)
 		config.Recall = func(number uint16, blocks []byte) bool { return sentLog.Lookup(blocks, number, in.Reader.Position()) }
 		return sentLog, sentLog.Path(), nil
 	}
@@ -115,7 +115,7 @@ func (c *iqReceiveCommand) openSent(ctx context.Context, in *iqInput, config *so
 	if err != nil {
 		return nil, "", err
 	}
-	config.ID = iqSourceRole(*c.ID)
+	config.ID = sourceRole(*c.ID)
 	if ends.sender, err = traffic.NewRawSender(message, in.Format.BlockBytes()); err != nil {
 		return nil, "", errors.Join(err, message.Close())
 	}

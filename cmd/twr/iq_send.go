@@ -54,7 +54,7 @@ func (c *iqSendCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		return err
 	}
 	defer writer.Discard()
-	stats, err := source.Send(ctx, source.Config{Format: format, ID: iqSourceRole(c.ID), Endpoint: sender, Log: log}, writer)
+	stats, err := source.Send(ctx, source.Config{Format: format, ID: sourceRole(c.ID), Endpoint: sender, Log: log}, writer)
 	if err != nil {
 		return err
 	}

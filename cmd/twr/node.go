@@ -29,6 +29,14 @@ func openRadio(ctx context.Context, r *rig.Rig, role frame.Role, log zerolog.Log
 	return r.Open(ctx, role, log)
 }
 
+// sourceRole takes the value of --id.
+func sourceRole(id string) frame.Role {
+	if id == "b" {
+		return frame.B
+	}
+	return frame.A
+}
+
 // outputPolicy protects every file that a node reads.
 func (f *linkFlags) outputPolicy(r *rig.Rig, force bool, inputs ...string) outfile.Policy {
 	return outfile.Policy{Force: force, Inputs: slices.Concat(inputs, []string{f.Rig, r.Link.KeyFile}, codeFiles(r.Link.Code))}
@@ -42,8 +50,7 @@ func codeFiles(spec string) []string { return append(strings.Split(spec, ","), s
 func checkNodeOutputs(policy outfile.Policy, recording *recordFlags, summary, data string) error {
 	outputs := []string{summary, data}
 	if recording.Record != "" {
-		base := record.BasePath(recording.Record)
-		outputs = append(outputs, base+".sigmf-meta", base+".sigmf-data")
+		outputs = append(outputs, record.Paths(recording.Record)...)
 	}
 	outputs = slices.DeleteFunc(outputs, func(path string) bool { return path == "" || path == outfile.Stream })
 	for i, path := range outputs {

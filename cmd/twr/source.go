@@ -10,8 +10,8 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/infile"
 	"twrelay/internal/outfile"
-	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/source"
 )
@@ -38,11 +38,15 @@ Examples:
 }
 
 func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) error {
-	id := map[string]frame.Role{"a": frame.A, "b": frame.B}[c.ID]
+	id := sourceRole(c.ID)
 	if err := c.check(); err != nil {
 		return err
 	}
-	if c.Summary == outfile.Stream && c.usesStandardOutput() {
+	data := c.Out
+	if c.usesStandardOutput() {
+		data = outfile.Stream
+	}
+	if outfile.IsStandardOutput(data) && outfile.Same(c.Summary, data) {
 		return usageError{errors.New("standard output carries the peer's data: give --out, or a file for --summary")}
 	}
 	r, err := c.rig(id)
@@ -53,12 +57,12 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err != nil {
 		return err
 	}
-	if c.In != "" && c.In != outfile.Stream {
+	if c.In != "" && c.In != infile.Stream {
 		if _, err := os.Stat(c.In); err != nil {
 			return fmt.Errorf("opening the input: %w", err)
 		}
 	}
-	policy := c.outputPolicy(r, c.Force, c.In)
+	policy := c.outputPolicy(r, c.Force, cmp.Or(c.In, infile.Stream))
 	if err := checkNodeOutputs(policy, &c.recordFlags, c.Summary, c.Out); err != nil {
 		return err
 	}

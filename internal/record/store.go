@@ -2,7 +2,6 @@ package record
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -91,6 +90,12 @@ func BasePath(path string) string {
 	return path
 }
 
+// Paths lists the files that a recording under path may take.
+func Paths(path string) []string {
+	base := BasePath(path)
+	return append(iqfile.Paths(base+metaExtension), base+sentExtension)
+}
+
 // Check reports why a recording may not be made under path.
 func Check(path string, policy outfile.Policy) error {
 	base := BasePath(path)
@@ -100,7 +105,12 @@ func Check(path string, policy outfile.Policy) error {
 	if _, err := os.Stat(filepath.Dir(base)); err != nil {
 		return fmt.Errorf("cannot record as %s: %w", base, err)
 	}
-	return cmp.Or(policy.Check(base+metaExtension), policy.Check(base+dataExtension), policy.Check(base+sentExtension))
+	for _, file := range Paths(path) {
+		if err := policy.Check(file); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func createStore(config Config) (*store, error) {
