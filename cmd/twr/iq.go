@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/rs/zerolog"
 
@@ -53,8 +54,9 @@ type iqLinkFlags struct {
 	Prefix   int    `group:"Link" placeholder:"N" help:"Cyclic prefix in samples (default: a quarter of the carriers)."`
 }
 
-func (f *iqLinkFlags) format(recorded record.Settings) (*frame.Format, error) {
-	pair, err := codes.OpenPair(cmp.Or(f.Code, recorded.Code))
+func (f *iqLinkFlags) format(recorded record.Settings, log zerolog.Logger) (*frame.Format, error) {
+	code := cmp.Or(f.Code, recorded.Code)
+	pair, err := codes.OpenPair(code)
 	if err != nil && f.Code == "" {
 		err = fmt.Errorf("the recording's code cannot be opened, so name it with --code: %w", err)
 	}
@@ -66,6 +68,7 @@ func (f *iqLinkFlags) format(recorded record.Settings) (*frame.Format, error) {
 	if err != nil {
 		return nil, usageError{err}
 	}
+	warnOfCodeNotes(code, format, log)
 	return format, nil
 }
 
@@ -106,6 +109,8 @@ type iqInput struct {
 	watch inspect.Watch
 	// settings is zero unless a node made the recording.
 	settings record.Settings
+	// paths lists the recording's files and the code's, which no output may replace.
+	paths []string
 }
 
 func (f *iqInputFlags) open(ctx context.Context, path string, link *iqLinkFlags, wanted inspect.Wanted, log zerolog.Logger) (*iqInput, error) {
@@ -127,11 +132,12 @@ func (f *iqInputFlags) open(ctx context.Context, path string, link *iqLinkFlags,
 		log.Info().Str("recorded_by", in.settings.Node).Msg("replaying; any radio faults that follow are those of the recorded run")
 	}
 	if err == nil {
-		in.Format, err = link.format(in.settings)
+		in.Format, err = link.format(in.settings, log)
 	}
 	if err != nil {
 		return nil, errors.Join(err, in.Reader.Close())
 	}
+	in.paths = slices.Concat(in.Reader.Info().Paths, codeFiles(cmp.Or(link.Code, in.settings.Code)))
 	return in, nil
 }
 

@@ -49,7 +49,7 @@ func (c *iqInspectCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	}
 	var picture *outfile.File
 	if c.Plot != "" {
-		if picture, err = outfile.Create(c.Plot, outfile.Policy{Force: c.Force, Inputs: in.Reader.Info().Paths}); err != nil {
+		if picture, err = outfile.Create(c.Plot, outfile.Policy{Force: c.Force, Inputs: in.paths}); err != nil {
 			return err
 		}
 		defer picture.Discard()

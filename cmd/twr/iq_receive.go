@@ -60,7 +60,7 @@ func (c *iqReceiveCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	}
 	defer sent.Close()
 
-	policy := outfile.Policy{Force: c.Force, Inputs: append(in.Reader.Info().Paths, append(codeFiles(c.Link.Code), sentPath)...)}
+	policy := outfile.Policy{Force: c.Force, Inputs: append(in.paths, sentPath)}
 	lines, err := createIQReport(c.Report, policy, c.Out, c.Out+partialExtension)
 	if err != nil {
 		return err

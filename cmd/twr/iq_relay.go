@@ -45,13 +45,12 @@ func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	inputs := append(in.Reader.Info().Paths, codeFiles(c.Link.Code)...)
-	writer, err := c.Output.create(in.Reader.RxInfo().RateHz, inputs)
+	writer, err := c.Output.create(in.Reader.RxInfo().RateHz, in.paths)
 	if err != nil {
 		return err
 	}
 	defer writer.Discard()
-	lines, err := createIQReport(c.Report, outfile.Policy{Force: c.Output.Force, Inputs: inputs}, iqfile.Paths(c.Output.Out)...)
+	lines, err := createIQReport(c.Report, outfile.Policy{Force: c.Output.Force, Inputs: in.paths}, iqfile.Paths(c.Output.Out)...)
 	if err != nil {
 		return err
 	}

@@ -36,7 +36,7 @@ func (c *iqSendCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if c.Rate == 0 {
 		return usageError{errors.New("--rate must be above zero")}
 	}
-	format, err := c.Link.format(record.Settings{})
+	format, err := c.Link.format(record.Settings{}, log)
 	if err != nil {
 		return err
 	}

@@ -41,6 +41,7 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	if err != nil {
 		return err
 	}
+	warnOfCodeNotes(r.Link.Code, format, log)
 	cfg := relay.Config{Format: format, Scheme: r.Link.Scheme, MaxIterations: c.Iters, Workers: c.Workers, Deadline: r.Link.Deadline, Log: log}
 	if err := cfg.Validate(); err != nil {
 		return usageError{err}

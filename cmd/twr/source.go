@@ -57,6 +57,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err != nil {
 		return err
 	}
+	warnOfCodeNotes(r.Link.Code, format, log)
 	if c.In != "" && c.In != infile.Stream {
 		if _, err := os.Stat(c.In); err != nil {
 			return fmt.Errorf("opening the input: %w", err)
