@@ -147,6 +147,17 @@ func TestIQReceiveNamesWhatItLacks(t *testing.T) {
 	receive(mixing{Paths: []mixerPath{{}}, EsN0DB: 20, RMS: 0.2, Oversampling: 2}.apply(down), "", "--in-rate 4M")
 	receive(loadCF32(t, b.path("up.cf32")), "", "is an uplink")
 	b.run("iq relay --in down.cf32 --out x.cf32 --rate 2M", 1, "is a downlink")
+
+	partial := b.read("got.bin.partial")
+	b.run("iq receive --id a --sent a.bin --in down.cf32 --out got.bin --rate 2M --force", 0, "got.bin.partial is not from this run")
+	if !bytes.Equal(b.read("got.bin.partial"), partial) {
+		t.Error("a whole message changed the earlier partial file")
+	}
+	if err := os.Symlink("got.bin", b.path("link")); err != nil {
+		t.Fatal(err)
+	}
+	saveIQ(t, b.path("spoilt.cf32"), holed)
+	b.run("iq receive --id a --sent a.bin --in spoilt.cf32 --out link --rate 2M --force", 1, "is in got.bin.partial")
 }
 
 func TestIQInspectMeasuresAndPlots(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/rs/zerolog"
 
@@ -88,7 +89,7 @@ func (c *iqReceiveCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		return err
 	}
 	in.CutOff, in.Stranger, in.BlocksUnexplained = stats.CutOff, stats.Stranger, stats.BlocksUnexplained
-	return c.conclude(in, ends, stats)
+	return c.conclude(in, ends, stats, log)
 }
 
 // openSent tells config who this source is and what it sent.
@@ -122,7 +123,7 @@ func (c *iqReceiveCommand) openSent(ctx context.Context, in *iqInput, config *so
 	return message, c.Sent, nil
 }
 
-func (c *iqReceiveCommand) conclude(in *iqInput, ends *messageEnds, stats source.Stats) error {
+func (c *iqReceiveCommand) conclude(in *iqInput, ends *messageEnds, stats source.Stats, log zerolog.Logger) error {
 	summary := summaryStream(c.Out, c.Report)
 	blocks := fmt.Sprintf("%d of %d blocks in %d frames", stats.BlocksDelivered, stats.BlocksDelivered+stats.BlocksFailed, stats.PeerFrames)
 	if stats.BlocksDelivered == 0 {
@@ -140,7 +141,7 @@ func (c *iqReceiveCommand) conclude(in *iqInput, ends *messageEnds, stats source
 		if !incomplete.EndSeen {
 			fmt.Fprintf(summary, "missing bytes %d-end\n", incomplete.Length)
 		}
-		return c.explainIncomplete(in, ends.out, incomplete)
+		return explainIncomplete(in, ends.out, incomplete)
 	}
 	if errors.Is(err, traffic.ErrMismatch) && in.settings.Node != "" {
 		return errors.New("only a recording of --raw traffic can be turned back into a file; leave out --out to replay the blocks")
@@ -148,13 +149,15 @@ func (c *iqReceiveCommand) conclude(in *iqInput, ends *messageEnds, stats source
 	if err == nil {
 		err = ends.out.Commit()
 	}
-	if err == nil {
-		_, err = fmt.Fprintf(summary, "received %d bytes, whole: %s\n", ends.receiver.Received(), blocks)
+	if err != nil {
+		return err
 	}
+	mentionOldPartial(ends.out, log)
+	_, err = fmt.Fprintf(summary, "received %d bytes, whole: %s\n", ends.receiver.Received(), blocks)
 	return err
 }
 
-func (c *iqReceiveCommand) explainIncomplete(in *iqInput, out *outfile.File, incomplete *traffic.IncompleteError) error {
+func explainIncomplete(in *iqInput, out *outfile.File, incomplete *traffic.IncompleteError) error {
 	var err error = incomplete
 	if verdict := in.watch.Judge(in.Pass); verdict.Stage != "" {
 		err = fmt.Errorf("%w\n%s", err, verdict)
@@ -170,7 +173,16 @@ func (c *iqReceiveCommand) explainIncomplete(in *iqInput, out *outfile.File, inc
 	if keepErr := out.CommitBeside(partialExtension); keepErr != nil {
 		return fmt.Errorf("%w\nwhat did arrive was not kept: %w", err, keepErr)
 	}
-	return fmt.Errorf("%w\nwhat did arrive is in %s", err, c.Out+partialExtension)
+	return fmt.Errorf("%w\nwhat did arrive is in %s", err, out.Path()+partialExtension)
+}
+
+// mentionOldPartial leaves the file alone: nothing shows that it holds this
+// message, or that twr wrote it.
+func mentionOldPartial(out *outfile.File, log zerolog.Logger) {
+	partial := out.Path() + partialExtension
+	if _, err := os.Lstat(partial); err == nil && out.Seekable() {
+		log.Info().Msgf("%s is not from this run; delete it if you no longer need it", partial)
+	}
 }
 
 // messageEnds is an endpoint that makes this source's blocks again and writes

@@ -84,6 +84,9 @@ type File struct {
 
 // Create starts the output at path. Pipes, devices and [Stream] are written directly.
 func Create(path string, policy Policy) (*File, error) {
+	if path == "" {
+		return nil, errors.New("the output's name is empty")
+	}
 	if IsStandardOutput(path) {
 		return &File{File: os.Stdout}, nil
 	}
@@ -141,6 +144,9 @@ func Mode(path string) fs.FileMode {
 
 // Seekable reports whether what has been written can still be changed.
 func (f *File) Seekable() bool { return f.draft != "" }
+
+// Path returns the name that Commit gives a [File.Seekable] file, with links followed.
+func (f *File) Path() string { return f.path }
 
 // Write names the output, not its draft, in errors.
 func (f *File) Write(p []byte) (int, error) {

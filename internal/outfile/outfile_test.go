@@ -84,6 +84,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 	}{
 		{"old", Policy{}, "old exists"},
 		{"alias", Policy{Force: true, Inputs: []string{"old"}}, "alias is also an input"},
+		{"", Policy{}, "name is empty"},
 		{".", Policy{Force: true}, "is a folder"},
 		{"absent/out", Policy{}, "cannot create absent/out: no such file"},
 	} {
