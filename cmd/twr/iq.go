@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"slices"
+	"syscall"
 
 	"github.com/rs/zerolog"
 
@@ -40,6 +42,13 @@ Examples:
     twr iq relay --in uplink.cf32 --out downlink.cf32 --rate 2M
     twr iq receive --id a --sent a.txt --in downlink.cf32 --out from-b.txt --rate 2M
     twr iq inspect uplink.cf32 --plot uplink.png`
+}
+
+// AfterApply is the parser's hook. It makes a reader that goes away an error,
+// where the signal would kill the command before it had removed its drafts.
+func (iqCommand) AfterApply() error {
+	signal.Ignore(syscall.SIGPIPE)
+	return nil
 }
 
 // defaultIQRate stands in where a rate only labels the results.

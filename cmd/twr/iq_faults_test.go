@@ -160,6 +160,24 @@ func TestIQReceiveNamesWhatItLacks(t *testing.T) {
 	b.run("iq receive --id a --sent a.bin --in spoilt.cf32 --out link --rate 2M --force", 1, "is in got.bin.partial")
 }
 
+func TestIQLeavesNoDraftWhenItsReaderGoesAway(t *testing.T) {
+	b := newIQFolder(t)
+	b.send(100, 100, "")
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer writer.Close()
+	_ = reader.Close()
+	var log strings.Builder
+	relay := b.command("iq relay --in a.cf32 --rate 2M --out - --out-format cf32 --report blocks.jsonl")
+	relay.Stdout, relay.Stderr = writer, &log
+	err = relay.Run()
+	if drafts, _ := filepath.Glob(b.path(".*")); len(drafts) > 0 || relay.ProcessState.ExitCode() != exitFailed || !strings.Contains(log.String(), "broken pipe") {
+		t.Errorf("got %v, the drafts %v and the log %q", err, drafts, &log)
+	}
+}
+
 func TestIQInspectMeasuresAndPlots(t *testing.T) {
 	b := newIQFolder(t)
 	sentA, sentB := b.send(3000, 3000, "")
