@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"os/signal"
 	"slices"
@@ -174,7 +175,10 @@ type iqOutputFlags struct {
 	OutOffset units.SignedHertz `group:"Output" placeholder:"HZ" help:"Put the link this far above the output's centre."`
 }
 
-func (f *iqOutputFlags) create(rateHz float64, inputs []string) (*iqfile.Writer, error) {
+func (f *iqOutputFlags) create(format *frame.Format, rateHz float64, inputs []string) (*iqfile.Writer, error) {
+	if err := f.checkBand(format, rateHz); err != nil {
+		return nil, usageError{err}
+	}
 	if f.Out == os.DevNull {
 		f.OutFormat = cmp.Or(f.OutFormat, "cs8")
 	}
@@ -182,6 +186,18 @@ func (f *iqOutputFlags) create(rateHz float64, inputs []string) (*iqfile.Writer,
 		Format: f.OutFormat, RateHz: rateHz, FileRateHz: float64(f.OutRate), OffsetHz: float64(f.OutOffset), Force: f.Force, Inputs: inputs,
 	})
 	return writer, iqFileError(err, "--out-format")
+}
+
+// checkBand refuses an output whose rate would cut off the link's outer
+// carriers, or fold them over to its other edge.
+func (f *iqOutputFlags) checkBand(format *frame.Format, rateHz float64) error {
+	edgeHz := rateHz * (float64(format.EdgeCarrier()) + 0.5) / float64(format.Carriers)
+	neededHz := math.Ceil(2 * (edgeHz + math.Abs(float64(f.OutOffset))))
+	if fileRate := cmp.Or(f.OutRate, units.Hertz(rateHz)); (f.OutRate != 0 || f.OutOffset != 0) && float64(fileRate) < neededHz {
+		return fmt.Errorf("an output at %v cannot hold a link at %v that lies %v from its centre; pass an --out-rate of %v or more",
+			fileRate, units.Hertz(rateHz), f.OutOffset, units.Hertz(max(neededHz, rateHz)))
+	}
+	return nil
 }
 
 // iqReport is a report file that may not have been asked for.

@@ -45,7 +45,7 @@ func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	writer, err := c.Output.create(in.Reader.RxInfo().RateHz, in.paths)
+	writer, err := c.Output.create(in.Format, in.Reader.RxInfo().RateHz, in.paths)
 	if err != nil {
 		return err
 	}

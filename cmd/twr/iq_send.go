@@ -49,7 +49,7 @@ func (c *iqSendCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	writer, err := c.Output.create(float64(c.Rate), append(codeFiles(c.Link.Code), c.In))
+	writer, err := c.Output.create(format, float64(c.Rate), append(codeFiles(c.Link.Code), c.In))
 	if err != nil {
 		return err
 	}
