@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,7 +32,7 @@ type demoCommand struct {
 	EsN0    float64     `group:"Air" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain (default: ${default})."`
 	Rate    units.Hertz `group:"Air" default:"2M" placeholder:"HZ" help:"Sample rate (default: ${default})."`
 	Seed    uint64      `group:"Air" default:"1" placeholder:"N" help:"Seed of the radios' flaws, the fades and the noise (default: ${default})."`
-	Paced   bool        `group:"Air" help:"Run on the wall clock, with real deadlines, in place of lockstep. --ui does this too."`
+	Paced   *bool       `group:"Air" negatable:"" help:"Run on the wall clock, with real deadlines, in place of lockstep (default: only with --ui)."`
 
 	Scheme string `group:"Link" default:"pcd" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
 	Code   string `group:"Link" default:"default" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
@@ -74,7 +75,6 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 		return err
 	}
 	defer view.close()
-	c.Paced = c.Paced || c.UI.IsSet()
 	if run.folder, err = os.MkdirTemp("", "twr-demo-"); err != nil {
 		return err
 	}
@@ -99,6 +99,8 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 	view.linger(ctx)
 	return nil
 }
+
+func (c *demoCommand) paced() bool { return *cmp.Or(c.Paced, new(c.UI.IsSet())) }
 
 // check refuses what a child would refuse, before any is started.
 func (c *demoCommand) check() (*frame.Format, error) {
@@ -139,7 +141,7 @@ func (r *demoRun) airArguments() []string {
 		"air", "--listen", r.path("air"), "--wait-for-all", "--channel=" + r.Channel, fmt.Sprint("--esn0=", r.EsN0),
 		"--rate", fmt.Sprint(float64(r.Rate)), "--seed", fmt.Sprint(r.Seed), "--slot-samples", strconv.Itoa(r.format.SlotSamples()),
 	}
-	if r.Paced {
+	if r.paced() {
 		args = append(args, "--paced")
 	}
 	return args

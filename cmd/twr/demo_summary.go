@@ -42,7 +42,7 @@ func (r *demoRun) printSummary(out io.Writer) error {
 		ratio(float64(relayed.Iterations), float64(relayed.Blocks)), r.Scheme, pcd.AvailableSIMD()[len(pcd.AvailableSIMD())-1],
 		100*ratio(float64(relayed.Proven), float64(relayed.Blocks)), relayed.Blocks)
 	fmt.Fprintf(&text, "Deadline misses:  %d of %d slots", relayed.Late+relayed.Shed, relayed.Slots)
-	if !r.Paced {
+	if !r.paced() {
 		text.WriteString(" (in lockstep the air waits; --paced sets real deadlines)")
 	}
 	_, err := fmt.Fprintln(out, text.String())

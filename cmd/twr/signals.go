@@ -27,8 +27,8 @@ func watchSignals(log zerolog.Logger) context.Context {
 	ctx, cancel := context.WithCancel(context.Background())
 	go func() {
 		<-signals
-		cancel()
 		first := time.Now()
+		cancel()
 		time.AfterFunc(slowStop, func() { log.Warn().Msg("still stopping; Ctrl-C again quits at once") })
 		for received := range signals {
 			if received == os.Interrupt && time.Since(first) > signalEcho {

@@ -36,12 +36,13 @@ func TestFirstSignalAsksAndSecondCtrlCKills(t *testing.T) {
 			lines := bufio.NewScanner(out)
 			for _, step := range []struct {
 				line   string
+				pause  time.Duration
 				signal os.Signal
-			}{{"running", first}, {"stopping", os.Interrupt}} {
+			}{{"running", 0, first}, {"stopping", 2 * signalEcho, os.Interrupt}} {
 				if lines.Scan(); lines.Text() != step.line {
 					t.Fatalf("got %q, want %q", lines.Text(), step.line)
 				}
-				time.Sleep(2 * signalEcho)
+				time.Sleep(step.pause)
 				if err := program.Process.Signal(step.signal); err != nil {
 					t.Fatal(err)
 				}

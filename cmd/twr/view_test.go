@@ -33,8 +33,8 @@ func (s *viewedState) complete() bool {
 }
 
 func TestDemoShowsItsThreeProcessesOnOnePage(t *testing.T) {
-	// The low rate keeps a run on the wall clock going on a busy machine.
-	demo := exec.CommandContext(t.Context(), "twr", "demo", "--ui", "0", "--rate", "200k", "--channel", "0,1")
+	// In lockstep a busy machine costs only time, and the messages outlast the test.
+	demo := exec.CommandContext(t.Context(), "twr", "demo", "--ui", "0", "--no-paced", "--bytes", "20000000", "--channel", "0,1")
 	demo.Cancel = func() error { return demo.Process.Signal(os.Interrupt) }
 	logs, err := demo.StderrPipe()
 	if err != nil {
@@ -73,5 +73,14 @@ func TestAPortInUseIsReportedBeforeTheRadioOpens(t *testing.T) {
 	output, _ := relay.CombinedOutput()
 	if relay.ProcessState.ExitCode() != exitFailed || !strings.Contains(string(output), "cannot serve the live view") {
 		t.Errorf("got %v and %q", relay.ProcessState, output)
+	}
+}
+
+func TestAWatchedDemoIsPacedUnlessToldOtherwise(t *testing.T) {
+	for line, want := range map[string]bool{"demo": false, "demo --paced": true, "demo --ui 0": true, "demo --ui 0 --no-paced": false} {
+		var cli commandLine
+		if _, err := newParser(&cli).Parse(strings.Fields(line)); err != nil || cli.Demo.paced() != want {
+			t.Errorf("%s: got paced %v (%v), want %v", line, cli.Demo.paced(), err, want)
+		}
 	}
 }
