@@ -2,6 +2,7 @@ package zmq
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -11,10 +12,13 @@ import (
 	"twrelay/radio/radiotest"
 )
 
-func open(t *testing.T, config Config) *Radio {
+// never keeps a busy machine from passing for a flowgraph that has stopped.
+const never = time.Hour
+
+func open(t *testing.T, config Config, stall time.Duration) *Radio {
 	t.Helper()
 	config.RateHz = 500e3
-	r, err := Open(config)
+	r, err := openWith(config, timeouts{handshake: never, stall: stall})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -34,13 +38,15 @@ func patient(t *testing.T) context.Context {
 func loopDelays(t *testing.T, r *Radio, wantSamples int) (least, most int64) {
 	t.Helper()
 	ctx, buffer := patient(t), make([]complex64, 3001)
-	least = 1 << 62
-	for written := int64(1); wantSamples > 0; {
+	// Counts wrap while a float32 still holds them exactly, and skip zero, which is silence.
+	const period = 1 << 23
+	least = period
+	for written := int64(0); wantSamples > 0; {
 		earliest := r.Earliest()
 		written = max(written, earliest)
 		ramp := make([]complex64, max(earliest+r.TxInfo().LeadSamples-written, 0))
 		for i := range ramp {
-			ramp[i] = complex(float32(written+int64(i)), 0)
+			ramp[i] = complex(float32((written+int64(i))%period+1), 0)
 		}
 		if err := r.Write(ramp, written); err != nil {
 			t.Fatal(err)
@@ -55,7 +61,7 @@ func loopDelays(t *testing.T, r *Radio, wantSamples int) (least, most int64) {
 		}
 		for i, sample := range buffer[:chunk.Len] {
 			if sample != 0 {
-				delay := chunk.At + int64(i) - int64(imag(sample))
+				delay := (chunk.At + int64(i) - int64(imag(sample)-1)) % period
 				least, most = min(least, delay), max(most, delay)
 				wantSamples--
 			}
@@ -70,29 +76,39 @@ func TestAgainstGNURadio(t *testing.T) {
 	const latency = 16384
 	loop := func(t *testing.T, name string, clock Clock) *Radio {
 		t.Helper()
-		return open(t, Config{Receive: prefix + name + "-rx", Transmit: prefix + name + "-tx", Clock: clock, LatencySamples: latency})
+		return open(t, Config{Receive: prefix + name + "-rx", Transmit: prefix + name + "-tx", Clock: clock, LatencySamples: latency}, never)
 	}
 	t.Run("PULL and PUSH without a clock", func(t *testing.T) {
 		if least, most := loopDelays(t, loop(t, "push", NoClock), 1_000_000); least != latency || most != latency {
 			t.Errorf("delays run from %d to %d samples, want %d", least, most, latency)
 		}
 	})
-	// A PUB Sink drops what comes before the subscription, which shortens the loop.
-	t.Run("SUB and PUB with keys", func(t *testing.T) {
-		if least, most := loopDelays(t, loop(t, "pub", SharedClock), 100_000); least != most || most > latency {
-			t.Errorf("delays run from %d to %d samples, want one value up to %d", least, most, latency)
+	t.Run("SUB with a key, on a shared clock", func(t *testing.T) {
+		if least, most := loopDelays(t, loop(t, "sub", SharedClock), 100_000); least != latency || most != latency {
+			t.Errorf("delays run from %d to %d samples, want %d", least, most, latency)
 		}
+	})
+	// A PUB Sink drops what comes before the subscription, which could be all that a loop holds.
+	t.Run("PUB with a key", func(t *testing.T) {
+		got, total := make([]complex64, 3001), 0
+		readUntil(t, loop(t, "pub", SharedClock), got, func(chunk radio.Chunk) bool {
+			if i := slices.IndexFunc(got[:chunk.Len], func(x complex64) bool { return x != 1+2i }); i >= 0 {
+				t.Fatalf("got %v from a source of 1+2i", got[i])
+			}
+			total += chunk.Len
+			return total >= 100_000
+		})
 	})
 	t.Run("REQ holds the transmitter to the flowgraph's pace", func(t *testing.T) {
 		r := loop(t, "req", SeparateClocks)
 		if least, most := loopDelays(t, r, 100_000); least != 0 || most != 0 {
 			t.Errorf("delays run from %d to %d samples, want none", least, most)
 		}
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		if queued, buffers := r.earliest-r.arrived, int64(8*8192); queued > buffers {
-			t.Errorf("%d samples wait in the flowgraph, whose buffers hold at most %d", queued, buffers)
-		}
+		// A receiver that lags catches up, but a transmitter that runs ahead stays there.
+		const flowgraphBufferSamples = 8 * 8192
+		readUntil(t, r, make([]complex64, pieceSamples), func(chunk radio.Chunk) bool {
+			return r.Earliest()-chunk.At <= flowgraphBufferSamples
+		})
 	})
 	t.Run("the radio contract, through restarts of the node", func(t *testing.T) {
 		radiotest.Radio(t, func(t *testing.T) radio.Radio { return loop(t, "push", NoClock) })

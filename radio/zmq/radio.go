@@ -13,22 +13,25 @@ import (
 	"twrelay/radio"
 )
 
+// timeouts are how long a flowgraph may take over its greeting, and how long it
+// may be silent before it counts as unplugged.
+type timeouts struct{ handshake, stall time.Duration }
+
 const (
 	// pollInterval is how long Read waits before it returns an empty chunk.
 	pollInterval = 5 * time.Millisecond
-	// stallTimeout is how long a flowgraph may be silent before it counts as unplugged.
-	stallTimeout = 1500 * time.Millisecond
 	// spareSamples lets a node write several slots at once whatever the latency.
 	spareSamples = 1 << 18
 )
 
 // Radio is a node's end of a flowgraph. It implements [radio.Radio].
 type Radio struct {
-	config  Config
-	txInfo  radio.TxInfo
-	cancel  context.CancelFunc
-	workers sync.WaitGroup
-	poll    *time.Timer
+	config   Config
+	timeouts timeouts
+	txInfo   radio.TxInfo
+	cancel   context.CancelFunc
+	workers  sync.WaitGroup
+	poll     *time.Timer
 
 	// Each signal tells one waiting goroutine to look at the state again.
 	readable, rxSpace, sendable signal
@@ -52,6 +55,10 @@ type Radio struct {
 // Open binds the transmit address and starts to look for the flowgraph, which
 // may start later and may restart.
 func Open(config Config) (*Radio, error) {
+	return openWith(config, timeouts{handshake: 5 * time.Second, stall: 1500 * time.Millisecond})
+}
+
+func openWith(config Config, limits timeouts) (*Radio, error) {
 	config, err := config.withDefaults()
 	if err != nil {
 		return nil, fmt.Errorf("zmq: %w", err)
@@ -76,7 +83,7 @@ func Open(config Config) (*Radio, error) {
 	}
 	info := radio.TxInfo{LeadSamples: lead, QueueSamples: lead + spareSamples, SharesRxClock: config.Clock != SeparateClocks}
 	r := &Radio{
-		config: config, txInfo: info, cancel: cancel, poll: time.NewTimer(pollInterval),
+		config: config, timeouts: limits, txInfo: info, cancel: cancel, poll: time.NewTimer(pollInterval),
 		readable: newSignal(), rxSpace: newSignal(), sendable: newSignal(),
 		rx: make([]complex64, config.LatencySamples+spareSamples),
 		tx: make([]complex64, config.LatencySamples+spareSamples+info.QueueSamples),
@@ -143,7 +150,7 @@ func (r *Radio) readableSamples(most int) int64 {
 // channel stands still, as it does once any node has left. Otherwise the others
 // would never reach their time-outs. Nothing is sent in answer to it.
 func (r *Radio) inventSilence(most int) int64 {
-	overdue := time.Since(r.lastProgress) - stallTimeout
+	overdue := time.Since(r.lastProgress) - r.timeouts.stall
 	n := min(int64(overdue.Seconds()*r.config.RateHz)-r.invented, int64(most), pieceSamples)
 	if !r.unplugged || r.arrived == 0 || r.txConnected && r.read != r.arrived ||
 		n < min(int64(most), pieceSamples) || r.txConnected && r.sent != r.earliest {
@@ -159,7 +166,7 @@ func (r *Radio) inventSilence(most int) int64 {
 }
 
 func (r *Radio) take(dst []complex64) radio.Chunk {
-	if len(dst) == 0 && r.arrived > 0 && !r.unplugged && time.Since(r.lastProgress) > stallTimeout {
+	if len(dst) == 0 && r.arrived > 0 && !r.unplugged && time.Since(r.lastProgress) > r.timeouts.stall {
 		r.unplugged = true
 		r.events |= radio.Unplugged
 		r.config.Log.Warn().Str("address", r.config.Receive).Msg("the flowgraph has stopped sending samples")
@@ -233,7 +240,7 @@ func (r *Radio) fail(err error) {
 func (r *Radio) converse(ctx context.Context, conn net.Conn, side side, talk func(context.Context, *wire) error) bool {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	_ = conn.SetDeadline(time.Now().Add(handshakeTimeout)) // A closed connection fails on the next line.
+	_ = conn.SetDeadline(time.Now().Add(r.timeouts.handshake)) // A closed connection fails on the next line.
 	w, err := handshake(conn, side.partners, side.want)
 	if err == nil {
 		_ = conn.SetDeadline(time.Time{})
@@ -255,12 +262,12 @@ func (r *Radio) converse(ctx context.Context, conn net.Conn, side side, talk fun
 	return true
 }
 
-const handshakeTimeout = 5 * time.Second
-
 // side describes what may stand at the other end of one connection.
 type side struct {
-	address  string
-	listens  bool
+	address string
+	listens bool
+	// partners gives our socket type for each that the peer may have, and want
+	// names their blocks for the user.
 	partners map[string]string
 	want     string
 }

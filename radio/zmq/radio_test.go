@@ -8,6 +8,7 @@ import (
 	"net"
 	"strings"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -24,14 +25,14 @@ func opening(socket string) []byte {
 }
 
 // fakeSink listens as a flowgraph's sink would, and opens a radio on it.
-func fakeSink(t *testing.T, clock Clock) (r *Radio, accept func(first []byte) net.Conn) {
+func fakeSink(t *testing.T, clock Clock, stall time.Duration) (r *Radio, accept func(first []byte) net.Conn) {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = listener.Close() })
-	r = open(t, Config{Receive: "tcp://" + listener.Addr().String(), Transmit: gnuradiotest.Prefix(t) + "tx", Clock: clock, LatencySamples: 2048})
+	r = open(t, Config{Receive: "tcp://" + listener.Addr().String(), Transmit: gnuradiotest.Prefix(t) + "tx", Clock: clock, LatencySamples: 2048}, stall)
 	return r, func(first []byte) net.Conn {
 		conn, err := listener.Accept()
 		if err == nil {
@@ -59,7 +60,7 @@ func readUntil(t *testing.T, r *Radio, dst []complex64, done func(radio.Chunk) b
 }
 
 func TestRestartedFlowgraphIsTakenUpAgain(t *testing.T) {
-	r, accept := fakeSink(t, SharedClock)
+	r, accept := fakeSink(t, SharedClock, never)
 	nanAndOne := binary.LittleEndian.AppendUint64(nil, uint64(math.Float32bits(1))<<32|0x7fc00000)
 	got := make([]complex64, 1)
 	conn := accept(appendFrame(opening("PUSH"), 0, nanAndOne))
@@ -75,7 +76,7 @@ func TestRestartedFlowgraphIsTakenUpAgain(t *testing.T) {
 }
 
 func TestSlowNodeLosesOldestSamples(t *testing.T) {
-	r, accept := fakeSink(t, SharedClock)
+	r, accept := fakeSink(t, SharedClock, never)
 	const excess = 5000
 	total := len(r.rx) + excess
 	accept(appendFrame(opening("PUSH"), 0, make([]byte, total*sampleBytes)))
@@ -99,7 +100,7 @@ func TestSlowNodeLosesOldestSamples(t *testing.T) {
 }
 
 func TestTimeRunsOnWhenASimulatedChannelStops(t *testing.T) {
-	r, accept := fakeSink(t, NoClock)
+	r, accept := fakeSink(t, NoClock, time.Millisecond)
 	accept(appendFrame(opening("PUSH"), 0, make([]byte, 80)))
 	var events radio.Events
 	chunk := readUntil(t, r, make([]complex64, 1000), func(c radio.Chunk) bool { events |= c.Events; return c.At >= 20000 })
@@ -114,7 +115,7 @@ func TestWrongPeerIsNamed(t *testing.T) {
 		"does not speak ZeroMQ": bytes.Repeat([]byte("HTTP/1.1 400\n"), 10),
 		"type to complex":       appendFrame(opening("PUB"), 0, make([]byte, 12)),
 	} {
-		r, accept := fakeSink(t, SharedClock)
+		r, accept := fakeSink(t, SharedClock, never)
 		accept(first)
 		wantReadError(t, r, want)
 	}
@@ -122,7 +123,7 @@ func TestWrongPeerIsNamed(t *testing.T) {
 
 func TestOpenRefusesBadSettings(t *testing.T) {
 	prefix := gnuradiotest.Prefix(t)
-	open(t, Config{Receive: prefix + "rx", Transmit: prefix + "taken"})
+	open(t, Config{Receive: prefix + "rx", Transmit: prefix + "taken"}, never)
 	for want, config := range map[string]Config{
 		"sample rate":     {Receive: prefix + "rx", Transmit: prefix + "tx"},
 		"unknown clock":   {Receive: prefix + "rx", Transmit: prefix + "tx", RateHz: 1, Clock: "gps"},

@@ -23,7 +23,7 @@ func (r *Radio) receiveLoop(ctx context.Context, sink endpoint) {
 		partners: map[string]string{"PUSH": "PULL", "PUB": "SUB"},
 		want:     "a ZMQ PUSH Sink or PUB Sink",
 	}
-	dialer := net.Dialer{Timeout: handshakeTimeout}
+	dialer := net.Dialer{Timeout: r.timeouts.handshake}
 	for first := true; ; first = false {
 		conn, err := dialer.DialContext(ctx, sink.network, sink.address)
 		if err == nil && !r.converse(ctx, conn, side, r.receive) {

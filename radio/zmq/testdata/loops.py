@@ -1,4 +1,5 @@
-"""Loops from twr's transmitter to its receiver, through each kind of ZeroMQ block.
+"""Loops from twr's transmitter to its receiver, through each kind of ZeroMQ block,
+and a steady source for the PUB Sink.
 
 Runs until standard input closes. The argument is a prefix for the addresses.
 """
@@ -13,8 +14,11 @@ chains = [
     [zeromq.pull_source(size, 1, prefix + "push-tx"),
      blocks.multiply_const_cc(1j),
      zeromq.push_sink(size, 1, prefix + "push-rx")],
-    [zeromq.sub_source(size, 1, prefix + "pub-tx", key="up"),
+    [zeromq.sub_source(size, 1, prefix + "sub-tx", key="up"),
      blocks.multiply_const_cc(1j),
+     blocks.throttle(size, 500e3),
+     zeromq.push_sink(size, 1, prefix + "sub-rx")],
+    [blocks.vector_source_c([1 + 2j], repeat=True),
      blocks.throttle(size, 500e3),
      zeromq.pub_sink(size, 1, prefix + "pub-rx", key="down")],
     [zeromq.req_source(size, 1, prefix + "req-tx"),
