@@ -17,6 +17,7 @@ import (
 	"testing"
 	"time"
 
+	"twrelay/internal/allocs"
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/radio/iqfile"
@@ -196,11 +197,15 @@ func TestRecordingKeepsCountsEventsAndBlocks(t *testing.T) {
 // stalledDisk takes no write until it is released.
 type stalledDisk struct {
 	io.WriteCloser
-	released chan struct{}
-	err      error
+	reached, released chan struct{}
+	err               error
 }
 
 func (d stalledDisk) Write(p []byte) (int, error) {
+	select {
+	case d.reached <- struct{}{}:
+	default:
+	}
 	if <-d.released; d.err != nil {
 		return 0, d.err
 	}
@@ -213,7 +218,7 @@ func startStalled(t *testing.T, base string, err error) (*node, stalledDisk) {
 	if createErr != nil {
 		t.Fatal(createErr)
 	}
-	disk := stalledDisk{s.data, make(chan struct{}), err}
+	disk := stalledDisk{s.data, make(chan struct{}, 1), make(chan struct{}), err}
 	s.data = disk
 	return newNode(start(s), slotSamples), disk
 }
@@ -221,9 +226,10 @@ func startStalled(t *testing.T, base string, err error) (*node, stalledDisk) {
 func TestSlowDiskCostsAMarkedGap(t *testing.T) {
 	base := filepath.Join(t.TempDir(), "run")
 	n, disk := startStalled(t, base, nil)
-	if allocations := testing.AllocsPerRun(1499, func() { n.run(1) }); allocations != 0 {
-		t.Errorf("%v allocations a slot", allocations)
-	}
+	// The store may allocate, so it must be stuck before the node is watched.
+	n.run(10)
+	<-disk.reached
+	allocs.None(t, "a recorded node", func() { n.run(745) })
 	close(disk.released)
 	n.awaitDisk()
 	n.run(10)
