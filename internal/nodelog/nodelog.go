@@ -13,8 +13,6 @@ import (
 
 const (
 	repeatAfter = 10 * time.Second
-	// The radio runs while the node is still being built, so it may overflow then.
-	startUp = 500 * time.Millisecond
 	// A rare peak clips harmlessly; this share of recent reads is worth a word.
 	clippedShare = 0.25
 )
@@ -28,12 +26,12 @@ type Log struct {
 	skipped      [8]int
 	nextStranger [3]time.Time
 	clipped      float64
-	settled      time.Time
+	hasRead      bool
 }
 
 // New returns a log for one node.
 func New(logger zerolog.Logger, f *frame.Format) *Log {
-	return &Log{logger: logger, format: f, settled: time.Now().Add(startUp)}
+	return &Log{logger: logger, format: f}
 }
 
 // Events logs the faults of one read.
@@ -45,8 +43,10 @@ func (l *Log) Events(events radio.Events) {
 			events &^= radio.Clipped
 		}
 	}
-	if events&radio.Overflow != 0 && time.Now().Before(l.settled) {
-		events &^= radio.Overflow
+	// A HackRF or a flowgraph streams while the node is still being built, and
+	// the first read reports what that cost.
+	if !l.hasRead {
+		l.hasRead, events = true, events&^radio.Overflow
 	}
 	for bit := 0; events>>bit != 0; bit++ {
 		event := events & (1 << bit)
