@@ -6,6 +6,8 @@ import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
+
+	"twrelay/internal/asmgen/loop"
 )
 
 // cursor is one vector's place in a loop over samples.
@@ -86,15 +88,9 @@ func (v isa) firstLanes(count reg.Register) Op {
 	return v.do(VPCMPGTD, words(0, 1, 2, 3, 4, 5, 6, 7), v.do(VPBROADCASTD, limit))
 }
 
-// repeat runs body as long as it can take step from left.
+// repeat runs body as long as it can take step from left, and leaves the rest there.
 func repeat(label string, left reg.Register, step int, body func()) {
-	SUBQ(U32(step), left)
-	JL(LabelRef(label + "End"))
-	Label(label)
-	body()
-	SUBQ(U32(step), left)
-	JGE(LabelRef(label))
-	Label(label + "End")
+	loop.Countdown(label, label+"End", left, U32(step), body)
 	ADDQ(U32(step), left)
 }
 

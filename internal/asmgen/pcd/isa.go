@@ -7,6 +7,8 @@ import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
+
+	"twrelay/internal/asmgen/loop"
 )
 
 // isa is an instruction set. A vector of 16 floats takes parts registers, and
@@ -49,13 +51,7 @@ func advance(r reg.Register, bytes int) { ADDQ(U32(bytes), r) }
 
 // repeat runs body once for every step that count holds, and uses count up.
 func repeat(label string, count reg.Register, step int, body func()) {
-	SUBQ(U8(step), count)
-	JL(LabelRef(label + "_done"))
-	Label(label)
-	body()
-	SUBQ(U8(step), count)
-	JGE(LabelRef(label))
-	Label(label + "_done")
+	loop.Countdown(label, label+"_done", count, U8(step), body)
 }
 
 // byDegree branches to code unrolled for the commonest check degrees, and to
