@@ -30,8 +30,11 @@ type engine struct {
 	sums    *[planes]vector
 	// flags and clusters are the outputs of the harden and decide kernels.
 	flags, clusters []uint32
-	word, zeros     []uint8
-	model           singleModel
+	// ties holds the flags from before the first iteration, and tied has room to
+	// list the symbols.
+	ties, tied  []uint32
+	word, zeros []uint8
+	model       singleModel
 	// tail holds a word's last, partial tile of inputs.
 	tail struct {
 		y, ha, hb [width]complex64
@@ -63,6 +66,7 @@ func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
 		graph: newGraph(codes), kernels: k, n: n, padded: tiles * width,
 		planar: scratch[vector](tiles * pairs), singles: scratch[vector](tiles * 4), soft: scratch[vector](tiles * planes),
 		sums: (*[planes]vector)(scratch[vector](planes)), flags: scratch[uint32](tiles * width), clusters: scratch[uint32](tiles * width),
+		ties: scratch[uint32](tiles * width), tied: scratch[uint32](n),
 		word: scratch[uint8](n), zeros: scratch[uint8](n),
 	}
 	e.propagation = newPropagation(e.padded, len(e.cols))

@@ -23,6 +23,8 @@ type graph struct {
 	cols    []uint32
 	degrees []uint8
 	layers  []layer
+	// checksOf lists each symbol's checks.
+	checksOf [][]edgeRange
 	// coefs holds each edge's pair of coefficients as 4·γA+γB, after each row
 	// has been scaled to begin with 1. It is nil if they are all 1: the two
 	// bits of a symbol then belong to two separate binary codewords.
@@ -37,8 +39,11 @@ type layer struct {
 	firstEdge, endEdge   int
 }
 
+// edgeRange is the edges of one check.
+type edgeRange struct{ firstEdge, endEdge uint32 }
+
 func newGraph(codes ldpc.Pair) *graph {
-	g := &graph{codes: codes, linear: routeXOR.set() | routeSwapped.set()}
+	g := &graph{codes: codes, checksOf: make([][]edgeRange, codes.A.N()), linear: routeXOR.set() | routeSwapped.set()}
 	rowsA, rowsB := codes.A.Matrix().Rows, codes.B.Matrix().Rows
 	var waiting []int
 	for check, row := range rowsA {
@@ -77,7 +82,9 @@ func newGraph(codes ldpc.Pair) *graph {
 
 func (g *graph) addCheck(rowA, rowB []ldpc.Entry) {
 	g.degrees = append(g.degrees, uint8(len(rowA)))
+	check := edgeRange{uint32(len(g.cols)), uint32(len(g.cols) + len(rowA))}
 	for i, e := range rowA {
+		g.checksOf[e.Col] = append(g.checksOf[e.Col], check)
 		a, b := gf.GF4.Div(e.Coef, rowA[0].Coef), gf.GF4.Div(rowB[i].Coef, rowB[0].Coef)
 		g.cols = append(g.cols, uint32(e.Col))
 		g.coefs = append(g.coefs, 4*a+b)

@@ -27,17 +27,24 @@ func (e *engine) prove(provable routeSet) routeSet {
 			}
 		}
 	}
-	var all uint32
-	for _, f := range e.flags[:e.n] {
-		all |= f
-	}
-	provable &^= routeSet(all >> planes)
+	provable &^= routeSet(union(e.flags[:e.n]) >> planes)
 	for _, proof := range proofs {
 		if provable.has(proof) && (e.binary() || e.checks(proof)) {
 			return proof
 		}
 	}
 	return 0
+}
+
+// union returns the bits that are set in any of the flags.
+func union(flags []uint32) (all uint32) {
+	for ; len(flags) >= 8; flags = flags[8:] {
+		all |= flags[0] | flags[1] | flags[2] | flags[3] | flags[4] | flags[5] | flags[6] | flags[7]
+	}
+	for _, f := range flags {
+		all |= f
+	}
+	return all
 }
 
 // lacksEvidence reports whether the channel says next to nothing about a 4-ary

@@ -62,21 +62,32 @@ func TestClusterBiasProvesNothing(t *testing.T) {
 
 // With a codeword's whole support erased, two words fit equally well.
 func TestErasedCodewordProvesNothing(t *testing.T) {
+	const weight = 3
 	m := ldpc.Default().A.Matrix().Clone()
-	m.N += 2
-	m.Rows = append(m.Rows, rowOf(m.N-2, m.N-1))
-	code := must(ldpc.New(m))
-	codes := ldpc.Pair{A: code, B: code}
-	for _, erased := range []int{1, 2} {
-		x := newLink(codes, 2).uplink(flat(1, 1), 20)
-		clear(x.HB[m.N-erased:])
-		// PCD is left out: its unequal clusters break such a tie, which only a
-		// code with so light a codeword can meet.
-		for _, scheme := range []Scheme{XORBP, PCDOneStage, Joint, Auto} {
-			if r := decodeOne(must(NewDecoder(codes, Options{Scheme: scheme})), x.Block, thirty); r.Proven != (erased == 1) {
-				t.Errorf("%v with %d erased: proven %v", scheme, erased, r.Proven)
+	m.N += weight
+	m.Rows = append(m.Rows, rowOf(m.N-3, m.N-2), rowOf(m.N-2, m.N-1))
+	plain := must(ldpc.New(m))
+	forEachSIMD(t, func(t *testing.T, s SIMD) {
+		for name, code := range map[string]*ldpc.Code{"binary": plain, "coloured": randomlyColoured(plain, 1)} {
+			l := newLink(ldpc.Pair{A: code, B: code}, 2)
+			for erased := 1; erased <= weight; erased++ {
+				x := l.uplink(func(n int) (ha, hb complex128) { return 1, complex(float64(count(n < m.N-erased)), 0) }, 20)
+				for _, scheme := range codedSchemes {
+					r := decodeOne(must(NewDecoder(l.codes, Options{Scheme: scheme, SIMD: s})), x.Block, thirty)
+					if r.Proven != (erased < weight) || r.Proven && !x.decodedBy(r) {
+						t.Errorf("%s, %v with %d erased: proven %v, right %v", name, scheme, erased, r.Proven, x.decodedBy(r))
+					}
+				}
 			}
 		}
+	})
+}
+
+// Ties that the checks settle, here a notch across a quarter of B's symbols, cost no proof.
+func TestSettledTiesAreProven(t *testing.T) {
+	notched := func(n int) (ha, hb complex128) { return 1, complex(float64(count(n%52 >= 13)), 0) }
+	if got := newLink(ldpc.Default(), 4).compare(notched, 15, 32, defaultDecoder(Options{}))[0]; got.proven != got.blocks || got.wrong != 0 {
+		t.Errorf("%+v", got)
 	}
 }
 

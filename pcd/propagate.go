@@ -52,6 +52,9 @@ type task struct {
 	hopeless bool
 }
 
+// biased reports whether iterating favours some clusters.
+func (t *task) biased() bool { return t.soft != nil && t.soft.uneven }
+
 // outcome is how a task ended.
 type outcome struct {
 	iterations       int
@@ -76,6 +79,10 @@ func (e *engine) propagate(t *task) (o outcome) {
 			t.provable = 0
 		}
 		if o.by = e.prove(t.provable); o.by != 0 {
+			if o.iterations > 0 && t.biased() && !e.checksSettleTies(o.by) {
+				o.by = 0
+				break
+			}
 			o.proven = true
 			return o
 		}
@@ -93,6 +100,9 @@ func (e *engine) propagate(t *task) (o outcome) {
 		if !e.mayIterate(o.iterations) {
 			o.cutShort = o.iterations < e.limit.MaxIterations
 			break
+		}
+		if o.iterations == 0 && t.provable != 0 && t.biased() {
+			e.noteTies()
 		}
 		e.iterate(t, o.iterations == 0)
 		o.iterations++

@@ -40,6 +40,8 @@ type clustering struct {
 	order [pairs]uint32
 	sizes []uint8
 	mean  averaging
+	// uneven is set when the clusters differ in size.
+	uneven bool
 	// route holds the 4-ary route that has the same clusters, if there is one.
 	route routeSet
 	// fromBoth gives the cluster for a+4b, and fromRoute for that route's symbol
@@ -75,6 +77,7 @@ func newClustering(m Mapping) *clustering {
 			}
 		}
 	}
+	c.uneven = slices.Min(c.sizes) != slices.Max(c.sizes)
 	c.fromBoth = tabulate(func(nibble uint8) uint8 { return m.Map(nibble, nibble>>2) })
 	c.fromRoute = tabulate(func(nibble uint8) uint8 { return m.Map(0, nibble) })
 	for _, r := range [...]route{routeXOR, routeSwapped} {
