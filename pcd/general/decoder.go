@@ -31,7 +31,8 @@ type Options struct {
 type Result struct {
 	Iterations int
 	// Proven is set when the word fits the tables and the beliefs expect less
-	// than a millionth of a wrong symbol in it.
+	// than a millionth of a wrong symbol in it. Soft clusters of unequal size
+	// bias the beliefs, so joint decoding must then prove the same word.
 	Proven bool
 }
 
@@ -55,7 +56,7 @@ type Decoder struct {
 
 	spectra, products                  [][]float64
 	belief, running, hardMass, reached []float64
-	identity                           []uint8
+	identity, witness                  []uint8
 }
 
 // NewDecoder returns a decoder whose values are one source's q symbols.
@@ -83,6 +84,7 @@ func newDecoder(m ldpc.Matrix, values int, term func(check, place, value int) ui
 		values: values, firstEdge: []int{0}, edgesOf: make([][]int, m.N),
 		channel: make([]float64, m.N*values), messages: make([]float64, m.Edges()*values), next: make([]float64, m.Edges()*values),
 		softSizes: row(), belief: row(), running: row(), hardMass: row(), reached: row(),
+		witness: make([]uint8, m.N),
 	}
 	for value := range values {
 		d.identity = append(d.identity, uint8(value))
@@ -114,7 +116,14 @@ func (d *Decoder) Decode(word []uint8, likelihoods []float64, options Options) R
 // clusters and writes the hard mapping's to word. With [cluster.Pairs] as the soft
 // mapping it is joint decoding. It panics unless d is a pair decoder for their field.
 func (d *Decoder) DecodeClusters(word []uint8, likelihoods []float64, stages cluster.TwoStage, options Options) Result {
-	return d.run(word, likelihoods, stages.Soft.Labels(), stages.Hard.Labels(), options)
+	r := d.run(word, likelihoods, stages.Soft.Labels(), stages.Hard.Labels(), options)
+	// Iterating favours the small clusters, and where the channel says little
+	// that bias can grow into a codeword.
+	if r.Proven && r.Iterations > 0 && slices.Min(d.softSizes) != slices.Max(d.softSizes) {
+		joint := d.run(d.witness, likelihoods, d.identity, d.hard, Options{MaxIterations: options.MaxIterations, Layered: true})
+		r.Proven = joint.Proven && slices.Equal(d.witness, word)
+	}
+	return r
 }
 
 func (d *Decoder) run(word []uint8, likelihoods []float64, soft, hard []uint8, options Options) (r Result) {

@@ -104,3 +104,25 @@ func TestTiesProveNothing(t *testing.T) {
 		}
 	}
 }
+
+// Light checks feed the bias of unequal clusters back strongly: with B unheard,
+// it alone makes the beliefs certain.
+func TestClusterBiasProvesNothing(t *testing.T) {
+	const noiseVar = 0.3
+	random := rand.New(rand.NewPCG(3, 3))
+	code := must(ldpc.New(must(codes.Construct(codes.Design{BlockSize: 1, BlockRows: 72, ColumnWeights: slices.Repeat([]int{3}, 96)}))))
+	d, stages := must(NewPairDecoder(ldpc.Pair{A: code, B: code})), must(cluster.Design(2)).Stages(0)
+	for _, hB := range []complex128{0, 0.01, 0.5} {
+		a, b := randomWord(random, code), randomWord(random, code)
+		got, want := make([]uint8, code.N()), make([]uint8, code.N())
+		var likelihoods []float64
+		for n := range want {
+			want[n] = stages.Hard.Map(a[n], b[n])
+			likelihoods = append(likelihoods, hear(random, cluster.Superposed(2, 1, hB), int(2*a[n]+b[n]), noiseVar)...)
+		}
+		r, heard := d.DecodeClusters(got, likelihoods, stages, Options{MaxIterations: 30}), hB == 0.5
+		if r.Proven != heard || slices.Equal(got, want) != heard || r.Iterations == 0 {
+			t.Errorf("hB = %v: got %+v, right %v", hB, r, slices.Equal(got, want))
+		}
+	}
+}
