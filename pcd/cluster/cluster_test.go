@@ -166,14 +166,15 @@ func TestRead(t *testing.T) {
 		t.Errorf("got\n%v\n%v", stages.Hard, got)
 	}
 	for text, want := range map[string]string{
-		"":                       "empty",
-		"a b c\n":                "line 1: found 3 labels",
-		"a b\nb\n":               "line 2: found 1 labels",
-		"a b\n":                  "line 1: the file ends before",
-		"a b\n\nc c\n":           "line 3: the exclusive law is broken: (1,0) and (1,1) share a cluster, so source A",
-		"a b\nc b\n":             "(0,1) and (1,1) share a cluster, so source B",
-		"b a\nc b\nx y\ny x\n":   "line 3: the second table is the soft mapping",
-		"a b\nb a\na b\nb a\n7 ": "line 5: unexpected text",
+		"":                         "empty",
+		"a b c\n":                  "line 1: found 3 labels",
+		"a b\nb\n":                 "line 2: found 1 labels",
+		"a b\nb a\n\x00\nb a\nc b": "line 3: the file is not text",
+		"a b\n":                    "line 1: the file ends before",
+		"a b\n\nc c\n":             "line 3: the exclusive law is broken: (1,0) and (1,1) share a cluster, so source A",
+		"a b\nc b\n":               "(0,1) and (1,1) share a cluster, so source B",
+		"b a\nc b\nx y\ny x\n":     "line 3: the second table is the soft mapping",
+		"a b\nb a\na b\nb a\n7 ":   "line 5: unexpected text",
 	} {
 		if _, err := Read(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)

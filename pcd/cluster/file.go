@@ -39,6 +39,9 @@ func Read(r io.Reader) (TwoStage, error) {
 	if errors.Is(err, io.EOF) {
 		return TwoStage{Soft: hard, Hard: hard}, nil
 	}
+	if err != nil {
+		return TwoStage{}, err
+	}
 	soft, err := readTable(lines)
 	if err != nil {
 		return TwoStage{}, err

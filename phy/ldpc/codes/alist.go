@@ -132,8 +132,14 @@ func (p *alistParser) readLists(half, other *alistHalf) error {
 	for i, weight := range half.weights {
 		what := fmt.Sprintf("%s %d", half.name, i+1)
 		// An empty list is a line of padding, or an empty line, which never gets here.
-		if weight == 0 && !p.paddingFollows() {
-			continue
+		if weight == 0 {
+			next, found, err := peek(p.lines)
+			if err != nil {
+				return err
+			}
+			if !found || !isPadding(next) {
+				continue
+			}
 		}
 		row, err := needRow(p.lines, what)
 		if err != nil {
@@ -151,11 +157,7 @@ func (p *alistParser) readLists(half, other *alistHalf) error {
 	return nil
 }
 
-func (p *alistParser) paddingFollows() bool {
-	line, err := p.lines.Peek()
-	if err != nil {
-		return false
-	}
+func isPadding(line textfile.Line) bool {
 	values, err := line.Ints()
 	return err == nil && slices.Min(values) == 0 && slices.Max(values) == 0
 }

@@ -120,7 +120,11 @@ func read(r io.Reader, quasiCyclic bool) (ldpc.Matrix, []string, error) {
 		return ldpc.Matrix{}, nil, err
 	}
 	// An alist's second line has two numbers; a .qc file's has one per block column.
-	if second, err := lines.Peek(); err == nil && len(header.values) == 3 {
+	second, _, err := peek(lines)
+	if err != nil {
+		return ldpc.Matrix{}, nil, err
+	}
+	if len(header.values) == 3 {
 		quasiCyclic = quasiCyclic || len(second.Fields) > 2 && len(second.Fields) == header.values[0]
 	}
 	if quasiCyclic {
@@ -142,6 +146,15 @@ func needRow(lines *textfile.Reader, what string) (numberRow, error) {
 	}
 	values, err := line.Ints()
 	return numberRow{line, values}, err
+}
+
+// peek returns the next line, if there is one, without taking it.
+func peek(lines *textfile.Reader) (line textfile.Line, found bool, err error) {
+	line, err = lines.Peek()
+	if errors.Is(err, io.EOF) {
+		return line, false, nil
+	}
+	return line, err == nil, err
 }
 
 func checkSize(header numberRow, columns, rows int) error {

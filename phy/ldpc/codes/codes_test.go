@@ -99,6 +99,9 @@ func TestRefusalsNameLineAndCause(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
 		{"", "the file is empty"},
 		{"\x1f\x8b\x08\x00", "line 1: the file is not text"},
+		{edit(smallAlist, "\n", "\n\x00\n"), "line 2: the file is not text"},
+		{"2 1\n1 1\n0 1\n1\n\x00\n1\n2\n", "line 5: the file is not text"},
+		{smallQC + "\x00\x00", "line 5: the file is not text"},
 		{"N M\n", `line 1: "N" is not a whole number`},
 		{"# size\n16 8 64\n2 4\n", "line 2: GF(64) is not supported"},
 		{"64800 32400\n", "line 1: the matrix has 64800 columns"},

@@ -1,9 +1,7 @@
 package codes
 
 import (
-	"errors"
 	"fmt"
-	"io"
 
 	"twrelay/internal/textfile"
 	"twrelay/phy/ldpc"
@@ -63,8 +61,8 @@ func readQuasiCyclic(lines *textfile.Reader, header numberRow) (ldpc.Matrix, []s
 
 // readPuncturing returns the number of block columns marked as not sent.
 func readPuncturing(lines *textfile.Reader, blockColumns int) (int, error) {
-	if _, err := lines.Peek(); errors.Is(err, io.EOF) {
-		return 0, nil
+	if _, found, err := peek(lines); !found {
+		return 0, err
 	}
 	row, err := needRow(lines, "the puncturing pattern")
 	if err != nil {
