@@ -47,7 +47,14 @@ func Load(spec string, q int) (pair ldpc.Pair, notes []string, err error) {
 		return pair, notes, nil
 	}
 	var notesB []string
-	if pair.B, notesB, err = load(nameB, pair.A.Field().Order()); err != nil {
+	// A binary matrix suits any field, so one over the default leaves the choice to B's file.
+	if a := pair.A.Matrix(); a.Q != liveField || !IsBinary(a) {
+		q = a.Q
+	}
+	if pair.B, notesB, err = load(nameB, q); err != nil {
+		return ldpc.Pair{}, nil, err
+	}
+	if pair.A, err = overField(pair.A, pair.B.Field().Order()); err != nil {
 		return ldpc.Pair{}, nil, err
 	}
 	if err := pair.Validate(); err != nil {
@@ -75,13 +82,18 @@ func load(name string, q int) (*ldpc.Code, []string, error) {
 		}
 		return code, notes, nil
 	}
-	if q == 0 || q == liveField {
-		return builtIn, nil, nil
-	}
-	matrix := builtIn.Matrix()
-	matrix.Q = q
-	code, err := ldpc.New(matrix)
+	code, err := overField(builtIn, cmp.Or(q, liveField))
 	return code, nil, err
+}
+
+// overField returns the code with the same matrix over GF(q).
+func overField(code *ldpc.Code, q int) (*ldpc.Code, error) {
+	matrix := code.Matrix()
+	if matrix.Q == q {
+		return code, nil
+	}
+	matrix.Q = q
+	return ldpc.New(matrix)
 }
 
 func loadFile(path string, q int) (*ldpc.Code, []string, error) {

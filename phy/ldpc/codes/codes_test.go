@@ -190,7 +190,10 @@ func TestLoadFieldsAndPairs(t *testing.T) {
 	for _, c := range []struct {
 		spec     string
 		q, wantQ int
-	}{{"short", 0, 4}, {"default", 16, 16}, {octal, 0, 8}, {"default," + b, 0, 4}, {writeFile(t, "two.qc", "2 1 3\n0 1\n"), 2, 2}} {
+	}{
+		{"short", 0, 4}, {"default", 16, 16}, {octal, 0, 8}, {"default," + b, 0, 4}, {writeFile(t, "two.qc", "2 1 3\n0 1\n"), 2, 2},
+		{"default," + octal, 0, 8}, {save("c", 8, 4) + ",default", 0, 8},
+	} {
 		if pair, _, err := Load(c.spec, c.q); err != nil || pair.B.Field().Order() != c.wantQ {
 			t.Errorf("Load(%q, %d): want GF(%d), got %v", c.spec, c.q, c.wantQ, err)
 		}
