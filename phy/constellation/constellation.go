@@ -56,10 +56,10 @@ func (c *Constellation) Point(symbol uint8) complex64 { return c.table[symbol%8]
 // look-ups take. The caller must not change it.
 func (c *Constellation) Table() *[8]complex64 { return &c.table }
 
-// Modulate writes the point of each symbol to dst, which must be at least as
-// long as symbols.
+// Modulate writes the point of each symbol to dst, and panics if dst is shorter
+// than symbols.
 func (c *Constellation) Modulate(dst []complex64, symbols []uint8) {
-	dst = dst[:len(symbols)]
+	dst = dst[:len(symbols):len(dst)]
 	for i, s := range symbols {
 		dst[i] = c.table[s%8]
 	}

@@ -44,3 +44,12 @@ func TestQPSKLabels(t *testing.T) {
 		}
 	}
 }
+
+func TestShortDestinationPanicsEvenWithSpareCapacity(t *testing.T) {
+	defer func() {
+		if recover() == nil {
+			t.Error("no panic")
+		}
+	}()
+	QPSK.Modulate(make([]complex64, 3, 4), make([]uint8, 4))
+}
