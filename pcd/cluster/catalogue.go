@@ -96,14 +96,14 @@ func (c *Catalogue) Select(hA, hB complex128) (hard, soft int) {
 		}
 	}
 	slices.SortFunc(byDistance, func(a, b gap) int { return cmp.Compare(a.squared, b.squared) })
-	best := func(crosses [][]bool, eligible func(int) bool) (index int) {
-		largest := -1.0
+	best := func(crosses [][]bool, eligible func(int) bool) int {
+		index, largest := -1, 0.0
 		for i, crossed := range crosses {
 			if !eligible(i) {
 				continue
 			}
 			d := byDistance[slices.IndexFunc(byDistance, func(g gap) bool { return crossed[g.i] })].squared
-			if d > largest+tolerance {
+			if index < 0 || d > largest+tolerance {
 				index, largest = i, d
 			}
 		}

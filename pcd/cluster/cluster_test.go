@@ -96,6 +96,9 @@ func TestSelect(t *testing.T) {
 		}
 	}
 	c := must(Design(8))
+	if hard, soft := c.Select(cmplx.NaN(), 1); hard != 0 || c.Soft[soft].Hard != 0 {
+		t.Errorf("a gain that is no number: got %d and %d, want XOR and its soft mapping", hard, soft)
+	}
 	for range 20 {
 		hA, hB := draw(), draw()
 		hard, soft := c.Select(hA, hB)
