@@ -7,8 +7,8 @@ import (
 
 // The range of ratios, output rate over input rate, that can be resampled.
 const (
-	MinRatio = 1.0 / 1024
-	MaxRatio = 1024
+	minRatio = 1.0 / 1024
+	maxRatio = 1024
 )
 
 const (
@@ -38,7 +38,7 @@ func designSampler(bandwidth float64) *bank {
 type Sampler struct{ bank *bank }
 
 // NewSampler returns a sampler for about ratio outputs per input. It panics
-// outside MinRatio to MaxRatio.
+// outside 1/1024 to 1024.
 func NewSampler(ratio float64) Sampler {
 	checkRatio(ratio)
 	if ratio > 0.998 {
@@ -48,7 +48,7 @@ func NewSampler(ratio float64) Sampler {
 }
 
 func checkRatio(ratio float64) {
-	if !(ratio >= MinRatio && ratio <= MaxRatio) {
+	if !(ratio >= minRatio && ratio <= maxRatio) {
 		panic("dsp: resampling ratio out of range")
 	}
 }
@@ -101,20 +101,8 @@ func (r *Resampler) Reset(startPhase float64) {
 	r.stream.restart(r.sampler.before(), r.sampler.nearestPhase(startPhase))
 }
 
-// SetRatio changes the spacing after the next output. The anti-alias filter
-// stays as designed, so it suits small changes.
-func (r *Resampler) SetRatio(ratio float64) {
-	checkRatio(ratio)
-	r.stream.step = fixed(1 / ratio)
-}
-
 // Lookahead returns the number of zeros that flush the last outputs.
 func (r *Resampler) Lookahead() int { return r.stream.bank.taps / 2 }
-
-// MaxOutput returns the most that Process can append for so many inputs.
-func (r *Resampler) MaxOutput(inputs int) int {
-	return int(float64(inputs)*oneSample/float64(r.stream.step)) + 2
-}
 
 // Process consumes src and appends the outputs to dst, which may not overlap it.
 func (r *Resampler) Process(dst, src []complex64) []complex64 { return r.stream.process(dst, src) }

@@ -40,15 +40,6 @@ func TestResamplerRejectsAliases(t *testing.T) {
 	}
 }
 
-func TestSetRatioKeepsTimeContinuous(t *testing.T) {
-	x, resampler := toneSamples(0.3, 2000), NewResampler(1, 50)
-	first := len(resampler.Process(nil, x[:1000]))
-	resampler.SetRatio(1.01)
-	expect(t, "Resampler", resampler.Process(nil, x[1000:]), minus45dB, func(n int) complex128 {
-		return tone(0.3, 50+float64(first)+float64(n)/1.01)
-	})
-}
-
 func TestSamplerStaysWithinItsReach(t *testing.T) {
 	eachLevel(t, func(t *testing.T) {
 		sampler := NewSampler(1)
@@ -87,7 +78,6 @@ func TestStreamsIgnoreHowInputIsCut(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
 		var process func(dst, src []complex64) []complex64
 		var reset func()
-		most := func(int) int { return math.MaxInt }
 		switch factor := rapid.IntRange(1, 40).Draw(t, "factor"); rapid.IntRange(0, 2).Draw(t, "kind") {
 		case 0:
 			d := NewDecimator(factor, taps)
@@ -97,16 +87,13 @@ func TestStreamsIgnoreHowInputIsCut(t *testing.T) {
 			process, reset = p.Process, p.Reset
 		default:
 			r := NewResampler(rapid.Float64Range(0.9, 3).Draw(t, "ratio"), 0.7)
-			process, reset, most = r.Process, func() { r.Reset(0.7) }, r.MaxOutput
+			process, reset = r.Process, func() { r.Reset(0.7) }
 		}
 		want := process(nil, x)
 		reset()
 		var got []complex64
 		for piece := range slices.Chunk(x, rapid.IntRange(1, len(x)).Draw(t, "size")) {
-			before := len(got)
-			if got = process(got, piece); len(got)-before > most(len(piece)) {
-				t.Fatalf("%d outputs exceed MaxOutput", len(got)-before)
-			}
+			got = process(got, piece)
 		}
 		if !slices.Equal(got, want) {
 			t.Fatal("the outputs differ")

@@ -29,11 +29,10 @@ var levelNames = []string{"portable", "avx2", "avx512"}
 
 var best, errEnv = lower(detect(), os.Getenv(envName))
 
-// String returns the name that Parse accepts.
+// String returns the name that TWR_SIMD takes.
 func (l Level) String() string { return levelNames[l] }
 
-// Parse returns the level with the given name.
-func Parse(name string) (Level, error) {
+func parse(name string) (Level, error) {
 	index := slices.Index(levelNames, strings.ToLower(strings.TrimSpace(name)))
 	if index < 0 {
 		return Portable, fmt.Errorf("unknown instruction set %q: use %s", name, strings.Join(levelNames, ", "))
@@ -54,7 +53,7 @@ func lower(detected Level, name string) (Level, error) {
 	if name == "" {
 		return detected, nil
 	}
-	limit, err := Parse(name)
+	limit, err := parse(name)
 	if err != nil {
 		return detected, fmt.Errorf("%s: %w", envName, err)
 	}

@@ -15,9 +15,9 @@ import (
 	"twrelay/phy/ldpc"
 )
 
-// MaxEntries bounds q′ to the power of the row weight for a [Table]. It admits
+// maxEntries bounds q′ to the power of the row weight for a [Table]. It admits
 // 12 clusters at weight 6.
-const MaxEntries = 1 << 22
+const maxEntries = 1 << 22
 
 // Check is the same row of the two sources' matrices: the non-zero coefficients
 // of Γ_A and of Γ_B, column by column.
@@ -77,8 +77,8 @@ func NewTable(m cluster.Mapping, check Check, target int) (*Table, error) {
 		return nil, fmt.Errorf("relation: place %d is not among the check's 0 to %d", target, weight-1)
 	}
 	_, most := DecoderRowsRange(m.Clusters(), weight)
-	if most > MaxEntries {
-		return nil, fmt.Errorf("relation: %d clusters at weight %d make up to %.3g rows; the limit is %d", m.Clusters(), weight, most, MaxEntries)
+	if most > maxEntries {
+		return nil, fmt.Errorf("relation: %d clusters at weight %d make up to %.3g rows; the limit is %d", m.Clusters(), weight, most, maxEntries)
 	}
 	t := &Table{clusters: m.Clusters(), others: weight - 1, weights: make([]float64, 0, int(most))}
 	// sums[place] is the distribution of the two sums over the places before it.
