@@ -17,7 +17,7 @@ type Result struct {
 	// Symbols is the word to broadcast, a cluster of the hard mapping for each
 	// symbol. It is the caller's buffer, grown if it has room for fewer than N.
 	Symbols []uint8
-	// Mapping is the number of the hard mapping.
+	// Mapping is the number of the hard mapping, for [Hard], or [CustomMapping].
 	Mapping int
 	// SoftMapping is the number of the soft mapping, or −1 if none was used.
 	SoftMapping int

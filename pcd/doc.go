@@ -7,9 +7,9 @@
 // other [Scheme] values. A source hears that word broadcast, and its
 // [Recoverer] finds the other source's codeword from it.
 //
-// Both allocate nothing after construction, serve one goroutine at a time, and
-// give each block the same result whatever it is decoded beside. Samples that
-// are NaN or infinite count as erased.
+// Both allocate nothing once the results have their buffers, serve one
+// goroutine at a time and, short of a deadline, give each block the same result
+// whatever it is decoded beside. Samples that are NaN or infinite count as erased.
 package pcd
 
 //go:generate go run -C ../internal/asmgen ./pcd -out ../../pcd/kernels_amd64.s -declarations ../../pcd/kernels_amd64.go

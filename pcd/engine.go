@@ -191,8 +191,8 @@ func (e *engine) lookUp(dst []uint8, words []uint32, shift int, table *Mapping) 
 // relay's word carry all of each source's.
 func beyondCapacity(h []complex64, noiseVar float32, code *ldpc.Code) bool {
 	// A short code now and then succeeds a little below capacity.
-	const margin = 0.9
-	missing := float32(margin*(math.Exp2(2*code.Rate())-1)) * noiseVar * float32(len(h))
+	const allowance = 0.9
+	missing := float32(allowance*(math.Exp2(2*code.Rate())-1)) * noiseVar * float32(len(h))
 	for _, gain := range h {
 		if missing -= power(gain); missing <= 0 {
 			return false

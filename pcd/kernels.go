@@ -20,6 +20,7 @@ type lanes [2 * batchBlocks]int16
 // batchBlocks is how many blocks min-sum decodes at once.
 const batchBlocks = 8
 
+// lookUpStep is how many symbols the lookUp kernel takes at a time.
 const lookUpStep = 32
 
 // Numbers that the kernels share with their generator, internal/asmgen/pcd.

@@ -121,7 +121,7 @@ var paperClusterings = func() (c clusterings) {
 // permutations holds a reordering of 16 values for each pair of coefficients.
 type permutations [pairs][pairs]uint32
 
-// Multiplying a pair by an edge's coefficients is linear on its four nibble, so
+// Multiplying a pair by an edge's coefficients is linear on its four bits, so
 // it permutes the Walsh–Hadamard spectrum too. intoCheck gives the source of
 // each element on the way to a check, and outOfCheck on the way back.
 var intoCheck, outOfCheck = func() (into, out permutations) {

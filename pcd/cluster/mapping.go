@@ -31,7 +31,8 @@ type TwoStage struct {
 	Soft, Hard Mapping
 }
 
-// New returns the mapping that gives pair i the label labels[i].
+// New returns the mapping in which pairs with equal labels share a cluster. It
+// numbers the clusters afresh.
 func New(q int, labels []uint8) (Mapping, error) {
 	if _, err := gf.New(q); err != nil {
 		return Mapping{}, err

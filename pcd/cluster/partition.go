@@ -58,7 +58,7 @@ func (p partition) union(other partition) (partition, bool) {
 // which is exhaustive up to q = 4.
 func (p partition) pack(limit int) (Mapping, bool) {
 	const backtracks = 64
-	if limit >= 64 {
+	if limit >= 64 { // more colours than openCluster.barred has bits
 		return p.mapping(), true
 	}
 	c := colouring{lines: p.lines, colour: make([]uint8, len(p.owner)), limit: limit, backtracks: backtracks}

@@ -56,7 +56,7 @@ func (c *Code) Field() *gf.Field { return c.field }
 // must not change it; see [Matrix.Clone].
 func (c *Code) Matrix() Matrix { return c.matrix }
 
-// DataBytes returns the number of whole bytes in K symbols of a GF(4) code.
+// DataBytes returns the number of whole bytes in K symbols.
 func (c *Code) DataBytes() int { return c.K() * c.field.Bits() / 8 }
 
 // Encode writes to word the N symbols that carry the K symbols of info.
