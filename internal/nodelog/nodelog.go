@@ -13,8 +13,9 @@ import (
 
 const (
 	repeatAfter = 10 * time.Second
-	// A rare peak clips harmlessly; this share of recent reads is worth a word.
-	clippedShare = 0.25
+	// A passing fade may clip; this share of recent reads is worth a word. It is
+	// low because a HackRF flags a transfer once, which takes about eight reads.
+	clippedShare = 1.0 / 16
 )
 
 // Log serves one goroutine.
@@ -36,7 +37,7 @@ func New(logger zerolog.Logger, f *frame.Format) *Log {
 
 // Events logs the faults of one read.
 func (l *Log) Events(events radio.Events) {
-	const memory = 32
+	const memory = 256 // reads
 	l.clipped -= l.clipped / memory
 	if events&radio.Clipped != 0 {
 		if l.clipped += 1.0 / memory; l.clipped < clippedShare {

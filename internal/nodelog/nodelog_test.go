@@ -40,3 +40,19 @@ func TestRepeatsAreCountedAndLoggedLater(t *testing.T) {
 		}
 	})
 }
+
+func TestClippingIsLoggedOnlyIfItGoesOn(t *testing.T) {
+	for readsPerClip, want := range map[int]bool{1: true, 8: true, 50: false} {
+		l, text := New(zerolog.Nop(), nil), ""
+		for read := range 1000 {
+			var events radio.Events
+			if read%readsPerClip == 0 {
+				events = radio.Clipped
+			}
+			text += logged(l, events)
+		}
+		if got := strings.Contains(text, "clipping"); got != want {
+			t.Errorf("clipping in one read of %d: got a warning %v, want %v", readsPerClip, got, want)
+		}
+	}
+}
