@@ -5,6 +5,7 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -57,6 +58,8 @@ type Reader struct {
 	number  int
 	bytes   int
 	ahead   *Line
+	// err is what ended the reading; every later call returns it too.
+	err error
 }
 
 // NewReader returns a Reader on r.
@@ -89,32 +92,36 @@ func (r *Reader) Need(what string) (Line, error) {
 
 // Peek returns the line that [Reader.Next] will return.
 func (r *Reader) Peek() (Line, error) {
-	for r.ahead == nil && r.scanner.Scan() {
+	if r.ahead == nil && r.err == nil {
+		r.ahead, r.err = r.scan()
+	}
+	if r.err != nil {
+		return Line{}, r.err
+	}
+	return *r.ahead, nil
+}
+
+func (r *Reader) scan() (*Line, error) {
+	for r.scanner.Scan() {
 		r.number++
 		text := r.scanner.Text()
 		if r.bytes += len(text) + 1; r.bytes > maxFileBytes {
-			return Line{}, fmt.Errorf("line %d: the file is larger than %d MiB", r.number, maxFileBytes>>20)
+			return nil, fmt.Errorf("line %d: the file is larger than %d MiB", r.number, maxFileBytes>>20)
 		}
 		if strings.IndexByte(text, 0) >= 0 {
-			return Line{}, fmt.Errorf("line %d: the file is not text (compressed, or UTF-16 without a byte-order mark?)", r.number)
+			return nil, fmt.Errorf("line %d: the file is not text (compressed, or UTF-16 without a byte-order mark?)", r.number)
 		}
 		for _, marker := range [...]string{"#", "%", "//"} {
 			text, _, _ = strings.Cut(text, marker)
 		}
 		if fields := strings.FieldsFunc(text, isSeparator); len(fields) > 0 {
-			r.ahead = &Line{Number: r.number, Fields: fields}
+			return &Line{Number: r.number, Fields: fields}, nil
 		}
 	}
-	switch err := r.scanner.Err(); {
-	case r.ahead != nil:
-		return *r.ahead, nil
-	case errors.Is(err, bufio.ErrTooLong):
-		return Line{}, fmt.Errorf("line %d: longer than %d MiB", r.number+1, maxLineBytes>>20)
-	case err != nil:
-		return Line{}, err
-	default:
-		return Line{}, io.EOF
+	if errors.Is(r.scanner.Err(), bufio.ErrTooLong) {
+		return nil, fmt.Errorf("line %d: longer than %d MiB", r.number+1, maxLineBytes>>20)
 	}
+	return nil, cmp.Or(r.scanner.Err(), io.EOF)
 }
 
 // End reports an error if any line is left; after describes what came last.
