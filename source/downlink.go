@@ -59,7 +59,7 @@ type downlink struct {
 
 func newDownlink(cfg Config, rx radio.Receiver, ownBlocks func(uint16) []byte) (*downlink, error) {
 	f := cfg.Format
-	recoverer, err := pcd.NewRecoverer(f.Code(cfg.ID.Other()), pcd.Options{StopStalled: true})
+	recoverer, err := pcd.NewRecoverer(f.Code(cfg.ID.Other()), pcd.Options{})
 	if err != nil {
 		return nil, err
 	}

@@ -28,7 +28,7 @@ type demoCommand struct {
 	Bytes *uint32 `placeholder:"N" help:"Length of each random message (default: 250000, or with --ui enough for about two minutes)."`
 	recordFlags
 
-	Channel string      `group:"Air" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
+	Channel string      `group:"Air" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, rician:KdB, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
 	EsN0    float64     `group:"Air" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain (default: ${default})."`
 	Rate    units.Hertz `group:"Air" default:"2M" placeholder:"HZ" help:"Sample rate (default: ${default})."`
 	Seed    uint64      `group:"Air" default:"1" placeholder:"N" help:"Seed of the radios' flaws, the fades and the noise (default: ${default})."`
