@@ -61,7 +61,7 @@ func compile(ctx context.Context, dir, compiler, name, library string) (program 
 // trial runs a peer's program, which prints its work, the wrong part of it and
 // its seconds. A unit of the result is perUnit of that work.
 func (p *peer) trial(perUnit float64, program string, args ...string) benchmark.Trial {
-	return benchmark.Trial{Result: &p.PerSecond, Run: func(ctx context.Context, budget time.Duration) (float64, error) {
+	return benchmark.Trial{Result: &p.PerSecond, Cores: 1, Run: func(ctx context.Context, budget time.Duration) (float64, error) {
 		text, err := output(exec.CommandContext(ctx, program, append(args, fmt.Sprint(budget.Seconds()))...))
 		if err != nil {
 			return 0, err

@@ -6,6 +6,7 @@
 package benchmark
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime"
@@ -44,10 +45,10 @@ type Trial struct {
 	Run func(ctx context.Context, budget time.Duration) (float64, error)
 	// Result is given the median.
 	Result *float64
+	// Cores limits the Go scheduler while the trial runs, unless it is zero.
+	Cores int
 
 	budget time.Duration
-	// cores limits the Go scheduler while the trial runs, unless it is zero.
-	cores int
 }
 
 // Bench holds the signals that every trial works on.
@@ -118,11 +119,8 @@ func (b *Bench) runTrials(ctx context.Context, trials []Trial) error {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			if trial.cores == 0 {
-				trial.cores = all
-			}
-			runtime.GOMAXPROCS(trial.cores)
-			speed, err := trial.Run(ctx, b.scaled(trial.budget))
+			runtime.GOMAXPROCS(cmp.Or(trial.Cores, all))
+			speed, err := trial.runOnItsCores(ctx, b.scaled(trial.budget))
 			if err != nil {
 				return err
 			}

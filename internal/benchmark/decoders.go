@@ -151,7 +151,7 @@ func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 			Channel: blocks.Channel, Variant: variant, Kernel: kernel.String(), Workers: workers, BlockErrorRate: pool[0].errorRate(),
 		}
 		report.Decoders = append(report.Decoders, figure)
-		trial := Trial{Run: inParallel(pool), Result: &figure.BlocksPerSecond, budget: decoderBudget}
+		trial := Trial{Run: inParallel(pool), Result: &figure.BlocksPerSecond, Cores: workers, budget: decoderBudget}
 		if blocks == b.Hard && kernel == best && variant.Scheme.Coded() {
 			trial.budget = scalingBudget
 		}

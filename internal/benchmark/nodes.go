@@ -28,7 +28,7 @@ func (b *Bench) nodeTrials(report *Report) ([]Trial, error) {
 		report.Nodes = append(report.Nodes, figure)
 		trials = append(trials, Trial{
 			Run:    func(ctx context.Context, budget time.Duration) (float64, error) { return run(ctx, budget, figure) },
-			Result: &figure.SamplesPerSecond, budget: nodeBudget, cores: figure.Cores,
+			Result: &figure.SamplesPerSecond, Cores: figure.Cores, budget: nodeBudget,
 		})
 	}
 	schemes := []pcd.Scheme{pcd.PCD, pcd.Joint, pcd.Auto}

@@ -1,0 +1,9 @@
+//go:build !linux
+
+package benchmark
+
+import "errors"
+
+func allowedCPUs() []int { return nil }
+
+func confineTo(...int) error { return errors.ErrUnsupported }
