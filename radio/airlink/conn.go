@@ -9,6 +9,9 @@ import (
 	"twrelay/internal/dsp"
 )
 
+// maxReservedBytes is the most that a send buffer takes before it is needed.
+const maxReservedBytes = 4 << 20
+
 // Conn carries messages after the greetings. Sending goes through a bounded
 // buffer and a goroutine of its own, so that a stalled peer need not stall the
 // sender. Samples travel as they lie in memory, which is little-endian on every
@@ -29,7 +32,10 @@ type Conn struct {
 func NewConn(link net.Conn, bufferSamples int64) *Conn {
 	c := &Conn{link: link, limitBytes: int(bufferSamples) * sampleBytes, flushed: make(chan struct{})}
 	c.changed.L = &c.mu
-	go c.flush()
+	// The last message may overshoot the limit.
+	reserved := min(2*c.limitBytes, maxReservedBytes)
+	c.pending = make([]byte, 0, reserved)
+	go c.flush(make([]byte, 0, reserved))
 	return c
 }
 
@@ -73,9 +79,9 @@ func (c *Conn) queue(header Header, samples []complex64) {
 	}
 }
 
-func (c *Conn) flush() {
+// flush writes one buffer while the other fills.
+func (c *Conn) flush(sending []byte) {
 	defer close(c.flushed)
-	var sending []byte
 	for {
 		c.mu.Lock()
 		for len(c.pending) == 0 && !c.closing {
