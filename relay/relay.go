@@ -61,8 +61,9 @@ func newFrontEnd(cfg Config, rx radio.Receiver, pipe *pipeline) *frontEnd {
 	if cfg.FollowSources {
 		mode = acquire.FollowUplink
 	}
+	pacing := rx.RxInfo().Pacing
 	return &frontEnd{
-		format: cfg.Format, rx: rx, pacing: rx.RxInfo().Pacing, scanner: acquire.NewScanner(cfg.Format, mode),
+		format: cfg.Format, rx: rx, pacing: pacing, scanner: acquire.NewScanner(cfg.Format, mode, pacing),
 		pipe: pipe, log: nodelog.New(cfg.Log, cfg.Format), slot: acquire.NewSlot(cfg.Format),
 	}
 }

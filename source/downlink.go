@@ -65,7 +65,7 @@ func newDownlink(cfg Config, rx radio.Receiver, ownBlocks func(uint16) []byte) (
 	}
 	d := &downlink{
 		cfg: cfg, rx: rx, rxInfo: rx.RxInfo(), ownBlocks: ownBlocks,
-		scanner: acquire.NewScanner(f, acquire.FollowDownlink), slot: acquire.NewSlot(f), tracker: track.NewTracker(f),
+		scanner: acquire.NewScanner(f, acquire.FollowDownlink, rx.RxInfo().Pacing), slot: acquire.NewSlot(f), tracker: track.NewTracker(f),
 		recoverer: recoverer, coder: frame.NewBlockCoder(f), log: nodelog.New(cfg.Log, f),
 		broadcasts: make([]pcd.Broadcast, f.Blocks()), blocks: make([]report.Block, f.Blocks()),
 		points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()),

@@ -79,7 +79,7 @@ func (s *stages) lap(stage int) {
 }
 
 func (s *stages) playTape() {
-	scanner, slot := acquire.NewScanner(s.format, acquire.FixedUplink), acquire.NewSlot(s.format)
+	scanner, slot := acquire.NewScanner(s.format, acquire.FixedUplink, radio.Unpaced), acquire.NewSlot(s.format)
 	s.spent, s.lapped = [stageCount]time.Duration{}, time.Now()
 	for at := int64(0); at < int64(len(s.tape)/2); {
 		chunk := radio.Chunk{At: at, Len: play(scanner.Space(), s.tape, at)}

@@ -33,7 +33,7 @@ type listener struct {
 func newListener(f *frame.Format, mode acquire.Mode, rateHz float64, observe report.Observer) *listener {
 	return &listener{
 		format: f, rateHz: rateHz, observe: observe,
-		scanner: acquire.NewScanner(f, mode), slot: acquire.NewSlot(f), tracker: track.NewTracker(f),
+		scanner: acquire.NewScanner(f, mode, radio.Unpaced), slot: acquire.NewSlot(f), tracker: track.NewTracker(f),
 		blocks: make([]report.Block, f.Blocks()), points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()),
 	}
 }

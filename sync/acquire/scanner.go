@@ -63,8 +63,8 @@ type Scanner struct {
 	scratch          []complex64
 }
 
-// NewScanner returns a scanner for one link.
-func NewScanner(f *frame.Format, mode Mode) *Scanner {
+// NewScanner returns a scanner for one link, on a stream with the given pacing.
+func NewScanner(f *frame.Format, mode Mode, pacing radio.Pacing) *Scanner {
 	s := &Scanner{
 		format: f, follows: mode != FixedUplink, roles: []frame.Role{frame.A, frame.B}, probe: newHeadProbe(f.Layout, f),
 		buffer: make([]complex64, 0, (readSlots+4)*f.SlotSamples()), scratch: make([]complex64, f.SlotSamples()),
@@ -73,6 +73,11 @@ func NewScanner(f *frame.Format, mode Mode) *Scanner {
 		s.roles = []frame.Role{frame.Relay}
 	}
 	s.searcher = newSearcher(f.Layout, s.probe, s.roles, s.searchSamples())
+	if pacing == radio.RealTime {
+		// This takes tens of milliseconds, so only a stream that waits may put it
+		// off until the link falls silent.
+		s.watch.prepare(f, s.roles, s.searchSamples())
+	}
 	return s
 }
 
@@ -280,7 +285,8 @@ func (s *Scanner) searchMissing(slot *Slot) (moved bool) {
 	}
 	lost := s.missing[s.roles[0]]
 	if !slot.Heard() && !slot.Stranger.Found && lost >= strangerAfter && lost%strangerPeriod == 0 {
-		s.watch.look(&slot.Stranger, s.format, s.roles, raw, s.dc)
+		s.watch.prepare(s.format, s.roles, s.searchSamples())
+		s.watch.look(&slot.Stranger, s.roles, raw, s.dc)
 	}
 	return false
 }

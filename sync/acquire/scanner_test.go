@@ -5,12 +5,14 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"twrelay/internal/allocs"
+	"twrelay/internal/dsp"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 )
 
 func scan(f *frame.Format, samples []complex64, each func(*Slot)) {
-	scanner, slot := NewScanner(f, FixedUplink), NewSlot(f)
+	scanner, slot := NewScanner(f, FixedUplink, radio.Unpaced), NewSlot(f)
 	for at := 0; at < len(samples); {
 		n := copy(scanner.Space(), samples[at:])
 		scanner.Commit(radio.Chunk{At: int64(at), Len: n})
@@ -57,6 +59,30 @@ func TestHeadIsReportedOnlyWhereItIs(t *testing.T) {
 			if !found {
 				t.Errorf("%v at %v samples and %v spacings was not found", role, late, spacings)
 			}
+		}
+	}
+}
+
+// Silence sets off the search for other waveforms. Building it then would stall
+// a node for long enough to overflow its radio.
+func TestARealTimeScannerBuildsNothingWhenTheLinkIsSilent(t *testing.T) {
+	f, err := frame.New(frame.Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, mode := range []Mode{FixedUplink, FollowDownlink} {
+		scanner, slot, noise := NewScanner(f, mode, radio.RealTime), NewSlot(f), dsp.NewNoise(1)
+		slots := strangerAfter + strangerPeriod*int64(len(frame.Waveforms()))
+		stop := allocs.Watch()
+		for at := int64(0); slot.Index < slots; {
+			space := scanner.Space()
+			noise.Fill(space, 0.01)
+			scanner.Commit(radio.Chunk{At: at, Len: len(space)})
+			for at += int64(len(space)); scanner.Next(slot); {
+			}
+		}
+		for _, site := range stop() {
+			t.Errorf("mode %d: %s", mode, site)
 		}
 	}
 }

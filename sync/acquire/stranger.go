@@ -43,15 +43,20 @@ type strangerWatch struct {
 	arrival   Arrival
 }
 
-func (w *strangerWatch) look(stranger *Stranger, link *frame.Format, roles []frame.Role, raw []complex64, dc complex64) {
-	if w.searchers == nil {
-		for _, waveform := range frame.Waveforms() {
-			if l, err := frame.NewLayout(waveform); err == nil && waveform != link.Waveform {
-				w.searchers = append(w.searchers, newSearcher(l, newHeadProbe(l, link), roles, len(raw)))
-				w.arrival.Gains = make([]complex64, max(l.Carriers, len(w.arrival.Gains)))
-			}
+// prepare builds a searcher for each other waveform, unless that is done.
+func (w *strangerWatch) prepare(link *frame.Format, roles []frame.Role, maxSamples int) {
+	if w.searchers != nil {
+		return
+	}
+	for _, waveform := range frame.Waveforms() {
+		if l, err := frame.NewLayout(waveform); err == nil && waveform != link.Waveform {
+			w.searchers = append(w.searchers, newSearcher(l, newHeadProbe(l, link), roles, maxSamples))
+			w.arrival.Gains = make([]complex64, max(l.Carriers, len(w.arrival.Gains)))
 		}
 	}
+}
+
+func (w *strangerWatch) look(stranger *Stranger, roles []frame.Role, raw []complex64, dc complex64) {
 	s := w.searchers[w.next]
 	w.arrival.Gains = w.arrival.Gains[:s.layout.Carriers]
 	if s.load(raw, dc) {
