@@ -26,7 +26,7 @@ func Run(ctx context.Context, cfg Config, rx radio.Receiver, tx radio.Transmitte
 		return Stats{}, err
 	}
 	times := newTimetable(cfg, info, tx)
-	pipe, err := startPipeline(cfg, info.RateHz, times.burstSlots(), tx.Write)
+	pipe, err := startPipeline(cfg, info.RateHz, times.burstSlots(cfg.Workers), tx.Write)
 	if err != nil {
 		return Stats{}, err
 	}

@@ -92,10 +92,10 @@ func newTimetable(cfg Config, info radio.RxInfo, tx radio.Transmitter) *timetabl
 }
 
 // burstSlots returns how many slots may be under way because they arrived at once.
-func (t *timetable) burstSlots() int {
+func (t *timetable) burstSlots(workers int) int {
 	if t.pacing == radio.Unpaced {
 		// Slots leave in order, so the other workers need work to last out a hard one.
-		return stallSlots
+		return min(maxSpareJobs, workers*stallSlots)
 	}
 	if t.pacing == radio.Lockstep {
 		return 0

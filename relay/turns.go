@@ -60,9 +60,9 @@ func RunTurns(ctx context.Context, cfg Config, turns Turns, r radio.HalfDuplex) 
 	times := newTimetable(cfg, info, r)
 	if info.Pacing == radio.RealTime {
 		// No transmitter is waiting, so a deadline only has to keep the backlog short.
-		t.deadline = times.deadline + time.Duration(times.burstSlots()/2)*times.slotTime
+		t.deadline = times.deadline + time.Duration(times.burstSlots(cfg.Workers)/2)*times.slotTime
 	}
-	pipe, err := startPipeline(cfg, info.RateHz, times.burstSlots(), t.held.keep)
+	pipe, err := startPipeline(cfg, info.RateHz, times.burstSlots(cfg.Workers), t.held.keep)
 	if err != nil {
 		return Stats{}, err
 	}
