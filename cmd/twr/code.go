@@ -46,10 +46,14 @@ func loadCodePair(spec string, q int, log zerolog.Logger) (ldpc.Pair, error) {
 		return ldpc.Pair{}, usageError{err}
 	}
 	pair, notes, err := codes.Load(spec, q)
+	warnOfCodeNotes(notes, log)
+	return pair, err
+}
+
+func warnOfCodeNotes(notes []string, log zerolog.Logger) {
 	for _, note := range notes {
 		log.Warn().Msg(note)
 	}
-	return pair, err
 }
 
 // printColumns aligns the tab-separated lines that fill writes, on standard output.

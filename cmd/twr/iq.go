@@ -65,8 +65,7 @@ type iqLinkFlags struct {
 }
 
 func (f *iqLinkFlags) format(recorded record.Settings, log zerolog.Logger) (*frame.Format, error) {
-	code := cmp.Or(f.Code, recorded.Code)
-	pair, err := codes.OpenPair(code)
+	pair, notes, err := codes.OpenPairWithNotes(cmp.Or(f.Code, recorded.Code))
 	if err != nil && f.Code == "" {
 		err = fmt.Errorf("the recording's code cannot be opened, so name it with --code: %w", err)
 	}
@@ -78,7 +77,7 @@ func (f *iqLinkFlags) format(recorded record.Settings, log zerolog.Logger) (*fra
 	if err != nil {
 		return nil, usageError{err}
 	}
-	warnOfCodeNotes(code, format, log)
+	warnOfCodeNotes(notes, log)
 	return format, nil
 }
 

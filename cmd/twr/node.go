@@ -14,7 +14,6 @@ import (
 	"twrelay/internal/outfile"
 	"twrelay/internal/record"
 	"twrelay/phy/frame"
-	"twrelay/phy/ldpc/codes"
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/radio/airlink"
@@ -45,14 +44,6 @@ func (f *linkFlags) outputPolicy(r *rig.Rig, force bool, inputs ...string) outfi
 
 // codeFiles lists the files that a --code value may name: one, or two joined by a comma.
 func codeFiles(spec string) []string { return append(strings.Split(spec, ","), spec) }
-
-// warnOfCodeNotes logs whatever is not taken as a code's file gives it, such as puncturing.
-func warnOfCodeNotes(spec string, format *frame.Format, log zerolog.Logger) {
-	_, notes, _ := codes.Load(spec, format.Codes().A.Field().Order()) // The format was made from it.
-	for _, note := range notes {
-		log.Warn().Msg(note)
-	}
-}
 
 // checkNodeOutputs refuses, before a radio starts, outputs that would replace an
 // input or each other.

@@ -37,11 +37,11 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	if err != nil {
 		return err
 	}
-	format, err := r.Format()
+	format, notes, err := r.FormatWithNotes()
 	if err != nil {
 		return err
 	}
-	warnOfCodeNotes(r.Link.Code, format, log)
+	warnOfCodeNotes(notes, log)
 	cfg := relay.Config{Format: format, Scheme: r.Link.Scheme, MaxIterations: c.Iters, Workers: c.Workers, Deadline: r.Link.Deadline, Log: log}
 	if err := cfg.Validate(); err != nil {
 		return usageError{err}

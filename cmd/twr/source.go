@@ -53,11 +53,11 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err != nil {
 		return err
 	}
-	format, err := r.Format()
+	format, notes, err := r.FormatWithNotes()
 	if err != nil {
 		return err
 	}
-	warnOfCodeNotes(r.Link.Code, format, log)
+	warnOfCodeNotes(notes, log)
 	if c.In != "" && c.In != infile.Stream {
 		if _, err := os.Stat(c.In); err != nil {
 			return fmt.Errorf("opening the input: %w", err)

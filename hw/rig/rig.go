@@ -107,15 +107,21 @@ func Section(role frame.Role) string { return [...]string{"a", "b", "relay"}[rol
 
 // Format loads the link's code and returns the shape of its frames.
 func (r *Rig) Format() (*frame.Format, error) {
-	pair, err := codes.OpenPair(r.Link.Code)
+	format, _, err := r.FormatWithNotes()
+	return format, err
+}
+
+// FormatWithNotes also says what was not taken as the code's file gives it, such as puncturing.
+func (r *Rig) FormatWithNotes() (*frame.Format, []string, error) {
+	pair, notes, err := codes.OpenPairWithNotes(r.Link.Code)
 	if err != nil {
-		return nil, r.blame(err, "link.code")
+		return nil, nil, r.blame(err, "link.code")
 	}
 	format, err := frame.New(frame.Config{Waveform: r.Link.Waveform, Codes: pair, Link: r.Link.ID})
 	if err != nil {
-		return nil, r.blame(err, "link.code")
+		return nil, nil, r.blame(err, "link.code")
 	}
-	return format, nil
+	return format, notes, nil
 }
 
 // origin is a line of a file or a flag.

@@ -27,8 +27,13 @@ const liveField = 4
 // name gives both sources the same code, and "A,B" gives each its own
 // coefficients on a common support.
 func OpenPair(spec string) (ldpc.Pair, error) {
-	pair, _, err := Load(spec, liveField)
+	pair, _, err := OpenPairWithNotes(spec)
 	return pair, err
+}
+
+// OpenPairWithNotes is [OpenPair] with the notes that [Load] gives.
+func OpenPairWithNotes(spec string) (pair ldpc.Pair, notes []string, err error) {
+	return Load(spec, liveField)
 }
 
 // Load is [OpenPair] over GF(q). With q = 0, a non-binary file decides the
