@@ -8,8 +8,8 @@ const (
 	meterStride = 7
 	// burstSamples is shorter than the shortest transmission, a frame's head.
 	burstSamples = 1024
-	// clippingFraction is where clipping starts to cost more than quantisation.
-	clippingFraction = 1e-3
+	// ClippingFraction is where clipping starts to cost more than quantisation.
+	ClippingFraction = 1e-3
 	silenceDBFS      = -60
 )
 
@@ -24,7 +24,7 @@ type Level struct {
 }
 
 // Clipping tells whether enough samples are at full scale to harm the link.
-func (l Level) Clipping() bool { return l.ClippedFraction >= clippingFraction }
+func (l Level) Clipping() bool { return l.ClippedFraction >= ClippingFraction }
 
 // Measure returns the level of some radio samples.
 func Measure(samples []int8) Level {

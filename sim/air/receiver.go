@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/frontend"
 )
 
 const (
@@ -15,8 +16,6 @@ const (
 	converterPower = 2 * 0.22 * 0.22
 	// fadingHeadroom is the power of a strong block over the mean.
 	fadingHeadroom = 4
-	// harmlessClipping is the share of samples that may clip unreported, as on a HackRF.
-	harmlessClipping = 1e-3
 )
 
 // receiver is a node's front end. Its converter's count is ahead of the node's
@@ -90,7 +89,7 @@ func (r *receiver) convert(samples []complex64) (clipped bool) {
 		dsp.Distort(samples, samples, r.gain, r.image, r.dc)
 	}
 	if r.bytes != nil {
-		clipped = float64(dsp.ToInt8(r.bytes, samples)) > harmlessClipping*float64(len(samples))
+		clipped = float64(dsp.ToInt8(r.bytes, samples)) > frontend.ClippingFraction*float64(len(samples))
 		dsp.FromInt8(samples, r.bytes)
 	}
 	return clipped
