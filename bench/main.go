@@ -16,7 +16,7 @@ import (
 	"os"
 	"os/signal"
 
-	"twrelay/internal/benchmark"
+	"twrelay/internal/lab/benchmark"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 )

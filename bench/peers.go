@@ -13,8 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"twrelay/internal/benchmark"
 	"twrelay/internal/dsp"
+	"twrelay/internal/lab/benchmark"
 	"twrelay/phy/constellation"
 	"twrelay/phy/frame"
 )

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"twrelay/internal/benchmark"
+	"twrelay/internal/lab/benchmark"
 	"twrelay/phy/frame"
 )
 

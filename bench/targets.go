@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"twrelay/internal/benchmark"
+	"twrelay/internal/lab/benchmark"
 	"twrelay/internal/simd"
 	"twrelay/pcd"
 )

@@ -9,8 +9,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/allocs"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/property"
 	"twrelay/phy/gf"
 	"twrelay/phy/ldpc"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/ldpc"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"twrelay/internal/allocs"
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/ldpc"
 	"twrelay/phy/ldpc/codes"
 )

@@ -10,7 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/pcd"
 	"twrelay/phy/ldpc/codes"
 )

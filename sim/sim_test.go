@@ -15,8 +15,8 @@ import (
 	"go.uber.org/goleak"
 	"pgregory.net/rapid"
 
-	"twrelay/internal/allocs"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/property"
 	"twrelay/pcd"
 	"twrelay/pcd/cluster"
 	"twrelay/phy/ldpc"

@@ -6,7 +6,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/loopback"
+	"twrelay/internal/lab/loopback"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/loopback"
+	"twrelay/internal/lab/loopback"
 	"twrelay/phy/frame"
 	"twrelay/relay"
 	"twrelay/sim/air"

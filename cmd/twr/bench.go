@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"os"
 
-	"twrelay/internal/benchmark"
+	"twrelay/internal/lab/benchmark"
 	"twrelay/internal/units"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/phy/ldpc"
 	"twrelay/phy/ldpc/codes"
 )

@@ -13,7 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/children"
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"

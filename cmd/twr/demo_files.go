@@ -10,7 +10,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/phy/frame"
 )
 

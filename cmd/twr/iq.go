@@ -14,9 +14,9 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/inspect"
-	"twrelay/internal/outfile"
-	"twrelay/internal/record"
+	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/inspect"
+	"twrelay/internal/lab/record"
 	"twrelay/internal/units"
 	"twrelay/pcd"
 	"twrelay/phy/frame"

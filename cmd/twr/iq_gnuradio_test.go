@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/gnuradiotest"
+	"twrelay/internal/testkit/gnuradiotest"
 )
 
 // TestGNURadioAsTheAir runs the example as shipped, but for its addresses.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/inspect"
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/inspect"
 )
 
 type iqInspectCommand struct {

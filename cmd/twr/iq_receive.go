@@ -10,10 +10,10 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/infile"
-	"twrelay/internal/inspect"
-	"twrelay/internal/outfile"
-	"twrelay/internal/record"
+	"twrelay/internal/files/infile"
+	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/inspect"
+	"twrelay/internal/lab/record"
 	"twrelay/source"
 	"twrelay/source/traffic"
 )

@@ -7,8 +7,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/inspect"
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/inspect"
 	"twrelay/phy/frame"
 	"twrelay/radio/iqfile"
 	"twrelay/relay"

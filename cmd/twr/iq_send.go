@@ -7,8 +7,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/infile"
-	"twrelay/internal/record"
+	"twrelay/internal/files/infile"
+	"twrelay/internal/lab/record"
 	"twrelay/internal/units"
 	"twrelay/source"
 	"twrelay/source/traffic"

@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"testing"
 
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/pcd"
 	"twrelay/radio/iqfile"
 )

@@ -12,7 +12,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/testdata"
 )
 
 // TestMain puts a copy of the test binary on the PATH that acts as twr, so any

@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/relay"
 	"twrelay/source"
 	"twrelay/source/traffic"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/sim"
 	"twrelay/sim/paper"
 )

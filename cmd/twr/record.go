@@ -4,8 +4,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/hw/rig"
-	"twrelay/internal/outfile"
-	"twrelay/internal/record"
+	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/record"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"twrelay/internal/record"
+	"twrelay/internal/lab/record"
 )
 
 // decisions returns each block's line, without the radio's events, which a

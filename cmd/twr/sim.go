@@ -11,7 +11,7 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/pcd"
 	"twrelay/sim"
 	"twrelay/sim/figure"

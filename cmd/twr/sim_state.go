@@ -9,7 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/sim"
 )
 

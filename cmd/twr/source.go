@@ -10,8 +10,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/infile"
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/infile"
+	"twrelay/internal/files/outfile"
 	"twrelay/radio"
 	"twrelay/source"
 )

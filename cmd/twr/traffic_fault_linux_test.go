@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/sim/air"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
 )

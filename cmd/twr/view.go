@@ -11,7 +11,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
 
-	"twrelay/internal/liveview"
+	"twrelay/internal/lab/liveview"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"twrelay/hw/emulator"
-	"twrelay/internal/loopback"
-	"twrelay/internal/testdata"
+	"twrelay/internal/lab/loopback"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"

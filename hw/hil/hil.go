@@ -1,5 +1,5 @@
 // Package hil checks a rig with its radios in the loop, one step at a time,
-// from the devices to the error rates. docs/hil.md describes the steps.
+// from the devices to the error rates. docs/reference/hil.md describes the steps.
 //
 // A step gives jobs to stations and judges what they measure. A station is one
 // node's radios, on this host or, through [Serve], on another. It opens them

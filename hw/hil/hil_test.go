@@ -12,7 +12,7 @@ import (
 
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 )
 

@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/radio/iqfile"
 )
 

@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"twrelay/internal/dsp"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 	"twrelay/phy/frame"
 )
 

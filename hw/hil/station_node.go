@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"twrelay/internal/loopback"
+	"twrelay/internal/lab/loopback"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/relay"

@@ -12,8 +12,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/loopback"
-	"twrelay/internal/testdata"
+	"twrelay/internal/lab/loopback"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"

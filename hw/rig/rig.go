@@ -1,5 +1,5 @@
 // Package rig reads the file that describes a link and its radios, and opens a
-// node's radio from it. docs/rig-files.md lists the keys.
+// node's radio from it. docs/reference/rig-files.md lists the keys.
 package rig
 
 import (

@@ -3,7 +3,7 @@ package dsp
 import (
 	"testing"
 
-	"twrelay/internal/allocs"
+	"twrelay/internal/testkit/allocs"
 )
 
 type workload struct {

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 )
 
 var minus45dB = math.Pow(10, -45.0/20)

@@ -9,7 +9,7 @@ import (
 
 	"twrelay/internal/dsp"
 	"twrelay/internal/frontend"
-	"twrelay/internal/loopback"
+	"twrelay/internal/lab/loopback"
 	"twrelay/phy/frame"
 	"twrelay/source"
 )

@@ -8,9 +8,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/allocs"
 	"twrelay/internal/dsp"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/property"
 )
 
 var defaultPlan = Plan{LinkRateHz: 2e6, Factor: 4, OffsetHz: 2e6}

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"twrelay/internal/textfile"
+	"twrelay/internal/files/textfile"
 	"twrelay/phy/gf"
 )
 

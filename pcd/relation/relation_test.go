@@ -11,7 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 	"twrelay/pcd"
 	"twrelay/pcd/cluster"
 	"twrelay/phy/ldpc"

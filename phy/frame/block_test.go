@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 )
 
 func newFormat(t *testing.T, cfg Config) *Format {

@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 )
 
 func drawHeader(t *rapid.T, role Role) Header {

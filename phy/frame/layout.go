@@ -1,6 +1,6 @@
 // Package frame defines what goes on the air: the OFDM grid, the uplink and
 // downlink headers, and the sealing of data into code blocks.
-// docs/frame-format.md is its specification.
+// docs/reference/frame-format.md is its specification.
 package frame
 
 import (

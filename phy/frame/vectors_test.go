@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-// These are the test vectors of docs/frame-format.md. Recordings depend on them:
+// These are the test vectors of docs/reference/frame-format.md. Recordings depend on them:
 // a change here needs a new Version.
 func TestVersion1Vectors(t *testing.T) {
 	f := newFormat(t, Config{})

@@ -10,8 +10,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/allocs"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/property"
 )
 
 func randomMatrix(rng *rand.Rand, q, n, checks, maxWeight int) Matrix {

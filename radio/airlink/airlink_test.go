@@ -13,7 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 	"twrelay/radio"
 )
 

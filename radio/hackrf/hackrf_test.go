@@ -9,9 +9,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/allocs"
 	"twrelay/internal/frontend"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/property"
 	"twrelay/radio"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"strings"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 )
 
 // FormatError means that neither a file's name nor its stated format says how

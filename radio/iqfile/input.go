@@ -9,7 +9,7 @@ import (
 	"io/fs"
 	"os"
 
-	"twrelay/internal/infile"
+	"twrelay/internal/files/infile"
 )
 
 // untilEnd stands for a size that only the end of the stream will tell.

@@ -18,7 +18,7 @@ import (
 	"pgregory.net/rapid"
 
 	"twrelay/internal/dsp"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 	"twrelay/radio"
 	"twrelay/radio/radiotest"
 )

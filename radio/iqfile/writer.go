@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/radio"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/gnuradiotest"
+	"twrelay/internal/testkit/gnuradiotest"
 	"twrelay/radio"
 	"twrelay/radio/radiotest"
 )

@@ -12,7 +12,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"twrelay/internal/gnuradiotest"
+	"twrelay/internal/testkit/gnuradiotest"
 	"twrelay/radio"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 	"twrelay/radio"
 	"twrelay/sim/air"
 )

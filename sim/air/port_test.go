@@ -14,7 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"twrelay/internal/allocs"
+	"twrelay/internal/testkit/allocs"
 	"twrelay/radio"
 	"twrelay/radio/airlink"
 	"twrelay/radio/radiotest"

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/loopback"
-	"twrelay/internal/testdata"
+	"twrelay/internal/lab/loopback"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
 	"twrelay/source/traffic"

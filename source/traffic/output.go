@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"twrelay/internal/allocs"
 	"twrelay/internal/dsp"
+	"twrelay/internal/testkit/allocs"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 )

@@ -12,8 +12,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
-	"twrelay/internal/testdata"
+	"twrelay/internal/testkit/property"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/ldpc"
 )
 

@@ -3,7 +3,7 @@ package codes
 import (
 	"fmt"
 
-	"twrelay/internal/textfile"
+	"twrelay/internal/files/textfile"
 	"twrelay/phy/ldpc"
 )
 

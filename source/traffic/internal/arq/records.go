@@ -5,7 +5,7 @@ import "encoding/binary"
 // Format is the high half of the first byte of every record, and so of every block.
 const Format = 0x20
 
-// A block is a run of records, then zeros. docs/traffic.md gives the layouts.
+// A block is a run of records, then zeros. docs/reference/traffic.md gives the layouts.
 const (
 	recordTail = Format | (iota + 1) // data to the end of the block
 	recordData                       // data with a length

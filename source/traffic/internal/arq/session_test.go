@@ -6,8 +6,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/allocs"
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/property"
 )
 
 const shortBlock = 59

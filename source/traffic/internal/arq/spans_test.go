@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"twrelay/internal/property"
+	"twrelay/internal/testkit/property"
 )
 
 func TestSpanSetAgreesWithABitmap(t *testing.T) {

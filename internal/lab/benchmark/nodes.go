@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"twrelay/internal/loopback"
+	"twrelay/internal/lab/loopback"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/relay"

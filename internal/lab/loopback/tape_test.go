@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"twrelay/internal/loopback"
-	"twrelay/internal/testdata"
+	"twrelay/internal/lab/loopback"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"

@@ -15,7 +15,7 @@ import (
 
 const (
 	modulePrefix = "twrelay/"
-	ownPrefix    = modulePrefix + "internal/allocs."
+	ownPrefix    = modulePrefix + "internal/testkit/allocs."
 )
 
 // runtimeCaches are filled on a caller's stack, at times that the runtime chooses.

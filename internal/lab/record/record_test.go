@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/allocs"
+	"twrelay/internal/testkit/allocs"
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/radio/iqfile"

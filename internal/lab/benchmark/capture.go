@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"twrelay/internal/dsp"
-	"twrelay/internal/loopback"
+	"twrelay/internal/lab/loopback"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/sim/air"

@@ -4,9 +4,9 @@ import (
 	"strings"
 	"testing"
 
-	"twrelay/internal/allocs"
-	"twrelay/internal/loopback"
-	"twrelay/internal/testdata"
+	"twrelay/internal/lab/loopback"
+	"twrelay/internal/testkit/allocs"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 	"twrelay/phy/ldpc"
 	"twrelay/phy/report"

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"twrelay/internal/dsp"
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/radio/iqfile"

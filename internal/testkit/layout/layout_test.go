@@ -32,7 +32,7 @@ func importGraph(t *testing.T, module fs.FS) map[string][]string {
 		switch {
 		case err != nil:
 			return err
-		case entry.IsDir() && name != "." && (entry.Name() == "testdata" || entry.Name()[0] == '.') && name != "internal/testdata":
+		case entry.IsDir() && name != "." && (entry.Name() == "testdata" || entry.Name()[0] == '.') && name != "internal/testkit/testdata":
 			return fs.SkipDir
 		case !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go"):
 			return nil
@@ -80,7 +80,7 @@ func upwardImports(graph map[string][]string) []string {
 }
 
 func TestImportsPointDown(t *testing.T) {
-	graph := importGraph(t, os.DirFS("../.."))
+	graph := importGraph(t, os.DirFS("../../.."))
 	if !slices.Contains(graph["relay"], "pcd") {
 		t.Fatalf("the relay's imports were not found: %v", graph["relay"])
 	}
@@ -92,6 +92,36 @@ func TestImportsPointDown(t *testing.T) {
 func TestAnUpwardImportIsFoundBehindAHelper(t *testing.T) {
 	got := upwardImports(map[string][]string{"phy/gf": {"radio", "internal/x"}, "internal/x": {"pcd"}, "relay": {"internal/x"}})
 	if want := []string{"phy/gf -> internal/x -> pcd"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+// floorBreaches lists the imports that mix the floors of internal/: ground that
+// reaches up to the nodes or the lab, and product code that uses the test kit.
+func floorBreaches(graph map[string][]string) (breaches []string) {
+	within := func(pkg, folder string) bool { return strings.HasPrefix(pkg, folder+"/") }
+	for pkg, imports := range graph {
+		forTests := within(pkg, "internal/testkit") || pkg == "radio/radiotest"
+		ground := within(pkg, "internal") && !within(pkg, "internal/lab") && !forTests
+		for _, imported := range imports {
+			above := within(imported, "internal/lab") || layers[topFolder(imported)] >= layers["relay"]
+			if ground && above || !forTests && within(imported, "internal/testkit") {
+				breaches = append(breaches, pkg+" -> "+imported)
+			}
+		}
+	}
+	slices.Sort(breaches)
+	return slices.Compact(breaches)
+}
+
+func TestInternalKeepsItsFloors(t *testing.T) {
+	for _, breach := range floorBreaches(importGraph(t, os.DirFS("../../.."))) {
+		t.Errorf("an import mixes the floors of internal/: %s", breach)
+	}
+	got := floorBreaches(map[string][]string{
+		"internal/dsp": {"relay", "phy/gf"}, "internal/lab/record": {"source", "internal/testkit/allocs"},
+	})
+	if want := []string{"internal/dsp -> relay", "internal/lab/record -> internal/testkit/allocs"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

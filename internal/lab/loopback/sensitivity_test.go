@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
-	"twrelay/internal/loopback"
-	"twrelay/internal/testdata"
+	"twrelay/internal/lab/loopback"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/pcd"
 	"twrelay/phy/constellation"
 	"twrelay/phy/frame"

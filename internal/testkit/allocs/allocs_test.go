@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"twrelay/internal/allocs"
+	"twrelay/internal/testkit/allocs"
 )
 
 var kept []byte

@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"twrelay/internal/outfile"
+	"twrelay/internal/files/outfile"
 )
 
 // pageBytes is the span within which a write is whole or absent, even if the
