@@ -23,12 +23,12 @@ const (
 )
 
 const (
-	// A missing role is searched for in every slot at first. After that, while
-	// the other keeps the decoder busy, only now and then.
-	eagerSlots     = 64
-	patientPeriod  = 16
-	strangerPeriod = 4
-	strangerAfter  = 16
+	// A missing role is searched for in each of the first fullSearchSlots. After
+	// that, slots with the other role's payload are searched once in searchPeriod.
+	fullSearchSlots = 64
+	searchPeriod    = 16
+	strangerPeriod  = 4
+	strangerAfter   = 16
 	// overlapSamples lets neighbouring searches overlap, for a head on their border.
 	overlapSamples = 16
 	readSlots      = 4
@@ -141,10 +141,10 @@ func (s *Scanner) End() { s.ended = true }
 func (s *Scanner) ready() bool {
 	f := s.format
 	slotEnd := s.slotAt + int64(f.SlotSamples())
-	if !s.begun || s.end >= slotEnd {
-		return s.begun
+	if s.begun && s.end >= slotEnd {
+		return true
 	}
-	if !s.ended || s.slotAt-s.history()+int64(f.HeadSamples()) > s.end {
+	if !s.begun || !s.ended || s.slotAt-s.history()+int64(f.HeadSamples()) > s.end {
 		return false
 	}
 	for s.base+int64(len(s.buffer)) < slotEnd {
@@ -185,12 +185,11 @@ func (s *Scanner) measure(slot *Slot) {
 		slot.Arrivals[role].Heard, slot.Arrivals[role].Payload = false, false
 	}
 	gain, ok := unitGain(raw)
-	slot.conditioning = conditioning{dc: s.dc, Gain: gain, radiansPerSample: s.radiansPerSample}
 	if !ok {
 		return
 	}
 	s.trackDC(gain)
-	slot.dc = s.dc
+	slot.conditioning = conditioning{dc: s.dc, Gain: gain, radiansPerSample: s.radiansPerSample}
 	s.probe.demodulate(raw, f.GuardSamples(), slot.conditioning)
 	for _, role := range s.roles {
 		if a := &slot.Arrivals[role]; s.probe.read(a, &slot.Stranger, role) {
@@ -200,8 +199,8 @@ func (s *Scanner) measure(slot *Slot) {
 	}
 }
 
-// trackDC averages the slots' means, since a carrier may lie on the spike and
-// lend one slot's mean a little of its data. A real step starts the average anew.
+// trackDC averages the slots' means, because a data carrier may lie on DC and
+// bias the mean of one slot. A real step restarts the average.
 func (s *Scanner) trackDC(gain float64) {
 	from, to := max(s.slotAt, s.start), min(s.slotAt+int64(len(s.scratch)), s.end)
 	if to-from < int64(s.format.HeadSamples()) {
@@ -223,7 +222,7 @@ func (s *Scanner) trackDC(gain float64) {
 }
 
 // centre returns the timing midway between the roles heard, and their carrier
-// weighted by power, since the stronger one does the most harm when off centre.
+// weighted by power, because the stronger one leaks most when off centre.
 func (s *Scanner) centre(slot *Slot) (lateSamples, radiansPerSample float64) {
 	var heard, level float64
 	for _, role := range s.roles {
@@ -269,7 +268,7 @@ func (s *Scanner) searchMissing(slot *Slot) (moved bool) {
 			continue
 		}
 		s.missing[role]++
-		if busy && s.missing[role] > eagerSlots && s.missing[role]%patientPeriod != 0 {
+		if busy && s.missing[role] > fullSearchSlots && s.missing[role]%searchPeriod != 0 {
 			continue
 		}
 		if loaded = loaded || s.searcher.load(raw, s.dc); !loaded || !s.searcher.find(a, &slot.Stranger, role) {
@@ -301,6 +300,9 @@ func (s *Scanner) finish(slot *Slot) {
 		for role := range slot.Arrivals {
 			slot.Arrivals[role].Payload = false
 		}
+	}
+	if slot.HasPayload() {
+		slot.apply(slot.Conditioned, slot.Samples, 0, 1)
 	}
 	if s.follows && slot.Heard() {
 		if late, radians := s.centre(slot); math.Abs(late) < float64(f.Prefix) {

@@ -82,7 +82,7 @@ func (s *searcher) newTemplate(training []complex64) *template {
 	}
 }
 
-// load sets the samples to search, and reports whether they are fit for it.
+// load sets the samples to search, and reports whether they can be searched.
 func (s *searcher) load(raw []complex64, dc complex64) bool {
 	gain, ok := unitGain(raw)
 	if !ok || len(raw) < s.layout.HeadSamples() {
@@ -126,7 +126,7 @@ func (s *searcher) collect(t *template) {
 	length := len(t.samples) - s.delay
 	lags := len(s.raw) - s.layout.HeadSamples() + 1
 	t.correlator.Correlate(s.correlated[:lags], s.product[:lags+length-1])
-	// Rounding in the correlator must not pass for a match where all is silent.
+	// In silence, the correlator's rounding errors must not count as a match.
 	var floor float64
 	for _, energy := range s.groupEnergy {
 		floor = max(floor, 1e-7*energy)

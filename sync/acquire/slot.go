@@ -39,7 +39,7 @@ func (a *Arrival) Signal(l *frame.Layout, rateHz float64) report.Signal {
 	}
 }
 
-// conditioning is what turns received samples into ones fit for the FFT.
+// conditioning is what is done to received samples before the FFT.
 type conditioning struct {
 	dc complex64
 	// Gain brings the samples to about unit size, whatever the input's scale.
@@ -59,8 +59,9 @@ func (c conditioning) apply(dst, src []complex64, after int, scale float64) {
 type Slot struct {
 	// Index counts slots, and At is the count of the first sample.
 	Index, At int64
-	// Samples holds the slot as received.
-	Samples []complex64
+	// Samples holds the slot as received. Conditioned holds it free of DC and
+	// carrier offset, at the level of the arrivals' gains, if it has a payload.
+	Samples, Conditioned []complex64
 	// Arrivals is indexed by role.
 	Arrivals [3]Arrival
 	// Stranger is set if a frame was found that this node cannot use.
@@ -72,7 +73,7 @@ type Slot struct {
 
 // NewSlot returns an empty slot for a [Scanner] to fill.
 func NewSlot(f *frame.Format) *Slot {
-	s := &Slot{Samples: make([]complex64, f.SlotSamples())}
+	s := &Slot{Samples: make([]complex64, f.SlotSamples()), Conditioned: make([]complex64, f.SlotSamples())}
 	for role := range s.Arrivals {
 		s.Arrivals[role].Gains = make([]complex64, f.Carriers)
 	}

@@ -20,7 +20,7 @@ type Tracker struct {
 	payload Payload
 	gains   [3][]complex64
 
-	samples, grid []complex64
+	grid []complex64
 	// pilots holds, for each pair of symbols and each pilot carrier, the received
 	// cell over the one that the head predicts, times the latter's energy.
 	pilots        []complex64
@@ -37,7 +37,7 @@ func NewTracker(f *frame.Format) *Tracker {
 	pairs, pilots := f.PayloadSymbols()/2, len(f.PilotBins())
 	t := &Tracker{
 		format: f, modem: frame.NewModem(f.Layout), fitter: estimate.NewFitter(pairs, pairs, false),
-		samples: make([]complex64, f.PayloadSymbols()*f.SymbolSamples()), grid: make([]complex64, f.PayloadSymbols()*f.Carriers),
+		grid:   make([]complex64, f.PayloadSymbols()*f.Carriers),
 		pilots: make([]complex64, pairs*pilots), energies: make([]float64, pilots), carriers: make([]float64, pilots),
 		common: make([]complex64, pairs), channel: make([]complex64, f.Carriers), step: make([]complex64, f.Carriers),
 		dataChannel: make([]complex64, f.DataCarriers()), dataStep: make([]complex64, f.DataCarriers()),
@@ -62,8 +62,8 @@ func (t *Tracker) Track(slot *acquire.Slot) *Payload {
 		}
 	}
 	scale := 1 / math.Sqrt(power)
-	slot.Condition(t.samples, f.GuardSamples()+f.HeadSamples(), scale)
-	t.modem.Demodulate(t.grid, t.samples)
+	t.modem.Demodulate(t.grid, slot.Conditioned[f.GuardSamples()+f.HeadSamples():])
+	dsp.Scale(t.grid, t.grid, complex(float32(scale), 0))
 	for symbol := range f.PayloadSymbols() {
 		f.GatherData(p.Cells[symbol*f.DataCarriers():], t.grid[symbol*f.Carriers:])
 	}
@@ -114,11 +114,7 @@ func (t *Tracker) follow(gains []complex64, role frame.Role, radiansPerSymbol, n
 
 	residual := received
 	for pair, common := range t.common {
-		var sum complex64
-		for _, pilot := range t.pilotsOf(pair) {
-			sum += pilot
-		}
-		c := complex128(common)
+		sum, c := dsp.Sum(t.pilotsOf(pair)), complex128(common)
 		residual += total*real(c*cmplx.Conj(c)) - 2*real(complex128(sum)*cmplx.Conj(c))
 	}
 	cells := len(t.pilots)
@@ -165,14 +161,10 @@ func (t *Tracker) stripPilots(role frame.Role, radiansPerSymbol float64) (receiv
 }
 
 func (t *Tracker) averagePilots(totalEnergy float64) {
-	scale := float32(1 / totalEnergy)
 	for pair := range t.common {
-		var sum complex64
-		for _, pilot := range t.pilotsOf(pair) {
-			sum += pilot
-		}
-		t.common[pair] = complex(real(sum)*scale, imag(sum)*scale)
+		t.common[pair] = dsp.Sum(t.pilotsOf(pair))
 	}
+	dsp.Scale(t.common, t.common, complex(float32(1/totalEnergy), 0))
 }
 
 // slopeError estimates the radians per carrier and symbol left in the pilots.
