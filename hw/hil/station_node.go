@@ -4,10 +4,10 @@ import (
 	"context"
 	"math"
 	"math/cmplx"
-	"slices"
 	"time"
 
 	"twrelay/internal/lab/loopback"
+	"twrelay/internal/quantile"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/relay"
@@ -82,7 +82,7 @@ func (s *localStation) runNode(ctx context.Context, r *jobRadio, o *outcome) (er
 			OnSend: func(number uint16, _ []byte) { w.sentAt[number%steer.History] = r.clock() },
 		}, r)
 		f.Stranger, f.Received, f.Skipped, f.Wrong = stats.Stranger, w.probe.Received, w.probe.Skipped, w.probe.Wrong
-		f.GoodputBPS, f.Latency = w.blocksPerSecond()*float64(8*s.format.BlockBytes()), time.Duration(quantile(w.latencies, 0.5))
+		f.GoodputBPS, f.Latency = w.blocksPerSecond()*float64(8*s.format.BlockBytes()), time.Duration(quantile.Of(w.latencies, 0.5))
 	}
 	if !w.satisfied() {
 		w.noteRadio()
@@ -166,12 +166,4 @@ func (w *nodeWatch) blocksPerSecond() float64 {
 		end = w.turn
 	}
 	return ratio(float64(end.blocks-w.first.blocks), (end.at - w.first.at).Seconds())
-}
-
-// quantile returns zero for no values.
-func quantile(values []float64, share float64) float64 {
-	if len(values) == 0 {
-		return 0
-	}
-	return slices.Sorted(slices.Values(values))[int(share*float64(len(values)-1))]
 }

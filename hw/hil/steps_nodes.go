@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"twrelay/internal/quantile"
 	"twrelay/phy/frame"
 )
 
@@ -63,7 +64,7 @@ func (c *check) lock(ctx context.Context, step *Step) error {
 		for _, a := range relay.Arrivals {
 			timing, carrier = append(timing, math.Abs(a.TimingSamples[role])), append(carrier, 100*math.Abs(a.CarrierHz[role])/spacingHz)
 		}
-		samples, percent := quantile(timing, heldShare), quantile(carrier, heldShare)
+		samples, percent := quantile.Of(timing, heldShare), quantile.Of(carrier, heldShare)
 		inTime := step.measure(name(role), "timing error, 95th percentile", samples, "samples", atMost(maxTimingSamples))
 		if onCarrier := step.measure(name(role), "carrier error, 95th percentile", percent, "% of a spacing", atMost(maxCarrierPercent)); !inTime || !onCarrier {
 			c.blameHosts(step, outcomes)

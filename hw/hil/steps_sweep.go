@@ -8,6 +8,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"twrelay/internal/quantile"
 	"twrelay/phy/frame"
 	"twrelay/radio/hackrf"
 	"twrelay/sim"
@@ -147,7 +148,7 @@ func (c *check) simulate(ctx context.Context, arrivals []arrival, lossDB float64
 	}
 	uplinkDB := levelsDB[frame.A] - lossDB
 	for i := range phasesSimulated {
-		gain := cmplx.Rect(math.Pow(10, (levelsDB[frame.B]-levelsDB[frame.A])/20), quantile(phases, (float64(i)+0.5)/phasesSimulated))
+		gain := cmplx.Rect(math.Pow(10, (levelsDB[frame.B]-levelsDB[frame.A])/20), quantile.Of(phases, (float64(i)+0.5)/phasesSimulated))
 		results, err := sim.Measure(ctx,
 			sim.Config{Codes: c.format.Codes(), BroadcastGainDB: max(0, downlinkDB-uplinkDB), Seed: uint64(i), Frames: blocksSimulated},
 			sim.Point{Scheme: c.rig.Link.Scheme, Channel: sim.Fixed(gain), EsN0DB: uplinkDB, MaxIterations: relayIterations})

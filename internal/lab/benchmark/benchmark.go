@@ -10,9 +10,9 @@ import (
 	"context"
 	"fmt"
 	"runtime"
-	"slices"
 	"time"
 
+	"twrelay/internal/quantile"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 )
@@ -128,16 +128,7 @@ func (b *Bench) runTrials(ctx context.Context, trials []Trial) error {
 		}
 	}
 	for i, trial := range trials {
-		*trial.Result = percentile(speeds[i], 0.5)
+		*trial.Result = quantile.Of(speeds[i], 0.5)
 	}
 	return nil
-}
-
-// percentile sorts values and returns the least that a part of them do not exceed.
-func percentile[T float64 | time.Duration](values []T, part float64) T {
-	if len(values) == 0 {
-		return 0
-	}
-	slices.Sort(values)
-	return values[min(int(part*float64(len(values))), len(values)-1)]
 }

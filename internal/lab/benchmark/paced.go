@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"twrelay/internal/quantile"
 	"twrelay/internal/units"
 	"twrelay/phy/report"
 	"twrelay/relay"
@@ -76,6 +77,6 @@ func (b *Bench) pace(ctx context.Context, rateHz float64, budget time.Duration) 
 }
 
 func spread(delays []time.Duration) Delays {
-	at := func(part float64) float64 { return percentile(delays, part).Seconds() * 1e3 }
+	at := func(part float64) float64 { return quantile.Of(delays, part).Seconds() * 1e3 }
 	return Delays{MedianMs: at(0.5), P99Ms: at(0.99), P999Ms: at(0.999)}
 }

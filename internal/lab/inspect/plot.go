@@ -11,6 +11,8 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"twrelay/internal/quantile"
 )
 
 // clusterColours can be told apart with any colour vision.
@@ -109,7 +111,7 @@ func (f *Findings) constellationPanel() (*plot.Plot, error) {
 		scatter.GlyphStyle = draw.GlyphStyle{Color: clusterColours[cluster], Radius: vg.Points(1.6), Shape: draw.CircleGlyph{}}
 		p.Add(scatter)
 	}
-	reach := max(1.15*quantile(magnitudes, 0.99), 1)
+	reach := max(1.15*quantile.Of(magnitudes, 0.99), 1)
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = -reach, reach, -reach, reach
 	return p, nil
 }

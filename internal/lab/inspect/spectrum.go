@@ -8,6 +8,7 @@ import (
 	"github.com/mjibson/go-dsp/window"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/quantile"
 )
 
 const spectrumBins = 512
@@ -54,9 +55,9 @@ func findBand(bins []float64, rateHz float64) Band {
 	const reach = 5
 	smooth := make([]float64, len(bins))
 	for i := range smooth {
-		smooth[i] = quantile(bins[max(i-reach, 0):min(i+reach+1, len(bins))], 0.5)
+		smooth[i] = quantile.Of(bins[max(i-reach, 0):min(i+reach+1, len(bins))], 0.5)
 	}
-	floor, top := quantile(smooth, 0.05), quantile(smooth, 0.98)
+	floor, top := quantile.Of(smooth, 0.05), quantile.Of(smooth, 0.98)
 	threshold := max(top/10, math.Sqrt(top*floor))
 	low, high := 0, len(bins)-1
 	for low < high && smooth[low] < threshold {
@@ -71,10 +72,6 @@ func findBand(bins []float64, rateHz float64) Band {
 		LowHz: binCycles(low, len(bins)) * rateHz, HighHz: binCycles(high, len(bins)) * rateHz,
 		ToneShare: sum(bins[max(line-2, 0):min(line+3, len(bins))]) / sum(bins), ToneHz: binCycles(line, len(bins)) * rateHz,
 	}
-}
-
-func quantile(values []float64, share float64) float64 {
-	return slices.Sorted(slices.Values(values))[int(share*float64(len(values)))]
 }
 
 func sum(values []float64) (total float64) {

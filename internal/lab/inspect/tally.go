@@ -3,6 +3,7 @@ package inspect
 import (
 	"math"
 
+	"twrelay/internal/quantile"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -42,7 +43,7 @@ func (m *median) value() float64 {
 	if m.count == 0 {
 		return 0
 	}
-	return quantile(m.kept, 0.5)
+	return quantile.Of(m.kept, 0.5)
 }
 
 // transmitter sums up the frames of one role.
