@@ -1,13 +1,27 @@
+// Package relay is the node between the two sources. It decodes their colliding
+// frames into network-coded words and broadcasts those.
+//
+// relay.go holds a slot's whole way, in order:
+//
+//  1. receive: one goroutine reads samples, finds the heads, and has the
+//     schedule book the broadcast;
+//  2. decode: a pool of workers tracks, decodes and modulates, in any order;
+//  3. send: one goroutine writes and reports, in slot order.
+//
+// A fixed set of jobs passes round these stages, which bounds all queues.
 package relay
 
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"sync"
+	"sync/atomic"
 	"time"
 
-	"twrelay/internal/nodelog"
-	"twrelay/phy/frame"
+	"twrelay/internal/listen"
+	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
 )
@@ -17,103 +31,162 @@ import (
 // only a beacon. From a file it writes one slot for each in which it hears a
 // source, back to back.
 func Run(ctx context.Context, cfg Config, rx radio.Receiver, tx radio.Transmitter) (Stats, error) {
-	info := rx.RxInfo()
-	cfg, err := cfg.withDefaults(info.RateHz)
+	cfg, err := cfg.withDefaults(rx.RxInfo().RateHz)
 	if err != nil {
 		return Stats{}, err
 	}
-	if cfg.Deadline, err = fitDeadline(cfg, info, tx.TxInfo()); err != nil {
+	if cfg.Deadline, err = fitDeadline(cfg, rx.RxInfo(), tx.TxInfo()); err != nil {
 		return Stats{}, err
 	}
-	times := newTimetable(cfg, info, tx)
-	pipe, err := startPipeline(cfg, info.RateHz, times.burstSlots(cfg.Workers), tx.Write)
-	if err != nil {
-		return Stats{}, err
-	}
-	front := newFrontEnd(cfg, rx, pipe)
-	for err == nil {
-		err = front.step(ctx, times.book)
-	}
-	stats, writeErr := front.stop()
-	if errors.Is(err, io.EOF) {
-		err = writeErr
-	}
-	return stats, err
+	return run(ctx, cfg, rx, newTimetable(cfg, rx.RxInfo(), tx), tx)
 }
 
-// frontEnd is the pipeline's first stage.
-type frontEnd struct {
-	format  *frame.Format
-	rx      radio.Receiver
-	pacing  radio.Pacing
-	scanner *acquire.Scanner
-	pipe    *pipeline
-	log     *nodelog.Log
-	// slot is swapped with a job's once the scanner has filled it.
-	slot     *acquire.Slot
-	events   radio.Events
-	stranger acquire.Stranger
-	cutOff   bool
+// writer takes the broadcasts: the radio, or a store for the next downlink turn.
+type writer interface {
+	Write(samples []complex64, at int64) error
 }
 
-func newFrontEnd(cfg Config, rx radio.Receiver, pipe *pipeline) *frontEnd {
-	mode := acquire.FixedUplink
+// node is a running relay.
+type node struct {
+	cfg      Config
+	rx       radio.Receiver
+	pacing   radio.Pacing
+	listener *listen.Listener
+	schedule schedule
+	tx       writer
+
+	// Each channel has room for every job, so sending never blocks. run closes
+	// work and ordered.
+	free, work, ordered chan *job
+	underWay            sync.WaitGroup
+	// jobless counts the slots in a row that found no free job.
+	jobless  int
+	writeErr atomic.Pointer[error]
+	stats    Stats
+}
+
+func run(ctx context.Context, cfg Config, rx radio.Receiver, s schedule, tx writer) (Stats, error) {
+	info, mode := rx.RxInfo(), acquire.FixedUplink
 	if cfg.FollowSources {
 		mode = acquire.FollowUplink
 	}
-	pacing := rx.RxInfo().Pacing
-	return &frontEnd{
-		format: cfg.Format, rx: rx, pacing: pacing, scanner: acquire.NewScanner(cfg.Format, mode, pacing),
-		pipe: pipe, log: nodelog.New(cfg.Log, cfg.Format), slot: acquire.NewSlot(cfg.Format),
+	workers, err := newWorkers(cfg, info.RateHz)
+	if err != nil {
+		return Stats{}, err
 	}
+	jobs := 2*cfg.Workers + 2 + s.burstSlots()
+	n := &node{
+		cfg: cfg, rx: rx, pacing: info.Pacing, listener: listen.New(cfg.Format, mode, info.Pacing, cfg.Log), schedule: s, tx: tx,
+		free: make(chan *job, jobs), work: make(chan *job, jobs), ordered: make(chan *job, jobs),
+	}
+	for range jobs {
+		n.free <- newJob(cfg.Format)
+	}
+	var stages sync.WaitGroup
+	for _, w := range workers {
+		stages.Go(func() { n.decode(w) })
+	}
+	stages.Go(n.send)
+	for err == nil {
+		if err = n.receive(ctx); err == nil {
+			err = s.afterRead(ctx, n.listener, &n.underWay)
+		}
+	}
+	close(n.work)
+	close(n.ordered)
+	stages.Wait()
+
+	n.stats.Slots += int64(n.jobless)
+	n.stats.Shed += int64(n.jobless)
+	n.stats.CutOff, n.stats.Stranger = n.listener.CutOff, n.listener.ExplainStranger()
+	if errors.Is(err, io.EOF) {
+		err = n.writeFailure()
+	}
+	return n.stats, err
 }
 
-// step reads once and submits the slots that this completes, each with the
-// booking that book gives it.
-func (f *frontEnd) step(ctx context.Context, book func(slot *acquire.Slot, arrived time.Time) booking) error {
-	if f.pacing == radio.Lockstep {
-		f.pipe.drain()
+// receive is stage 1. It reads once and starts a job for each slot that this completes.
+func (n *node) receive(ctx context.Context) error {
+	if n.pacing == radio.Lockstep {
+		n.underWay.Wait()
 	}
-	if err := f.pipe.failure(); err != nil {
+	if err := n.writeFailure(); err != nil {
 		return err
 	}
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	chunk, err := f.rx.Read(ctx, f.scanner.Space())
-	switch {
-	case errors.Is(err, io.EOF) && f.pacing == radio.Unpaced:
-		f.scanner.End()
-	case err != nil:
-		return err
-	}
+	_, err := n.listener.Read(ctx, n.rx)
 	arrived := time.Now()
-	f.log.Events(chunk.Events)
-	f.events |= chunk.Events
-	f.scanner.Commit(chunk)
-	for f.scanner.Next(f.slot) {
-		if f.slot.Stranger.Found {
-			f.stranger = f.slot.Stranger
-			f.log.Stranger(f.stranger)
+	for n.listener.Next() {
+		n.listener.Log.Stranger(n.listener.Slot.Stranger)
+		booking := n.schedule.book(n.listener.Slot, arrived)
+		if shedsForJob(n.pacing, len(n.free)) {
+			n.jobless++
+			continue
 		}
-		f.cutOff = f.cutOff || f.slot.CutOff
-		b := book(f.slot, arrived)
-		// Only a real-time relay sheds; the others wait for a free job.
-		if j := f.pipe.take(f.pacing != radio.RealTime); j != nil {
-			j.slot, f.slot = f.slot, j.slot
-			j.booking, j.arrived, j.events, f.events = b, arrived, f.events, 0
-			f.pipe.submit(j)
-		}
+		j := <-n.free
+		j.slot, n.listener.Slot = n.listener.Slot, j.slot
+		j.booking, j.arrived, j.events = booking, arrived, n.listener.TakeEvents()
+		j.shedBefore, n.jobless = n.jobless, 0
+		n.underWay.Add(1)
+		n.ordered <- j
+		n.work <- j
 	}
 	return err
 }
 
-// stop finishes the slots under way and returns the first error in writing.
-func (f *frontEnd) stop() (Stats, error) {
-	stats, err := f.pipe.stop()
-	stats.CutOff = f.cutOff
-	if f.stranger.Found {
-		stats.Stranger = f.stranger.Explain(f.format)
+// decode is stage 2.
+func (n *node) decode(w *worker) {
+	var pace pace
+	for j := range n.work {
+		began := time.Now()
+		if j.slot.HasPayload() {
+			pace.review(&j.booking, began)
+		}
+		w.describe(j)
+		if j.action == send {
+			w.broadcast(j)
+		}
+		if len(j.report.Blocks) > 0 {
+			pace.note(time.Since(began))
+		}
+		j.done <- struct{}{}
 	}
-	return stats, err
+}
+
+// send is stage 3.
+func (n *node) send() {
+	var shed report.Frame
+	for j := range n.ordered {
+		for back := int64(j.shedBefore); back > 0; back-- {
+			length := len(j.slot.Samples)
+			shed = report.Frame{Slot: j.slot.Index - back, At: j.slot.At - back*int64(length), Len: length, Late: true, Shed: true}
+			n.observe(&shed)
+		}
+		<-j.done
+		if j.action == send && n.writeFailure() == nil {
+			if err := n.tx.Write(j.burst(n.cfg.Format)); err != nil {
+				wrapped := fmt.Errorf("sending the broadcast: %w", err)
+				n.writeErr.Store(&wrapped)
+			}
+		}
+		now := time.Now()
+		j.report.Delay = now.Sub(j.arrived)
+		j.report.Late = j.report.Late || !j.deadline.IsZero() && now.After(j.deadline)
+		n.observe(&j.report)
+		n.free <- j
+		n.underWay.Done()
+	}
+}
+
+func (n *node) observe(f *report.Frame) {
+	n.stats.add(f)
+	if n.cfg.Observer != nil {
+		n.cfg.Observer(f)
+	}
+}
+
+func (n *node) writeFailure() error {
+	if err := n.writeErr.Load(); err != nil {
+		return *err
+	}
+	return nil
 }

@@ -1,35 +1,16 @@
 package relay
 
 import (
+	"context"
 	"fmt"
 	"math"
+	"sync"
 	"time"
 
+	"twrelay/internal/listen"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
 )
-
-type action uint8
-
-const (
-	send action = iota
-	// skip is for a slot that needs no broadcast, shed for one that gets none.
-	skip
-	shed
-)
-
-// booking says what to do with a slot's broadcast.
-type booking struct {
-	action action
-	// at is the transmit count of the downlink slot's start.
-	at int64
-	// wholeSlot asks for the guards to be written too.
-	wholeSlot bool
-	// deadline is zero where time does not press.
-	deadline time.Time
-	// hopeless is when the broadcast can no longer be sent, or zero.
-	hopeless time.Time
-}
 
 const (
 	// reviewSlots is how often the distance to the transmitter is reviewed.
@@ -39,12 +20,13 @@ const (
 	maxSpareJobs = 256
 )
 
-// timetable gives each uplink slot its time on the downlink: a steady offset
-// that is just long enough to decode.
+// timetable is the schedule of full duplex and of files. It gives each uplink
+// slot its time on the downlink: a steady offset just long enough to decode.
 type timetable struct {
 	tx       radio.Transmitter
 	txInfo   radio.TxInfo
 	pacing   radio.Pacing
+	workers  int
 	slot     int64
 	slotTime time.Duration
 	deadline time.Duration
@@ -81,7 +63,7 @@ func fitDeadline(cfg Config, rx radio.RxInfo, tx radio.TxInfo) (time.Duration, e
 }
 
 func newTimetable(cfg Config, info radio.RxInfo, tx radio.Transmitter) *timetable {
-	t := &timetable{tx: tx, txInfo: tx.TxInfo(), pacing: info.Pacing, slot: int64(cfg.Format.SlotSamples())}
+	t := &timetable{tx: tx, txInfo: tx.TxInfo(), pacing: info.Pacing, workers: cfg.Workers, slot: int64(cfg.Format.SlotSamples())}
 	if info.Pacing == radio.RealTime {
 		slowdown := max(1, info.Slowdown)
 		t.slotTime = seconds(slowdown * float64(t.slot) / info.RateHz)
@@ -91,11 +73,12 @@ func newTimetable(cfg Config, info radio.RxInfo, tx radio.Transmitter) *timetabl
 	return t
 }
 
-// burstSlots returns how many slots may be under way because they arrived at once.
-func (t *timetable) burstSlots(workers int) int {
+func (t *timetable) afterRead(context.Context, *listen.Listener, *sync.WaitGroup) error { return nil }
+
+func (t *timetable) burstSlots() int {
 	if t.pacing == radio.Unpaced {
-		// Slots leave in order, so the other workers need work to last out a hard one.
-		return min(maxSpareJobs, workers*stallSlots)
+		// Queue enough slots to keep the other workers busy during a slow decode.
+		return min(maxSpareJobs, t.workers*stallSlots)
 	}
 	if t.pacing == radio.Lockstep {
 		return 0
@@ -136,7 +119,7 @@ func (t *timetable) book(slot *acquire.Slot, arrived time.Time) booking {
 			t.due = latest
 		}
 		b.deadline = t.due.Add(t.deadline)
-		b.hopeless = time.Now().Add(time.Duration(float64(b.at-earliest) / float64(t.slot) * float64(t.slotTime)))
+		b.lastChance = time.Now().Add(time.Duration(float64(b.at-earliest) / float64(t.slot) * float64(t.slotTime)))
 	}
 	return b
 }

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"sync"
 	"time"
 
+	"twrelay/internal/listen"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
@@ -48,8 +50,7 @@ type Turns struct {
 //
 // The caller closes the radio, which may be left transmitting.
 func RunTurns(ctx context.Context, cfg Config, turns Turns, r radio.HalfDuplex) (Stats, error) {
-	info := r.RxInfo()
-	cfg, err := cfg.withDefaults(info.RateHz)
+	cfg, err := cfg.withDefaults(r.RxInfo().RateHz)
 	if err != nil {
 		return Stats{}, err
 	}
@@ -57,26 +58,10 @@ func RunTurns(ctx context.Context, cfg Config, turns Turns, r radio.HalfDuplex) 
 	if err != nil {
 		return Stats{}, err
 	}
-	times := newTimetable(cfg, info, r)
-	if info.Pacing == radio.RealTime {
-		// No transmitter is waiting, so a deadline only has to keep the backlog short.
-		t.deadline = times.deadline + time.Duration(times.burstSlots(cfg.Workers)/2)*times.slotTime
-	}
-	pipe, err := startPipeline(cfg, info.RateHz, times.burstSlots(cfg.Workers), t.held.keep)
-	if err != nil {
-		return Stats{}, err
-	}
-	t.front = newFrontEnd(cfg, r, pipe)
-	for err == nil {
-		if err = t.uplink(ctx); err == nil {
-			err = t.downlink(ctx)
-		}
-	}
-	stats, _ := t.front.stop()
-	return stats, err
+	return run(ctx, cfg, r, t, t.held)
 }
 
-// turnTaker leads the turns. Its time is that of the samples that the radio moved.
+// turnTaker is the schedule that leads the turns. Its time is that of the samples that the radio moved.
 type turnTaker struct {
 	cfg      Config
 	control  lan.Port
@@ -84,7 +69,7 @@ type turnTaker struct {
 	rateHz   float64
 	slotTime time.Duration
 	deadline time.Duration
-	front    *frontEnd
+	burst    int
 	held     *heldBroadcasts
 
 	order lan.Message
@@ -119,31 +104,34 @@ func newTurnTaker(cfg Config, turns Turns, r radio.HalfDuplex) (*turnTaker, erro
 	case turns.Uplink < 3*queueTime:
 		return nil, fmt.Errorf("an uplink turn of %v is too short: the radios' queues need at least %v", turns.Uplink, 3*queueTime)
 	}
+	times := newTimetable(cfg, r.RxInfo(), r)
 	return &turnTaker{
-		cfg: cfg, control: turns.Control, radio: r, rateHz: rateHz, slotTime: slotTime,
-		held: newHeldBroadcasts(cfg.Format, slots(turns.Settle), slots(turns.Uplink)),
+		cfg: cfg, control: turns.Control, radio: r, rateHz: rateHz, slotTime: slotTime, burst: times.burstSlots(),
+		// No transmitter is waiting, so a deadline only has to keep the backlog short.
+		deadline: times.deadline + time.Duration(times.burstSlots()/2)*times.slotTime,
+		held:     newHeldBroadcasts(cfg.Format, slots(turns.Settle), slots(turns.Uplink)),
 		// A restarted relay must not repeat the number of a turn that a source has finished.
-		order: lan.Message{Turn: rand.Uint32()},
+		order: lan.Message{Turn: rand.Uint32(), Phase: lan.Sound},
 	}, nil
 }
+
+func (t *turnTaker) burstSlots() int { return t.burst }
 
 func (t *turnTaker) enter(phase lan.Phase) {
 	t.order.Phase, t.phaseAt = phase, t.now
 }
 
-// uplink receives until the turn is over and the sources listen.
-func (t *turnTaker) uplink(ctx context.Context) error {
+// afterRead runs a downlink turn once the uplink turn is over and the sources listen.
+func (t *turnTaker) afterRead(ctx context.Context, l *listen.Listener, underWay *sync.WaitGroup) error {
+	if t.hearSources(); !t.sourcesListen() {
+		return nil
+	}
+	underWay.Wait()
+	err := t.downlink(ctx, l)
 	t.order.Turn++
 	t.booked, t.sources[frame.A].heads, t.sources[frame.B].heads = 0, 0, 0
 	t.enter(lan.Sound)
-	for !t.sourcesListen() {
-		if err := t.front.step(ctx, t.book); err != nil {
-			return err
-		}
-		t.hearSources()
-	}
-	t.front.pipe.drain()
-	return nil
+	return err
 }
 
 // book tells the sources of a slot at once, ahead of its decoding.
@@ -245,7 +233,7 @@ func (t *turnTaker) hearSources() {
 
 // downlink sends the beacons and the held broadcasts. If the radio goes away,
 // the rest of them is lost.
-func (t *turnTaker) downlink(ctx context.Context) error {
+func (t *turnTaker) downlink(ctx context.Context, l *listen.Listener) error {
 	defer t.held.empty()
 	if err := t.held.topUp(t.radio); err != nil {
 		return err
@@ -255,13 +243,10 @@ func (t *turnTaker) downlink(ctx context.Context) error {
 	}
 	began, first := t.now, t.radio.Earliest()
 	for events := radio.Events(0); !t.held.allWritten() && events&radio.Unplugged == 0; {
-		chunk, err := t.radio.Read(ctx, t.front.scanner.Space())
-		if err != nil {
+		var err error
+		if events, err = l.Read(ctx, t.radio); err != nil {
 			return err
 		}
-		events = chunk.Events
-		t.front.log.Events(events)
-		t.front.events |= events
 		if err := t.held.topUp(t.radio); err != nil {
 			return err
 		}

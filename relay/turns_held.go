@@ -13,8 +13,8 @@ type heldBroadcasts struct {
 	slotSamples int
 	beacon      []complex64
 	beacons     int
-	// samples holds whole slots, at most room of them. It belongs to the pipeline
-	// until that has drained.
+	// samples holds whole slots, at most room of them. It belongs to the send
+	// stage while any slot is under way.
 	room    int
 	samples []complex64
 	// written counts this turn's slots given to the radio; the next starts at free.
@@ -31,8 +31,8 @@ func newHeldBroadcasts(f *frame.Format, beacons, slots int) *heldBroadcasts {
 	return h
 }
 
-// keep is the pipeline's way to write. Slots that were shed leave no gap.
-func (h *heldBroadcasts) keep(slot []complex64, _ int64) error {
+// Write keeps a slot. Slots that were shed leave no gap.
+func (h *heldBroadcasts) Write(slot []complex64, _ int64) error {
 	h.samples = append(h.samples, slot...)
 	return nil
 }

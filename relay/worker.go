@@ -8,12 +8,48 @@ import (
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
+	"twrelay/radio"
 	"twrelay/sync/acquire"
 	"twrelay/sync/track"
 )
 
 type blockDecoder interface {
 	Decode(results []pcd.Result, blocks []pcd.Block, limit pcd.Limit)
+}
+
+// job carries one slot through the stages. One stage owns it at a time.
+type job struct {
+	slot *acquire.Slot
+	booking
+	arrived time.Time
+	events  radio.Events
+	// shedBefore counts the slots just before this one that found no free job.
+	shedBefore int
+
+	// broadcast is the downlink slot with its guards; its frame ends at frameEnd.
+	broadcast []complex64
+	frameEnd  int
+	report    report.Frame
+	blocks    []report.Block
+	points    []complex64
+	clusters  []uint8
+	done      chan struct{}
+}
+
+func newJob(f *frame.Format) *job {
+	return &job{
+		slot: acquire.NewSlot(f), broadcast: make([]complex64, f.SlotSamples()), blocks: make([]report.Block, f.Blocks()),
+		points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()), done: make(chan struct{}, 1),
+	}
+}
+
+// burst returns the samples to write and their transmit count.
+func (j *job) burst(f *frame.Format) ([]complex64, int64) {
+	if j.wholeSlot {
+		clear(j.broadcast[j.frameEnd:])
+		return j.broadcast, j.at
+	}
+	return j.broadcast[f.GuardSamples():j.frameEnd], j.at + int64(f.GuardSamples())
 }
 
 // worker turns an uplink slot into a downlink slot.
@@ -27,10 +63,16 @@ type worker struct {
 	results  []pcd.Result
 	cells    []complex64
 	deadline time.Time
-	// leastTime is what a frame has lately taken at best.
-	leastTime time.Duration
 	// expired is bound once, since binding it for each frame would allocate.
 	expired func() bool
+}
+
+func newWorkers(cfg Config, rateHz float64) (workers []*worker, err error) {
+	workers = make([]*worker, cfg.Workers)
+	for i := 0; i < len(workers) && err == nil; i++ {
+		workers[i], err = newWorker(cfg, rateHz)
+	}
+	return workers, err
 }
 
 func newWorker(cfg Config, rateHz float64) (*worker, error) {
@@ -55,14 +97,9 @@ func newWorker(cfg Config, rateHz float64) (*worker, error) {
 	return w, nil
 }
 
-func (w *worker) process(j *job) {
+// describe starts the report with what the heads showed.
+func (w *worker) describe(j *job) {
 	f, slot := w.cfg.Format, j.slot
-	began := time.Now()
-	// Work on a frame that would come too late only makes the next one late too.
-	if j.action == send && slot.HasPayload() && !j.hopeless.IsZero() && began.Add(w.leastTime).After(j.hopeless) {
-		j.action = shed
-		w.leastTime -= w.leastTime / 16
-	}
 	j.report = report.Frame{
 		Slot: slot.Index, At: slot.At, Len: len(slot.Samples), Events: j.events, Samples: slot.Samples,
 		Late: j.action == shed, Shed: j.action == shed,
@@ -70,9 +107,11 @@ func (w *worker) process(j *job) {
 	for source := range j.report.Sources {
 		j.report.Sources[source] = slot.Arrivals[source].Signal(f.Layout, w.rateHz)
 	}
-	if j.action != send {
-		return
-	}
+}
+
+// broadcast decodes the slot and modulates its downlink frame.
+func (w *worker) broadcast(j *job) {
+	f, slot := w.cfg.Format, j.slot
 	header := frame.Header{Identity: f.Identity(), Number: uint16(slot.Index % frame.SlotModulus), Reports: reportsOn(slot)}
 	var cells []complex64
 	if slot.HasPayload() {
@@ -81,11 +120,6 @@ func (w *worker) process(j *job) {
 	}
 	guard := f.GuardSamples()
 	j.frameEnd = guard + len(w.modem.Modulate(j.broadcast[guard:], frame.Relay, &header, cells, frame.Correction{}))
-	if cells != nil {
-		// It falls at once and rises slowly, so one stall does not count.
-		took := time.Since(began)
-		w.leastTime = min(took, w.leastTime+took/4)
-	}
 }
 
 // reportsOn returns what the sources are told of a slot.

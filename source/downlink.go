@@ -1,11 +1,6 @@
 package source
 
 import (
-	"context"
-	"errors"
-	"io"
-
-	"twrelay/internal/nodelog"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -15,30 +10,18 @@ import (
 	"twrelay/sync/track"
 )
 
-const (
-	maxIterations = 50
-	// mismatchLimit is how many headers of a differently configured relay on
-	// this link, with none of ours between, end the run.
-	mismatchLimit = 8
-)
+const maxIterations = 50
 
-// downlink reads the relay's broadcasts and delivers the other source's blocks.
+// downlink recovers the other source's blocks from the relay's broadcasts.
 type downlink struct {
 	cfg    Config
-	rx     radio.Receiver
-	rxInfo radio.RxInfo
+	rateHz float64
 	// ownBlocks returns the blocks of one of this source's frames, or nil.
 	ownBlocks func(number uint16) []byte
-	// onHeader, if set, sees each of the relay's headers before the observer
-	// does, and reports whether this source is aligned.
-	onHeader func(*frame.Header) bool
 
-	scanner   *acquire.Scanner
-	slot      *acquire.Slot
 	tracker   *track.Tracker
 	recoverer *pcd.Recoverer
 	coder     *frame.BlockCoder
-	log       *nodelog.Log
 
 	ownWords   [][]uint8
 	broadcasts []pcd.Broadcast
@@ -47,26 +30,19 @@ type downlink struct {
 	blocks     []report.Block
 	points     []complex64
 	clusters   []uint8
-	events     radio.Events
 
-	// received is the count after the last sample read.
-	received   int64
 	peerNumber uint16
-	mismatches int
-	stranger   acquire.Stranger
 	stats      Stats
 }
 
-func newDownlink(cfg Config, rx radio.Receiver, ownBlocks func(uint16) []byte) (*downlink, error) {
+func newDownlink(cfg Config, rateHz float64, ownBlocks func(uint16) []byte) (*downlink, error) {
 	f := cfg.Format
 	recoverer, err := pcd.NewRecoverer(f.Code(cfg.ID.Other()), pcd.Options{})
 	if err != nil {
 		return nil, err
 	}
 	d := &downlink{
-		cfg: cfg, rx: rx, rxInfo: rx.RxInfo(), ownBlocks: ownBlocks,
-		scanner: acquire.NewScanner(f, acquire.FollowDownlink, rx.RxInfo().Pacing), slot: acquire.NewSlot(f), tracker: track.NewTracker(f),
-		recoverer: recoverer, coder: frame.NewBlockCoder(f), log: nodelog.New(cfg.Log, f),
+		cfg: cfg, rateHz: rateHz, ownBlocks: ownBlocks, tracker: track.NewTracker(f), recoverer: recoverer, coder: frame.NewBlockCoder(f),
 		broadcasts: make([]pcd.Broadcast, f.Blocks()), blocks: make([]report.Block, f.Blocks()),
 		points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()),
 	}
@@ -77,63 +53,19 @@ func newDownlink(cfg Config, rx radio.Receiver, ownBlocks func(uint16) []byte) (
 	return d, nil
 }
 
-// step reads once and handles the slots that this completes.
-func (d *downlink) step(ctx context.Context) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	chunk, err := d.rx.Read(ctx, d.scanner.Space())
-	switch {
-	case errors.Is(err, io.EOF) && d.rxInfo.Pacing == radio.Unpaced:
-		d.scanner.End()
-	case err != nil:
-		return err
-	}
-	d.log.Events(chunk.Events)
-	d.events |= chunk.Events
-	d.received = max(d.received, chunk.At+int64(chunk.Len))
-	d.scanner.Commit(chunk)
-	for d.scanner.Next(d.slot) {
-		d.handleSlot()
-		if d.mismatches >= mismatchLimit {
-			return errors.New(d.stranger.Explain(d.cfg.Format))
-		}
-	}
-	return err
-}
-
-func (d *downlink) handleSlot() {
-	f, slot := d.cfg.Format, d.slot
-	arrival := &slot.Arrivals[frame.Relay]
+// describe starts a slot's report.
+func (d *downlink) describe(slot *acquire.Slot, events radio.Events) *report.Frame {
 	d.report = report.Frame{
 		Slot: slot.Index, At: slot.At, Len: len(slot.Samples), Samples: slot.Samples,
-		Events: d.events, Relay: arrival.Signal(f.Layout, d.rxInfo.RateHz),
+		Events: events, Relay: slot.Arrivals[frame.Relay].Signal(d.cfg.Format.Layout, d.rateHz),
 	}
-	d.events = 0
-	d.stats.CutOff = d.stats.CutOff || slot.CutOff
-	if slot.Stranger.Found {
-		d.stranger = slot.Stranger
-		if d.stranger.Neighbour(f) {
-			d.log.Stranger(d.stranger)
-		} else {
-			d.mismatches++
-		}
-	}
-	if arrival.Heard {
-		d.handleHeader(&arrival.Header)
-		if arrival.Payload && arrival.Header.Reports[d.cfg.ID.Other()].Payload {
-			d.recoverBlocks(&arrival.Header)
-		}
-	}
-	if d.cfg.Observer != nil {
-		d.cfg.Observer(&d.report)
-	}
+	return &d.report
 }
 
-func (d *downlink) handleHeader(h *frame.Header) {
-	d.mismatches = 0
+// deliver takes a slot in which the relay was heard.
+func (d *downlink) deliver(slot *acquire.Slot) {
+	h := &slot.Arrivals[frame.Relay].Header
 	d.stats.Headers++
-	d.report.Aligned = d.onHeader != nil && d.onHeader(h)
 	if peer := h.Reports[d.cfg.ID.Other()]; peer.Heard {
 		// A larger step is a repeated report or a restart.
 		if gap := peer.Number - d.peerNumber - 1; d.stats.PeerFrames > 0 && gap < steer.History {
@@ -144,12 +76,15 @@ func (d *downlink) handleHeader(h *frame.Header) {
 	for source, r := range h.Reports {
 		d.report.Sources[source] = report.Signal{
 			Heard: r.Heard, Payload: r.Payload, Number: r.Number, TimingSamples: r.LateSamples,
-			CarrierHz: r.CarrierSpacings * d.rxInfo.RateHz / float64(d.cfg.Format.Carriers),
+			CarrierHz: r.CarrierSpacings * d.rateHz / float64(d.cfg.Format.Carriers),
 		}
+	}
+	if slot.HasPayload() && h.Reports[d.cfg.ID.Other()].Payload {
+		d.recoverBlocks(slot, h)
 	}
 }
 
-func (d *downlink) recoverBlocks(h *frame.Header) {
+func (d *downlink) recoverBlocks(slot *acquire.Slot, h *frame.Header) {
 	f, id := d.cfg.Format, d.cfg.ID
 	d.stats.PeerFrames++
 	own := h.Reports[id]
@@ -160,7 +95,7 @@ func (d *downlink) recoverBlocks(h *frame.Header) {
 			return
 		}
 	}
-	payload := d.tracker.Track(d.slot)
+	payload := d.tracker.Track(slot)
 	for i := range d.broadcasts {
 		d.broadcasts[i] = pcd.Broadcast{
 			Y: f.Block(payload.Cells, i), H: f.Block(payload.Gains[frame.Relay], i), NoiseVar: payload.NoiseVar,
@@ -198,13 +133,4 @@ func (d *downlink) recoverBlocks(h *frame.Header) {
 		}
 		d.report.Points, d.report.Clusters = d.points, d.clusters
 	}
-}
-
-// summary returns the receiving side's statistics.
-func (d *downlink) summary() Stats {
-	stats := d.stats
-	if d.stranger.Found {
-		stats.Stranger = d.stranger.Explain(d.cfg.Format)
-	}
-	return stats
 }

@@ -38,32 +38,32 @@ func Send(ctx context.Context, cfg Config, tx radio.Transmitter) (Stats, error) 
 // end. To know what to remove, it calls cfg.Recall or else has the endpoint fill
 // the same blocks again as it did for [Send]. It never calls Tick.
 func Receive(ctx context.Context, cfg Config, rx radio.Receiver) (Stats, error) {
-	if err := cfg.validate(); err != nil {
+	n, err := newNode(cfg, rx, nil)
+	if err != nil {
 		return Stats{}, err
 	}
-	up := newUplink(cfg)
 	var next uint16
-	down, err := newDownlink(cfg, rx, func(number uint16) []byte {
+	n.down.ownBlocks = func(number uint16) []byte {
 		if cfg.Recall != nil {
-			if blocks := up.history.store(number); cfg.Recall(number, blocks) {
+			if blocks := n.up.history.store(number); cfg.Recall(number, blocks) {
 				return blocks
 			}
 			return nil
 		}
-		for up.history.recall(number) == nil {
-			up.fill(next)
-			next++
+		for ; n.up.history.recall(number) == nil; next++ {
+			n.up.fill(next)
 		}
-		return up.history.recall(number)
-	})
-	if err != nil {
-		return Stats{}, err
+		return n.up.history.recall(number)
 	}
 	for err == nil {
-		err = down.step(ctx)
+		err = n.receive(ctx, unsteered{})
 	}
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
-	return down.summary(), err
+	return n.summary(), err
 }
+
+type unsteered struct{}
+
+func (unsteered) hear(*frame.Header) bool { return false }

@@ -9,6 +9,7 @@ import (
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/sync/lan"
+	"twrelay/sync/steer"
 )
 
 const (
@@ -36,18 +37,14 @@ func RunTurns(ctx context.Context, cfg Config, control lan.Port, r radio.HalfDup
 	if err != nil {
 		return Stats{}, err
 	}
-	t := &turnTaker{node: n, control: control, radio: r, headerEnd: -1}
-	n.down.onHeader = t.noteHeader
-	for done := false; !done && err == nil; {
-		done, err = t.step(ctx)
-	}
+	err = n.run(ctx, &turnTaker{steering: newSteering(n), control: control, radio: r, headerEnd: -1})
 	control.Send(frame.Relay, lan.Message{Phase: lan.Leave})
 	return n.summary(), err
 }
 
-// turnTaker is a source that follows the relay's turns.
+// turnTaker is the schedule that follows the relay's turns.
 type turnTaker struct {
-	*node
+	steering
 	control lan.Port
 	radio   radio.HalfDuplex
 
@@ -57,7 +54,8 @@ type turnTaker struct {
 	statusDue       time.Duration
 	warnedLonely    bool
 
-	transmitting bool
+	// The radio follows transmitting once the first frames are queued.
+	transmitting, radioTransmits bool
 	// turn is the one that this source last transmitted in, and finished is set
 	// once it has no more to send in it.
 	turn     uint32
@@ -70,34 +68,54 @@ type turnTaker struct {
 	alignedTurns, peerTurns int
 }
 
-// step reads once and does what follows from it.
-func (t *turnTaker) step(ctx context.Context) (done bool, err error) {
-	if err := t.receive(ctx); err != nil {
-		return false, err
-	}
+func (t *turnTaker) update() (aligned, peerInStep bool) {
 	t.countSentTime()
 	t.hearRelay()
-	if done, err = t.show(t.alignedTurns > 0, t.peerTurns > 0); err != nil {
-		return false, err
+	if !t.transmitting && t.mayTransmit() && t.downlinkOver() {
+		t.transmitting, t.turn, t.finished, t.statusDue = true, t.order.Turn, false, 0
+		t.loop.ForgetTiming()
 	}
-	switch {
-	case !t.transmitting && !done && t.mayTransmit() && t.downlinkOver():
-		err = t.beginUplink(ctx)
-	case t.transmitting && !done && t.mayTransmit() && t.order.Turn == t.turn:
-		err = t.topUpTurn()
+	return t.alignedTurns > 0, t.peerTurns > 0
+}
+
+// next plans frames up to the end of the turn.
+func (t *turnTaker) next(earliest int64) (plan steer.Plan, payload, due bool) {
+	// A new turn's frames must not start before the end of the last one's.
+	from := max(earliest, t.written)
+	if !t.mayGoOn() || t.loop.Due(from) >= earliest+t.radio.TxInfo().LeadSamples {
+		return plan, false, false
 	}
-	if err == nil && t.transmitting && (done || !t.mayTransmit() || t.order.Turn != t.turn) {
+	plan = t.loop.Plan(from)
+	sending := plan.Aligned && t.order.Phase == lan.Send
+	t.finished = sending && slotsBetween(plan.RelaySlot, t.order.EndSlot) <= 0
+	return plan, sending && t.ownsSlot(plan), !t.finished
+}
+
+func (t *turnTaker) turnRadio(ctx context.Context) (bool, error) {
+	if t.transmitting && !t.mayGoOn() {
 		t.transmitting, t.headerEnd, t.statusDue = false, -1, 0
-		err = t.radio.Switch(ctx, radio.Receiving)
 	}
-	t.sendStatus()
-	return done, err
+	if t.radioTransmits == t.transmitting {
+		t.sendStatus()
+		return false, nil
+	}
+	to := radio.Receiving
+	if t.radioTransmits = t.transmitting; t.transmitting {
+		to = radio.Transmitting
+	}
+	return true, t.radio.Switch(ctx, to)
+}
+
+func (t *turnTaker) finish(ctx context.Context) error {
+	t.transmitting = false
+	_, err := t.turnRadio(ctx)
+	return err
 }
 
 // countSentTime keeps the node's clock running while it receives nothing.
 func (t *turnTaker) countSentTime() {
 	if earliest := t.radio.Earliest(); earliest > t.sentUpTo {
-		t.idle += time.Duration(float64(earliest-t.sentUpTo) / t.down.rxInfo.RateHz * float64(time.Second))
+		t.idle += t.duration(earliest - t.sentUpTo)
 		t.sentUpTo, t.idleSince = earliest, time.Time{}
 	}
 }
@@ -139,9 +157,9 @@ func (t *turnTaker) steer(order lan.Message) {
 	}
 }
 
-// noteHeader takes no steering from a broadcast, whose reports are a turn old.
-func (t *turnTaker) noteHeader(*frame.Header) (aligned bool) {
-	t.headerEnd = t.down.slot.At + int64(t.cfg.Format.SlotSamples())
+// hear takes no steering from a broadcast, whose reports are a turn old.
+func (t *turnTaker) hear(*frame.Header) (aligned bool) {
+	t.headerEnd = t.listener.Slot.At + int64(t.cfg.Format.SlotSamples())
 	return t.alignedTurns > 0
 }
 
@@ -152,44 +170,16 @@ func (t *turnTaker) mayTransmit() bool {
 	return ordered && t.now()-t.orderAt < orderTimeout && (!t.finished || t.order.Turn != t.turn)
 }
 
+func (t *turnTaker) mayGoOn() bool {
+	return t.transmitting && t.mayTransmit() && t.order.Turn == t.turn
+}
+
 // downlinkOver reports whether a switch would drop nothing of the broadcasts.
 func (t *turnTaker) downlinkOver() bool {
 	if t.headerEnd < 0 {
 		return t.now()-t.turnAt >= drainTime
 	}
-	return t.down.received-t.headerEnd >= quietSlots*int64(t.cfg.Format.SlotSamples())
-}
-
-func (t *turnTaker) beginUplink(ctx context.Context) error {
-	t.transmitting, t.turn, t.finished, t.statusDue = true, t.order.Turn, false, 0
-	t.loop.ForgetTiming()
-	// A radio takes its first samples as it starts.
-	if err := t.topUpTurn(); err != nil {
-		return err
-	}
-	if err := t.radio.Switch(ctx, radio.Transmitting); err != nil {
-		return err
-	}
-	return t.topUpTurn()
-}
-
-// topUpTurn writes the frames that start before the next read returns, up to
-// the end of the turn.
-func (t *turnTaker) topUpTurn() error {
-	// A new turn's frames must not start before the end of the last one's.
-	earliest := t.radio.Earliest()
-	from := max(earliest, t.written)
-	for horizon := earliest + t.radio.TxInfo().LeadSamples; !t.finished && t.loop.Due(from) < horizon; {
-		plan := t.loop.Plan(from)
-		payload := plan.Aligned && t.order.Phase == lan.Send
-		if t.finished = payload && slotsBetween(plan.RelaySlot, t.order.EndSlot) <= 0; t.finished {
-			break
-		}
-		if err := t.transmit(plan, payload && (!t.cfg.Routed || t.carriesPayload(plan))); err != nil {
-			return err
-		}
-	}
-	return nil
+	return t.listener.Received-t.headerEnd >= quietSlots*int64(t.cfg.Format.SlotSamples())
 }
 
 // slotsBetween returns how far one slot number lies after another, the short way round.
