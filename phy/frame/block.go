@@ -1,9 +1,6 @@
 package frame
 
-import (
-	"encoding/binary"
-	"hash/crc32"
-)
+import "twrelay/internal/framing"
 
 // BlockID names one block of one source's frame.
 type BlockID struct {
@@ -12,24 +9,11 @@ type BlockID struct {
 	Index  int
 }
 
-func (f *Format) blockSequence(purpose uint8, id BlockID) sequence {
-	return newSequence(purpose, id.Source, uint32(f.identity.Link)<<24|uint32(id.Number)<<8|uint32(id.Index))
+func (f *Format) block(id BlockID) framing.Block {
+	return framing.Block{Link: f.identity.Link, Source: uint8(id.Source), Number: id.Number, Index: id.Index}
 }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-// check is a CRC passed through a one-to-one but non-linear mix. A bare CRC
-// would not do: a source that removes the wrong block of its own is left with
-// the sum of three valid blocks, which any linear check accepts.
-func (f *Format) check(id BlockID, data []byte) uint32 {
-	salt := f.blockSequence(forCheck, id)
-	x := crc32.Checksum(data, castagnoli) + uint32(salt.next())
-	x = (x ^ x>>16) * 0x85EBCA6B
-	x = (x ^ x>>13) * 0xC2B2AE35
-	return x ^ x>>16
-}
-
-// BlockCoder turns data into codewords and back. It serves one goroutine.
+// BlockCoder turns data into format 1's codewords and back. It serves one goroutine.
 type BlockCoder struct {
 	format *Format
 	info   []byte
@@ -44,10 +28,7 @@ func NewBlockCoder(f *Format) *BlockCoder {
 func (c *BlockCoder) Seal(word []uint8, id BlockID, data []byte) {
 	f, code := c.format, c.format.Code(id.Source)
 	info := c.info[:code.DataBytes()]
-	clear(info[copy(info, data):])
-	binary.LittleEndian.PutUint32(info[len(data):], f.check(id, data))
-	scrambler := f.blockSequence(forScrambling, id)
-	scrambler.scramble(info)
+	f.block(id).Seal(info, data)
 	code.EncodeBytes(word, info)
 }
 
@@ -57,8 +38,5 @@ func (c *BlockCoder) Open(word []uint8, id BlockID) ([]byte, bool) {
 	f, code := c.format, c.format.Code(id.Source)
 	info := c.info[:code.DataBytes()]
 	code.InfoBytes(info, word)
-	scrambler := f.blockSequence(forScrambling, id)
-	scrambler.scramble(info)
-	data := info[:f.BlockBytes()]
-	return data, binary.LittleEndian.Uint32(info[len(data):]) == f.check(id, data)
+	return f.block(id).Open(info, f.BlockBytes())
 }

@@ -1,6 +1,6 @@
 package frame
 
-import "math"
+import "twrelay/internal/framing"
 
 // MaxBlocks is the most code blocks that a frame holds.
 const MaxBlocks = 8
@@ -28,6 +28,8 @@ type Header struct {
 	// Reports and Blocks are sent on the downlink only.
 	Reports [2]Report
 	Blocks  [MaxBlocks]BlockMapping
+	// Control is the field of that name in format 2, which has no Blocks.
+	Control uint64
 }
 
 // Report tells a source how one of its frames arrived at the relay.
@@ -55,9 +57,11 @@ const (
 	slotBits      = 12
 	uplinkBytes   = 5
 	downlinkBytes = 23
-	crcBytes      = 3
+	crcBytes      = framing.CRCBytes
 	maxWireBytes  = downlinkBytes + crcBytes
 	mappingCount  = 6
+	// ladderVersion is the format whose rate can change.
+	ladderVersion = 2
 )
 
 func wireBytes(role Role) int {
@@ -67,89 +71,63 @@ func wireBytes(role Role) int {
 	return uplinkBytes + crcBytes
 }
 
-// fields moves a header's fields to or from bytes, most significant bit first,
-// so that one list of fields serves both directions.
-type fields struct {
-	bytes   []byte
-	bit     int
-	writing bool
-}
-
-func field[T uint8 | uint16 | uint32](f *fields, value *T, width int) {
-	if !f.writing {
-		*value = 0
-	}
-	for shift := width - 1; shift >= 0; shift-- {
-		if f.writing {
-			f.bytes[f.bit>>3] |= byte(*value>>shift&1) << (7 - f.bit&7)
-		} else {
-			*value |= T(f.bytes[f.bit>>3]>>(7-f.bit&7)&1) << shift
-		}
-		f.bit++
-	}
-}
-
-func (f *fields) flag(value *bool) {
-	var bit uint8
-	if *value {
-		bit = 1
-	}
-	field(f, &bit, 1)
-	*value = bit == 1
-}
-
-// fixed moves a two's-complement number of 1/perUnit steps, saturating.
-func (f *fields) fixed(value *float64, width int, perUnit float64) {
-	limit := float64(int(1) << (width - 1))
-	steps := uint32(int32(max(-limit, min(limit-1, math.Round(*value*perUnit)))))
-	field(f, &steps, width)
-	*value = float64(int32(steps<<(32-width))>>(32-width)) / perUnit
-}
-
-func (f *fields) header(role Role, h *Header) {
-	field(f, &h.Version, 4)
-	field(f, &h.Link, 8)
-	field(f, &h.Code, 8)
+// moveHeader lists the fields of both formats.
+func moveHeader(f *framing.Fields, role Role, h *Header) {
+	framing.Field(f, &h.Version, 4)
+	framing.Field(f, &h.Link, 8)
+	framing.Field(f, &h.Code, 8)
+	ladder := h.Version == ladderVersion
 	if role != Relay {
-		field(f, &h.Number, 16)
-		f.flag(&h.Payload)
+		framing.Field(f, &h.Number, 16)
+		if f.Flag(&h.Payload); ladder {
+			framing.Field(f, &h.Control, 3)
+		}
 		return
 	}
-	field(f, &h.Number, slotBits)
+	framing.Field(f, &h.Number, slotBits)
 	for i := range h.Reports {
 		r := &h.Reports[i]
-		f.flag(&r.Heard)
-		f.flag(&r.Payload)
-		field(f, &r.Number, 16)
-		f.fixed(&r.LateSamples, 20, 64)
-		f.fixed(&r.CarrierSpacings, 16, 1024)
-		f.fixed(&r.ExcessDB, 6, 1)
-	}
-	for i := range h.Blocks {
-		field(f, &h.Blocks[i].Mapping, 3)
-		f.flag(&h.Blocks[i].Proven)
+		f.Flag(&r.Heard)
+		f.Flag(&r.Payload)
+		framing.Field(f, &r.Number, 16)
+		if ladder {
+			f.Ranged(&r.LateSamples, 18, 1024, 8)
+			f.Ranged(&r.CarrierSpacings, 14, 16384, 128)
+			continue
+		}
+		f.Fixed(&r.LateSamples, 20, 64)
+		f.Fixed(&r.CarrierSpacings, 16, 1024)
+		f.Fixed(&r.ExcessDB, 6, 1)
 	}
 	h.Payload = h.Reports[A].Payload || h.Reports[B].Payload
+	if ladder {
+		f.Fixed(&h.Reports[A].ExcessDB, 10, 16)
+		h.Reports[B].ExcessDB = -h.Reports[A].ExcessDB
+		framing.Field(f, &h.Control, 42)
+		return
+	}
+	for i := range h.Blocks {
+		framing.Field(f, &h.Blocks[i].Mapping, 3)
+		f.Flag(&h.Blocks[i].Proven)
+	}
 }
 
 // marshal fills wire, of wireBytes(role), with the header and its CRC.
 func marshal(wire []byte, role Role, h Header) {
 	clear(wire)
-	(&fields{bytes: wire, writing: true}).header(role, &h)
-	end := len(wire) - crcBytes
-	crc := crc24(wire[:end])
-	wire[end], wire[end+1], wire[end+2] = byte(crc>>16), byte(crc>>8), byte(crc)
+	moveHeader(&framing.Fields{Bytes: wire, Writing: true}, role, &h)
+	framing.PutCRC(wire)
 }
 
-// unmarshal reports false for a wrong CRC or an impossible field. Of another
+// unmarshal reports false for a wrong CRC or an impossible field. Of an unknown
 // version's header only the identity has meaning.
 func unmarshal(wire []byte, role Role) (Header, bool) {
 	var h Header
-	if crc24(wire) != 0 {
+	if !framing.CRCHolds(wire) {
 		return h, false
 	}
-	(&fields{bytes: wire}).header(role, &h)
-	if h.Version != Version {
+	moveHeader(&framing.Fields{Bytes: wire}, role, &h)
+	if h.Version != Version && h.Version != ladderVersion {
 		return Header{Identity: h.Identity}, true
 	}
 	for _, block := range h.Blocks {
@@ -158,16 +136,4 @@ func unmarshal(wire []byte, role Role) (Header, bool) {
 		}
 	}
 	return h, true
-}
-
-// crc24 is the CRC of OpenPGP. Its non-zero start rejects an all-zero header.
-func crc24(data []byte) uint32 {
-	crc := uint32(0xB704CE)
-	for _, b := range data {
-		crc ^= uint32(b) << 16
-		for range 8 {
-			crc = crc<<1 ^ 0x1864CFB&-(crc>>23&1)
-		}
-	}
-	return crc
 }

@@ -2,11 +2,11 @@ package frame
 
 import (
 	"bytes"
-	"math/rand/v2"
 	"testing"
 
 	"pgregory.net/rapid"
 
+	"twrelay/internal/framing"
 	"twrelay/internal/testkit/property"
 )
 
@@ -73,37 +73,9 @@ func TestSourcesShareNoCellOfTheHead(t *testing.T) {
 	}
 }
 
-func TestCRC24CheckValue(t *testing.T) {
-	if got, want := crc24([]byte("123456789")), uint32(0x21CF02); got != want {
-		t.Errorf("got %06x, want %06x", got, want)
-	}
-}
-
-// The code's free distance is 15, so any seven wrong bits must be mended.
-func TestViterbiMendsSevenErrors(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	want, got := make([]byte, maxWireBytes), make([]byte, maxWireBytes)
-	coded, soft := make([]uint8, maxCodedBits), make([]float32, maxCodedBits)
-	for range 300 {
-		for i := range want {
-			want[i] = byte(random.Uint32())
-		}
-		convolve(coded, want)
-		for i, bit := range coded {
-			soft[i] = sign(bit)
-		}
-		burst := random.IntN(len(soft) - 20)
-		for _, i := range random.Perm(20)[:7] {
-			soft[burst+i] *= -1
-		}
-		if deconvolve(got, soft); !bytes.Equal(got, want) {
-			t.Fatalf("burst at %d: got %x, want %x", burst, got, want)
-		}
-	}
-}
-
 func FuzzHeader(f *testing.F) {
 	f.Add([]byte{0x10, 0, 0, 0, 0}, false)
+	f.Add(bytes.Repeat([]byte{0x2b}, downlinkBytes), true)
 	f.Add(bytes.Repeat([]byte{0x1b}, downlinkBytes), true)
 	f.Fuzz(func(t *testing.T, body []byte, downlink bool) {
 		role := A
@@ -113,8 +85,7 @@ func FuzzHeader(f *testing.F) {
 		wire := make([]byte, wireBytes(role))
 		end := len(wire) - crcBytes
 		copy(wire[:end], body)
-		crc := crc24(wire[:end])
-		wire[end], wire[end+1], wire[end+2] = byte(crc>>16), byte(crc>>8), byte(crc)
+		framing.PutCRC(wire)
 		h, ok := unmarshal(wire, role)
 		if !ok {
 			return

@@ -3,6 +3,8 @@ package frame
 import (
 	"fmt"
 	"testing"
+
+	"twrelay/internal/framing"
 )
 
 // These are the test vectors of docs/reference/frame-format.md. Recordings depend on them:
@@ -20,11 +22,11 @@ func TestVersion1Vectors(t *testing.T) {
 	NewBlockCoder(f).Seal(word, BlockID{B, 258, 1}, make([]byte, f.BlockBytes()))
 	f.Code(B).InfoBytes(info, word)
 	head := NewModem(f.Layout).Modulate(make([]complex64, f.HeadSamples()), A, &Header{Identity: f.Identity(), Number: 258, Payload: true}, nil, Correction{})
-	training := newSequence(forTraining, A, 0)
+	training := framing.NewSequence(framing.ForTraining, uint8(A), 0)
 
 	for _, v := range []struct{ name, got, want string }{
 		{"geometry", fmt.Sprint(f.HeadSymbols(), f.PayloadSymbols(), f.SlotSamples(), f.Blocks(), f.BlockBytes()), "14 78 7392 8 59"},
-		{"first word of A's training", fmt.Sprintf("%016x", training.next()), "c9ed992411bbb661"},
+		{"first word of A's training", fmt.Sprintf("%016x", training.Next()), "c9ed992411bbb661"},
 		{"code fingerprint", fmt.Sprintf("%08x %02x", f.Codes().Fingerprint(), f.Identity().Code), "66053729 7d"},
 		{"uplink header", fmt.Sprintf("%x", uplink), "1007d01028926dd2"},
 		{"downlink header", fmt.Sprintf("%x", downlink), "1007d005c040bffe800400300000000000000090000000d6cd8d"},

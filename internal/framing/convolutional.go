@@ -1,15 +1,18 @@
-package frame
+package framing
 
 import (
 	"math"
 	"math/bits"
 )
 
+// MaxWireBytes is the length of the longest header, with its check.
+const MaxWireBytes = 26
+
 // The headers' code has rate 1/3 and constraint length 7, and ends in state zero.
 const (
 	tailBits     = 6
 	states       = 1 << tailBits
-	maxSteps     = 8*maxWireBytes + tailBits
+	maxSteps     = 8*MaxWireBytes + tailBits
 	maxCodedBits = 3 * maxSteps
 )
 
@@ -24,7 +27,7 @@ var branchOutput = func() (table [2 * states]uint8) {
 	return table
 }()
 
-func codedBits(role Role) int { return 3 * (8*wireBytes(role) + tailBits) }
+func codedBits(wireBytes int) int { return 3 * (8*wireBytes + tailBits) }
 
 // convolve writes one coded bit to each element of coded.
 func convolve(coded []uint8, wire []byte) {
