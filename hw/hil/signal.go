@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/mjibson/go-dsp/window"
+	"gonum.org/v1/gonum/floats"
 
 	"twrelay/internal/dsp"
 	"twrelay/phy/frame"
@@ -77,7 +78,8 @@ func decibels(power float64) float64 {
 // analyse needs captureSamples to find tones. It passes over the centre only if
 // the radio's DC spike lies there, since a crystal's error can put a tone on it.
 func analyse(samples []complex64, rateHz float64, spikeAtCentre bool) hearing {
-	spectrum := welch(samples)
+	spectrum := dsp.Welch(samples, spectrumBins)
+	floats.Scale(spectrumBins, spectrum) // Its mean is now the power of the samples.
 	const edge = int(spectrumBins * (1 - usedShare) / 2)
 	band := slices.Clone(spectrum[edge : spectrumBins-edge])
 	slices.Sort(band)
@@ -116,21 +118,6 @@ func taper(length int) []complex64 {
 		weights[n] = complex(float32(w*math.Sqrt(8.0/3)), 0)
 	}
 	return weights
-}
-
-// welch returns the power spectrum from the lowest frequency. Its mean is the
-// power of the samples.
-func welch(samples []complex64) []float64 {
-	fft, weights, block := dsp.NewFFT(spectrumBins), taper(spectrumBins), make([]complex64, spectrumBins)
-	spectrum, blocks := make([]float64, spectrumBins), len(samples)/spectrumBins
-	for i := range blocks {
-		dsp.Mul(block, samples[i*spectrumBins:], weights)
-		fft.Forward(block, block)
-		for k, x := range block {
-			spectrum[(k+spectrumBins/2)%spectrumBins] += float64(real(x)*real(x)+imag(x)*imag(x)) / float64(blocks)
-		}
-	}
-	return spectrum
 }
 
 // takePeak removes the highest peak. Its power is zero if it does not stand out

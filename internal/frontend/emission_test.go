@@ -4,9 +4,6 @@ import (
 	"math"
 	"testing"
 
-	"github.com/mjibson/go-dsp/window"
-	"gonum.org/v1/gonum/dsp/fourier"
-
 	"twrelay/internal/dsp"
 	"twrelay/internal/frontend"
 	"twrelay/internal/lab/loopback"
@@ -15,21 +12,6 @@ import (
 )
 
 const spectrumBins = 1024
-
-// spectrum returns the mean power in each bin, by Welch's method.
-func spectrum(samples []complex64) []float64 {
-	fft, taper := fourier.NewCmplxFFT(spectrumBins), window.Hann(spectrumBins)
-	power, segment := make([]float64, spectrumBins), make([]complex128, spectrumBins)
-	for ; len(samples) >= spectrumBins; samples = samples[spectrumBins/2:] {
-		for i := range segment {
-			segment[i] = complex128(samples[i]) * complex(taper[i], 0)
-		}
-		for i, c := range fft.Coefficients(segment, segment) {
-			power[i] += real(c)*real(c) + imag(c)*imag(c)
-		}
-	}
-	return power
-}
 
 // TestEmission measures real frames as the DAC gets them. Run it with -v for the figures.
 func TestEmission(t *testing.T) {
@@ -51,10 +33,10 @@ func TestEmission(t *testing.T) {
 		dsp.Rotate(sent, sent, 0, 1, -2*math.Pi*plan.OffsetHz/plan.RadioRateHz())
 
 		// band returns the total and the highest power between two distances from the link's centre.
-		power := spectrum(sent)
+		power := dsp.Welch(sent, spectrumBins)
 		band := func(fromHz, toHz float64) (total, highest float64) {
 			for bin, p := range power {
-				if hz := float64(min(bin, spectrumBins-bin)) / spectrumBins * plan.RadioRateHz(); hz >= fromHz && hz < toHz {
+				if hz := math.Abs(float64(bin-spectrumBins/2)) / spectrumBins * plan.RadioRateHz(); hz >= fromHz && hz < toHz {
 					total, highest = total+p, max(highest, p)
 				}
 			}

@@ -5,33 +5,17 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"github.com/mjibson/go-dsp/window"
-
 	"twrelay/internal/dsp"
 	"twrelay/internal/quantile"
 )
 
 const spectrumBins = 512
 
-// welch returns the mean power in each of size bins, lowest frequency first.
-// The bins add up to the signal's power.
-func welch(signal []complex64, size int) []float64 {
-	fft, taper := dsp.NewFFT(size), window.Hann(min(size, len(signal)))
-	segment, bins := make([]complex64, size), make([]float64, size)
-	var weight float64
-	for from := 0; from+len(taper) <= len(signal); from += size / 2 {
-		clear(segment)
-		for i, w := range taper {
-			segment[i] = signal[from+i] * complex(float32(w), 0)
-			weight += w * w
-		}
-		fft.Forward(segment, segment)
-		for i, x := range segment {
-			bins[(i+size/2)%size] += power(complex128(x))
-		}
-	}
+// powerSpectrum is [dsp.Welch] with a floor, so that every bin has a level in dB.
+func powerSpectrum(signal []complex64, size int) []float64 {
+	bins := dsp.Welch(signal, size)
 	for i := range bins {
-		bins[i] = max(bins[i]/max(weight, 1), 1e-20)
+		bins[i] = max(bins[i], 1e-20)
 	}
 	return bins
 }
@@ -88,7 +72,7 @@ func prefixLag(signal []complex64) float64 {
 		size           = 1 << 14
 		minLag, maxLag = 6, size / 4
 	)
-	bins := welch(signal, size)
+	bins := powerSpectrum(signal, size)
 	correlation := make([]complex64, size)
 	for i, p := range bins {
 		correlation[i] = complex(float32(p), 0)

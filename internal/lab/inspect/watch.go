@@ -129,7 +129,7 @@ func (f *Findings) analyse() {
 	}
 	f.Levels, f.signal = f.unmeasured.measure()
 	if f.unmeasured = nil; !f.Levels.Silent {
-		f.spectrum = welch(f.signal, spectrumBins)
+		f.spectrum = powerSpectrum(f.signal, spectrumBins)
 		f.Band = findBand(f.spectrum, f.info.FileRateHz)
 	}
 }
