@@ -6,14 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/children"
+	"twrelay/hw/rig"
 	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/demo"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
@@ -55,49 +55,59 @@ Examples:
     twr demo --ui 8080`
 }
 
-// demoRun is one run's folder, files and settings.
-type demoRun struct {
-	*demoCommand
-	format *frame.Format
-	folder string
-	// sent and received are indexed by the source that reads or writes them.
-	sent, received [2]string
-	viewArguments  []string
-}
-
 func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) (err error) {
-	run := &demoRun{demoCommand: c}
-	if run.format, err = c.check(); err != nil {
+	format, err := c.check()
+	if err != nil {
 		return err
 	}
 	view, err := c.openView(logs.showsProgress(), log)
 	if err != nil {
 		return err
 	}
-	defer view.close()
-	if run.folder, err = os.MkdirTemp("", "twr-demo-"); err != nil {
+	defer view.Close()
+	run, err := demo.Prepare(demo.Config{
+		Messages: [2]string{c.A, c.B}, RandomBytes: c.randomMessageBytes(), Out: c.Out, Force: c.Force,
+		Format: format, Scheme: c.Scheme, Routed: c.Mode == "routed", Paced: c.paced(),
+	})
+	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(run.folder)) }()
-	if err := run.prepareFiles(); err != nil {
+	defer func() { err = errors.Join(err, run.Close()) }()
+	viewArguments, err := view.WatchChildren(run.Path("view"))
+	if err != nil {
 		return err
 	}
-	if run.viewArguments, err = view.watchChildren(run.path("view")); err != nil {
-		return err
+	commands := demo.Commands{Air: append(c.airArguments(format), logs.childArguments()...), Log: logs.childLog}
+	for role := frame.A; role <= frame.Relay; role++ {
+		commands.Nodes[role] = slices.Concat(c.nodeArguments(role), viewArguments, logs.childArguments())
 	}
 	log.Info().Str("channel", c.Channel).Float64("esn0_db", c.EsN0).Str("scheme", c.Scheme).Msg("starting the air, the relay and two sources")
-	if err := run.exchange(ctx, logs); err != nil {
+	if err := run.Exchange(ctx, commands); err != nil {
 		return err
 	}
-	if err := run.verify(); err != nil {
+	view.Finish()
+	if err := run.PrintSummary(os.Stdout); err != nil {
 		return err
 	}
-	view.finish()
-	if err := run.printSummary(os.Stdout); err != nil {
-		return err
-	}
-	view.linger(ctx)
+	view.Linger(ctx)
 	return nil
+}
+
+const (
+	defaultDemoBytes = 250_000
+	// A demo that is being watched sends enough for about two minutes.
+	watchedBytesPerHz = 6
+	maxWatchedBytes   = 120e6
+)
+
+func (c *demoCommand) randomMessageBytes() int64 {
+	switch {
+	case c.Bytes != nil:
+		return int64(*c.Bytes)
+	case c.UI.IsSet():
+		return int64(min(watchedBytesPerHz*c.Rate, maxWatchedBytes))
+	}
+	return defaultDemoBytes
 }
 
 func (c *demoCommand) paced() bool { return *cmp.Or(c.Paced, new(c.UI.IsSet())) }
@@ -132,92 +142,25 @@ func (c *demoCommand) check() (*frame.Format, error) {
 	return format, nil
 }
 
-func (r *demoRun) path(name string) string { return filepath.Join(r.folder, name) }
-
-func (r *demoRun) summaryPath(role frame.Role) string { return r.path(role.String() + ".json") }
-
-func (r *demoRun) airArguments() []string {
+func (c *demoCommand) airArguments(format *frame.Format) []string {
 	args := []string{
-		"air", "--listen", r.path("air"), "--wait-for-all", "--channel=" + r.Channel, fmt.Sprint("--esn0=", r.EsN0),
-		"--rate", fmt.Sprint(float64(r.Rate)), "--seed", fmt.Sprint(r.Seed), "--slot-samples", strconv.Itoa(r.format.SlotSamples()),
+		"air", "--channel=" + c.Channel, fmt.Sprint("--esn0=", c.EsN0),
+		"--rate", fmt.Sprint(float64(c.Rate)), "--seed", fmt.Sprint(c.Seed), "--slot-samples", strconv.Itoa(format.SlotSamples()),
 	}
-	if r.paced() {
+	if c.paced() {
 		args = append(args, "--paced")
 	}
 	return args
 }
 
-func (r *demoRun) nodeArguments(role frame.Role) []string {
-	// Balancing power would change the channel that was asked for.
-	shared := []string{"--air", r.path("air"), "--code=" + r.Code, "--mode", r.Mode, "--no-balance-power", "--summary", r.summaryPath(role)}
-	if r.Record != "" {
-		shared = append(shared, "--record="+r.demoRecording(role).Record, "--force")
+func (c *demoCommand) nodeArguments(role frame.Role) []string {
+	args := []string{"relay", "--scheme", c.Scheme, "--mode", c.Mode}
+	if role != frame.Relay {
+		// Balancing power would change the channel that was asked for.
+		args = []string{"source", "--id", rig.Section(role), "--mode", c.Mode, "--no-balance-power", "--peer-timeout", "10s"}
 	}
-	shared = append(shared, r.viewArguments...)
-	if role == frame.Relay {
-		return slices.Concat([]string{"relay", "--scheme", r.Scheme}, shared)
+	if c.Record != "" {
+		args = append(args, "--record="+c.demoRecording(role).Record)
 	}
-	own := []string{"source", "--id", []string{"a", "b"}[role], "--in=" + r.sent[role], "--out=" + r.received[role], "--peer-timeout", "10s", "--force"}
-	return slices.Concat(own, shared)
-}
-
-// exchange runs the four processes until both sources have finished.
-func (r *demoRun) exchange(ctx context.Context, logs *logFlags) error {
-	group := children.NewGroup(4)
-	defer group.Stop()
-	start := func(name string, args []string) (*children.Child, error) {
-		show := logs.childLog(name)
-		return group.Start(name, append(args, logs.childArguments()...), func(line []byte) {
-			// After Ctrl-C a child can only say that it was interrupted.
-			if ctx.Err() == nil {
-				show(line)
-			}
-		})
-	}
-	if _, err := start("the air", r.airArguments()); err != nil {
-		return err
-	}
-	var nodes [3]*children.Child
-	for _, role := range []frame.Role{frame.Relay, frame.A, frame.B} {
-		var err error
-		if nodes[role], err = start([]string{"source A", "source B", "the relay"}[role], r.nodeArguments(role)); err != nil {
-			return err
-		}
-	}
-	for range 2 {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case child := <-group.Exits():
-			if err := child.Wait(); err != nil {
-				return fmt.Errorf("the exchange is incomplete: %s failed (%w)", child.Name, err)
-			}
-			if child != nodes[frame.A] && child != nodes[frame.B] {
-				return fmt.Errorf("the exchange is incomplete: %s stopped early", child.Name)
-			}
-		}
-	}
-	return nil
-}
-
-// childArguments keep a child to warnings, unless everything was asked for.
-func (f *logFlags) childArguments() []string {
-	level := f.Level
-	if level == "info" {
-		level = "warn"
-	}
-	return []string{"--log-format", "json", "--log-level", level}
-}
-
-// childLog shows a child's log lines as this process's own, under its name.
-func (f *logFlags) childLog(name string) func([]byte) {
-	out := f.writer()
-	return func(line []byte) {
-		// Nothing can be done about a log that cannot be written.
-		if len(line) == 0 || line[0] != '{' {
-			_, _ = fmt.Fprintf(standardError, "%s: %s\n", name, line)
-			return
-		}
-		_, _ = fmt.Fprintf(out, "{\"node\":%q,%s\n", name, line[1:])
-	}
+	return append(args, "--code="+c.Code)
 }

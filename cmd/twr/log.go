@@ -52,3 +52,25 @@ func (f *logFlags) reportFailure(err error) {
 	}
 	fmt.Fprintln(standardError, "twr:", err)
 }
+
+// childArguments keep a child to warnings, unless everything was asked for.
+func (f *logFlags) childArguments() []string {
+	level := f.Level
+	if level == "info" {
+		level = "warn"
+	}
+	return []string{"--log-format", "json", "--log-level", level}
+}
+
+// childLog shows a child's log lines as this process's own, under its name.
+func (f *logFlags) childLog(name string) func([]byte) {
+	out := f.writer()
+	return func(line []byte) {
+		// Nothing can be done about a log that cannot be written.
+		if len(line) == 0 || line[0] != '{' {
+			_, _ = fmt.Fprintf(standardError, "%s: %s\n", name, line)
+			return
+		}
+		_, _ = fmt.Fprintf(out, "{\"node\":%q,%s\n", name, line[1:])
+	}
+}

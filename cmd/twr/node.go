@@ -62,8 +62,10 @@ func checkNodeOutputs(policy outfile.Policy, recording *recordFlags, summary, da
 			return err
 		}
 	}
-	if err := checkSummaryPath(summary, policy); err != nil {
-		return err
+	if summary != "" {
+		if err := outfile.Probe(summary, policy); err != nil {
+			return err
+		}
 	}
 	return recording.checkRecording(policy)
 }

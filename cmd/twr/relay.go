@@ -7,6 +7,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/lab/summary"
 	"twrelay/phy/frame"
 	"twrelay/relay"
 )
@@ -54,7 +55,7 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	if err != nil {
 		return err
 	}
-	defer view.close()
+	defer view.Close()
 	device, err := openRadio(ctx, r, frame.Relay, log)
 	if err != nil {
 		return err
@@ -66,7 +67,7 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	if err != nil {
 		return err
 	}
-	cfg.Observer, cfg.WantPoints = view.watch(frame.Relay, device.RxInfo(), nil), view.wantsPoints()
+	cfg.Observer, cfg.WantPoints = view.Watch(frame.Relay, device.RxInfo(), nil), view.WantsPoints()
 	cfg.Observer = combineObservers(cfg.Observer, recording.observer)
 	log.Info().Stringer("scheme", cfg.Scheme).Float64("rate_hz", rateHz).Msg("the relay is running")
 
@@ -75,10 +76,10 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 		err = nil
 	}
 	err = errors.Join(err, device.Close(), recording.close())
-	view.finish()
+	view.Finish()
 	log.Info().Int64("frames", stats.Frames).Int64("blocks", stats.Blocks).Int64("proven", stats.Proven).
 		Int64("late", stats.Late).Int64("shed", stats.Shed).Msg("the relay has stopped")
-	return errors.Join(err, nodeSummary{RateHz: rateHz, Relay: &stats}.write(c.Summary, policy))
+	return errors.Join(err, summary.Node{RateHz: rateHz, Relay: &stats}.Write(c.Summary, policy))
 }
 
 // endsNormally reports whether a node stopped because it was told to, or

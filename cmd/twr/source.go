@@ -12,6 +12,7 @@ import (
 
 	"twrelay/internal/files/infile"
 	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/summary"
 	"twrelay/radio"
 	"twrelay/source"
 )
@@ -71,7 +72,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err != nil {
 		return err
 	}
-	defer view.close()
+	defer view.Close()
 	device, err := openRadio(ctx, r, id, log)
 	if err != nil {
 		return err
@@ -89,7 +90,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 		_ = endpoint.Close() // It can only add that nothing was sent.
 		return err
 	}
-	cfg.Observer, cfg.WantPoints = view.watch(id, info, endpoint.Counters), view.wantsPoints()
+	cfg.Observer, cfg.WantPoints = view.Watch(id, info, endpoint.Counters), view.WantsPoints()
 	cfg.Observer, cfg.OnSend = combineObservers(cfg.Observer, recording.observer), recording.onSend
 	log.Info().Float64("rate_hz", info.RateHz).Msgf("source %v is waiting for the relay", id)
 
@@ -98,11 +99,11 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err = cmp.Or(explainStop(err, endpoint.Close()), closeErr); err != nil && stats.Headers == 0 && stats.Stranger != "" && err.Error() != stats.Stranger {
 		err = errors.Join(err, errors.New(stats.Stranger))
 	}
-	view.finish()
-	counts := summariseTraffic(endpoint.Counters())
+	view.Finish()
+	counts := summary.OfTraffic(endpoint.Counters())
 	log.Info().Int64("sent_bytes", counts.SentBytes).Int64("received_bytes", counts.ReceivedBytes).
 		Int64("failed_blocks", stats.BlocksFailed).Msgf("source %v has stopped", id)
-	return errors.Join(err, nodeSummary{RateHz: info.RateHz, Source: &stats, Traffic: counts}.write(c.Summary, policy))
+	return errors.Join(err, summary.Node{RateHz: info.RateHz, Source: &stats, Traffic: counts}.Write(c.Summary, policy))
 }
 
 // explainStop returns a run's failure. A stop from outside is one only if it

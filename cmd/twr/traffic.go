@@ -2,26 +2,16 @@ package main
 
 import (
 	"errors"
-	"fmt"
-	"io"
-	"io/fs"
 	"net/netip"
-	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/rs/zerolog"
-	"golang.org/x/term"
 
+	"twrelay/internal/lab/filetraffic"
 	"twrelay/source/traffic"
 )
 
-const (
-	standardStream     = "-"
-	defaultPeerTimeout = time.Minute
-	progressInterval   = 5 * time.Second
-)
+const defaultPeerTimeout = time.Minute
 
 // trafficFlags choose what a source carries.
 type trafficFlags struct {
@@ -45,11 +35,15 @@ type trafficFlags struct {
 func (f *trafficFlags) carriesUDP() bool     { return f.UDP != "" || f.UDPTo != "" }
 func (f *trafficFlags) carriesPackets() bool { return f.carriesUDP() || f.TUN != "" }
 
-// usesStandardOutput reports that the peer's data goes to standard output, so
-// nothing else may.
-func (f *trafficFlags) usesStandardOutput() bool {
-	return !f.carriesPackets() && (f.Out == "" || f.Out == standardStream)
+func (f *trafficFlags) files() filetraffic.Files {
+	return filetraffic.Files{In: f.In, Out: f.Out, Force: f.Force, Raw: f.Raw, SendAtOnce: f.SendAtOnce}
 }
+
+func (f *trafficFlags) usesStandardOutput() bool {
+	return !f.carriesPackets() && f.files().UsesStandardOutput()
+}
+
+func (f *trafficFlags) usesTerminal() bool { return !f.carriesPackets() && f.files().UsesTerminal() }
 
 // check refuses flags that contradict each other.
 func (f *trafficFlags) check() error {
@@ -93,173 +87,10 @@ func (f *trafficFlags) open(blockBytes int, lockstep bool, log zerolog.Logger) (
 	case f.TUN != "":
 		return traffic.NewTUN(config, traffic.TUNConfig{Name: f.TUN, Address: f.TUNAddress, QueueBytes: f.QueueBytes})
 	}
-	// A reader that goes away must be an error to report, not a signal that
-	// kills the process with its transmitter on.
-	signal.Ignore(syscall.SIGPIPE)
-	transfer := &fileTransfer{stopProgress: make(chan struct{})}
-	if err := transfer.open(f, config); err != nil {
-		if errors.Is(err, fs.ErrExist) {
-			err = fmt.Errorf("the output %s exists; give --force to overwrite it", f.Out)
-		}
-		return nil, errors.Join(err, transfer.closeFiles())
+	hasStatusLine := standardError.Columns() > 0 && !f.usesTerminal()
+	endpoint, err := f.files().Open(config, !hasStatusLine)
+	if errors.Is(err, filetraffic.ErrSameFile) {
+		return nil, usageError{err}
 	}
-	if hasStatusLine := standardError.Columns() > 0 && !f.usesTerminal(); !hasStatusLine {
-		go transfer.showProgress(log)
-	}
-	return transfer, nil
-}
-
-// fileTransfer is an endpoint with the files that were opened for it.
-type fileTransfer struct {
-	traffic.Live
-	files        []*os.File
-	stopProgress chan struct{}
-	closed       bool
-}
-
-func (t *fileTransfer) open(f *trafficFlags, config traffic.Config) error {
-	in, err := t.openInput(f)
-	if err != nil {
-		return err
-	}
-	stream, err := t.openOutputStream(f)
-	if err != nil {
-		return err
-	}
-	if f.Raw {
-		t.Live, err = traffic.NewRaw(config, traffic.RawConfig{In: in, Out: stream, SendAtOnce: f.SendAtOnce})
-		return err
-	}
-	out := traffic.StreamOutput(stream)
-	if stream == nil {
-		if out, err = traffic.FileOutput(f.Out, f.Force); err != nil {
-			return err
-		}
-	}
-	t.Live, err = traffic.NewTransfer(config, in, out)
-	return err
-}
-
-func (t *fileTransfer) openInput(f *trafficFlags) (io.Reader, error) {
-	name := f.In
-	if name == "" && !f.usesStandardOutput() && term.IsTerminal(int(os.Stdin.Fd())) {
-		name = os.DevNull
-	}
-	file := os.Stdin
-	if name != "" && name != standardStream {
-		if info, err := os.Stat(name); err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
-			return &namedPipe{path: name}, nil
-		}
-		var err error
-		if file, err = os.Open(name); err != nil {
-			return nil, fmt.Errorf("opening the input: %w", err)
-		}
-		t.files = append(t.files, file)
-	}
-	info, err := file.Stat()
-	if err != nil {
-		return nil, fmt.Errorf("opening the input: %w", err)
-	}
-	if info.IsDir() {
-		return nil, fmt.Errorf("the input %s is a directory; pipe it through tar", file.Name())
-	}
-	if out, err := os.Stat(f.Out); err == nil && info.Mode().IsRegular() && os.SameFile(info, out) {
-		return nil, usageError{fmt.Errorf("the output %s is also the input", f.Out)}
-	}
-	return file, nil
-}
-
-// openOutputStream returns nil for a file that is to appear only when whole.
-func (t *fileTransfer) openOutputStream(f *trafficFlags) (io.Writer, error) {
-	if f.usesStandardOutput() {
-		return os.Stdout, nil
-	}
-	flags := os.O_WRONLY | os.O_CREATE | os.O_EXCL
-	switch info, err := os.Stat(f.Out); {
-	case err == nil && info.Mode()&fs.ModeNamedPipe != 0:
-		return &namedPipe{path: f.Out}, nil
-	case err == nil && !info.Mode().IsRegular():
-		flags = os.O_WRONLY
-	case !f.Raw:
-		return nil, nil
-	case f.Force || err == nil && info.Size() == 0:
-		flags = os.O_WRONLY | os.O_CREATE | os.O_TRUNC
-	}
-	file, err := os.OpenFile(f.Out, flags, 0o666)
-	if err != nil {
-		return nil, fmt.Errorf("opening the output: %w", err)
-	}
-	t.files = append(t.files, file)
-	return file, nil
-}
-
-func (t *fileTransfer) showProgress(log zerolog.Logger) {
-	ticker := time.NewTicker(progressInterval)
-	defer ticker.Stop()
-	var shown traffic.Counters
-	for {
-		select {
-		case <-t.stopProgress:
-			return
-		case <-ticker.C:
-		}
-		if now := t.Counters(); now.Sending.DoneBytes != shown.Sending.DoneBytes || now.Receiving.DoneBytes != shown.Receiving.DoneBytes {
-			log.Info().Msgf("sent %v, received %v", now.Sending, now.Receiving)
-			shown = now
-		}
-	}
-}
-
-func (t *fileTransfer) Close() error {
-	if !t.closed {
-		t.closed = true
-		close(t.stopProgress)
-	}
-	return errors.Join(t.Live.Close(), t.closeFiles())
-}
-
-func (t *fileTransfer) closeFiles() (err error) {
-	for _, file := range t.files {
-		// The endpoint closes an output stream when its message ends.
-		if closeErr := file.Close(); !errors.Is(closeErr, os.ErrClosed) {
-			err = errors.Join(err, closeErr)
-		}
-	}
-	return err
-}
-
-// namedPipe opens a FIFO at its first use. Opening waits for the other end,
-// which must hold up neither the radio nor Ctrl-C.
-type namedPipe struct {
-	path string
-	file *os.File
-}
-
-func (p *namedPipe) open(flags int) (err error) {
-	if p.file == nil {
-		p.file, err = os.OpenFile(p.path, flags, 0)
-	}
-	return err
-}
-
-func (p *namedPipe) Read(data []byte) (int, error) {
-	if err := p.open(os.O_RDONLY); err != nil {
-		return 0, err
-	}
-	return p.file.Read(data)
-}
-
-func (p *namedPipe) Write(data []byte) (int, error) {
-	if err := p.open(os.O_WRONLY); err != nil {
-		return 0, err
-	}
-	return p.file.Write(data)
-}
-
-// Close gives the reader its end of file, even after an empty message.
-func (p *namedPipe) Close() error {
-	if err := p.open(os.O_WRONLY); err != nil {
-		return err
-	}
-	return p.file.Close()
+	return endpoint, err
 }

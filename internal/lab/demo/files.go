@@ -1,4 +1,4 @@
-package main
+package demo
 
 import (
 	"cmp"
@@ -14,29 +14,12 @@ import (
 	"twrelay/phy/frame"
 )
 
-const (
-	defaultDemoBytes = 250_000
-	// A demo that is being watched sends enough for about two minutes.
-	watchedBytesPerHz = 6
-	maxWatchedBytes   = 120e6
-)
-
-func (c *demoCommand) randomMessageBytes() int64 {
-	switch {
-	case c.Bytes != nil:
-		return int64(*c.Bytes)
-	case c.UI.IsSet():
-		return int64(min(watchedBytesPerHz*c.Rate, maxWatchedBytes))
-	}
-	return defaultDemoBytes
-}
-
 // prepareFiles names each source's input and output, making up what was not given.
-func (r *demoRun) prepareFiles() error {
-	for id, given := range []string{r.A, r.B} {
-		r.sent[id] = cmp.Or(given, r.path(fmt.Sprint("message-", id)))
+func (r *Run) prepareFiles() error {
+	for id, given := range r.Messages {
+		r.sent[id] = cmp.Or(given, r.Path(fmt.Sprint("message-", id)))
 		if given == "" {
-			if err := writeRandomFile(r.sent[id], r.randomMessageBytes(), byte(id)); err != nil {
+			if err := writeRandomFile(r.sent[id], r.RandomBytes, byte(id)); err != nil {
 				return err
 			}
 		} else if info, err := os.Stat(given); err != nil {
@@ -68,7 +51,7 @@ func writeRandomFile(path string, length int64, seed byte) error {
 }
 
 // verify compares the files on disk, without trusting the nodes' own checks.
-func (r *demoRun) verify() error {
+func (r *Run) verify() error {
 	for from := frame.A; from <= frame.B; from++ {
 		sent, sentErr := hashFile(r.sent[from])
 		received, receivedErr := hashFile(r.received[from.Other()])

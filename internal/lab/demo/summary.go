@@ -1,19 +1,21 @@
-package main
+package demo
 
 import (
 	"fmt"
 	"io"
 	"strings"
 
+	"twrelay/internal/lab/summary"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 )
 
-func (r *demoRun) printSummary(out io.Writer) error {
-	var nodes [3]nodeSummary
+// PrintSummary tells how a finished exchange went.
+func (r *Run) PrintSummary(out io.Writer) error {
+	var nodes [3]summary.Node
 	for role := range nodes {
 		var err error
-		if nodes[role], err = readSummary(r.summaryPath(frame.Role(role))); err != nil {
+		if nodes[role], err = summary.Read(r.summaryPath(frame.Role(role))); err != nil {
 			return err
 		}
 	}
@@ -23,8 +25,8 @@ func (r *demoRun) printSummary(out io.Writer) error {
 		sender, receiver := nodes[from], nodes[from.Other()]
 		bits := 8 * float64(receiver.Traffic.ReceivedBytes)
 		bitsPerSecond := ratio(bits, receiver.Traffic.ReceivingSeconds)
-		unseen := float64(receiver.Source.PeerFramesUnseen) * float64(r.format.Blocks())
-		if r.Mode == "routed" {
+		unseen := float64(receiver.Source.PeerFramesUnseen) * float64(r.Format.Blocks())
+		if r.Routed {
 			unseen /= 2 // Every other frame had no payload.
 		}
 		lost := float64(receiver.Source.BlocksFailed) + unseen
@@ -42,7 +44,7 @@ func (r *demoRun) printSummary(out io.Writer) error {
 		ratio(float64(relayed.Iterations), float64(relayed.Blocks)), r.Scheme, pcd.AvailableSIMD()[len(pcd.AvailableSIMD())-1],
 		100*ratio(float64(relayed.Proven), float64(relayed.Blocks)), relayed.Blocks)
 	fmt.Fprintf(&text, "Deadline misses:  %d of %d slots", relayed.Late+relayed.Shed, relayed.Slots)
-	if !r.paced() {
+	if !r.Paced {
 		text.WriteString(" (in lockstep the air waits; --paced sets real deadlines)")
 	}
 	_, err := fmt.Fprintln(out, text.String())

@@ -1,4 +1,5 @@
-package main
+// Package summary holds the JSON object that a node writes when it stops.
+package summary
 
 import (
 	"encoding/json"
@@ -12,19 +13,20 @@ import (
 	"twrelay/source/traffic"
 )
 
-const summaryVersion = 1
+const version = 1
 
-// nodeSummary is what --summary writes when a node stops.
-type nodeSummary struct {
+// Node is what --summary writes when a node stops.
+type Node struct {
 	Version int     `json:"version"`
 	RateHz  float64 `json:"rate_hz"`
 
-	Relay   *relay.Stats    `json:"relay,omitempty"`
-	Source  *source.Stats   `json:"source,omitempty"`
-	Traffic *trafficSummary `json:"traffic,omitempty"`
+	Relay   *relay.Stats  `json:"relay,omitempty"`
+	Source  *source.Stats `json:"source,omitempty"`
+	Traffic *Traffic      `json:"traffic,omitempty"`
 }
 
-type trafficSummary struct {
+// Traffic is what a source carried.
+type Traffic struct {
 	SentBytes       int64 `json:"sent_bytes"`
 	ReceivedBytes   int64 `json:"received_bytes"`
 	Retransmissions int64 `json:"retransmissions"`
@@ -34,30 +36,25 @@ type trafficSummary struct {
 	ReceivingSeconds float64 `json:"receiving_seconds"`
 }
 
-func summariseTraffic(c traffic.Counters) *trafficSummary {
-	return &trafficSummary{
+// OfTraffic sums up an endpoint's counters.
+func OfTraffic(c traffic.Counters) *Traffic {
+	return &Traffic{
 		SentBytes: c.SentBytes, ReceivedBytes: c.ReceivedBytes, Retransmissions: c.Retransmissions,
 		DroppedPackets: c.DroppedPackets, ReceivingSeconds: max(0, c.LastData-c.FirstData).Seconds(),
 	}
 }
 
-// checkSummaryPath refuses, before the run, a path that could not be written after it.
-func checkSummaryPath(path string, policy outfile.Policy) error {
+// Write stores the summary. An empty path stores nothing.
+func (s Node) Write(path string, policy outfile.Policy) error {
 	if path == "" {
 		return nil
 	}
-	return outfile.Probe(path, policy)
-}
-
-func (s nodeSummary) write(path string, policy outfile.Policy) error {
-	if path == "" {
-		return nil
-	}
-	s.Version = summaryVersion
+	s.Version = version
 	return outfile.Write(path, policy, func(w io.Writer) error { return json.NewEncoder(w).Encode(s) })
 }
 
-func readSummary(path string) (s nodeSummary, err error) {
+// Read loads what [Node.Write] stored.
+func Read(path string) (s Node, err error) {
 	text, err := os.ReadFile(path)
 	if err == nil {
 		err = json.Unmarshal(text, &s)
