@@ -2,15 +2,11 @@ package main
 
 import (
 	"context"
-	"fmt"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/files/outfile"
 	"twrelay/internal/lab/inspect"
+	"twrelay/internal/lab/iqjob"
 )
 
 type iqInspectCommand struct {
@@ -34,9 +30,8 @@ Examples:
 }
 
 func (c *iqInspectCommand) Run(ctx context.Context, log zerolog.Logger) error {
-	plotFormat := strings.ToLower(strings.TrimPrefix(filepath.Ext(c.Plot), "."))
-	if c.Plot != "" && !slices.Contains([]string{"png", "svg", "pdf"}, plotFormat) {
-		return usageError{fmt.Errorf("--plot %s: the name must end in .png, .svg or .pdf", c.Plot)}
+	if _, err := iqjob.PlotFormat(c.Plot); err != nil {
+		return iqError(err)
 	}
 	in, err := c.Input.open(ctx, c.IQ, &c.Link, inspect.Either, log)
 	if err != nil {
@@ -47,22 +42,5 @@ func (c *iqInspectCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	var picture *outfile.File
-	if c.Plot != "" {
-		if picture, err = outfile.Create(c.Plot, outfile.Policy{Force: c.Force, Inputs: in.paths}); err != nil {
-			return err
-		}
-		defer picture.Discard()
-	}
-	findings, err := in.watch.Inspect(ctx, in.Pass, config)
-	if err != nil {
-		return err
-	}
-	if _, err := fmt.Print(findings); err != nil || picture == nil {
-		return err
-	}
-	if err := findings.Plot(picture, plotFormat); err != nil {
-		return err
-	}
-	return picture.Commit()
+	return iqError(iqjob.Inspect(ctx, in, config, c.Plot, c.Force))
 }

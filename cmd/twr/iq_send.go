@@ -3,21 +3,20 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/rs/zerolog"
 
-	"twrelay/internal/files/infile"
+	"twrelay/internal/lab/iqjob"
 	"twrelay/internal/lab/record"
 	"twrelay/internal/units"
 	"twrelay/source"
-	"twrelay/source/traffic"
 )
 
 type iqSendCommand struct {
 	ID     string        `required:"" enum:"a,b" placeholder:"a|b" help:"Which source this is."`
 	In     string        `required:"" placeholder:"MESSAGE" help:"The file to send, or - for standard input."`
 	Rate   units.Hertz   `required:"" placeholder:"HZ" help:"The link's sample rate."`
+	Out    string        `required:"" placeholder:"IQ" help:"The IQ file to write, or - for standard output."`
 	Output iqOutputFlags `embed:""`
 	Link   iqLinkFlags   `embed:""`
 }
@@ -40,28 +39,6 @@ func (c *iqSendCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	message, err := infile.Open(ctx, c.In)
-	if err != nil {
-		return err
-	}
-	defer message.Close()
-	sender, err := traffic.NewRawSender(message, format.BlockBytes())
-	if err != nil {
-		return err
-	}
-	writer, err := c.Output.create(format, float64(c.Rate), append(codeFiles(c.Link.Code), c.In))
-	if err != nil {
-		return err
-	}
-	defer writer.Discard()
-	stats, err := source.Send(ctx, source.Config{Format: format, ID: sourceRole(c.ID), Endpoint: sender, Log: log}, writer)
-	if err != nil {
-		return err
-	}
-	if err := writer.Commit(); err != nil {
-		return err
-	}
-	_, err = fmt.Fprintf(summaryStream(c.Output.Out), "sent %d bytes in %d frames, %.4g s at %v\n",
-		sender.Length(), stats.FramesSent, float64(writer.Earliest())/float64(c.Rate), c.Rate)
-	return err
+	config := source.Config{Format: format, ID: sourceRole(c.ID), Log: log}
+	return iqError(iqjob.Send(ctx, config, c.In, c.Rate, c.Output.output(c.Out), codeFiles(c.Link.Code)))
 }
