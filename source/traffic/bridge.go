@@ -2,6 +2,7 @@ package traffic
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -42,10 +43,33 @@ type bridge struct {
 	// These are guarded by the workers' lock.
 	urgent, ordinary packetQueue
 	warnAfter        time.Duration
+	// With followsRate, the queues hold what the link carried in the latest
+	// queueTime, and at least leastBytes.
+	followsRate              bool
+	leastBytes, carriedBytes int
+	carriedSince             time.Duration
 }
 
-func newBridge(port io.ReadWriteCloser, queueBytes int) *bridge {
-	return &bridge{port: port, urgent: packetQueue{limitBytes: queueBytes}, ordinary: packetQueue{limitBytes: queueBytes}}
+const queueTime = 500 * time.Millisecond
+
+// newBridge takes a queueBytes of zero to mean the default.
+func newBridge(config Config, port io.ReadWriteCloser, queueBytes, defaultBytes int) *bridge {
+	b := &bridge{port: port, followsRate: config.VariableBlocks && queueBytes == 0, leastBytes: cmp.Or(queueBytes, defaultBytes)}
+	b.limitQueues(0)
+	return b
+}
+
+func (b *bridge) limitQueues(carriedBytes int) {
+	limit := max(b.leastBytes, carriedBytes)
+	b.urgent.limitBytes, b.ordinary.limitBytes = limit, limit
+}
+
+func (b *bridge) followRate(now time.Duration, blockBytes int) {
+	if elapsed := now - b.carriedSince; elapsed >= queueTime {
+		b.limitQueues(int(float64(b.carriedBytes) * float64(queueTime) / float64(elapsed)))
+		b.carriedBytes, b.carriedSince = 0, now
+	}
+	b.carriedBytes += blockBytes
 }
 
 func (b *bridge) close(bool) error { return b.port.Close() }
@@ -76,8 +100,11 @@ func (b *bridge) send(c *connection) error {
 
 // feed moves packets into the stream as late as it can, since nothing overtakes
 // there.
-func (b *bridge) feed(c *connection) {
-	for c.session.Unsent() < c.config.BlockBytes && c.fits(maxMessageBytes) {
+func (b *bridge) feed(c *connection, blockBytes int) {
+	if b.followsRate {
+		b.followRate(c.now, blockBytes)
+	}
+	for c.session.Unsent() < blockBytes && c.fits(maxMessageBytes) {
 		packet, ok := b.urgent.pop()
 		if !ok {
 			packet, ok = b.ordinary.pop()

@@ -5,11 +5,13 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"twrelay/source/traffic/internal/arq"
 )
 
 // Config holds what all live endpoints share.
 type Config struct {
-	// BlockBytes is the size of the modem's blocks.
+	// BlockBytes is the size of the modem's blocks, or of the largest.
 	BlockBytes int
 	// PeerTimeout ends the run when the peer has not been heard for this long
 	// on the link's clock. Zero waits for ever. Either way silence is logged.
@@ -22,6 +24,25 @@ type Config struct {
 	// a random one; fix it only to make a test repeatable.
 	SessionID uint32
 	Log       zerolog.Logger
+	// VariableBlocks sizes the window and the queues for frame format 2, whose
+	// rate changes and may be seven times as high. Both sources must set it alike.
+	VariableBlocks bool
+}
+
+func (c Config) arqFormat() arq.Format {
+	if c.VariableBlocks {
+		return arq.Wide
+	}
+	return arq.Narrow
+}
+
+// backlogBytes is how much may wait for the modem: a fifth of a second at
+// 20 Msps, to ride out a slow read.
+func (c Config) backlogBytes() int {
+	if c.VariableBlocks {
+		return 2 << 20
+	}
+	return 256 << 10
 }
 
 // Live is an [Endpoint] that does its I/O on goroutines of its own.

@@ -4,8 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-
-	"twrelay/source/traffic/internal/arq"
 )
 
 // messageKind is the first byte of a message in the ARQ's stream. A length of
@@ -78,14 +76,10 @@ func (c *connection) when(ready func() bool, act func()) error {
 // locked calls act under the lock.
 func (c *connection) locked(act func()) error { return c.when(func() bool { return true }, act) }
 
-// backlogBytes is how much may wait for the modem: a fifth of a second at
-// 20 Msps, to ride out a slow read.
-const backlogBytes = 256 << 10
-
 // fits reports whether a message can be queued now. The caller holds the lock.
 func (c *connection) fits(bodyBytes int) bool {
 	size := messageHeaderBytes + bodyBytes
-	return c.session.Unsent()+size <= backlogBytes && c.session.Unacknowledged()+size <= arq.WindowBytes
+	return c.session.Unsent()+size <= c.config.backlogBytes() && c.session.Unacknowledged()+size <= c.config.arqFormat().WindowBytes
 }
 
 // queue writes a message that fits. The caller holds the lock.

@@ -3,8 +3,10 @@ package traffic
 import "time"
 
 const (
-	// farewellBytes is 16 frames, of which the peer needs one.
-	farewellBytes = 16 * 500
+	// A farewell is at least 16 frames, of which the peer needs one. A block of
+	// over frameBytes has a frame to itself.
+	frameBytes    = 500
+	farewellBytes = 16 * frameBytes
 	// flushTime lets a radio's queue drain before an error ends the run.
 	flushTime = time.Second
 	// lingerTime bounds the wait for a peer whose answer is not essential.
@@ -21,7 +23,7 @@ type farewell struct {
 
 func (f *farewell) fill(block []byte) {
 	if f.begun {
-		f.bytes += len(block)
+		f.bytes += min(len(block), frameBytes)
 	}
 }
 

@@ -11,7 +11,6 @@ import (
 const (
 	formatMask = 0xf0
 	formatRaw  = 0x10
-	formatARQ  = arq.Format
 )
 
 // MinBlockBytes is the smallest block that the traffic formats fit into.
@@ -25,14 +24,16 @@ func checkBlockBytes(blockBytes int) error {
 	return nil
 }
 
-// formatMismatch explains a block that is not in the format this end expects.
-func formatMismatch(firstByte byte) error {
-	switch format := firstByte & formatMask; format {
-	case formatRaw:
+// formatMismatch explains a block whose format is not own.
+func formatMismatch(firstByte, own byte) error {
+	switch format := firstByte & formatMask; {
+	case format == formatRaw:
 		return fmt.Errorf("%w: the peer sends raw blocks and this source uses ARQ; give --raw to both or to neither", ErrMismatch)
-	case formatARQ:
+	case format != arq.Narrow.Tag && format != arq.Wide.Tag:
+		return fmt.Errorf("%w: the peer sends traffic format %d, which this version does not know", ErrMismatch, format>>4)
+	case own == formatRaw:
 		return fmt.Errorf("%w: the peer uses ARQ and this source expects raw blocks; give --raw to both or to neither", ErrMismatch)
 	default:
-		return fmt.Errorf("%w: the peer sends traffic format %d, which this version does not know", ErrMismatch, format>>4)
+		return fmt.Errorf("%w: only one of them has set VariableBlocks", ErrMismatch)
 	}
 }

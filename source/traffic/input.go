@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-
-	"twrelay/source/traffic/internal/arq"
 )
 
 const inputChunkBytes = 32 << 10
@@ -30,13 +28,13 @@ type input struct {
 	ended  bool
 }
 
-func newInput(reader io.Reader) *input {
+func newInput(reader io.Reader, windowBytes int) *input {
 	in := &input{tally: newTally(), reader: reader, size: UnknownSize}
 	if origin, size, ok := measure(reader); ok {
 		in.seeker, _ = reader.(io.Seeker)
 		in.origin, in.size = origin, size
 	} else {
-		in.pipe = &replay{reader: reader, forgotten: newTally()}
+		in.pipe = newReplay(reader, windowBytes)
 		in.reader = in.pipe
 	}
 	return in
@@ -87,7 +85,7 @@ func (in *input) advance(size int) {
 // resume moves to the end of what the peer has if that is the start of this
 // message, and otherwise to the message's own start.
 func (in *input) resume(w *workers, peerHas holding) error {
-	if in.pipe != nil && in.length == 0 && peerHas.canStartOver && peerHas.length > arq.WindowBytes {
+	if in.pipe != nil && in.length == 0 && peerHas.canStartOver && peerHas.length > in.pipe.windowBytes {
 		return nil // were the comparison to fail, there would be no way back
 	}
 	if in.length > peerHas.length {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -18,6 +19,9 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const (
 	slotTime      = 3696 * time.Microsecond // at 2 Msps
 	blocksPerSlot = 8
+
+	smallestBlock = 230
+	largestBlock  = 3600
 )
 
 // logBuffer collects what endpoints log.
@@ -54,10 +58,12 @@ type pair struct {
 	random    *rand.Rand
 	frameLoss float64
 	// canSend, if set, says in which slots the stations may send.
-	canSend  func(slot int) bool
-	link     Link
-	inFlight [][2][]byte
-	slot     int
+	canSend func(slot int) bool
+	// frameBytes, if set, gives the size of the one block of a station's next frame.
+	frameBytes func(side int) int
+	link       Link
+	inFlight   [][2][]byte
+	slot       int
 }
 
 func newPair(t testing.TB, delaySlots int, frameLoss float64) *pair {
@@ -67,14 +73,24 @@ func newPair(t testing.TB, delaySlots int, frameLoss float64) *pair {
 		inFlight: make([][2][]byte, delaySlots+1),
 	}
 	for i := range p.inFlight {
-		p.inFlight[i] = [2][]byte{make([]byte, 0, blocksPerSlot*shortBlock), make([]byte, 0, blocksPerSlot*shortBlock)}
+		p.inFlight[i] = [2][]byte{make([]byte, 0, largestBlock), make([]byte, 0, largestBlock)}
 	}
 	t.Cleanup(func() { p.kill(0); p.kill(1) })
 	return p
 }
 
 func (p *pair) config() Config {
-	return Config{BlockBytes: shortBlock, Lockstep: true, PeerTimeout: time.Minute, SessionID: p.random.Uint32() | 1, Log: zerolog.New(&p.log)}
+	return Config{
+		BlockBytes: p.blockBytes(), VariableBlocks: p.frameBytes != nil,
+		Lockstep: true, PeerTimeout: time.Minute, SessionID: p.random.Uint32() | 1, Log: zerolog.New(&p.log),
+	}
+}
+
+func (p *pair) blockBytes() int {
+	if p.frameBytes != nil {
+		return largestBlock
+	}
+	return shortBlock
 }
 
 // kill takes a station off the air without a word to its peer.
@@ -108,17 +124,22 @@ func (p *pair) step() {
 		if s.stopped, s.err = done || err != nil, err; s.stopped || p.canSend != nil && !p.canSend(p.slot) {
 			continue
 		}
-		sent[side] = sent[side][:cap(sent[side])]
-		for at := 0; at < len(sent[side]); at += shortBlock {
-			s.Fill(sent[side][at : at+shortBlock])
+		sent[side] = sent[side][:blocksPerSlot*shortBlock]
+		if p.frameBytes != nil {
+			sent[side] = sent[side][:p.frameBytes(side)]
+		}
+		for block := range slices.Chunk(sent[side], p.blockBytes()) {
+			s.Fill(block)
 		}
 	}
 	if p.random.Float64() < p.frameLoss {
 		return
 	}
 	for side := range p.stations {
-		for at := 0; p.running(1-side) && at < len(due[side]); at += shortBlock {
-			p.stations[1-side].Deliver(due[side][at : at+shortBlock])
+		for block := range slices.Chunk(due[side], p.blockBytes()) {
+			if p.running(1 - side) {
+				p.stations[1-side].Deliver(block)
+			}
 		}
 	}
 }

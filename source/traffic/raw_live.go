@@ -1,43 +1,15 @@
 package traffic
 
 import (
+	"crypto/sha256"
 	"errors"
 	"io"
 	"time"
 )
 
-// rawOutputQueueBytes lets the output stall for 3 s at 20 Msps. Blocks that
-// find the queue full are lost like any others.
-const rawOutputQueueBytes = 4 << 20
-
-// blockQueue is a bounded queue of blocks of one size.
-type blockQueue struct {
-	storage        []byte
-	blockBytes     int
-	pushed, popped int // bytes
-}
-
-func newBlockQueue(queueBytes, blockBytes int) blockQueue {
-	return blockQueue{storage: make([]byte, max(1, queueBytes/blockBytes)*blockBytes), blockBytes: blockBytes}
-}
-
-func (q *blockQueue) push(block []byte) bool {
-	if q.pushed-q.popped == len(q.storage) {
-		return false
-	}
-	copy(q.storage[q.pushed%len(q.storage):], block)
-	q.pushed += q.blockBytes
-	return true
-}
-
-func (q *blockQueue) pop(block []byte) bool {
-	if q.pushed == q.popped {
-		return false
-	}
-	copy(block, q.storage[q.popped%len(q.storage):])
-	q.popped += q.blockBytes
-	return true
-}
+// rawOutputBacklogs sizes the output's queue, so that the output may stall for
+// 3 s at 20 Msps. Blocks that find the queue full are lost like any others.
+const rawOutputBacklogs = 16
 
 // RawConfig describes a live exchange without ARQ.
 type RawConfig struct {
@@ -48,7 +20,8 @@ type RawConfig struct {
 	SendAtOnce bool
 }
 
-// liveRaw runs a RawSender and a RawReceiver behind queues.
+// liveRaw cuts blocks from a queue that a worker fills, and runs a RawReceiver
+// behind another.
 type liveRaw struct {
 	workers
 	config     Config
@@ -56,15 +29,16 @@ type liveRaw struct {
 	receiver   *RawReceiver // owned by its worker while that lives
 
 	// The rest is guarded by the workers' lock.
-	outgoing, incoming blockQueue
-	endBlock           []byte
-	sending, sentEnd   bool
-	writing, received  bool
-	counters           Counters
-	now                time.Duration
-	watch              peerWatch
-	farewell           farewell
-	err                error
+	outgoing          byteQueue // of the message
+	incoming          byteQueue // of blocks
+	digest            []byte    // set once the message has been read through
+	sending, sentEnd  bool
+	writing, received bool
+	counters          Counters
+	now               time.Duration
+	watch             peerWatch
+	farewell          farewell
+	err               error
 }
 
 // NewRaw returns an endpoint that sends a message once, with no repair, and
@@ -72,38 +46,48 @@ type liveRaw struct {
 // an [*IncompleteError].
 func NewRaw(config Config, raw RawConfig) (Live, error) {
 	_, size, prompt := measure(raw.In)
-	sender, err := NewRawSender(raw.In, config.BlockBytes)
-	if err != nil {
-		return nil, err
-	}
 	receiver, err := NewRawReceiver(raw.Out, config.BlockBytes)
 	if err != nil {
 		return nil, err
 	}
 	e := &liveRaw{
 		config: config, sendAtOnce: raw.SendAtOnce, sending: raw.SendAtOnce, receiver: receiver,
-		outgoing: newBlockQueue(backlogBytes, config.BlockBytes),
-		incoming: newBlockQueue(rawOutputQueueBytes, config.BlockBytes),
-		endBlock: make([]byte, config.BlockBytes),
+		outgoing: newByteQueue(config.backlogBytes()),
+		incoming: newByteQueue(rawOutputBacklogs * config.backlogBytes()),
 		counters: newCounters(),
 		watch:    peerWatch{timeout: config.PeerTimeout, log: config.Log},
 	}
 	if prompt {
 		e.counters.Sending.TotalBytes = size
 	}
-	e.start(func() error { return e.send(sender, prompt) }, func() error { return e.receive(neverStalls(raw.Out)) })
+	e.start(func() error { return e.send(raw.In, prompt) }, func() error { return e.receive(neverStalls(raw.Out)) })
 	return e, nil
 }
 
-func (e *liveRaw) send(sender *RawSender, prompt bool) error {
-	block := make([]byte, e.config.BlockBytes)
-	for !sender.done {
-		if err := e.do(prompt, func() error { sender.Fill(block); return sender.err }); err != nil {
+func (e *liveRaw) send(message io.Reader, prompt bool) error {
+	buffer, hash := make([]byte, ioBufferBytes), sha256.New()
+	for ended := false; !ended; {
+		var data []byte
+		err := e.do(prompt, func() error {
+			size, err := message.Read(buffer)
+			if data, ended = buffer[:size], errors.Is(err, io.EOF); err != nil && !ended {
+				return messageError(err)
+			}
+			return nil
+		})
+		if err != nil {
 			return err
 		}
+		hash.Write(data)
 		e.mu.Lock()
-		for !e.closed && !e.outgoing.push(block) {
+		for !e.closed && e.outgoing.room() < len(data) {
 			e.park()
+		}
+		if !e.closed {
+			e.outgoing.push(data)
+		}
+		if ended {
+			e.digest = hash.Sum(nil)
 		}
 		e.mu.Unlock()
 	}
@@ -115,11 +99,12 @@ func (e *liveRaw) receive(prompt bool) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for !e.received && !e.closed {
-		if !e.incoming.pop(block) {
+		if e.incoming.size == 0 {
 			e.park()
 			continue
 		}
-		last := e.incoming.pushed == e.incoming.popped
+		block = e.incoming.popBlock(block)
+		last := e.incoming.size == 0
 		e.writing = true
 		e.mu.Unlock()
 		err := e.do(prompt, func() error {
@@ -146,17 +131,18 @@ func (e *liveRaw) Fill(block []byte) {
 	defer e.mu.Unlock()
 	e.counters.SentBlocks++
 	e.farewell.fill(block)
+	sent := e.counters.SentBytes
+	body := startRawData(block, sent)
 	switch {
-	case e.sentEnd:
-		copy(block, e.endBlock)
-	case !e.sending || !e.outgoing.pop(block):
+	case !e.sending || e.digest == nil && e.outgoing.size < len(body):
 		fillRawIdle(block)
-	case block[0] == rawEnd:
-		e.sentEnd = true
-		copy(e.endBlock, block)
-		e.counters.Sending.TotalBytes = e.counters.SentBytes
+	case e.outgoing.size == 0:
+		fillRawEnd(block, sent, e.digest)
+		e.sentEnd, e.counters.Sending.TotalBytes = true, sent
 	default:
-		e.counters.addSent(int64(len(rawData(block))), e.now)
+		size := e.outgoing.pop(body)
+		padRawData(block, body[size:])
+		e.counters.addSent(int64(size), e.now)
 		e.counters.Sending.DoneBytes = e.counters.SentBytes
 	}
 }
@@ -167,7 +153,7 @@ func (e *liveRaw) Deliver(block []byte) {
 	e.counters.ReceivedBlocks++
 	e.watch.heard = true
 	if block[0] != rawIdle && !e.received {
-		e.incoming.push(block)
+		e.incoming.pushBlock(block)
 	}
 }
 

@@ -25,23 +25,22 @@ var errRawOrder = errors.New("blocks of a second message follow the first: the s
 //
 // It is an [Endpoint] for open-loop use: Deliver waits for the writer.
 type RawReceiver struct {
-	out       *bufio.Writer
-	file      *os.File // the output, if gaps in it can be holes
-	hash      hash.Hash
-	dataBytes int64 // in a full block
-	gaps      IncompleteError
-	err       error
+	out  *bufio.Writer
+	file *os.File // the output, if gaps in it can be holes
+	hash hash.Hash
+	gaps IncompleteError
+	err  error
 }
 
 // NewRawReceiver returns a receiver that writes to out, a file or a stream.
+// It takes blocks of any size from [MinBlockBytes] up.
 func NewRawReceiver(out io.Writer, blockBytes int) (*RawReceiver, error) {
 	if err := checkBlockBytes(blockBytes); err != nil {
 		return nil, err
 	}
 	r := &RawReceiver{
-		out:       bufio.NewWriterSize(out, ioBufferBytes),
-		hash:      sha256.New(),
-		dataBytes: int64(blockBytes - rawHeaderBytes),
+		out:  bufio.NewWriterSize(out, ioBufferBytes),
+		hash: sha256.New(),
 	}
 	if file, ok := out.(*os.File); ok {
 		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
@@ -67,13 +66,13 @@ func (r *RawReceiver) Deliver(block []byte) {
 	}
 	switch block[0] {
 	case rawIdle:
-	case rawFull, rawShort:
+	case rawFull, rawShort, rawFullAt, rawShortAt:
 		r.err = r.takeData(block)
 	case rawEnd:
 		r.err = r.takeEnd(block)
 	default:
 		if block[0]&formatMask != formatRaw {
-			r.err = formatMismatch(block[0])
+			r.err = formatMismatch(block[0], formatRaw)
 		}
 	}
 }
@@ -98,19 +97,9 @@ func (r *RawReceiver) verdict() error {
 
 func (r *RawReceiver) flush() error { return outputError(r.out.Flush()) }
 
-func rawData(block []byte) []byte {
-	data := block[rawHeaderBytes:]
-	if block[0] == rawShort {
-		data = data[:max(0, bytes.LastIndexByte(data, rawPadMark))]
-	}
-	return data
-}
-
 func (r *RawReceiver) takeData(block []byte) error {
-	data := rawData(block)
-	expected := (r.gaps.Length + r.dataBytes - 1) / r.dataBytes
-	ahead := int32(binary.BigEndian.Uint32(block[1:]) - uint32(expected)) // numbers wrap
-	if err := r.skipTo((expected + int64(ahead)) * r.dataBytes); err != nil {
+	offset, data := parseRawData(block, r.gaps.Length)
+	if err := r.skipTo(offset); err != nil {
 		return err
 	}
 	r.hash.Write(data)

@@ -15,6 +15,7 @@ import (
 	"pgregory.net/rapid"
 
 	"twrelay/internal/testkit/property"
+	"twrelay/source/traffic/internal/arq"
 )
 
 const (
@@ -97,7 +98,7 @@ func TestRawFailuresNameTheirCause(t *testing.T) {
 		"missing bytes 54-107 (54 of 162, left as zeros); its end was never seen, so any bytes from 162 on": {blocks[0], blocks[2]},
 		"does not match the sender's hash": slices.Concat(blocks[:2], other[2:]),
 		"the sender restarted":             slices.Concat(blocks[:2], other),
-		"the peer uses ARQ":                {append([]byte{formatARQ}, blocks[0][1:]...)},
+		"the peer uses ARQ":                {append([]byte{arq.Narrow.Tag}, blocks[0][1:]...)},
 		"traffic format 7":                 {append([]byte{0x70}, blocks[0][1:]...)},
 		"over the limit":                   {append([]byte{rawFull, 0x7f}, blocks[0][2:]...)},
 	} {

@@ -38,7 +38,7 @@ type service interface {
 	send(*connection) error
 	receive(*connection) error
 	// feed is called under the lock before each block is filled.
-	feed(*connection)
+	feed(c *connection, blockBytes int)
 	close(finished bool) error
 }
 
@@ -70,7 +70,7 @@ func newReliable(config Config, kind serviceKind, service service) *reliable {
 	}
 	e := &reliable{
 		config: config, kind: kind, service: service,
-		session:  arq.New(id, byte(kind)),
+		session:  arq.New(config.arqFormat(), id, byte(kind)),
 		counters: newCounters(),
 		watch:    peerWatch{timeout: config.PeerTimeout, log: config.Log},
 	}
@@ -107,7 +107,7 @@ func (e *reliable) Fill(block []byte) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.connection != nil {
-		e.service.feed(e.connection)
+		e.service.feed(e.connection, len(block))
 	}
 	e.session.Fill(block)
 	e.farewell.fill(block)
@@ -121,10 +121,10 @@ func (e *reliable) Deliver(block []byte) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.counters.ReceivedBlocks++
-	if block[0]&formatMask != formatARQ {
+	if own := e.config.arqFormat().Tag; block[0]&formatMask != own {
 		if e.err == nil {
 			e.rawPeer = true
-			e.fail(formatMismatch(block[0]))
+			e.fail(formatMismatch(block[0], own))
 		}
 		return
 	}

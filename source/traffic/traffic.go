@@ -21,8 +21,9 @@ type Link struct {
 
 // Endpoint fills the blocks that a source sends and takes those that arrive.
 // The modem calls it from one goroutine, on the hot path: no method may block
-// or allocate in the steady state. Blocks have one size for the whole run.
-// They may be lost, but arrive in order and only after passing their CRC.
+// or allocate in the steady state. Blocks may be lost, but arrive in order and
+// only after passing their CRC. In frame format 1 they have one size for the
+// whole run. In format 2 each may have another, from [MinBlockBytes] up.
 type Endpoint interface {
 	// Tick is called at least once a slot, and also when nothing is received.
 	// done ends the run once the modem has sent what it has queued; an error

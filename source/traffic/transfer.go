@@ -15,12 +15,12 @@ import (
 //
 // Either source may be restarted, and the transfer goes on from what the outputs
 // hold. If in is not a regular file or another [io.Seeker], only its latest
-// 8 MiB can be sent again.
+// 8 MiB (32 MiB with [Config.VariableBlocks]) can be sent again.
 func NewTransfer(config Config, in io.Reader, out *Output) (Live, error) {
 	if err := checkBlockBytes(config.BlockBytes); err != nil {
 		return nil, errors.Join(err, out.close(false))
 	}
-	return newReliable(config, serviceTransfer, &transfer{in: newInput(in), out: out}), nil
+	return newReliable(config, serviceTransfer, &transfer{in: newInput(in, config.arqFormat().WindowBytes), out: out}), nil
 }
 
 // prefix identifies the start of a message, or all of it.
@@ -67,7 +67,7 @@ type transfer struct {
 	buffer [ioBufferBytes]byte // of the receiving half
 }
 
-func (t *transfer) feed(*connection) {}
+func (t *transfer) feed(*connection, int) {}
 
 func (t *transfer) close(finished bool) error { return t.out.close(finished) }
 

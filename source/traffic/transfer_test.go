@@ -18,6 +18,8 @@ import (
 	"twrelay/source/traffic/internal/arq"
 )
 
+var replayBytes = len(newReplay(nil, arq.Narrow.WindowBytes).ring)
+
 // exchange is a pair that sends two messages into files.
 type exchange struct {
 	*pair
@@ -217,7 +219,7 @@ func TestPipeOutlivesAPeerThatKeptItsOutput(t *testing.T) {
 		x := newExchange(t, 30, 0.1, replayBytes+600_000, 0)
 		x.startWith(0, pipe(x.messages[0]), nil)
 		x.start(1)
-		x.until(func() bool { return x.stations[1].Counters().ReceivedBytes > replayBytes })
+		x.until(func() bool { return x.stations[1].Counters().ReceivedBytes > int64(replayBytes) })
 		x.kill(1)
 		if keep {
 			x.start(1)
@@ -233,13 +235,13 @@ func TestPipeOutlivesAPeerThatKeptItsOutput(t *testing.T) {
 }
 
 func TestStalledReaderHoldsTheSenderBack(t *testing.T) {
-	x := newExchange(t, 3, 0, arq.WindowBytes+1_000_000, 0)
+	x := newExchange(t, 3, 0, arq.Narrow.WindowBytes+1_000_000, 0)
 	in := bytes.NewReader(x.messages[0])
 	reader, writer := io.Pipe()
 	x.startWith(0, in, nil)
 	x.startWith(1, bytes.NewReader(nil), writer)
 	x.run(100 * time.Second)
-	if taken := len(x.messages[0]) - in.Len(); taken > arq.WindowBytes+inputChunkBytes || !strings.Contains(x.log.String(), "its reader has stalled") {
+	if taken := len(x.messages[0]) - in.Len(); taken > arq.Narrow.WindowBytes+inputChunkBytes || !strings.Contains(x.log.String(), "its reader has stalled") {
 		t.Fatalf("took %d bytes of the input; the log:\n%s", taken, &x.log)
 	}
 	got := make(chan []byte)
@@ -274,7 +276,7 @@ type corrupter struct {
 }
 
 func (c *corrupter) Deliver(block []byte) {
-	if !c.done && block[0] == formatARQ|1 && c.Counters().ReceivedBytes > 0 {
+	if !c.done && block[0] == arq.Narrow.Tag|1 && c.Counters().ReceivedBytes > 0 {
 		c.done = true
 		block[20] ^= 1
 	}
@@ -364,7 +366,7 @@ func FuzzMessages(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		var out bytes.Buffer
 		endpoint := must(NewTransfer(Config{BlockBytes: longBlock, Lockstep: true, SessionID: 1}, bytes.NewReader(message), StreamOutput(&out)))
-		peer, block := arq.New(2, byte(serviceTransfer)), make([]byte, longBlock)
+		peer, block := arq.New(arq.Narrow, 2, byte(serviceTransfer)), make([]byte, longBlock)
 		peer.Write(stream)
 		for range 10 + len(stream)/400 {
 			_, _ = endpoint.Tick(Link{})

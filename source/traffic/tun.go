@@ -1,7 +1,6 @@
 package traffic
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 )
@@ -18,7 +17,8 @@ type TUNConfig struct {
 	// which is then brought up.
 	Address netip.Prefix
 	// QueueBytes bounds what waits for the link; beyond it packets are dropped.
-	// Zero means 64 KiB.
+	// Zero means 64 KiB, or with [Config.VariableBlocks] half a second of the link
+	// if that is more.
 	QueueBytes int
 }
 
@@ -35,7 +35,7 @@ func NewTUN(config Config, tun TUNConfig) (Live, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the TUN interface %q: %w", tun.Name, err)
 	}
-	return newReliable(config, serviceTUN, newBridge(port, cmp.Or(tun.QueueBytes, defaultTUNQueueBytes))), nil
+	return newReliable(config, serviceTUN, newBridge(config, port, tun.QueueBytes, defaultTUNQueueBytes)), nil
 }
 
 // isBareTCPAck reports an IP packet that only acknowledges TCP data. Such packets

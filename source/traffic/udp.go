@@ -1,7 +1,6 @@
 package traffic
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -23,7 +22,8 @@ type UDPConfig struct {
 	// last sent to Listen.
 	To string
 	// QueueBytes bounds what waits for the link; beyond it datagrams are
-	// dropped. Zero means 1 MiB.
+	// dropped. Zero means 1 MiB, or with [Config.VariableBlocks] half a second of
+	// the link if that is more.
 	QueueBytes int
 }
 
@@ -38,9 +38,8 @@ func NewUDP(config Config, udp UDPConfig) (Live, error) {
 		return nil, fmt.Errorf("opening the UDP bridge: %w", err)
 	}
 	config.Log.Info().Stringer("address", port.LocalAddr()).Msg("bridging UDP")
-	queueBytes := cmp.Or(udp.QueueBytes, defaultUDPQueueBytes)
-	_ = port.SetReadBuffer(max(queueBytes, defaultUDPQueueBytes)) // the system grants what it will
-	return newReliable(config, serviceUDP, newBridge(port, queueBytes)), nil
+	_ = port.SetReadBuffer(max(udp.QueueBytes, defaultUDPQueueBytes)) // the system grants what it will
+	return newReliable(config, serviceUDP, newBridge(config, port, udp.QueueBytes, defaultUDPQueueBytes)), nil
 }
 
 var errNoDestination = errors.New("nobody has sent to the bridge yet, and it has no address to forward to")

@@ -12,7 +12,8 @@ const (
 
 // receiver is the incoming half of a session.
 type receiver struct {
-	ring *ring
+	Format
+	ring ring
 	// consumed <= whole() <= known <= consumed + WindowBytes
 	consumed int64
 	known    int64   // how far the peer is known to have sent
@@ -24,7 +25,7 @@ type receiver struct {
 	reminders int   // how many are owed
 }
 
-func (r *receiver) reset() { *r = receiver{ring: r.ring, gaps: r.gaps[:0]} }
+func (r *receiver) reset() { *r = receiver{Format: r.Format, ring: r.ring, gaps: r.gaps[:0]} }
 
 // whole returns the offset up to which nothing is missing.
 func (r *receiver) whole() int64 {
@@ -40,7 +41,7 @@ func (r *receiver) noteSent(offset int64) bool {
 	if offset <= r.known {
 		return true
 	}
-	if offset > r.consumed+WindowBytes || !r.gaps.add(span{r.known, offset}) {
+	if offset > r.consumed+r.window() || !r.gaps.add(span{r.known, offset}) {
 		return false
 	}
 	r.known = offset
@@ -52,7 +53,7 @@ func (r *receiver) noteSent(offset int64) bool {
 // would need too long a list of gaps is dropped, and so counts as lost.
 func (r *receiver) store(offset int64, data []byte) (used int64) {
 	arrived := span{max(offset, r.whole()), offset + int64(len(data))}
-	if arrived.size() <= 0 || arrived.end > r.consumed+WindowBytes || !r.noteSent(arrived.start) {
+	if arrived.size() <= 0 || arrived.end > r.consumed+r.window() || !r.noteSent(arrived.start) {
 		return 0
 	}
 	used, ok := r.gaps.remove(arrived)
@@ -70,9 +71,9 @@ func (r *receiver) store(offset int64, data []byte) (used int64) {
 func (r *receiver) appendGaps(block []byte, spare bool) []byte {
 	countAt := len(block)
 	block = append(block, 0)
-	fits := func() bool { return room(block) >= maxGapBytes && block[countAt] < 255 }
+	fits := func() bool { return room(block) >= r.maxGapBytes() && block[countAt] < 255 }
 	report := func(gap span) {
-		block = binary.AppendUvarint(appendOffset(block, gap.start), uint64(gap.size()))
+		block = binary.AppendUvarint(r.appendOffset(block, gap.start), uint64(gap.size()))
 		block[countAt]++
 	}
 	old := r.gaps[:r.gaps.after(r.reported)]

@@ -12,7 +12,8 @@ type repair struct {
 
 // sender is the outgoing half of a session.
 type sender struct {
-	ring *ring
+	Format
+	ring ring
 	// acked <= sent <= written <= acked + WindowBytes
 	acked, sent, written int64
 
@@ -24,7 +25,7 @@ type sender struct {
 }
 
 func (s *sender) reset() {
-	*s = sender{ring: s.ring, lost: s.lost[:0], flying: s.flying[:0], repairs: s.repairs[:0]}
+	*s = sender{Format: s.Format, ring: s.ring, lost: s.lost[:0], flying: s.flying[:0], repairs: s.repairs[:0]}
 }
 
 // nextPoll returns the number for a status. It moves on only after a repair,
@@ -66,7 +67,7 @@ func (s *sender) noteGap(gap span) {
 
 // appendData fills the block with repairs, oldest first, and then new data.
 func (s *sender) appendData(block []byte, stats *Stats) []byte {
-	for room(block) > dataHeaderBytes && len(s.lost) > 0 && len(s.repairs) < maxSpans {
+	for room(block) > s.dataHeaderBytes() && len(s.lost) > 0 && len(s.repairs) < maxSpans {
 		var sent span
 		block, sent = s.appendSpan(block, s.lost[0])
 		s.lost.remove(sent)
@@ -74,7 +75,7 @@ func (s *sender) appendData(block []byte, stats *Stats) []byte {
 		stats.Repairs++
 		stats.RepairedBytes += sent.size()
 	}
-	if room(block) > dataHeaderBytes && s.sent < s.written {
+	if room(block) > s.dataHeaderBytes() && s.sent < s.written {
 		var sent span
 		block, sent = s.appendSpan(block, span{s.sent, s.written})
 		s.sent = sent.end
@@ -91,7 +92,7 @@ func (s *sender) hasCopies() bool { return s.flying.after(s.acked) < len(s.flyin
 // rotation. At the end of a transfer, that saves a round trip for each repair
 // that is lost again.
 func (s *sender) appendCopies(block []byte, stats *Stats) {
-	for room(block) > dataHeaderBytes && s.hasCopies() {
+	for room(block) > s.dataHeaderBytes() && s.hasCopies() {
 		if s.copyAt < s.acked || s.flying.after(s.copyAt) == len(s.flying) {
 			s.copyAt = s.acked
 		}
@@ -115,12 +116,12 @@ func (s *sender) noteRepair(sent span) {
 
 // appendSpan appends a record with as much of want as fits.
 func (s *sender) appendSpan(block []byte, want span) ([]byte, span) {
-	size := int64(room(block) - tailHeaderBytes)
+	size := int64(room(block) - s.tailHeaderBytes())
 	if want.size() >= size {
-		block = appendOffset(append(block, recordTail), want.start)
+		block = s.appendOffset(append(block, s.Tag|recordTail), want.start)
 	} else {
-		size = min(want.size(), int64(room(block)-dataHeaderBytes), 1<<16-1)
-		block = appendOffset(append(block, recordData), want.start)
+		size = min(want.size(), int64(room(block)-s.dataHeaderBytes()), 1<<16-1)
+		block = s.appendOffset(append(block, s.Tag|recordData), want.start)
 		block = binary.BigEndian.AppendUint16(block, uint16(size))
 	}
 	at := len(block)

@@ -20,6 +20,9 @@ const (
 	urgentEveryBlocks = 5
 	// With no data waiting, every frame gets a status or two.
 	idleEveryBlocks = 5
+	// A wide session has a status in every block while it repairs, and otherwise
+	// this often.
+	wideEveryBlocks = 5
 )
 
 // Outcome is how one end of a session says that it has ended.
@@ -66,6 +69,7 @@ type Peer struct {
 // Session is one end of the protocol. When the peer restarts, both streams
 // start again from nothing, and Stats().Restarts tells so.
 type Session struct {
+	format  Format
 	id      uint32
 	service byte
 	peer    Peer
@@ -80,11 +84,11 @@ type Session struct {
 
 // New returns a session. The id must differ from the peer's and from that of
 // any earlier run, and must not be zero. service is passed on to the peer.
-func New(id uint32, service byte) *Session {
+func New(format Format, id uint32, service byte) *Session {
 	return &Session{
-		id: id, service: service,
-		out: sender{ring: new(ring), lost: newSpanSet(), flying: newSpanSet(), repairs: make([]repair, 0, maxSpans)},
-		in:  receiver{ring: new(ring), gaps: newSpanSet()},
+		format: format, id: id, service: service,
+		out: sender{Format: format, ring: make(ring, format.WindowBytes), lost: newSpanSet(), flying: newSpanSet(), repairs: make([]repair, 0, maxSpans)},
+		in:  receiver{Format: format, ring: make(ring, format.WindowBytes), gaps: newSpanSet()},
 	}
 }
 
@@ -108,9 +112,9 @@ func (s *Session) Unsent() int { return int(s.out.written - s.out.sent) }
 // consume.
 func (s *Session) Unacknowledged() int { return int(s.out.written - s.out.acked) }
 
-// Write queues data. It panics if Unacknowledged would exceed WindowBytes.
+// Write queues data. It panics if Unacknowledged would exceed the window.
 func (s *Session) Write(data []byte) {
-	if s.Unacknowledged()+len(data) > WindowBytes {
+	if s.Unacknowledged()+len(data) > s.format.WindowBytes {
 		panic("arq: write past the window")
 	}
 	s.out.ring.store(s.out.written, data)
@@ -133,33 +137,39 @@ func (s *Session) Peek(dst []byte) int {
 // Consume drops readable bytes, which acknowledges them to the peer.
 func (s *Session) Consume(size int) { s.in.consumed += int64(min(size, s.Readable())) }
 
-// Fill writes the next block, of at least 32 bytes.
+// Fill writes the next block, of at least 40 bytes. Each may have another size.
 func (s *Session) Fill(block []byte) {
 	clear(block)
-	large := len(block) >= largeBlockBytes
-	block = block[:0:len(block)]
 	s.sinceStatus++
+	due := s.statusDue(len(block))
+	block = block[:0:len(block)]
 	switch {
 	case s.outcome == Failed:
 		s.appendEnd(s.appendHello(block))
 	case !s.peer.Joined:
 		s.appendHello(block)
 	case s.out.idle():
-		if large || s.statusDue() || s.sinceStatus >= idleEveryBlocks || !s.out.hasCopies() {
+		if due || s.sinceStatus >= idleEveryBlocks || !s.out.hasCopies() {
 			block = s.appendControl(block, true)
 		}
 		s.out.appendCopies(block, &s.stats)
-	case large || s.statusDue():
+	case due:
 		s.out.appendData(s.appendControl(block, false), &s.stats)
 	default:
-		if block = s.out.appendData(block, &s.stats); room(block) >= helloBytes+endHeaderBytes+statusHeaderBytes {
+		if block = s.out.appendData(block, &s.stats); room(block) >= helloBytes+endHeaderBytes+s.format.statusHeaderBytes() {
 			s.appendControl(block, true)
 		}
 	}
 }
 
-func (s *Session) statusDue() bool {
-	return !s.peer.confirmed || s.sinceStatus >= statusEveryBlocks ||
+func (s *Session) statusDue(blockBytes int) bool {
+	switch {
+	case !s.peer.confirmed:
+		return true
+	case s.format.Tag == Wide.Tag:
+		return s.sinceStatus >= wideEveryBlocks || s.HasGaps() || len(s.out.repairs) > 0
+	}
+	return blockBytes >= largeBlockBytes || s.sinceStatus >= statusEveryBlocks ||
 		s.sinceStatus >= urgentEveryBlocks && s.in.reminders >= urgentReminders
 }
 
@@ -171,20 +181,20 @@ func (s *Session) appendControl(block []byte, spare bool) []byte {
 		block = s.appendEnd(block)
 	}
 	s.sinceStatus = 0
-	block = binary.BigEndian.AppendUint16(append(block, recordStatus), s.out.nextPoll())
+	block = binary.BigEndian.AppendUint16(append(block, s.format.Tag|recordStatus), s.out.nextPoll())
 	block = binary.BigEndian.AppendUint16(block, s.in.echo)
-	block = appendOffset(appendOffset(block, s.out.sent), s.in.consumed)
+	block = s.format.appendOffset(s.format.appendOffset(block, s.out.sent), s.in.consumed)
 	return s.in.appendGaps(block, spare)
 }
 
 func (s *Session) appendHello(block []byte) []byte {
-	block = binary.BigEndian.AppendUint32(append(block, recordHello), s.id)
+	block = binary.BigEndian.AppendUint32(append(block, s.format.Tag|recordHello), s.id)
 	return append(binary.BigEndian.AppendUint32(block, s.peer.id), s.service)
 }
 
 func (s *Session) appendEnd(block []byte) []byte {
 	reason := s.reason[:min(len(s.reason), room(block)-endHeaderBytes, 255)]
-	return append(append(block, recordEnd, byte(s.outcome), byte(len(reason))), reason...)
+	return append(append(block, s.format.Tag|recordEnd, byte(s.outcome), byte(len(reason))), reason...)
 }
 
 // Deliver takes a block from the peer.
@@ -192,9 +202,9 @@ func (s *Session) appendEnd(block []byte) []byte {
 // Data records name no session. They need none: a peer sends data only after
 // we have answered its greeting, and nothing overtakes.
 func (s *Session) Deliver(block []byte) {
-	f := fields{rest: block}
+	f := fields{format: s.format, rest: block}
 	for len(f.rest) > 0 && f.rest[0] != 0 {
-		kind := f.number(1)
+		kind := byte(f.number(1)) ^ s.format.Tag
 		if kind != recordHello && !s.peer.Joined {
 			return
 		}
@@ -210,7 +220,7 @@ func (s *Session) Deliver(block []byte) {
 		case recordEnd:
 			s.takeEnd(&f)
 		default:
-			f = fields{short: true}
+			f.fail()
 		}
 	}
 	if f.short {
@@ -219,7 +229,7 @@ func (s *Session) Deliver(block []byte) {
 }
 
 func (s *Session) takeData(f *fields, toEnd bool) {
-	offset := f.offset(s.in.whole() - WindowBytes)
+	offset := f.offset(s.in.whole() - s.format.window())
 	size := len(f.rest)
 	if !toEnd {
 		size = int(f.number(2))
@@ -232,8 +242,8 @@ func (s *Session) takeStatus(f *fields) {
 	poll, echo := uint16(f.number(2)), uint16(f.number(2))
 	sent, consumed := f.offset(s.in.known), f.offset(s.out.acked)
 	count := f.number(1)
-	if f.short || consumed > s.out.sent || sent > s.in.consumed+WindowBytes {
-		*f = fields{short: true}
+	if f.short || consumed > s.out.sent || sent > s.in.consumed+s.format.window() {
+		f.fail()
 		return
 	}
 	s.peer.confirmed = true
@@ -282,7 +292,7 @@ func (s *Session) takeEnd(f *fields) {
 	outcome := Outcome(f.number(1))
 	reason := f.bytes(int(f.number(1)))
 	if f.short || outcome != Finished && outcome != Failed {
-		*f = fields{short: true}
+		f.fail()
 		return
 	}
 	if outcome > s.peer.Outcome {

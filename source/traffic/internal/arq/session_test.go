@@ -25,8 +25,8 @@ type end struct {
 }
 
 func (e *end) exchange(t rapid.TB) {
-	for e.peer.Joined && e.written < e.toWrite && e.Unsent() < len(e.buffer) && e.Unacknowledged() < WindowBytes {
-		data := e.buffer[:min(int64(len(e.buffer)), e.toWrite-e.written, int64(WindowBytes-e.Unacknowledged()))]
+	for e.peer.Joined && e.written < e.toWrite && e.Unsent() < len(e.buffer) && e.Unacknowledged() < e.format.WindowBytes {
+		data := e.buffer[:min(int64(len(e.buffer)), e.toWrite-e.written, int64(e.format.WindowBytes-e.Unacknowledged()))]
 		for i := range data {
 			data[i] = pattern(e.written + int64(i))
 		}
@@ -53,12 +53,19 @@ type channel struct {
 	random               *rand.Rand
 	inFlight             [][2][]byte
 	frames, arrived      int
+	arrivedBytes         int64
+	// frameBytes, if set, gives the size of an end's next frame: one block, or none.
+	frameBytes func(end int) int
 }
 
 func newChannel(seed uint64, blockBytes, delayFrames int, toWrite int64) *channel {
+	return newChannelOf(Narrow, seed, blockBytes, delayFrames, toWrite)
+}
+
+func newChannelOf(format Format, seed uint64, blockBytes, delayFrames int, toWrite int64) *channel {
 	c := &channel{blockBytes: blockBytes, perFrame: max(1, 500/blockBytes), random: rand.New(rand.NewPCG(seed, 0))}
 	for i := range c.ends {
-		c.ends[i] = &end{Session: New(uint32(i+1), 0), toWrite: toWrite}
+		c.ends[i] = &end{Session: New(format, uint32(i+1), 0), toWrite: toWrite}
 	}
 	c.inFlight = make([][2][]byte, delayFrames+1)
 	for i := range c.inFlight {
@@ -68,12 +75,15 @@ func newChannel(seed uint64, blockBytes, delayFrames int, toWrite int64) *channe
 }
 
 func (c *channel) step(t rapid.TB) {
-	sent, due := c.inFlight[c.frames%len(c.inFlight)], c.inFlight[(c.frames+1)%len(c.inFlight)]
+	sent, due := &c.inFlight[c.frames%len(c.inFlight)], &c.inFlight[(c.frames+1)%len(c.inFlight)]
 	c.frames++
 	for i, e := range c.ends {
 		e.exchange(t)
+		if c.frameBytes != nil {
+			sent[i] = sent[i][:c.frameBytes(i)]
+		}
 		for at := 0; at < len(sent[i]); at += c.blockBytes {
-			if e.Fill(sent[i][at : at+c.blockBytes]); sent[i][at]&0xf0 != Format {
+			if e.Fill(sent[i][at:min(len(sent[i]), at+c.blockBytes)]); sent[i][at]&0xf0 != e.format.Tag {
 				t.Fatalf("a block starts with %#x", sent[i][at])
 			}
 		}
@@ -84,7 +94,8 @@ func (c *channel) step(t rapid.TB) {
 	for i := range c.ends {
 		for at := 0; at < len(due[i]); at += c.blockBytes {
 			if c.random.Float64() >= c.blockLoss {
-				c.ends[1-i].Deliver(due[i][at : at+c.blockBytes])
+				c.ends[1-i].Deliver(due[i][at:min(len(due[i]), at+c.blockBytes)])
+				c.arrivedBytes += int64(min(len(due[i]), c.blockBytes))
 				c.arrived++
 			}
 		}
@@ -107,12 +118,27 @@ func TestEveryByteArrivesInOrder(t *testing.T) {
 		c.ends[1].toWrite = rapid.Int64Range(0, 60_000).Draw(t, "size back")
 		c.frameLoss, c.blockLoss = rapid.Float64Range(0, 0.7).Draw(t, "frame loss"), rapid.Float64Range(0, 0.6).Draw(t, "block loss")
 		c.run(t, 100_000)
-		for i, e := range c.ends {
-			if got, peer := e.Stats(), c.ends[1-i].Stats(); got.UnusedBytes > peer.CopiedBytes || got.Malformed != 0 {
-				t.Fatalf("got %+v from a peer with %+v, want nothing malformed, and nothing twice but for spare copies", got, peer)
-			}
-		}
+		c.wantNoWaste(t)
 	})
+}
+
+func (c *channel) wantNoWaste(t rapid.TB) {
+	for i, e := range c.ends {
+		if got, peer := e.Stats(), c.ends[1-i].Stats(); got.UnusedBytes > peer.CopiedBytes || got.Malformed != 0 {
+			t.Fatalf("got %+v from a peer with %+v, want nothing malformed, and nothing twice but for spare copies", got, peer)
+		}
+	}
+}
+
+// heldBytes counts what has arrived at both ends, in order or not.
+func (c *channel) heldBytes() (bytes int64) {
+	for _, e := range c.ends {
+		bytes += e.in.known
+		for _, gap := range e.in.gaps {
+			bytes -= gap.size()
+		}
+	}
+	return bytes
 }
 
 func TestDataPerBlockAtSteadyState(t *testing.T) {
@@ -130,23 +156,14 @@ func TestDataPerBlockAtSteadyState(t *testing.T) {
 	} {
 		c := newChannel(1, test.blockBytes, test.delayFrames, 1<<40)
 		c.frameLoss, c.blockLoss = test.frameLoss, test.blockLoss
-		held := func() (bytes int64) {
-			for _, e := range c.ends {
-				bytes += e.in.known
-				for _, gap := range e.in.gaps {
-					bytes -= gap.size()
-				}
-			}
-			return bytes
-		}
 		for range 100 + 6*test.delayFrames {
 			c.step(t)
 		}
-		bytesBefore, blocksBefore := held(), c.arrived
+		bytesBefore, blocksBefore := c.heldBytes(), c.arrived
 		for range 5000 {
 			c.step(t)
 		}
-		got := float64(held()-bytesBefore) / float64(c.arrived-blocksBefore)
+		got := float64(c.heldBytes()-bytesBefore) / float64(c.arrived-blocksBefore)
 		t.Logf("%s: %.1f new bytes in each block that arrives", test.name, got)
 		if unused := c.ends[0].stats.UnusedBytes; got < test.wantBytes || unused != 0 {
 			t.Errorf("%s: got %.1f and %d bytes twice, want %.1f and none", test.name, got, unused, test.wantBytes)
@@ -155,7 +172,7 @@ func TestDataPerBlockAtSteadyState(t *testing.T) {
 }
 
 func TestOffsetsAndPollsWrap(t *testing.T) {
-	c := newChannel(2, 500, 20, 1<<offsetBits+1<<20)
+	c := newChannel(2, 500, 20, 1<<24+1<<20)
 	c.frameLoss = 0.2
 	for _, e := range c.ends {
 		e.out.poll, e.in.echo = 1<<16-100, 1<<16-100
@@ -167,12 +184,12 @@ func TestOffsetsAndPollsWrap(t *testing.T) {
 }
 
 func TestStalledReaderStopsTheSenderAtOneWindow(t *testing.T) {
-	c := newChannel(3, 500, 5, WindowBytes+100_000)
+	c := newChannel(3, 500, 5, Narrow.window()+100_000)
 	c.frameLoss, c.ends[1].toWrite, c.ends[1].stalled = 0.1, 0, true
 	for range 22_000 {
 		c.step(t)
 	}
-	if written, readable := c.ends[0].written, c.ends[1].Readable(); written != WindowBytes || readable != WindowBytes {
+	if written, readable := c.ends[0].written, c.ends[1].Readable(); written != Narrow.window() || readable != Narrow.WindowBytes {
 		t.Fatalf("got %d written and %d readable, want one window", written, readable)
 	}
 	c.ends[1].stalled = false
@@ -194,7 +211,7 @@ func TestStreamsStartAfreshAfterRestarts(t *testing.T) {
 	c := newChannel(5, shortBlock, 9, 1<<40)
 	c.frameLoss = 0.3
 	for id := range uint32(40) {
-		c.ends[c.random.IntN(2)] = &end{Session: New(100+id, 0), toWrite: 1 << 40}
+		c.ends[c.random.IntN(2)] = &end{Session: New(Narrow, 100+id, 0), toWrite: 1 << 40}
 		frames := c.random.IntN(60)
 		if id == 39 {
 			frames = 300
@@ -225,8 +242,12 @@ func TestSessionDoesNotAllocate(t *testing.T) {
 }
 
 // FuzzDeliver feeds blocks to a session that has data, gaps and repairs in flight.
-func FuzzDeliver(f *testing.F) {
-	c := newChannel(7, shortBlock, 4, 1<<40)
+func FuzzDeliver(f *testing.F) { fuzzDeliver(f, Narrow) }
+
+func FuzzDeliverWide(f *testing.F) { fuzzDeliver(f, Wide) }
+
+func fuzzDeliver(f *testing.F, format Format) {
+	c := newChannelOf(format, 7, shortBlock, 4, 1<<40)
 	c.frameLoss = 0.3
 	var recorded [][]byte
 	for range 60 {
@@ -250,7 +271,7 @@ func FuzzDeliver(f *testing.F) {
 		}
 		deliver(blocks)
 		in, out := &s.in, &s.out
-		if in.consumed > in.whole() || in.whole() > in.known || in.known > in.consumed+WindowBytes ||
+		if in.consumed > in.whole() || in.whole() > in.known || in.known > in.consumed+in.window() ||
 			out.acked > out.sent || out.sent > out.written || len(out.lost) > 0 && out.lost[0].start < out.acked {
 			t.Fatalf("broken state: consumed %d, whole %d, known %d; acked %d, sent %d, written %d",
 				in.consumed, in.whole(), in.known, out.acked, out.sent, out.written)
