@@ -63,7 +63,7 @@ func TestAcksOvertakeQueuedData(t *testing.T) {
 		ports[side] = channelPort{make(chan []byte), make(chan []byte, 10)}
 		config := p.config()
 		config.PeerTimeout = 0
-		p.put(side, newReliable(config, serviceTUN, newBridge(ports[side], defaultTUNQueueBytes)))
+		p.put(side, newReliable(config, serviceTUN, newBridge(Config{}, ports[side], 0, defaultTUNQueueBytes)))
 	}
 	p.run(20 * slotTime)
 	data, ack := tcpPacket(4, 0x10, 1448), tcpPacket(4, 0x10, 0)
