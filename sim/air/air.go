@@ -1,7 +1,9 @@
 // Package air is the virtual channel between a relay and two sources.
 //
-// The relay hears the sum of A and B, and on another band each source hears the
-// relay. Time moves in steps. In lockstep a step waits until every node that has
+// The relay hears the sum of A and B, and each source hears the relay, on another
+// band unless the air is timed.
+//
+// Time moves in steps. In lockstep a step waits until every node that has
 // joined is waiting in Read, so a seed gives the same run on any machine load.
 // When paced, steps follow the wall clock and samples that come late are lost.
 package air
@@ -28,7 +30,10 @@ type Air struct {
 	stats   Stats
 
 	comingFaults, faults []Fault
+	scatters             [nodeCount][]scatter
 	scratch, alone       []complex64
+	// ramp holds 0, 1, 2 and so on.
+	ramp []complex64
 	// serving counts the goroutines that talk to nodes.
 	serving sync.WaitGroup
 	// ended is closed when Run has stopped stepping.
@@ -68,7 +73,12 @@ func New(config Config) (*Air, error) {
 		comingFaults: slices.SortedStableFunc(slices.Values(config.Faults), byStart),
 		scratch:      make([]complex64, config.chunkSamples()),
 		alone:        make([]complex64, config.chunkSamples()),
+		ramp:         make([]complex64, config.chunkSamples()),
+		scatters:     newScatters(&config),
 		ended:        make(chan struct{}),
+	}
+	for n := range a.ramp {
+		a.ramp[n] = complex(float32(n), 0)
 	}
 	a.changed.L = &a.mu
 	return a, nil
@@ -162,6 +172,8 @@ func (a *Air) step(clock *pacer) (stepped [nodeCount]*port, now int64, ok bool) 
 	a.startFaults()
 	for _, p := range a.ports {
 		if p != nil {
+			a.followReference(p)
+			a.followLevel(p)
 			p.tx.advance(a.now)
 		}
 	}

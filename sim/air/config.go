@@ -7,6 +7,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/oscillator"
 	"twrelay/radio/airlink"
 )
 
@@ -33,7 +34,7 @@ const (
 const (
 	maxPPM          = 1000
 	maxDelaySamples = 1 << 21
-	maxEchoes       = 16
+	maxEchoes       = 32
 	maxStepSamples  = 1 << 17
 )
 
@@ -92,6 +93,10 @@ type Config struct {
 	// relay from receive count at. It is for assertions, and may not call the Air.
 	Tap func(source Node, at int64, samples []complex64)
 	Log zerolog.Logger
+
+	oscillator oscillator.Kind
+	timed      bool
+	crossGain  complex128
 }
 
 // Radio describes one node's imperfections. The zero value has none.
@@ -133,6 +138,9 @@ type Link struct {
 	// at zero is Rayleigh.
 	Fading  bool
 	RicianK float64
+	// DopplerHz, if above zero, makes a fading link's gains move all the time in
+	// place of block by block. It is the largest shift.
+	DopplerHz float64
 	// DelaySamples is the time of flight.
 	DelaySamples float64
 	Echoes       []Echo
@@ -192,6 +200,10 @@ func (c *Config) SetFading(ricianK float64) {
 }
 
 func (c *Config) fillDefaults() {
+	c.Links[between] = Link{Gain: c.crossGain, DelaySamples: c.Links[A].DelaySamples + c.Links[B].DelaySamples}
+	if c.timed {
+		c.DownlinkHz = c.UplinkHz
+	}
 	c.SymbolEnergy = cmp.Or(c.SymbolEnergy, defaultSymbolEnergy)
 	c.SlotSamples = cmp.Or(c.SlotSamples, defaultSlotSamples)
 	c.HeadSamples = cmp.Or(c.HeadSamples, min(defaultHeadSamples, c.SlotSamples))

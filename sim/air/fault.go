@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"twrelay/internal/oscillator"
 	"twrelay/radio"
 )
 
@@ -32,10 +33,23 @@ const (
 	HiddenDrop
 	// Delay puts Samples of silence into Node's transmitter, ahead of all that is queued.
 	Delay
+	// LevelStep raises a source's link by DB in both directions, or both links if Node
+	// is the relay. Unlike with Fade, 8-bit receivers change their gain to suit, 10 ms later.
+	LevelStep
+	// PhaseJump turns a source's link by Degrees in both directions.
+	PhaseJump
+	// ReferenceLoss takes the shared reference from Node, which then runs on a crystal of its own.
+	ReferenceLoss
+	// Late stalls Node's host: what it writes meanwhile reaches the radio when the
+	// stall ends, and is lost if its time has passed by then.
+	Late
 	faultKinds
 )
 
-var faultNames = [faultKinds]string{"fade", "uplink-fade", "downlink-fade", "burst", "head-burst", "drop", "hidden-drop", "delay"}
+var faultNames = [faultKinds]string{
+	"fade", "uplink-fade", "downlink-fade", "burst", "head-burst", "drop", "hidden-drop", "delay",
+	"level-step", "phase-jump", "reference-loss", "late",
+}
 
 // String returns the kind's name on the command line.
 func (k FaultKind) String() string {
@@ -57,21 +71,29 @@ func ParseFaultKind(name string) (FaultKind, error) {
 // Forever is the length of a fault that never ends.
 const Forever = 1 << 60
 
-// Fault is one mishap. Fades and bursts are exact to the sample; drops and
-// delays begin with the step that holds At, and raise Overflow and Underrun.
+// Fault is one mishap. Those of links and bursts are exact to the sample; those
+// of radios begin with the step that holds At. A timed radio never loses count,
+// so on it HiddenDrop acts as Drop, and Delay as Late.
 type Fault struct {
 	Kind FaultKind
 	Node Node
 	// At is the air's time at which the fault starts, and Samples its length.
 	At, Samples int64
-	DB          float64
+	DB, Degrees float64
 }
 
-func (f Fault) validate() error {
+func (f Fault) validate(c *Config) error {
 	if f.Kind >= faultKinds || f.Node >= nodeCount {
 		return fmt.Errorf("there is no %v on %v", f.Kind, f.Node)
 	}
+	if f.Kind == ReferenceLoss && c.oscillator != oscillator.Shared {
+		return fmt.Errorf("a %v needs the shared oscillator, not %v", f.Kind, c.oscillator)
+	}
+	if f.Kind == PhaseJump && f.Node == Relay {
+		return fmt.Errorf("a %v is on the link of a or b", f.Kind)
+	}
 	var l limits
+	l.check("a fault's angle in degrees", f.Degrees, -360, 360)
 	l.check("a fault's start", float64(f.At), 0, Forever)
 	l.check("a fault's length", float64(f.Samples), 1, Forever)
 	if f.Kind <= DownlinkFade {
@@ -82,7 +104,7 @@ func (f Fault) validate() error {
 	return l.err
 }
 
-// RandomFaults draws faults of the given kinds (all, if none) on all nodes, from
+// RandomFaults draws faults of the given kinds (Fade to Delay, if none) on all nodes, from
 // time from until time to, with calm spells of meanGapSamples on average between
 // them. Fades last up to 20 slots, bursts up to 4, and drops and delays up to one.
 func RandomFaults(seed uint64, from, to, meanGapSamples int64, kinds ...FaultKind) []Fault {
@@ -92,7 +114,7 @@ func RandomFaults(seed uint64, from, to, meanGapSamples int64, kinds ...FaultKin
 		if at += int64(random.ExpFloat64() * float64(max(meanGapSamples, 0))); at >= to {
 			return faults
 		}
-		f := Fault{Kind: FaultKind(random.IntN(int(faultKinds))), Node: Node(random.IntN(nodeCount)), At: at}
+		f := Fault{Kind: FaultKind(random.IntN(int(Delay) + 1)), Node: Node(random.IntN(nodeCount)), At: at}
 		if len(kinds) > 0 {
 			f.Kind = kinds[random.IntN(len(kinds))]
 		}
@@ -111,7 +133,7 @@ func RandomFaults(seed uint64, from, to, meanGapSamples int64, kinds ...FaultKin
 
 // Inject schedules a fault. One whose At has passed starts now.
 func (a *Air) Inject(fault Fault) error {
-	if err := fault.validate(); err != nil {
+	if err := fault.validate(&a.config); err != nil {
 		return err
 	}
 	a.mu.Lock()
@@ -126,12 +148,18 @@ func byStart(f, g Fault) int { return cmp.Compare(f.At, g.At) }
 
 // startFaults brings the faults up to date for the step that ends now.
 func (a *Air) startFaults() {
-	a.faults = slices.DeleteFunc(a.faults, func(f Fault) bool { return f.At+f.Samples < a.now-a.config.StepSamples })
+	forgotten := a.now - a.config.StepSamples - a.config.gainDelaySamples()
+	a.faults = slices.DeleteFunc(a.faults, func(f Fault) bool { return f.At+f.Samples < forgotten })
 	for ; len(a.comingFaults) > 0 && a.comingFaults[0].At < a.now; a.comingFaults = a.comingFaults[1:] {
 		f := a.comingFaults[0]
 		a.stats.Faults++
+		if a.config.timed && f.Kind == HiddenDrop {
+			f.Kind = Drop
+		} else if a.config.timed && f.Kind == Delay {
+			f.Kind = Late
+		}
 		switch p := a.ports[f.Node]; {
-		case f.Kind < Drop:
+		case f.Kind < Drop || f.Kind > Delay:
 			a.faults = append(a.faults, f)
 		case p == nil:
 		case f.Kind == Drop:
@@ -150,25 +178,46 @@ func (f Fault) span(v view) (from, to int64) {
 	return v.time.reaching(float64(f.At)), v.time.reaching(float64(f.At + f.Samples))
 }
 
-// attenuation returns the amplitude that fades leave of a route at a converter
-// count, and the count until which that holds.
-func (a *Air) attenuation(at int64, r route, v view) (amplitude float64, until int64) {
+// inForce tells whether a node has a fault of some kind in the step that ends now.
+func (a *Air) inForce(kind FaultKind, node Node) bool {
+	return slices.ContainsFunc(a.faults, func(f Fault) bool {
+		return f.Kind == kind && f.Node == node && f.At+f.Samples > a.now-a.config.StepSamples
+	})
+}
+
+func (f Fault) onLink(source Node) bool {
+	return source != between && (f.Node == Relay || f.Node == source)
+}
+
+// faultGain returns what faults do to a route at a converter count, and the
+// count until which that holds.
+func (a *Air) faultGain(at int64, r route, v view) (amplitude, radians float64, until int64) {
 	amplitude, until = 1, math.MaxInt64
 	oneWay := DownlinkFade
 	if r.to.node == Relay {
 		oneWay = UplinkFade
 	}
 	for _, f := range a.faults {
-		if (f.Kind != Fade && f.Kind != oneWay) || (f.Node != Relay && f.Node != r.source) {
+		if !f.onLink(r.source) || (f.Kind != Fade && f.Kind != oneWay && f.Kind != LevelStep && f.Kind != PhaseJump) {
 			continue
 		}
-		if from, to := f.span(v); at < from {
+		from, to := f.span(v)
+		if at < from {
 			until = min(until, from)
-		} else if at < to {
-			amplitude, until = amplitude*fromDB(-f.DB/2), min(until, to)
+		}
+		if at < from || at >= to {
+			continue
+		}
+		switch until = min(until, to); f.Kind {
+		case PhaseJump:
+			radians += f.Degrees * math.Pi / 180
+		case LevelStep:
+			amplitude *= fromDB(f.DB / 2)
+		default:
+			amplitude *= fromDB(-f.DB / 2)
 		}
 	}
-	return amplitude, until
+	return amplitude, radians, until
 }
 
 // interfere adds the bursts that hit a receiver from the converter count at.

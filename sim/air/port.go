@@ -33,6 +33,10 @@ type port struct {
 	rx       receiver
 	ready    bool
 	events   radio.Events
+	// onOwnCrystal is set while the shared reference is lost.
+	onOwnCrystal bool
+	// deafSamples is how long a node on a timed air has been sending.
+	deafSamples int64
 
 	// The result of the last step.
 	message airlink.Header
@@ -158,6 +162,7 @@ func (a *Air) join(node Node, link net.Conn, welcome airlink.Welcome) (*port, er
 		rx:    newReceiver(c, node, a.now),
 		heard: make([]complex64, c.chunkSamples()),
 	}
+	c.startCarriers(p, c.oscillator)
 	a.ports[node] = p
 	a.stats.Nodes[node].Joins++
 	a.changed.Broadcast()
@@ -217,7 +222,7 @@ func (a *Air) takeMessages(p *port) error {
 		if header.Kind == airlink.Ready {
 			p.ready = true
 			a.changed.Broadcast()
-		} else if lost := p.tx.write(samples, header.At); lost > 0 {
+		} else if lost := p.tx.write(samples, header.At, a.reachable(p)); lost > 0 {
 			p.events |= radio.Late
 			a.stats.Nodes[p.node].LateSamples += lost
 		}

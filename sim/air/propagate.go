@@ -32,13 +32,15 @@ func (a *Air) route(from, to *port) route {
 	source, carrierHz := from.node, c.UplinkHz
 	if source == Relay {
 		source, carrierHz = to.node, c.DownlinkHz
+	} else if to.node != Relay {
+		source = between
 	}
 	sender := &c.Radios[from.node]
 	left := to.rx.clock.inverse().plus(-c.Links[source].DelaySamples)
 	return route{
 		from: from, to: to, source: source,
 		sent:            left.then(from.tx.clock).plus(-float64(sender.LatencySamples)),
-		carrierOffsetHz: carrierHz * (sender.txPPM() - c.Radios[to.node].PPM) * 1e-6,
+		carrierOffsetHz: carrierHz * (from.tx.ppm - to.rx.ppm) * 1e-6,
 	}
 }
 
@@ -56,7 +58,7 @@ func (a *Air) listen(p *port) {
 	samples, v := p.heard[:to-from], a.view(p)
 	clear(samples)
 	for _, sender := range a.ports {
-		if sender == nil || (sender.node == Relay) == (p.node == Relay) {
+		if sender == nil || !a.config.hears(p.node, sender.node) {
 			continue
 		}
 		if a.config.Tap == nil || p.node != Relay {
@@ -70,6 +72,10 @@ func (a *Air) listen(p *port) {
 		dsp.AddScaled(samples, alone, 1)
 	}
 	a.interfere(samples, from, p, v)
+	if a.config.timed {
+		a.deafen(samples, from, p)
+	}
+	p.rx.carrier.Receive(samples, p.rx.origin+from)
 	if p.rx.convert(samples) {
 		p.events |= radio.Clipped
 		a.stats.Nodes[p.node].ClippedSteps++
@@ -86,30 +92,42 @@ func (a *Air) listen(p *port) {
 	}
 }
 
-// propagate adds what arrives by a route from the converter count at, in spans of constant gain.
+// propagate adds what arrives by a route from the converter count at, in spans
+// over which each gain is constant or a straight line.
 func (a *Air) propagate(dst []complex64, at int64, r route, v view) {
 	link, blockSamples := &a.config.Links[r.source], float64(a.config.BlockSamples)
 	radiansPerSample := 2 * math.Pi * r.carrierOffsetHz / a.config.RateHz
+	straight := a.straightSamples(r.source)
 	for len(dst) > 0 {
-		amplitude, until := a.attenuation(at, r, v)
+		amplitude, radians, until := a.faultGain(at, r, v)
 		block := math.Floor(v.slots.at(at) / blockSamples)
-		if link.Fading {
+		if straight > 0 {
+			until = min(until, at+straight)
+		} else if link.Fading {
 			until = min(until, v.slots.reaching((block+1)*blockSamples))
 		}
 		count := min(max(until-at, 1), int64(len(dst)))
-		carrier := cmplx.Rect(amplitude, math.Remainder(radiansPerSample*v.time.at(at), 2*math.Pi))
+		carrier := cmplx.Rect(amplitude, radians+math.Remainder(radiansPerSample*v.time.at(at), 2*math.Pi))
 		for path := 0; path <= len(link.Echoes) && amplitude > 0; path++ {
 			start := r.sent.at(at)
 			if path > 0 {
 				start -= link.Echoes[path-1].DelaySamples
 			}
-			gain, scratch := complex64(carrier*a.pathGain(r.source, path, int64(block))), a.scratch[:count]
+			gain, scratch := carrier*a.pathGain(r.source, path, int64(block), v.time.at(at)), a.scratch[:count]
 			signal := r.from.tx.read(scratch, start, r.sent.slope)
+			if signal == nil {
+				continue
+			}
 			if radiansPerSample != 0 {
 				dsp.Rotate(scratch, signal, 0, 1, radiansPerSample*v.time.slope)
 				signal = scratch
 			}
-			dsp.AddScaled(dst[:count], signal, gain)
+			dsp.AddScaled(dst[:count], signal, complex64(gain))
+			if straight > 0 {
+				last := carrier * a.pathGain(r.source, path, int64(block), v.time.at(at+count))
+				dsp.Mul(scratch, signal, a.ramp)
+				dsp.AddScaled(dst[:count], scratch, complex64((last-gain)/complex(float64(count), 0)))
+			}
 		}
 		dst, at = dst[count:], at+count
 	}
@@ -120,8 +138,8 @@ func (a *Air) propagate(dst []complex64, at int64, r route, v view) {
 type Truth struct {
 	// CarrierOffsetHz is where the relay sees the source's centre frequency.
 	CarrierOffsetHz float64
-	// Gain is the direct path's in the current block, without the carrier's
-	// turning, faults or the receive gain.
+	// Gain is the direct path's at present, without the carriers' phases, faults
+	// or the receive gain.
 	Gain    complex128
 	arrival line
 }
@@ -142,7 +160,7 @@ func (a *Air) Truth(source Node) (Truth, bool) {
 	block := max(0, relay.rx.convertTo-relay.rx.hidden-1) / a.config.BlockSamples
 	return Truth{
 		CarrierOffsetHz: r.carrierOffsetHz,
-		Gain:            a.pathGain(source, 0, block),
+		Gain:            a.pathGain(source, 0, block, float64(a.now)),
 		arrival:         r.sent.plus(-float64(from.tx.inserted)).inverse().plus(-float64(relay.rx.hidden)),
 	}, true
 }

@@ -6,6 +6,7 @@ import (
 
 	"twrelay/internal/dsp"
 	"twrelay/internal/frontend"
+	"twrelay/internal/keyed"
 )
 
 const (
@@ -16,12 +17,14 @@ const (
 	converterPower = 2 * 0.22 * 0.22
 	// fadingHeadroom is the power of a strong block over the mean.
 	fadingHeadroom = 4
+	// gainDelaySeconds is how long a gain control takes to follow a step in level.
+	gainDelaySeconds = 0.01
 )
 
 // receiver is a node's front end. Its converter's count is ahead of the node's
 // by the samples that were dropped without a trace.
 type receiver struct {
-	clock     line // the air's time to the converter's count
+	timebase
 	convertTo int64
 	hidden    int64
 	// The samples that Drop and HiddenDrop faults have yet to take.
@@ -29,6 +32,7 @@ type receiver struct {
 
 	noise         *dsp.Noise
 	noiseVariance float64
+	expectedPower float64
 	gain, image   complex64
 	dc            complex64
 	bytes         []int8 // nil unless the receiver has 8 bits
@@ -37,38 +41,68 @@ type receiver struct {
 func newReceiver(c *Config, node Node, now int64) receiver {
 	radio := &c.Radios[node]
 	r := receiver{
-		clock:         newClock(float64(now)+radio.StartSamples, radio.PPM),
-		noise:         dsp.NewNoise(mix(c.Seed, streamNoise, uint64(node), uint64(now))),
-		noiseVariance: c.SymbolEnergy * fromDB(radio.NoiseFigureDB-c.EsN0DB),
-		dc:            complex64(radio.DC),
+		timebase: newTimebase(float64(now)+radio.StartSamples, radio.PPM),
+		noise:    dsp.NewNoise(keyed.Mix(c.Seed, streamNoise, uint64(node), uint64(now))),
+		dc:       complex64(radio.DC),
 	}
-	gain := 1.0
 	if radio.EightBit {
-		gain = math.Sqrt(converterPower / max(c.strongPower(node)+r.noiseVariance, 1e-12))
 		r.bytes = make([]int8, 2*c.chunkSamples())
+	}
+	r.setGain(c, node, c.strongPower(node, [nodeCount]float64{}))
+	return r
+}
+
+// setGain prepares the receiver for a signal of some power.
+func (r *receiver) setGain(c *Config, node Node, power float64) {
+	radio, gain := &c.Radios[node], 1.0
+	r.expectedPower, r.noiseVariance = power, c.SymbolEnergy*fromDB(radio.NoiseFigureDB-c.EsN0DB)
+	if radio.EightBit {
+		gain = math.Sqrt(converterPower / max(power+r.noiseVariance, 1e-12))
 		// Rounding supplies part of the noise, so that the total is as stated.
 		r.noiseVariance = max(0, r.noiseVariance-quantisationNoise/(gain*gain))
 	}
 	qArm := cmplx.Rect(math.Sqrt(fromDB(radio.ImbalanceDB)), radio.ImbalanceDegrees*math.Pi/180)
 	r.gain = complex64(complex(gain/2, 0) * (1 + cmplx.Conj(qArm)))
 	r.image = complex64(complex(gain/2, 0) * (1 - qArm))
-	return r
 }
 
-// strongPower is the signal power that a node's receiver must take unclipped.
-func (c *Config) strongPower(node Node) float64 {
+// strongPower is the signal power that a node's receiver must take unclipped,
+// when each source's link has been raised by stepsDB.
+func (c *Config) strongPower(node Node, stepsDB [nodeCount]float64) float64 {
 	if node == Relay {
-		return c.strongPower(A) + c.strongPower(B)
+		return c.Links[A].strongPower()*fromDB(stepsDB[A]) + c.Links[B].strongPower()*fromDB(stepsDB[B])
 	}
-	link, paths := &c.Links[node], 1.0
-	for _, echo := range link.Echoes {
+	return max(c.Links[node].strongPower()*fromDB(stepsDB[node]), c.Links[between].strongPower())
+}
+
+func (k *Link) strongPower() float64 {
+	paths := 1.0
+	for _, echo := range k.Echoes {
 		paths += math.Pow(cmplx.Abs(echo.Gain), 2)
 	}
-	if link.Fading {
+	if k.Fading {
 		paths *= fadingHeadroom
 	}
-	return signalPower * paths * math.Pow(cmplx.Abs(link.Gain), 2)
+	return signalPower * paths * math.Pow(cmplx.Abs(k.Gain), 2)
 }
+
+// followLevel sets a receiver's gain anew, gainDelaySeconds after a LevelStep begins or ends.
+func (a *Air) followLevel(p *port) {
+	var stepsDB [nodeCount]float64
+	then := a.now - a.config.gainDelaySamples()
+	for _, f := range a.faults {
+		for _, source := range []Node{A, B} {
+			if f.Kind == LevelStep && f.onLink(source) && f.At < then && then <= f.At+f.Samples {
+				stepsDB[source] += f.DB
+			}
+		}
+	}
+	if power := a.config.strongPower(p.node, stepsDB); power != p.rx.expectedPower {
+		p.rx.setGain(&a.config, p.node, power)
+	}
+}
+
+func (c *Config) gainDelaySamples() int64 { return int64(gainDelaySeconds * c.RateHz) }
 
 // advance returns the span of the converter's counts that the node gets in this
 // step, and whether any were dropped before it.

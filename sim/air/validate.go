@@ -33,14 +33,19 @@ func (c *Config) validate() error {
 	l.check("the lead", float64(c.LeadSamples), 1, airlink.MaxQueueSamples/4)
 	l.check("the queue length", float64(c.QueueSamples), float64(c.LeadSamples), airlink.MaxQueueSamples)
 	l.check("the duration", float64(c.DurationSamples), 0, 1<<62)
+	l.check("the gain between A and B", cmplx.Abs(c.crossGain), 0, 1e3)
 	for node := range Node(nodeCount) {
 		c.Radios[node].validate(&l, node.String()+"'s ")
 		if node != Relay {
 			c.Links[node].validate(&l, node.String()+"'s ")
+			l.check(node.String()+"'s Doppler shift in Hz", c.Links[node].DopplerHz, 0, c.RateHz/1000)
+		}
+		if c.timed && c.Radios[node].SeparateTx {
+			l.err = cmp.Or(l.err, fmt.Errorf("%v's transmitter has a crystal of its own, but a timed radio has only one", node))
 		}
 	}
 	for _, fault := range c.Faults {
-		l.err = cmp.Or(l.err, fault.validate())
+		l.err = cmp.Or(l.err, fault.validate(c))
 	}
 	return l.err
 }
