@@ -20,25 +20,17 @@ type airCommand struct {
 	Frequency units.Hertz `placeholder:"HZ" help:"Carrier, which turns crystal errors into offsets (default: 915M)."`
 	Seed      uint64      `default:"1" placeholder:"N" help:"Seed of the radios, fades, noise and random faults (default: ${default})."`
 
-	Channel     string     `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, rician:KdB, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
-	EsN0        float64    `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
-	BlockSlots  uint32     `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
-	SlotSamples uint32     `group:"Links" placeholder:"N" help:"Slot length of the nodes' waveform (default: the rig's, or 7392)."`
-	Delay       numberList `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
-	Echo        []string   `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
-
-	airRadioFlags `embed:"" group:"Radios (one value for all, or RELAY,A,B)"`
+	EsN0        float64 `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
+	SlotSamples uint32  `group:"Links" placeholder:"N" help:"Slot length of the nodes' waveform (default: the rig's, or 7392)."`
+	airModel
 
 	Paced         bool          `group:"Time" help:"Follow the wall clock and lose late samples, in place of lockstep."`
-	Slowdown      float64       `group:"Time" placeholder:"X" help:"Pace, this many times slower than life."`
+	Slowdown      float64       `group:"Time" placeholder:"X" help:"Pace, this many times slower than real time."`
 	Step          uint32        `group:"Time" placeholder:"N" help:"Samples in each step (default: 2 ms)."`
 	Lead          uint32        `group:"Time" placeholder:"N" help:"Samples that the nodes write ahead (default: one step, or 20 ms when paced)."`
 	WaitForAll    bool          `group:"Time" help:"Hold time until all three nodes have joined, which makes lockstep repeatable."`
 	StopWhenEmpty bool          `group:"Time" help:"Stop when the last node leaves."`
 	Duration      time.Duration `group:"Time" placeholder:"TIME" help:"Stop after this much air time, such as 10s."`
-
-	Fault        []string      `group:"Faults" sep:"none" placeholder:"KIND:NODE:START:LENGTH[:DB]" help:"Add a fade, uplink-fade, downlink-fade, burst, head-burst, drop, hidden-drop or delay. Times are in samples, or like 1.5s; LENGTH may be 'forever'."`
-	RandomFaults time.Duration `group:"Faults" placeholder:"GAP" help:"Draw faults of every kind, on average GAP apart, for the first 100,000 gaps."`
 }
 
 func (*airCommand) Help() string {
@@ -49,6 +41,7 @@ Examples:
 
 	twr air
 	twr air --channel 0.5,0.5 --esn0 12 --ppm 0,20,-20
+	twr air --oscillator tcxo --channel epa --doppler 5
 	twr air --paced --rate 8M --listen /tmp/air.sock
 	twr air --radios ideal --fault fade:a:2s:500ms:40`
 }

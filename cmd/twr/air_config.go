@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"twrelay/hw/rig"
 	"twrelay/phy/frame"
 	"twrelay/radio/airlink"
 	"twrelay/sim"
@@ -33,8 +34,28 @@ func (l *numberList) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// airModel holds the flags that say what the signals meet, for twr air and twr sweep.
+type airModel struct {
+	Channel    string     `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, rician:KdB, RE,IM for H_BC with H_AC = 1, or a delay profile: tgn-b, tgn-d, tgn-e, epa, eva or etu (default: ${default})."`
+	BlockSlots uint32     `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
+	Doppler    float64    `group:"Links" placeholder:"HZ" help:"Let fades move all the time, with this largest Doppler shift."`
+	Delay      numberList `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
+	Echo       []string   `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
+	Duplex     string     `group:"Links" default:"full" enum:"full,timed" placeholder:"KIND" help:"full (default): two frequencies. timed: one frequency, on which a node hears nothing while it sends."`
+	CrossGain  *float64   `group:"Links" placeholder:"GAIN" help:"With --duplex timed, the amplitude with which A and B hear each other; 0 is out of range (default: 0.5)."`
+
+	airRadioFlags `embed:"" group:"Radios (one value for all, or RELAY,A,B)"`
+
+	Fault        []string      `group:"Faults" sep:"none" placeholder:"KIND:NODE:START:LENGTH[:SIZE]" help:"Add a fade, uplink-fade, downlink-fade, level-step, phase-jump, burst, head-burst, drop, hidden-drop, delay, late or reference-loss. Times are in samples, or like 1.5s; LENGTH may be 'forever'; SIZE is in dB or degrees."`
+	RandomFaults time.Duration `group:"Faults" placeholder:"GAP" help:"Draw fades, bursts, drops and delays, on average GAP apart, for the first 100,000 gaps."`
+}
+
+// defaultCrossGain puts the sources twice as far from each other as from the relay.
+const defaultCrossGain = 0.5
+
 type airRadioFlags struct {
 	Radios           string     `default:"typical" enum:"typical,ideal" placeholder:"KIND" help:"What the flags below start from: typical (8 bits, flaws drawn from the seed) or ideal (default: ${default})."`
+	Oscillator       string     `default:"stable" placeholder:"KIND" help:"Frequency references: stable (default; no phase noise), shared, tcxo or crystal."`
 	PPM              numberList `name:"ppm" placeholder:"PPM" help:"Crystal errors."`
 	TxPPM            numberList `name:"tx-ppm" placeholder:"PPM" help:"Errors of separate transmit crystals."`
 	Start            numberList `placeholder:"SAMPLES" help:"Times from joining to the first sample."`
@@ -47,6 +68,12 @@ type airRadioFlags struct {
 }
 
 func (f *airRadioFlags) apply(config *air.Config) error {
+	if f.Oscillator == "shared" && len(f.PPM)+len(f.TxPPM) > 0 {
+		return errors.New("radios on a shared reference have no crystal errors: leave out --ppm and --tx-ppm, or choose another --oscillator")
+	}
+	if err := config.SetOscillator(cmp.Or(f.Oscillator, "stable")); err != nil {
+		return err
+	}
 	for _, bits := range f.Bits {
 		if bits != 8 && bits != 32 {
 			return fmt.Errorf("--bits is 8 or 32, not %g", bits)
@@ -87,56 +114,68 @@ func (f *airRadioFlags) apply(config *air.Config) error {
 }
 
 func (c *airCommand) config() (air.Config, error) {
-	config := air.Typical(c.Seed)
-	if c.Radios == "ideal" {
-		config = air.Ideal()
-	}
-	if c.BlockSlots == 0 || c.Duration < 0 || c.RandomFaults < 0 {
-		return config, errors.New("--block-slots, --duration and --random-faults must be positive")
-	}
-	config.Seed, config.EsN0DB = c.Seed, c.EsN0
-	if err := c.applyRig(&config); err != nil {
-		return config, err
-	}
-	rate := sampleRate(config.RateHz)
-	config.Paced, config.Slowdown = c.Paced || c.Slowdown != 0, c.Slowdown
-	config.StepSamples, config.LeadSamples = int64(c.Step), int64(c.Lead)
-	config.WaitForAll, config.StopWhenEmpty, config.DurationSamples = c.WaitForAll, c.StopWhenEmpty, rate.samples(c.Duration)
-	config.Patient = !c.WaitForAll
-	if gap := rate.samples(c.RandomFaults); gap > 0 {
-		config.Faults = air.RandomFaults(c.Seed, 0, min(gap, air.Forever/randomFaultGaps)*randomFaultGaps, gap)
-	}
-	for _, text := range c.Fault {
-		fault, err := rate.parseFault(text)
-		if err != nil {
-			return config, fmt.Errorf("--fault %s: %w", text, err)
-		}
-		config.Faults = append(config.Faults, fault)
-	}
-	if err := c.apply(&config); err != nil {
-		return config, err
-	}
-	err := c.applyLinks(&config)
-	return config, err
-}
-
-// applyRig fills in, from the rig file or the default rig, what the flags leave open.
-func (c *airCommand) applyRig(config *air.Config) error {
 	r, err := (&linkFlags{Rig: c.Rig}).load(nil)
 	if err != nil {
-		return err
+		return air.Config{}, err
 	}
 	format, err := r.Format()
 	if err != nil {
-		return err
+		return air.Config{}, err
+	}
+	if c.Duration < 0 {
+		return air.Config{}, errors.New("--duration must be positive")
 	}
 	c.Listen = cmp.Or(c.Listen, r.Nodes[frame.Relay].AirAddress)
-	config.RateHz = cmp.Or(float64(c.Rate), r.Link.RateHz, config.RateHz)
-	config.UplinkHz = cmp.Or(float64(c.Frequency), r.Link.UplinkHz, config.UplinkHz)
-	config.DownlinkHz = cmp.Or(float64(c.Frequency), r.Link.DownlinkHz, config.DownlinkHz)
-	config.SymbolEnergy, config.SlotSamples = format.SymbolEnergy(), cmp.Or(int64(c.SlotSamples), int64(format.SlotSamples()))
-	config.HeadSamples = min(int64(format.GuardSamples()+format.HeadSamples()), config.SlotSamples)
-	config.BlockSamples = config.SlotSamples * int64(c.BlockSlots)
+	link := r.Link
+	link.RateHz = cmp.Or(float64(c.Rate), link.RateHz)
+	link.UplinkHz, link.DownlinkHz = cmp.Or(float64(c.Frequency), link.UplinkHz), cmp.Or(float64(c.Frequency), link.DownlinkHz)
+	config, err := c.build(c.Seed, link, format)
+	if c.SlotSamples != 0 {
+		config.SlotSamples, config.HeadSamples = int64(c.SlotSamples), min(config.HeadSamples, int64(c.SlotSamples))
+		config.BlockSamples = config.SlotSamples * int64(c.BlockSlots)
+	}
+	config.EsN0DB = c.EsN0
+	config.Paced, config.Slowdown = c.Paced || c.Slowdown != 0, c.Slowdown
+	config.StepSamples, config.LeadSamples = int64(c.Step), int64(c.Lead)
+	config.WaitForAll, config.StopWhenEmpty = c.WaitForAll, c.StopWhenEmpty
+	config.DurationSamples, config.Patient = sampleRate(config.RateHz).samples(c.Duration), !c.WaitForAll
+	return config, err
+}
+
+// build returns the air that the flags describe, for a link and its frames.
+func (m *airModel) build(seed uint64, link rig.Link, format *frame.Format) (air.Config, error) {
+	config := air.Typical(seed)
+	if m.Radios == "ideal" {
+		config = air.Ideal()
+	}
+	if m.BlockSlots == 0 || m.RandomFaults < 0 {
+		return config, errors.New("--block-slots and --random-faults must be positive")
+	}
+	config.Seed, config.RateHz = seed, cmp.Or(link.RateHz, config.RateHz)
+	config.UplinkHz, config.DownlinkHz = cmp.Or(link.UplinkHz, config.UplinkHz), cmp.Or(link.DownlinkHz, config.DownlinkHz)
+	config.SymbolEnergy, config.SlotSamples = format.SymbolEnergy(), int64(format.SlotSamples())
+	config.HeadSamples, config.BlockSamples = int64(format.GuardSamples()+format.HeadSamples()), config.SlotSamples*int64(m.BlockSlots)
+	if m.Duplex == "timed" {
+		config.SetTimed(complex(*cmp.Or(m.CrossGain, new(defaultCrossGain)), 0))
+	} else if m.CrossGain != nil {
+		return config, errors.New("A and B hear each other only on one frequency: --cross-gain needs --duplex timed")
+	}
+	err := cmp.Or(m.applyFaults(&config), m.apply(&config), m.applyLinks(&config))
+	return config, err
+}
+
+func (m *airModel) applyFaults(config *air.Config) error {
+	rate := sampleRate(config.RateHz)
+	if gap := rate.samples(m.RandomFaults); gap > 0 {
+		config.Faults = air.RandomFaults(config.Seed, 0, min(gap, air.Forever/randomFaultGaps)*randomFaultGaps, gap)
+	}
+	for _, text := range m.Fault {
+		fault, err := rate.parseFault(text)
+		if err != nil {
+			return fmt.Errorf("--fault %s: %w", text, err)
+		}
+		config.Faults = append(config.Faults, fault)
+	}
 	return nil
 }
 
@@ -147,24 +186,37 @@ func (rate sampleRate) samples(span time.Duration) int64 {
 	return int64(math.Ceil(span.Seconds()*float64(rate) - 1e-6))
 }
 
-func (c *airCommand) applyLinks(config *air.Config) error {
-	channel, err := sim.ParseChannel(c.Channel)
-	if err != nil {
+func (m *airModel) applyChannel(config *air.Config) error {
+	channel, err := sim.ParseChannel(m.Channel)
+	switch {
+	case err == nil && channel.Fades():
+		config.SetFading(channel.KFactor())
+	case err == nil:
+		config.SetChannel(channel.FixedGain())
+	case strings.ContainsAny(m.Channel, ",:"):
+		return err
+	case config.SetProfile(m.Channel) != nil:
+		return fmt.Errorf("%w, or a delay profile: tgn-b, tgn-d, tgn-e, epa, eva or etu", err)
+	}
+	if m.Doppler != 0 && (!config.Links[air.A].Fading || m.BlockSlots != 1) {
+		return errors.New("--doppler needs a --channel that fades, and takes the place of --block-slots")
+	}
+	config.Links[air.A].DopplerHz, config.Links[air.B].DopplerHz = m.Doppler, m.Doppler
+	return nil
+}
+
+func (m *airModel) applyLinks(config *air.Config) error {
+	if err := m.applyChannel(config); err != nil {
 		return err
 	}
-	if channel.Fades() {
-		config.SetFading(channel.KFactor())
-	} else {
-		config.SetChannel(channel.FixedGain())
-	}
-	switch len(c.Delay) {
+	switch len(m.Delay) {
 	case 0:
 	case 1, 2:
-		config.Links[air.A].DelaySamples, config.Links[air.B].DelaySamples = c.Delay[0], c.Delay[len(c.Delay)-1]
+		config.Links[air.A].DelaySamples, config.Links[air.B].DelaySamples = m.Delay[0], m.Delay[len(m.Delay)-1]
 	default:
 		return errors.New("--delay takes one value, or two as A,B")
 	}
-	for _, text := range c.Echo {
+	for _, text := range m.Echo {
 		var delay, re, im float64
 		name, numbers, _ := strings.Cut(text, ":")
 		source, err := airlink.ParseNode(name)
@@ -183,24 +235,30 @@ func (rate sampleRate) parseFault(text string) (air.Fault, error) {
 	var fault air.Fault
 	fields := strings.Split(text, ":")
 	if len(fields) != 4 && len(fields) != 5 {
-		return fault, errors.New("expected KIND:NODE:START:LENGTH[:DB], as in fade:a:2s:500ms:40")
+		return fault, errors.New("expected KIND:NODE:START:LENGTH[:SIZE], as in fade:a:2s:500ms:40")
 	}
 	var errs [5]error
 	fault.Kind, errs[0] = air.ParseFaultKind(fields[0])
 	fault.Node, errs[1] = airlink.ParseNode(fields[1])
 	fault.At, errs[2] = rate.parseSamples(fields[2])
 	fault.Samples, errs[3] = rate.parseSamples(fields[3])
-	switch {
-	case len(fields) == 5 && fault.Kind >= air.Drop:
-		errs[4] = fmt.Errorf("a %v has no level in dB", fault.Kind)
-	case len(fields) == 5:
-		if fault.DB, errs[4] = strconv.ParseFloat(fields[4], 64); errs[4] != nil {
-			errs[4] = fmt.Errorf("%q is not a number of dB", fields[4])
-		}
-	case fault.Kind <= air.DownlinkFade:
-		fault.DB = math.Inf(1)
+	size, unit := &fault.DB, "dB"
+	switch fault.Kind {
+	case air.Fade, air.UplinkFade, air.DownlinkFade:
+		*size = math.Inf(1)
+	case air.Burst, air.HeadBurst, air.LevelStep:
+		*size = 10
+	case air.PhaseJump:
+		size, unit, fault.Degrees = &fault.Degrees, "degrees", 45
 	default:
-		fault.DB = 10
+		size = nil
+	}
+	if len(fields) == 5 && size == nil {
+		errs[4] = fmt.Errorf("a %v has no level in dB", fault.Kind)
+	} else if len(fields) == 5 {
+		if *size, errs[4] = strconv.ParseFloat(fields[4], 64); errs[4] != nil {
+			errs[4] = fmt.Errorf("%q is not a number of %s", fields[4], unit)
+		}
 	}
 	return fault, errors.Join(errs[:]...)
 }

@@ -28,11 +28,12 @@ type demoCommand struct {
 	Bytes *uint32 `placeholder:"N" help:"Length of each random message (default: 250000, or with --ui enough for about two minutes)."`
 	recordFlags
 
-	Channel string      `group:"Air" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, rician:KdB, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
-	EsN0    float64     `group:"Air" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain (default: ${default})."`
-	Rate    units.Hertz `group:"Air" default:"2M" placeholder:"HZ" help:"Sample rate (default: ${default})."`
-	Seed    uint64      `group:"Air" default:"1" placeholder:"N" help:"Seed of the radios' flaws, the fades and the noise (default: ${default})."`
-	Paced   *bool       `group:"Air" negatable:"" help:"Run on the wall clock, with real deadlines, in place of lockstep (default: only with --ui)."`
+	Channel    string      `group:"Air" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, rician:KdB, or RE,IM for H_BC with H_AC = 1 (default: ${default})."`
+	EsN0       float64     `group:"Air" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain (default: ${default})."`
+	Oscillator string      `group:"Air" default:"stable" placeholder:"KIND" help:"Frequency references: stable (default; no phase noise), shared, tcxo or crystal."`
+	Rate       units.Hertz `group:"Air" default:"2M" placeholder:"HZ" help:"Sample rate (default: ${default})."`
+	Seed       uint64      `group:"Air" default:"1" placeholder:"N" help:"Seed of the radios' flaws, the fades and the noise (default: ${default})."`
+	Paced      *bool       `group:"Air" negatable:"" help:"Run on the wall clock, with real deadlines, in place of lockstep (default: only with --ui)."`
 
 	Scheme string `group:"Link" default:"pcd" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
 	Code   string `group:"Link" default:"default" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
@@ -131,7 +132,8 @@ func (c *demoCommand) check() (*frame.Format, error) {
 		return nil, fmt.Errorf("the code carries %d bytes a block, and a transfer needs %d: choose a longer one", format.BlockBytes(), traffic.MinBlockBytes)
 	}
 	config, err := (&airCommand{
-		Channel: c.Channel, EsN0: c.EsN0, Rate: c.Rate, Frequency: 915e6, BlockSlots: 1, SlotSamples: uint32(format.SlotSamples()),
+		EsN0: c.EsN0, Rate: c.Rate, SlotSamples: uint32(format.SlotSamples()),
+		airModel: airModel{Channel: c.Channel, BlockSlots: 1, airRadioFlags: airRadioFlags{Oscillator: c.Oscillator}},
 	}).config()
 	if err == nil {
 		_, err = air.New(config)
@@ -144,7 +146,7 @@ func (c *demoCommand) check() (*frame.Format, error) {
 
 func (c *demoCommand) airArguments(format *frame.Format) []string {
 	args := []string{
-		"air", "--channel=" + c.Channel, fmt.Sprint("--esn0=", c.EsN0),
+		"air", "--channel=" + c.Channel, "--oscillator=" + c.Oscillator, fmt.Sprint("--esn0=", c.EsN0),
 		"--rate", fmt.Sprint(float64(c.Rate)), "--seed", fmt.Sprint(c.Seed), "--slot-samples", strconv.Itoa(format.SlotSamples()),
 	}
 	if c.paced() {

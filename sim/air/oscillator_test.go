@@ -50,7 +50,10 @@ func TestBothEndsAddADegreeOfPhaseNoise(t *testing.T) {
 func TestALostReferenceMovesCarrierAndClockTogether(t *testing.T) {
 	config := withOscillator(t, withFaults(air.Fault{Kind: air.ReferenceLoss, Node: air.A, At: 20_000, Samples: 100_000}), "shared")
 	config.DurationSamples = 140_000
-	a := newAir(t, config)
+	var a *air.Air
+	var truth air.Truth
+	config.OnStep = func(int64) { truth, _ = a.Truth(air.A) }
+	a = newAir(t, config)
 	heard := play(t, a, [3]signal{air.Relay: steady(1), air.A: steady(1)})
 	up, offsetHz := heard[air.Relay].samples, frequencyHz(heard[air.Relay].samples[21_000:119_000])
 	if math.Abs(offsetHz) < 1000 || math.Abs(offsetHz) > 20*915 {
@@ -60,7 +63,6 @@ func TestALostReferenceMovesCarrierAndClockTogether(t *testing.T) {
 	near(t, "offset after, in Hz", frequencyHz(up[121_000:]), 0, 1)
 	near(t, "A's view of the relay, in Hz", frequencyHz(heard[air.A].samples[21_000:119_000]), -offsetHz, 1)
 	near(t, "B's view of the relay, in Hz", frequencyHz(heard[air.B].samples[21_000:119_000]), 0, 1)
-	truth, _ := a.Truth(air.A)
 	near(t, "slip in samples", truth.Arrival(140_000)-140_000, -offsetHz/915e6*100_000, 0.01)
 
 	if _, err := air.New(withFaults(config.Faults...)); err == nil {

@@ -2,7 +2,6 @@ package air
 
 import (
 	"math"
-	"slices"
 
 	"twrelay/internal/keyed"
 )
@@ -64,7 +63,6 @@ func (a *Air) deafen(samples []complex64, at int64, p *port) {
 			deaf += to - from
 		}
 	}
-	p.tx.bursts = slices.DeleteFunc(p.tx.bursts, func(b burst) bool { return b.to <= end })
 
 	const patienceSlots = 20
 	before, limit := p.deafSamples, patienceSlots*a.config.SlotSamples

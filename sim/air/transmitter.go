@@ -80,6 +80,7 @@ func clip(samples []complex64) {
 
 // advance sends all that a receiver may need up to the given time.
 func (t *transmitter) advance(now int64) {
+	t.bursts = slices.DeleteFunc(t.bursts, func(b burst) bool { return b.to < t.earliest-int64(t.keep) })
 	count := int64(math.Ceil(t.clock.at(now))) + int64(sampler().Reach()) - t.sentTo
 	if len(t.sent)+int(count) > cap(t.sent) {
 		t.sent = t.sent[:copy(t.sent, t.sent[len(t.sent)-t.keep:])]
