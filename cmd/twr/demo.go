@@ -61,6 +61,9 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 	if err != nil {
 		return err
 	}
+	if c.Bytes != nil && c.A != "" && c.B != "" {
+		log.Warn().Msg("--bytes has no effect: both sources send files")
+	}
 	view, err := c.openView(logs.showsProgress(), log)
 	if err != nil {
 		return err
@@ -68,7 +71,7 @@ func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlag
 	defer view.Close()
 	run, err := demo.Prepare(demo.Config{
 		Messages: [2]string{c.A, c.B}, RandomBytes: c.randomMessageBytes(), Out: c.Out, Force: c.Force,
-		Format: format, Scheme: c.Scheme, Routed: c.Mode == "routed", Paced: c.paced(),
+		Format: format, Air: fmt.Sprintf("channel %s at %v dB, %v, seed %d", c.Channel, c.EsN0, c.Rate, c.Seed),
 	})
 	if err != nil {
 		return err
@@ -115,6 +118,9 @@ func (c *demoCommand) paced() bool { return *cmp.Or(c.Paced, new(c.UI.IsSet())) 
 
 // check refuses what a child would refuse, before any is started.
 func (c *demoCommand) check() (*frame.Format, error) {
+	if c.Report == outfile.Stream {
+		return nil, usageError{errors.New("the demo writes three reports, so --report needs a file name")}
+	}
 	for role := frame.A; role <= frame.Relay; role++ {
 		if err := c.demoRecording(role).checkRecording(outfile.Policy{Force: c.Force, Inputs: []string{c.A, c.B}}); err != nil {
 			return nil, err
@@ -156,13 +162,11 @@ func (c *demoCommand) airArguments(format *frame.Format) []string {
 }
 
 func (c *demoCommand) nodeArguments(role frame.Role) []string {
-	args := []string{"relay", "--scheme", c.Scheme, "--mode", c.Mode}
+	args := []string{"relay", "--scheme", c.Scheme}
 	if role != frame.Relay {
 		// Balancing power would change the channel that was asked for.
 		args = []string{"source", "--id", rig.Section(role), "--mode", c.Mode, "--no-balance-power", "--peer-timeout", "10s"}
 	}
-	if c.Record != "" {
-		args = append(args, "--record="+c.demoRecording(role).Record)
-	}
-	return append(args, "--code="+c.Code)
+	recording := c.demoRecording(role)
+	return append(args, "--code="+c.Code, "--record="+recording.Record, "--report="+recording.Report)
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -48,9 +49,12 @@ func codeFiles(spec string) []string { return append(strings.Split(spec, ","), s
 // checkNodeOutputs refuses, before a radio starts, outputs that would replace an
 // input or each other.
 func checkNodeOutputs(policy outfile.Policy, recording *recordFlags, summary, data string) error {
-	outputs := []string{summary, data}
+	outputs := []string{summary, data, recording.Report}
 	if recording.Record != "" {
 		outputs = append(outputs, record.Paths(recording.Record)...)
+	}
+	if summary == outfile.Stream && recording.Report == outfile.Stream {
+		return usageError{errors.New("only one of --summary and --report can be standard output")}
 	}
 	outputs = slices.DeleteFunc(outputs, func(path string) bool { return path == "" || path == outfile.Stream })
 	for i, path := range outputs {

@@ -63,23 +63,25 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	// This stops the transmitter even on a panic; closing twice is harmless.
 	defer device.Close()
 	rateHz := device.RxInfo().RateHz
-	recording, err := c.startRecording(r, format, frame.Relay, device, cfg.MaxIterations, policy, log)
+	settings := summary.RelaySettings(r, cfg, device.RxInfo().Pacing)
+	c.warnOfUnusedFlags(settings, log)
+	taps, err := c.startTaps(liveNode{r, format, frame.Relay, settings, device, log}, policy)
 	if err != nil {
 		return err
 	}
-	cfg.Observer, cfg.WantPoints = view.Watch(frame.Relay, device.RxInfo(), nil), view.WantsPoints()
-	cfg.Observer = combineObservers(cfg.Observer, recording.observer)
+	cfg.Observer, cfg.WantPoints = combineObservers(view.Watch(frame.Relay, device.RxInfo(), nil), taps.observer), view.WantsPoints()
 	log.Info().Stringer("scheme", cfg.Scheme).Float64("rate_hz", rateHz).Msg("the relay is running")
 
-	stats, err := r.RunRelay(ctx, cfg, recording.radio)
+	stats, err := r.RunRelay(ctx, cfg, taps.radio)
 	if endsNormally(err) {
 		err = nil
 	}
-	err = errors.Join(err, device.Close(), recording.close())
+	err = errors.Join(err, device.Close(), taps.close())
 	view.Finish()
 	log.Info().Int64("frames", stats.Frames).Int64("blocks", stats.Blocks).Int64("proven", stats.Proven).
-		Int64("late", stats.Late).Int64("shed", stats.Shed).Msg("the relay has stopped")
-	return errors.Join(err, summary.Node{RateHz: rateHz, Relay: &stats}.Write(c.Summary, policy))
+		Int64("late", stats.Late).Int64("shed", stats.Shed).Stringer("settings", settings).Msg("the relay has stopped")
+	result := summary.Node{RateHz: rateHz, Relay: &stats, Settings: settings, MissingFrames: taps.diagnosis.MissingFrames()}
+	return errors.Join(err, result.Write(c.Summary, policy))
 }
 
 // endsNormally reports whether a node stopped because it was told to, or

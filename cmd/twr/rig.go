@@ -5,7 +5,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/rs/zerolog"
+
 	"twrelay/hw/rig"
+	"twrelay/internal/lab/summary"
 	"twrelay/phy/frame"
 )
 
@@ -122,4 +125,19 @@ func (f *linkFlags) overrides(roles []frame.Role) []override {
 		overrides = append(overrides, override{"--tx-gain", node + "tx_gain", f.TxGain}, override{"--rx-gain", node + "rx_gain", f.RxGain})
 	}
 	return overrides
+}
+
+// warnOfUnusedFlags names each flag that this node ignores. A rig file serves
+// all three nodes, so its keys draw no warning.
+func (f *linkFlags) warnOfUnusedFlags(settings summary.Settings, log zerolog.Logger) {
+	given := f.overrides(nil)
+	for _, pair := range f.Set {
+		key, _, _ := strings.Cut(pair, "=")
+		given = append(given, override{"--set " + key, strings.TrimSpace(key), pair})
+	}
+	for _, o := range given {
+		if why := settings.WhyUnused(o.key); o.value != "" && why != "" {
+			log.Warn().Msgf("%s has no effect at this node: %s", o.flag, why)
+		}
+	}
 }

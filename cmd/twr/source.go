@@ -47,8 +47,8 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if c.usesStandardOutput() {
 		data = outfile.Stream
 	}
-	if outfile.IsStandardOutput(data) && outfile.Same(c.Summary, data) {
-		return usageError{errors.New("standard output carries the peer's data: give --out, or a file for --summary")}
+	if outfile.IsStandardOutput(data) && (outfile.Same(c.Summary, data) || outfile.Same(c.Report, data)) {
+		return usageError{errors.New("standard output carries the peer's data: give --out, or files for --summary and --report")}
 	}
 	r, err := c.rig(id)
 	if err != nil {
@@ -85,25 +85,29 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 		return err
 	}
 	cfg := source.Config{Format: format, ID: id, Endpoint: endpoint, Routed: r.Link.Routed, BalancePower: r.Link.BalancePower, Log: log}
-	recording, err := c.startRecording(r, format, id, device, 0, policy, log)
+	settings := summary.SourceSettings(r, cfg, info.Pacing)
+	c.warnOfUnusedFlags(settings, log)
+	c.warnOfVirtualTime(info, log)
+	taps, err := c.startTaps(liveNode{r, format, id, settings, device, log}, policy)
 	if err != nil {
 		_ = endpoint.Close() // It can only add that nothing was sent.
 		return err
 	}
 	cfg.Observer, cfg.WantPoints = view.Watch(id, info, endpoint.Counters), view.WantsPoints()
-	cfg.Observer, cfg.OnSend = combineObservers(cfg.Observer, recording.observer), recording.onSend
+	cfg.Observer, cfg.OnSend = combineObservers(cfg.Observer, taps.observer), taps.onSend
 	log.Info().Float64("rate_hz", info.RateHz).Msgf("source %v is waiting for the relay", id)
 
-	stats, err := r.RunSource(ctx, cfg, recording.radio)
-	closeErr := errors.Join(device.Close(), recording.close())
+	stats, err := r.RunSource(ctx, cfg, taps.radio)
+	closeErr := errors.Join(device.Close(), taps.close())
 	if err = cmp.Or(explainStop(err, endpoint.Close()), closeErr); err != nil && stats.Headers == 0 && stats.Stranger != "" && err.Error() != stats.Stranger {
 		err = errors.Join(err, errors.New(stats.Stranger))
 	}
 	view.Finish()
 	counts := summary.OfTraffic(endpoint.Counters())
 	log.Info().Int64("sent_bytes", counts.SentBytes).Int64("received_bytes", counts.ReceivedBytes).
-		Int64("failed_blocks", stats.BlocksFailed).Msgf("source %v has stopped", id)
-	return errors.Join(err, summary.Node{RateHz: info.RateHz, Source: &stats, Traffic: counts}.Write(c.Summary, policy))
+		Int64("failed_blocks", stats.BlocksFailed).Stringer("settings", settings).Msgf("source %v has stopped", id)
+	result := summary.Node{RateHz: info.RateHz, Source: &stats, Traffic: counts, Settings: settings, MissingFrames: taps.diagnosis.MissingFrames()}
+	return errors.Join(err, result.Write(c.Summary, policy))
 }
 
 // explainStop returns a run's failure. A stop from outside is one only if it

@@ -8,6 +8,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/lab/filetraffic"
+	"twrelay/radio"
 	"twrelay/source/traffic"
 )
 
@@ -69,18 +70,30 @@ func (f *trafficFlags) check() error {
 	return usageError{errors.New(problem)}
 }
 
+func (f *trafficFlags) peerTimeout() time.Duration {
+	switch {
+	case f.PeerTimeout != nil:
+		return *f.PeerTimeout
+	case f.carriesPackets():
+		return 0
+	}
+	return defaultPeerTimeout
+}
+
+// warnOfVirtualTime warns when applications, which go by the wall clock, meet an air that does not.
+func (f *trafficFlags) warnOfVirtualTime(info radio.RxInfo, log zerolog.Logger) {
+	if f.carriesPackets() && (info.Pacing != radio.RealTime || info.Slowdown > 1) {
+		log.Warn().Msg("this air does not run in real time, so the delays and rates that ping or iperf3 measure are not the link's; use `twr air --paced` without --slowdown")
+	}
+}
+
 // open builds the endpoint. lockstep says that the radio is not real-time. The
 // caller closes it after the modem has stopped, and fails if that does.
 func (f *trafficFlags) open(blockBytes int, lockstep bool, log zerolog.Logger) (traffic.Live, error) {
 	if err := f.check(); err != nil {
 		return nil, err
 	}
-	config := traffic.Config{BlockBytes: blockBytes, Lockstep: lockstep, Log: log}
-	if f.PeerTimeout != nil {
-		config.PeerTimeout = *f.PeerTimeout
-	} else if !f.carriesPackets() {
-		config.PeerTimeout = defaultPeerTimeout
-	}
+	config := traffic.Config{BlockBytes: blockBytes, Lockstep: lockstep, PeerTimeout: f.peerTimeout(), Log: log}
 	switch {
 	case f.carriesUDP():
 		return traffic.NewUDP(config, traffic.UDPConfig{Listen: f.UDP, To: f.UDPTo, QueueBytes: f.QueueBytes})

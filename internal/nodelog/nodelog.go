@@ -67,7 +67,7 @@ func describe(event radio.Events) string {
 	case radio.Clipped:
 		return "the receiver is clipping: lower its gain or add attenuation"
 	case radio.Unplugged:
-		return "a radio was unplugged; waiting for it to return"
+		return "the radio's stream has stopped; waiting for it to return"
 	case radio.Replugged:
 		return "the radio is back"
 	}

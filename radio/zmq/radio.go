@@ -14,7 +14,7 @@ import (
 )
 
 // timeouts are how long a flowgraph may take over its greeting, and how long it
-// may be silent before it counts as unplugged.
+// may be silent before it counts as stalled.
 type timeouts struct{ handshake, stall time.Duration }
 
 const (
@@ -43,7 +43,9 @@ type Radio struct {
 	rx            ring.Ring[complex64]
 	read, arrived int64
 	lastProgress  time.Time
-	unplugged     bool
+	// unplugged is set once that event has been given, and halted while a
+	// simulated channel stands still.
+	unplugged, halted bool
 	// invented counts the silent samples made up since lastProgress.
 	invented int64
 	// tx holds the counts from sent on. Those before earliest are due to go out.
@@ -83,7 +85,7 @@ func openWith(config Config, limits timeouts) (*Radio, error) {
 	}
 	info := radio.TxInfo{LeadSamples: lead, QueueSamples: lead + spareSamples, SharesRxClock: config.Clock != SeparateClocks}
 	r := &Radio{
-		config: config, timeouts: limits, txInfo: info, cancel: cancel, poll: time.NewTimer(pollInterval),
+		config: config, timeouts: limits, txInfo: info, cancel: cancel, poll: time.NewTimer(pollInterval), lastProgress: time.Now(),
 		readable: newSignal(), rxSpace: newSignal(), sendable: newSignal(),
 		rx: make([]complex64, config.LatencySamples+spareSamples),
 		tx: make([]complex64, config.LatencySamples+spareSamples+info.QueueSamples),
@@ -147,12 +149,13 @@ func (r *Radio) readableSamples(most int) int64 {
 }
 
 // inventSilence keeps a node's time running on the wall clock while a simulated
-// channel stands still, as it does once any node has left. Otherwise the others
-// would never reach their time-outs. Nothing is sent in answer to it.
+// channel stands still, as it does until the flowgraph and all nodes have come, and
+// once any has left. Otherwise the others would never reach their time-outs.
+// Nothing is sent in answer to it.
 func (r *Radio) inventSilence(most int) int64 {
 	overdue := time.Since(r.lastProgress) - r.timeouts.stall
 	n := min(int64(overdue.Seconds()*r.config.RateHz)-r.invented, int64(most), pieceSamples)
-	if !r.unplugged || r.arrived == 0 || r.txConnected && r.read != r.arrived ||
+	if !r.halted || r.txConnected && r.read != r.arrived ||
 		n < min(int64(most), pieceSamples) || r.txConnected && r.sent != r.earliest {
 		return 0
 	}
@@ -166,13 +169,11 @@ func (r *Radio) inventSilence(most int) int64 {
 }
 
 func (r *Radio) take(dst []complex64) radio.Chunk {
-	if len(dst) == 0 && r.arrived > 0 && !r.unplugged && time.Since(r.lastProgress) > r.timeouts.stall {
-		r.unplugged = true
-		r.events |= radio.Unplugged
-		r.config.Log.Warn().Str("address", r.config.Receive).Msg("the flowgraph has stopped sending samples")
+	if len(dst) == 0 && time.Since(r.lastProgress) > r.timeouts.stall {
+		r.noteStall()
 	}
 	// A simulated channel that was waiting for this node has not stalled.
-	if len(dst) > 0 && !r.unplugged {
+	if len(dst) > 0 && !r.halted && !r.unplugged {
 		r.lastProgress = time.Now()
 	}
 	chunk := radio.Chunk{At: r.read, Len: len(dst), Events: r.events}
@@ -185,6 +186,21 @@ func (r *Radio) take(dst []complex64) radio.Chunk {
 		r.rxSpace.raise()
 	}
 	return chunk
+}
+
+// noteStall tells a device that has failed from a simulated channel that waits.
+func (r *Radio) noteStall() {
+	switch {
+	case r.config.Clock == NoClock:
+		if !r.halted && r.arrived > 0 && !r.unplugged {
+			r.config.Log.Info().Msg("the flowgraph stands still: a simulated channel runs only while all three nodes do")
+		}
+		r.halted = true
+	case r.arrived > 0 && !r.unplugged:
+		r.unplugged = true
+		r.events |= radio.Unplugged
+		r.config.Log.Warn().Str("address", r.config.Receive).Msg("the flowgraph has stopped sending samples")
+	}
 }
 
 // TxInfo implements [radio.Transmitter].

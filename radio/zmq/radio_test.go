@@ -99,13 +99,17 @@ func TestSlowNodeLosesOldestSamples(t *testing.T) {
 	}
 }
 
-func TestTimeRunsOnWhenASimulatedChannelStops(t *testing.T) {
-	r, accept := fakeSink(t, NoClock, time.Millisecond)
-	accept(appendFrame(opening("PUSH"), 0, make([]byte, 80)))
-	var events radio.Events
-	chunk := readUntil(t, r, make([]complex64, 1000), func(c radio.Chunk) bool { events |= c.Events; return c.At >= 20000 })
-	if end := chunk.At + int64(chunk.Len); events != radio.Unplugged || r.Earliest() != end {
-		t.Errorf("got events %v, and the transmitter at %d with the receiver at %d", events, r.Earliest(), end)
+func TestTimeRunsOnWhileASimulatedChannelStandsStill(t *testing.T) {
+	for _, connects := range []bool{true, false} {
+		r, accept := fakeSink(t, NoClock, time.Millisecond)
+		if connects {
+			accept(appendFrame(opening("PUSH"), 0, make([]byte, 80)))
+		}
+		var events radio.Events
+		chunk := readUntil(t, r, make([]complex64, 1000), func(c radio.Chunk) bool { events |= c.Events; return c.At >= 20000 })
+		if end := chunk.At + int64(chunk.Len); events != 0 || r.Earliest() != end {
+			t.Errorf("connects %v: got events %v, and the transmitter at %d with the receiver at %d", connects, events, r.Earliest(), end)
+		}
 	}
 }
 

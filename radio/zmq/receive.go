@@ -111,7 +111,7 @@ func (r *Radio) arrive(ctx context.Context, samples []complex64) error {
 		}
 	}
 	r.rx.Put(samples, r.arrived)
-	r.arrived, r.lastProgress, r.invented = r.arrived+n, time.Now(), 0
+	r.arrived, r.lastProgress, r.invented, r.halted = r.arrived+n, time.Now(), 0, false
 	if r.unplugged {
 		r.unplugged = false
 		r.events |= radio.Replugged

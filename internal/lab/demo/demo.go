@@ -24,9 +24,9 @@ type Config struct {
 	Out   string
 	Force bool
 
-	Format        *frame.Format
-	Scheme        string
-	Routed, Paced bool
+	Format *frame.Format
+	// Air describes the channel, for the summary.
+	Air string
 }
 
 // Commands holds the command lines of the four processes, to which a run adds

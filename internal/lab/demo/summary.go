@@ -21,12 +21,14 @@ func (r *Run) PrintSummary(out io.Writer) error {
 	}
 	var text strings.Builder
 	text.WriteString("Both files arrived exactly.\n")
+	settings := nodes[frame.Relay].Settings
+	settings.Mode = nodes[frame.A].Settings.Mode
 	for from := frame.A; from <= frame.B; from++ {
 		sender, receiver := nodes[from], nodes[from.Other()]
 		bits := 8 * float64(receiver.Traffic.ReceivedBytes)
 		bitsPerSecond := ratio(bits, receiver.Traffic.ReceivingSeconds)
 		unseen := float64(receiver.Source.PeerFramesUnseen) * float64(r.Format.Blocks())
-		if r.Routed {
+		if settings.Mode == "routed" {
 			unseen /= 2 // Every other frame had no payload.
 		}
 		lost := float64(receiver.Source.BlocksFailed) + unseen
@@ -41,12 +43,13 @@ func (r *Run) PrintSummary(out io.Writer) error {
 	}
 	fmt.Fprintf(&text, "Mappings:         %d blocks as QPSK, %d as 5QAM; by index %v\n", byPoints[4], byPoints[5], relayed.Mappings)
 	fmt.Fprintf(&text, "Iterations:       %.2f a block with %s on %v; %.1f%% of %d blocks proven\n",
-		ratio(float64(relayed.Iterations), float64(relayed.Blocks)), r.Scheme, pcd.AvailableSIMD()[len(pcd.AvailableSIMD())-1],
+		ratio(float64(relayed.Iterations), float64(relayed.Blocks)), settings.Scheme, pcd.AvailableSIMD()[len(pcd.AvailableSIMD())-1],
 		100*ratio(float64(relayed.Proven), float64(relayed.Blocks)), relayed.Blocks)
 	fmt.Fprintf(&text, "Deadline misses:  %d of %d slots", relayed.Late+relayed.Shed, relayed.Slots)
-	if !r.Paced {
+	if !settings.RealTime {
 		text.WriteString(" (in lockstep the air waits; --paced sets real deadlines)")
 	}
+	fmt.Fprintf(&text, "\nSettings:         %v; %s", settings, r.Air)
 	_, err := fmt.Fprintln(out, text.String())
 	return err
 }

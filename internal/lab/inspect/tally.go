@@ -15,26 +15,28 @@ const plottedPoints = 3000
 // median follows the middle of a series in bounded memory, by keeping ever
 // fewer of its values. A mean would be pulled away by a link's first frames.
 type median struct {
-	kept []float64
+	kept [1024]float64
+	size int
 	// One value is kept in every 1<<halvings of the count so far.
 	count    int64
 	halvings int
 }
 
 func (m *median) add(x float64) {
-	const capacity = 1024
+	const capacity = len(m.kept)
 	if math.IsNaN(x) {
 		return
 	}
-	if len(m.kept) == capacity {
+	if m.size == capacity {
 		for i := range capacity / 2 {
 			m.kept[i] = m.kept[2*i]
 		}
-		m.kept = m.kept[:capacity/2]
+		m.size = capacity / 2
 		m.halvings++
 	}
 	if m.count%(1<<m.halvings) == 0 {
-		m.kept = append(m.kept, x)
+		m.kept[m.size] = x
+		m.size++
 	}
 	m.count++
 }
@@ -43,7 +45,7 @@ func (m *median) value() float64 {
 	if m.count == 0 {
 		return 0
 	}
-	return quantile.Of(m.kept, 0.5)
+	return quantile.Of(m.kept[:m.size], 0.5)
 }
 
 // transmitter sums up the frames of one role.

@@ -1,6 +1,8 @@
 package liveview
 
 import (
+	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"testing"
@@ -128,5 +130,17 @@ func TestFeedsFillOneBoard(t *testing.T) {
 	}
 	if names != "relay A B " {
 		t.Errorf("got nodes %q", names)
+	}
+}
+
+func TestEsN0InFadingIsTheMeanPower(t *testing.T) {
+	var from, to Snapshot
+	to.Role = frame.Relay
+	fades := rand.New(rand.NewPCG(1, 2))
+	for range 10_000 {
+		to.Totals.Signals[frame.A].add(&report.Signal{Heard: true, EsN0DB: 20 + 10*math.Log10(fades.ExpFloat64())})
+	}
+	if got := *meansBetween(&from, &to).Signals[frame.A].EsN0DB; math.Abs(got-20) > 0.15 {
+		t.Errorf("got %v dB in Rayleigh fading at 20 dB", got)
 	}
 }

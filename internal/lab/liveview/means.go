@@ -1,9 +1,14 @@
 package liveview
 
 import (
+	"math"
+
 	"twrelay/phy/frame"
 	"twrelay/radio"
 )
+
+// leastEsN0 keeps a level finite, as JSON needs.
+const leastEsN0 = 1e-6
 
 // means describes a node between two snapshots. A nil field had nothing to measure.
 type means struct {
@@ -50,7 +55,7 @@ func meansBetween(from, to *Snapshot) means {
 			CarrierHz:     round((last.CarrierHz-first.CarrierHz)/heard, 10),
 		}
 		if to.Role == frame.Relay || frame.Role(role) == frame.Relay {
-			m.Signals[role].EsN0DB = quotient(last.EsN0DB-first.EsN0DB, heard)
+			m.Signals[role].EsN0DB = new(round(10*math.Log10(max((last.EsN0-first.EsN0)/heard, leastEsN0)), 1000))
 		}
 	}
 	return m

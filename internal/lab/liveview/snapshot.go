@@ -13,6 +13,8 @@ import (
 const (
 	roles      = int(frame.Relay) + 1
 	eventKinds = 8
+	// maxEsN0DB keeps a noiseless slot from taking the precision of a sum.
+	maxEsN0DB = 80
 )
 
 // delayBounds are the upper edges of the histogram of the relay's delay.
@@ -54,8 +56,9 @@ type totals struct {
 
 // signalTotals sums the measurements of the slots in which a transmitter was heard.
 type signalTotals struct {
-	Heard                            int64
-	EsN0DB, TimingSamples, CarrierHz float64
+	Heard int64
+	// EsN0 sums ratios. A mean of decibels would be 2.5 dB low in Rayleigh fading.
+	EsN0, TimingSamples, CarrierHz float64
 }
 
 type plots struct {
@@ -117,7 +120,7 @@ func (t *signalTotals) add(s *report.Signal) {
 	// One NaN would spoil the sums for good.
 	if s.Heard && finite(s.EsN0DB+s.TimingSamples+s.CarrierHz) {
 		t.Heard++
-		t.EsN0DB += s.EsN0DB
+		t.EsN0 += math.Exp(min(s.EsN0DB, maxEsN0DB) * (math.Ln10 / 10))
 		t.TimingSamples += s.TimingSamples
 		t.CarrierHz += s.CarrierHz
 	}

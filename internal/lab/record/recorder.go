@@ -44,11 +44,24 @@ type batch struct {
 	began       time.Time
 }
 
-// note is a frame's report, held by value until its samples are on disk.
+// note is a frame's report, held by value until it is written.
 type note struct {
 	frame  report.Frame
 	blocks [frame.MaxBlocks]report.Block
 	count  int
+}
+
+func newNote(f *report.Frame) note {
+	n := note{frame: *f}
+	n.count = copy(n.blocks[:], f.Blocks)
+	n.frame.Blocks, n.frame.Samples, n.frame.Points, n.frame.Clusters = nil, nil, nil, nil
+	return n
+}
+
+// report returns the frame with its blocks.
+func (n *note) report() *report.Frame {
+	n.frame.Blocks = n.blocks[:n.count]
+	return &n.frame
 }
 
 // Recorder writes a node's received samples, with an annotation for each block.
@@ -172,9 +185,7 @@ func (r *Recorder) Observe(f *report.Frame) {
 	if len(f.Blocks) == 0 {
 		return
 	}
-	n := note{frame: *f}
-	n.count = copy(n.blocks[:], f.Blocks)
-	n.frame.Blocks, n.frame.Samples, n.frame.Points, n.frame.Clusters = nil, nil, nil, nil
+	n := newNote(f)
 	select {
 	case r.notes <- n:
 	default:

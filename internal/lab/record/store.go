@@ -230,12 +230,11 @@ func (s *store) storeNotes(r *Recorder, all bool) error {
 				return s.meta.flush()
 			}
 		}
-		f := &s.waiting.frame
+		f := s.waiting.report()
 		if !all && f.At+int64(f.Len) > s.stretches[len(s.stretches)-1].end {
 			break
 		}
 		s.hasWaiting = false
-		f.Blocks = s.waiting.blocks[:s.waiting.count]
 		if err := s.annotate(f); err != nil {
 			return err
 		}

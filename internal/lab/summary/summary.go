@@ -23,6 +23,10 @@ type Node struct {
 	Relay   *relay.Stats  `json:"relay,omitempty"`
 	Source  *source.Stats `json:"source,omitempty"`
 	Traffic *Traffic      `json:"traffic,omitempty"`
+
+	Settings Settings `json:"settings"`
+	// MissingFrames counts, for A and B, the gaps in their frame numbers.
+	MissingFrames [2]int64 `json:"missing_frames"`
 }
 
 // Traffic is what a source carried.
