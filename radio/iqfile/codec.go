@@ -103,6 +103,9 @@ const (
 	highestPeak = 1 << 40
 	// levelJump is a change of peak between blocks that no frame can span.
 	levelJump = 1 << 8
+	// spikeRatio is more than the range of any converter, so a lone sample this
+	// far above its block is damage. Smaller spikes are left to the receiver.
+	spikeRatio = 1 << 24
 )
 
 // decoder turns blocks of bytes into finite samples at a workable level.
@@ -114,6 +117,7 @@ type decoder struct {
 	gain      float64
 	lastPeak  float64
 	notFinite int64
+	spikes    int64
 	wide      []float64
 }
 
@@ -133,11 +137,11 @@ func (d *decoder) decode(dst []complex64, raw []byte) {
 	}
 }
 
-// decodePlainFloats fails if the block holds a NaN or an infinity.
+// decodePlainFloats fails if the block holds a NaN or an infinity, or may hold a spike.
 func (d *decoder) decodePlainFloats(dst []complex64, raw []byte) bool {
 	copy(dsp.Bytes(dst), raw)
 	peak := float64(dsp.MaxAbs(dst))
-	if !isFinite(peak) {
+	if !isFinite(peak) || d.mayBeSpike(peak) {
 		return false
 	}
 	if d.level(peak); d.gain != 1 {
@@ -163,10 +167,36 @@ func (d *decoder) decodeAny(dst []complex64, raw []byte) {
 		d.wide[2*i], d.wide[2*i+1] = re, im
 	}
 	if t.bits > 16 {
-		d.level(peak)
+		d.levelPastSpikes(peak)
 	}
 	for i := range dst {
 		dst[i] = complex(float32(d.wide[2*i]*d.gain), float32(d.wide[2*i+1]*d.gain))
+	}
+}
+
+func (d *decoder) mayBeSpike(peak float64) bool {
+	return peak/levelJump > d.lastPeak && (!d.exact || peak > math.MaxFloat32)
+}
+
+// levelPastSpikes chooses the gain for d.wide so that a spike does not scale
+// the rest of the block away.
+func (d *decoder) levelPastSpikes(peak float64) {
+	sustained := 0.0
+	if d.mayBeSpike(peak) {
+		sustained = dsp.SustainedLevel(d.wide)
+	}
+	if sustained == 0 || peak/levelJump <= sustained {
+		d.level(peak)
+		return
+	}
+	const crest = 4
+	d.level(crest * sustained)
+	ceiling := min(sustained*spikeRatio, highestPeak*levelJump/d.gain)
+	for pair := range slices.Chunk(d.wide, 2) {
+		if max(math.Abs(pair[0]), math.Abs(pair[1])) > ceiling {
+			clear(pair)
+			d.spikes++
+		}
 	}
 }
 

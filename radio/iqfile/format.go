@@ -1,11 +1,13 @@
 // Package iqfile streams IQ recordings: raw files of every common sample type,
-// WAV, SigMF pairs and archives, and pipes.
+// WAV, SigMF pairs and archives, NumPy and MATLAB arrays, GNU Radio's File Meta
+// Sink, and pipes.
 //
 // A [Reader] is a [radio.Receiver] and a [Writer] is a [radio.Transmitter].
 // Their memory does not depend on the length of the file.
 package iqfile
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"regexp"
@@ -59,7 +61,11 @@ func (t sampleType) String() string {
 }
 
 var (
-	typeAliases = map[string]string{"cfile": "cf32", "fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"}
+	typeAliases = map[string]string{
+		"cfile": "cf32", "fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8",
+		// URH counts the bits of I and Q together.
+		"complex": "cf32", "complex16u": "cu8", "complex16s": "ci8", "complex32u": "cu16", "complex32s": "ci16",
+	}
 	typePattern = regexp.MustCompile(`^([cr]?)(f32|f64|[isu](?:8|16|32))(_le|_be)?$`)
 )
 
@@ -93,58 +99,78 @@ const (
 	wavFile
 	sigmfPair
 	sigmfArchive
+	npyFile
+	// The rest can only be read.
+	matFile
+	gnuRadioFile
+	cocoFile
 )
 
 const (
 	metaExtension = ".sigmf-meta"
 	dataExtension = ".sigmf-data"
-	knownFormats  = "cf32, cs16, cs8, cu8, wav, sigmf, or a SigMF type such as ci16_be"
+	knownFormats  = "cf32, cs16, cs8, cu8, wav, sigmf, npy, or a SigMF type such as ci16_be"
 )
 
-var containers = map[string]container{"wav": wavFile, "sigmf": sigmfArchive, "sigmf-meta": sigmfPair, "sigmf-data": sigmfPair}
+var (
+	containers = map[string]container{
+		"wav": wavFile, "rf64": wavFile, "bw64": wavFile, "sigmf": sigmfArchive, "sigmf-meta": sigmfPair, "sigmf-data": sigmfPair,
+		"npy": npyFile, "mat": matFile, "gnuradio": gnuRadioFile, "coco": cocoFile,
+	}
+	compressedArchive = regexp.MustCompile(`(?i)\.sigmf(\.tar)?\.(gz|xz|bz2|zip)$`)
+)
 
-// format is a container and the type inside it, zero where the container decides.
+// format is a container and the type inside it, zero where the container or
+// the content decides.
 type format struct {
 	container container
 	samples   sampleType
+	// These are set for what the user stated, as opposed to the name.
+	containerStated, typeStated bool
+	// variable chooses one of a MAT-file's.
+	variable string
 }
 
 // resolveFormat takes the container from the stated format or else from the
 // extension, and the sample type likewise. A format may give both: "wav:cu8".
-func resolveFormat(path, stated string) (format, error) {
-	extension := extensionOf(path)
-	inside, isContainer := containers[extension]
-	typeName := strings.ToLower(strings.TrimPrefix(stated, "."))
+func resolveFormat(path, stated string) (f format, err error) {
+	extension, typeName := extensionOf(path), strings.TrimPrefix(stated, ".")
+	if f.container = containers[extension]; compressedArchive.MatchString(path) {
+		f.container = sigmfArchive
+	}
 	prefix, rest, _ := strings.Cut(typeName, ":")
-	if named, ok := containers[prefix]; ok {
-		if named == sigmfPair && inside != sigmfPair {
-			return format{}, FormatError("a SigMF pair must be named NAME" + metaExtension + "; for one file or a pipe use the format sigmf")
+	if named, ok := containers[strings.ToLower(prefix)]; ok {
+		if named == sigmfPair && f.container != sigmfPair {
+			return f, FormatError("a SigMF pair must be named NAME" + metaExtension + "; for one file or a pipe use the format sigmf")
 		}
-		if named != sigmfArchive || inside != sigmfPair {
-			inside = named
+		if named != sigmfArchive || f.container != sigmfPair {
+			f.container = named
 		}
-		isContainer, typeName = true, rest
+		if f.containerStated, typeName = true, rest; named == matFile {
+			f.variable, typeName = rest, ""
+		}
 	}
-	if typeName == "" && isContainer {
-		return format{container: inside}, nil
+	if f.typeStated = typeName != ""; !f.typeStated && f.container != rawFile {
+		return f, nil
 	}
-	if typeName == "" {
-		typeName = extension
+	if f.samples, err = parseType(cmp.Or(typeName, extension)); err != nil {
+		return f, fmt.Errorf("%s: %w", path, err)
 	}
-	samples, err := parseType(typeName)
+	if f.typeStated && f.samples == (sampleType{}) {
+		return f, FormatError(fmt.Sprintf("unknown format %q; use %s", stated, knownFormats))
+	}
+	return f, nil
+}
+
+// unknownFormat asks for the format of a file whose name does not give it.
+func unknownFormat(path string) error {
 	switch {
-	case err != nil:
-		return format{}, fmt.Errorf("%s: %w", path, err)
-	case samples != sampleType{}:
-		return format{inside, samples}, nil
-	case stated != "":
-		return format{}, FormatError(fmt.Sprintf("unknown format %q; use %s", stated, knownFormats))
 	case path == outfile.Stream:
-		return format{}, FormatError("a pipe has no extension, so state its format: " + knownFormats)
-	case extension == "":
-		return format{}, FormatError(fmt.Sprintf("%s has no extension, so state its format: %s", path, knownFormats))
+		return FormatError("a pipe has no extension, so state its format: " + knownFormats)
+	case extensionOf(path) == "":
+		return FormatError(fmt.Sprintf("%s has no extension, so state its format: %s", path, knownFormats))
 	}
-	return format{}, FormatError(fmt.Sprintf("%s: unknown extension .%s; rename the file or state its format: %s", path, extension, knownFormats))
+	return FormatError(fmt.Sprintf("%s: unknown extension .%s; rename the file or state its format: %s", path, extensionOf(path), knownFormats))
 }
 
 // Paths lists the files that a recording written under path takes.

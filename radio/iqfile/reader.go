@@ -1,7 +1,6 @@
 package iqfile
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -22,12 +21,15 @@ const blockSamples = 1 << 14
 // ReadConfig says how to read a recording.
 type ReadConfig struct {
 	// Format overrides the extension and the type in a header: "cs8",
-	// "ci16_be", "wav", "sigmf". A pipe needs it.
+	// "ci16_be", "wav", "sigmf", "npy", "gnuradio", "mat", or "mat:NAME" for
+	// one of several variables. A pipe needs it.
 	Format string
+	// GuessType lets the data decide where nothing states the sample type.
+	GuessType bool
 	// RateHz is the rate to deliver. Zero means the file's own.
 	RateHz float64
 	// FileRateHz is the rate at which the file was made. Zero means what its
-	// header states, or else RateHz.
+	// header or its name states, or else RateHz.
 	FileRateHz float64
 	// FallbackRateHz is assumed where nothing else gives a rate.
 	FallbackRateHz float64
@@ -49,6 +51,8 @@ type Info struct {
 	Paths []string
 	// Type is SigMF's name for the sample type.
 	Type string
+	// TypeGuessed is set if only the data speaks for it.
+	TypeGuessed bool
 	// Step is the distance between an integer type's levels, and zero for floats.
 	Step       float64
 	FileRateHz float64
@@ -64,6 +68,11 @@ type Health struct {
 	Samples int64
 	// NotFinite counts the NaN and infinite samples, which were read as zero.
 	NotFinite int64
+	// Spikes counts the samples that were read as zero because they are millions
+	// of times larger than those around them.
+	Spikes int64
+	// Warning says what else is wrong with the container, once it has been read.
+	Warning string
 	// CutOff says how the file ends early, if it does.
 	CutOff string
 	// Misfit says what the data looks like, if not like the stated type.
@@ -108,23 +117,22 @@ func Open(ctx context.Context, path string, config ReadConfig) (*Reader, error) 
 	if err != nil {
 		return nil, err
 	}
-	in, found, paths, err := openSamples(ctx, path, f)
+	in, found, err := openSamples(ctx, path, f, config.GuessType)
 	if err != nil {
 		return nil, err
-	}
-	if f.samples != (sampleType{}) {
-		found.samples = f.samples
 	}
 	r, err := newReader(displayName(path), in, found, config)
 	if err != nil {
 		_ = in.close()
 		return nil, fmt.Errorf("%s: %w", displayName(path), err)
 	}
-	r.info.Paths = paths
 	return r, nil
 }
 
 func newReader(name string, in *input, found layout, config ReadConfig) (*Reader, error) {
+	if config.FileRateHz == 0 && found.rateHz != 0 && found.rateFrom != "" {
+		config.Log.Info().Str("file", name).Float64("rate_hz", found.rateHz).Msg("taking the sample rate from " + found.rateFrom)
+	}
 	config.FileRateHz = cmp.Or(config.FileRateHz, found.rateHz, config.RateHz)
 	assumed := config.FileRateHz == 0
 	config.FileRateHz = cmp.Or(config.FileRateHz, config.FallbackRateHz)
@@ -140,7 +148,10 @@ func newReader(name string, in *input, found layout, config ReadConfig) (*Reader
 		config.Log.Info().Str("file", name).Float64("from_hz", config.FileRateHz).Float64("to_hz", config.RateHz).Msg("resampling")
 	}
 	t := found.samples
-	info := Info{Name: name, Type: t.String(), FileRateHz: config.FileRateHz, RateAssumed: assumed, Settings: found.settings}
+	info := Info{
+		Name: name, Paths: in.paths, Type: t.String(), TypeGuessed: found.typeGuessed,
+		FileRateHz: config.FileRateHz, RateAssumed: assumed, Settings: found.settings,
+	}
 	if t.kind != floating {
 		info.Step = math.Ldexp(1, 1-t.bits)
 	}
@@ -206,7 +217,7 @@ func (r *Reader) fill() error {
 	block := r.block[:n/size]
 	r.decoder.decode(block, raw[:n-n%size])
 	r.health.Samples += int64(len(block))
-	r.health.NotFinite = r.decoder.notFinite
+	r.health.NotFinite, r.health.Spikes = r.decoder.notFinite, r.decoder.spikes
 	if r.config.Tap != nil {
 		r.config.Tap(block, r.decoder.gain)
 	}
@@ -225,12 +236,18 @@ func (r *Reader) fill() error {
 
 // readData fills raw unless the samples end first.
 func (r *Reader) readData(raw []byte) (int, error) {
+	stated := raw
 	if r.layout.dataBytes != untilEnd {
-		raw = raw[:min(int64(len(raw)), r.layout.dataBytes-r.consumedBytes)]
+		stated = raw[:min(int64(len(raw)), r.layout.dataBytes-r.consumedBytes)]
 	}
-	n, err := io.ReadFull(r.in, raw)
+	n, err := io.ReadFull(r.in, stated)
 	r.consumedBytes += int64(n)
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if err == nil && n < len(raw) && r.in.atDataEnd != nil && r.in.atDataEnd() {
+		r.layout.dataBytes = untilEnd
+		more, err := r.readData(raw[n:])
+		return n + more, err
+	}
+	if isEnd(err) {
 		err = nil
 	}
 	return n, err
@@ -273,17 +290,20 @@ const maxCount = 1 << 53
 
 // probe judges the sample type by the first stretch that is not silence.
 func (r *Reader) probe(raw []byte) {
-	for ; len(raw) > 0 && !r.probed; raw = raw[min(len(raw), misfitProbeBytes):] {
-		stretch := raw[:min(len(raw), misfitProbeBytes)]
-		if r.probed = bytes.Count(stretch, stretch[:1]) < len(stretch)*3/4; r.probed {
-			r.health.Misfit = misfit(stretch, r.layout.samples)
-		}
+	if stretch := firstBusyStretch(raw); stretch != nil {
+		r.probed, r.health.Misfit = true, misfit(stretch, r.layout.samples)
 	}
 }
 
 // finish returns io.EOF, or an error if there was nothing to read.
 func (r *Reader) finish(strayBytes int) error {
+	if r.in.checksummed != nil {
+		if _, err := io.Copy(io.Discard, r.in.checksummed); err != nil && !isEnd(err) {
+			return fmt.Errorf("the compressed data is damaged: %w", err)
+		}
+	}
 	h, size := &r.health, r.layout.samples.bytes()
+	h.Warning = r.in.warning
 	switch missing := r.layout.dataBytes - r.consumedBytes; {
 	case missing > 0:
 		h.CutOff = fmt.Sprintf("the file is cut off: it lacks %d of the %d bytes that its header promises", missing, r.layout.dataBytes)
@@ -299,11 +319,16 @@ func (r *Reader) finish(strayBytes int) error {
 		r.pending = nil
 		return fmt.Errorf("all %d samples are NaN or infinite", h.Samples)
 	}
-	if h.CutOff != "" {
-		r.config.Log.Warn().Str("file", r.info.Name).Msg(h.CutOff)
+	for _, fault := range []string{h.CutOff, h.Warning} {
+		if fault != "" {
+			r.config.Log.Warn().Str("file", r.info.Name).Msg(fault)
+		}
 	}
 	if h.NotFinite > 0 {
 		r.config.Log.Warn().Str("file", r.info.Name).Msgf("%d of %d samples are NaN or infinite, and were read as zero", h.NotFinite, h.Samples)
+	}
+	if h.Spikes > 0 {
+		r.config.Log.Warn().Str("file", r.info.Name).Msgf("%d of %d samples are far larger than the rest, and were read as zero", h.Spikes, h.Samples)
 	}
 	return io.EOF
 }

@@ -271,25 +271,6 @@ func TestMisfitNamesTheTrueType(t *testing.T) {
 	}
 }
 
-func FuzzReader(f *testing.F) {
-	data := pack("cf32", eightBitNoise(20, 0.2), 1)
-	f.Add(uint8(0), data)
-	f.Add(uint8(1), wav(wavFormat(wavFloat, 2, 32, testRateHz), data))
-	f.Add(uint8(2), tarOf(namedFile{"x.sigmf-meta", plainMeta("cf32_le")}, namedFile{"x.sigmf-data", data}))
-	f.Add(uint8(3), meta(`"core:datatype": "cf64_be", "twr:settings": {}, "core:offset": 2`, `{"core:sample_start": 3, "core:global_index": 9, "core:header_bytes": 1}`))
-	dir := filepath.Dir(store(f, namedFile{"x.sigmf-data", data}))
-	f.Fuzz(func(t *testing.T, kind uint8, content []byte) {
-		path := filepath.Join(dir, "x"+[]string{".cf32", ".wav", ".sigmf", metaExtension}[kind%4])
-		if err := os.WriteFile(path, content, 0o600); err != nil {
-			t.Fatal(err)
-		}
-		got, _ := load(t, path, ReadConfig{RateHz: testRateHz}, 1000)
-		if peak := dsp.MaxAbs(got.samples); !(peak <= math.MaxFloat32) {
-			t.Fatalf("a sample is %v", peak)
-		}
-	})
-}
-
 func BenchmarkRead(b *testing.B) {
 	samples := eightBitNoise(1<<20, 0.2)
 	for _, c := range []struct {

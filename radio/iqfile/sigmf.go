@@ -1,7 +1,6 @@
 package iqfile
 
 import (
-	"archive/tar"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -77,7 +76,7 @@ func readMetadata(in io.Reader) (metadata, error) {
 	}
 	var wrongType *json.UnmarshalTypeError
 	switch {
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+	case isEnd(err):
 		return meta, cutOff("SigMF metadata", err)
 	case errors.As(err, &wrongType) && wrongType.Field != "":
 		return meta, fmt.Errorf("in the SigMF metadata, %s cannot be a %s", wrongType.Field, wrongType.Value)
@@ -180,67 +179,3 @@ func (m metadata) datasetPath(metaPath string) (string, error) {
 	}
 	return filepath.Join(filepath.Dir(metaPath), name), nil
 }
-
-// member is a file inside an archive.
-type member struct{ offset, bytes int64 }
-
-// openArchive finds the one recording in a SigMF archive. From a pipe it takes
-// the first, and only if the metadata comes before the samples.
-func (in *input) openArchive() (layout, error) {
-	var (
-		meta     metadata
-		metaName string
-		members  = map[string]member{}
-		archive  = tar.NewReader(in.Reader)
-	)
-	for len(members) < maxArchiveMembers {
-		header, err := archive.Next()
-		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) && metaName != "" {
-			break
-		}
-		if errors.Is(err, tar.ErrHeader) || errors.Is(err, io.ErrUnexpectedEOF) && len(members) == 0 {
-			return layout{}, errors.New("not a SigMF archive, which is an uncompressed tar file")
-		}
-		if err != nil {
-			return layout{}, cutOff("SigMF archive", err)
-		}
-		name := filepath.Clean(header.Name)
-		switch {
-		case header.Typeflag != tar.TypeReg, strings.HasPrefix(filepath.Base(name), "._"): // macOS adds the latter.
-		case filepath.Ext(name) == metaExtension && metaName != "":
-			return layout{}, fmt.Errorf("the archive holds several recordings (%q, %q); unpack it with tar and name one", metaName, name)
-		case filepath.Ext(name) == metaExtension:
-			metaName = name
-			if meta, err = readMetadata(archive); err != nil {
-				return layout{}, err
-			}
-		case in.file != nil:
-			offset, err := in.file.Seek(0, io.SeekCurrent)
-			if err != nil {
-				return layout{}, err
-			}
-			members[name] = member{offset, header.Size}
-		case filepath.Ext(name) == dataExtension && metaName == "":
-			return layout{}, errors.New("the archive's samples come before their metadata, so it cannot be read from a pipe; save it to a file")
-		case filepath.Ext(name) == dataExtension:
-			return meta.layout(header.Size)
-		}
-	}
-	if metaName == "" {
-		return layout{}, errors.New("the archive holds no " + metaExtension + " file")
-	}
-	dataName, err := meta.datasetPath(metaName)
-	if err != nil {
-		return layout{}, err
-	}
-	data, ok := members[dataName]
-	if !ok {
-		return layout{}, fmt.Errorf("the archive lacks %q", dataName)
-	}
-	if _, err := in.file.Seek(data.offset, io.SeekStart); err != nil {
-		return layout{}, err
-	}
-	return meta.layout(data.bytes)
-}
-
-const maxArchiveMembers = 1 << 12

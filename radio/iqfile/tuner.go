@@ -1,6 +1,7 @@
 package iqfile
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
@@ -13,6 +14,9 @@ const (
 	// SigMF's limits on a sample rate.
 	minRateHz, maxRateHz = 1, 1e12
 )
+
+// ErrOffset means that an offset lies outside the band of the file.
+var ErrOffset = errors.New("the offset is out of range")
 
 // tuner shifts a stream, resamples it and shifts it again. A step with nothing
 // to do leaves the samples as they are.
@@ -28,7 +32,7 @@ func newTuner(fromHz, toHz, shiftBeforeHz, shiftAfterHz float64) (*tuner, error)
 			return nil, fmt.Errorf("a sample rate of %g Hz is outside %d Hz to %g Hz", stage.rateHz, minRateHz, maxRateHz)
 		}
 		if !(math.Abs(stage.shiftHz) <= stage.rateHz/2) {
-			return nil, fmt.Errorf("an offset of %.0f Hz is outside the ±%.0f Hz that the file's sample rate covers", math.Abs(stage.shiftHz), stage.rateHz/2)
+			return nil, fmt.Errorf("%w: %.0f Hz is outside the ±%.0f Hz that the file's sample rate covers", ErrOffset, math.Abs(stage.shiftHz), stage.rateHz/2)
 		}
 	}
 	if max(fromHz/toHz, toHz/fromHz) > maxRateRatio {

@@ -6,24 +6,34 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 )
 
 const (
-	wavHeaderBytes = 44
-	wavPCM         = 1
-	wavFloat       = 3
-	wavExtensible  = 0xfffe
+	wavPCM        = 1
+	wavFloat      = 3
+	wavExtensible = 0xfffe
 	// wavMaxBytes is the most that the 32-bit sizes can describe.
-	wavMaxBytes = math.MaxUint32 - wavHeaderBytes
+	wavMaxBytes = math.MaxUint32 - 64
 	// wavOpenEnded is the least of the sizes that streaming writers put for "unknown".
 	wavOpenEnded = 0x7fff0000
+	// wavMaxTagBytes bounds a chunk after the samples. Samples read as a size are mostly larger.
+	wavMaxTagBytes = 1 << 26
 )
 
 var le = binary.LittleEndian
 
-// readWAVHeader consumes everything up to the first sample. fileBytes is
-// negative for a pipe.
-func readWAVHeader(in io.Reader, fileBytes int64) (layout, error) {
+var (
+	wavMagic   = regexp.MustCompile(`^(RIFF|RF64|BW64)$`)
+	wavChunkID = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9 _]{3}$`)
+)
+
+func isWAV(head []byte) bool {
+	return len(head) >= 12 && wavMagic.Match(head[:4]) && string(head[8:12]) == "WAVE"
+}
+
+// openWAV consumes everything up to the first sample.
+func (in *input) openWAV() (layout, error) {
 	var (
 		found     layout
 		buffer    [40]byte
@@ -33,8 +43,8 @@ func readWAVHeader(in io.Reader, fileBytes int64) (layout, error) {
 	if _, err := io.ReadFull(in, buffer[:12]); err != nil {
 		return found, cutOff("WAV header", err)
 	}
-	if magic := string(buffer[:4]); magic != "RIFF" && magic != "RF64" || string(buffer[8:12]) != "WAVE" {
-		return found, errors.New("not a WAV file: it does not start with RIFF and WAVE")
+	if !isWAV(buffer[:]) {
+		return found, errors.New("not a WAV file: it does not start with RIFF and WAVE" + rawAdvice)
 	}
 	for {
 		if _, err := io.ReadFull(in, buffer[:8]); err != nil {
@@ -46,7 +56,8 @@ func readWAVHeader(in io.Reader, fileBytes int64) (layout, error) {
 			if found.samples == (sampleType{}) {
 				return found, errors.New("the WAV file has no format chunk before its data")
 			}
-			found.dataBytes = wavDataBytes(size, rf64Bytes, fileBytes-position)
+			found.dataBytes = wavDataBytes(size, rf64Bytes, in.file == nil)
+			in.atDataEnd = func() bool { return in.samplesFollowWAV(position+found.dataBytes, found.dataBytes) }
 			return found, nil
 		}
 		size += size & 1
@@ -60,7 +71,7 @@ func readWAVHeader(in io.Reader, fileBytes int64) (layout, error) {
 		}
 		switch {
 		case id == "ds64" && len(body) >= 16:
-			rf64Bytes = int64(le.Uint64(body[8:]))
+			rf64Bytes = int64(min(le.Uint64(body[8:]), math.MaxInt64))
 		case id == "fmt " && len(body) >= 16:
 			var err error
 			if found.samples, err = wavSampleType(body); err != nil {
@@ -71,18 +82,44 @@ func readWAVHeader(in io.Reader, fileBytes int64) (layout, error) {
 	}
 }
 
-// wavDataBytes decides how far to trust the stated size. hackrf_transfer leaves
-// it zero when it is killed, and lets it wrap past 4 GiB.
-func wavDataBytes(stated, rf64, present int64) int64 {
+// wavDataBytes knows the sizes that stand for "unknown". hackrf_transfer leaves
+// a zero when it is killed.
+func wavDataBytes(stated, rf64 int64, isPipe bool) int64 {
 	switch {
-	case rf64 > 0:
+	case rf64 > 0 && rf64 <= maxCount:
 		return rf64
-	case stated == 0, stated == math.MaxUint32:
-		return untilEnd
-	case present < 0 && stated >= wavOpenEnded, present-stated > math.MaxUint32:
+	case stated == 0, stated == math.MaxUint32, isPipe && stated >= wavOpenEnded:
 		return untilEnd
 	}
 	return stated
+}
+
+// samplesFollowWAV looks at what comes at position, after the stated samples.
+// It is more samples if the recorder was killed between two updates of its
+// header, or let the size wrap past 4 GiB. Otherwise it is chunks of tags.
+func (in *input) samplesFollowWAV(position, statedBytes int64) bool {
+	for tags := 0; ; tags++ {
+		head, _ := in.buffer.Peek(12)
+		if len(head) == 0 {
+			return false
+		}
+		size := int64(math.MaxUint32)
+		if len(head) >= 8 && wavChunkID.Match(head[:4]) {
+			size = 8 + int64(le.Uint32(head[4:]))
+		}
+		isTag := size <= wavMaxTagBytes && (in.file == nil || position+size <= in.size)
+		switch {
+		case isWAV(head), !isTag && tags > 0:
+			in.warn("more data follows the end of the WAV file, and is left out")
+			return false
+		case !isTag:
+			in.warn(fmt.Sprintf("the WAV header states only %d bytes of samples, but more follow; all were read", statedBytes))
+			return true
+		}
+		size += size & 1
+		position += size
+		_, _ = in.buffer.Discard(int(size)) // A tag that is cut off loses no sample.
+	}
 }
 
 func wavSampleType(chunk []byte) (sampleType, error) {
@@ -113,17 +150,25 @@ func wavHeader(t sampleType, rateHz float64, dataBytes int64) ([]byte, error) {
 	if rateHz != math.Round(rateHz) || rateHz > math.MaxUint32 {
 		return nil, FormatError(fmt.Sprintf("a WAV header cannot state a rate of %v Hz; use SigMF", rateHz))
 	}
-	encoding, riffSize, dataSize := uint16(wavPCM), uint32(dataBytes+wavHeaderBytes-8), uint32(dataBytes)
+	size := func(value int64) uint32 {
+		if dataBytes == untilEnd {
+			return math.MaxUint32
+		}
+		return uint32(value)
+	}
+	encoding, formatBytes := uint16(wavPCM), uint32(16)
 	if t == cf32 {
-		encoding = wavFloat
+		encoding, formatBytes = wavFloat, 18
 	}
-	if dataBytes == untilEnd {
-		riffSize, dataSize = math.MaxUint32, math.MaxUint32
+	chunks := le.AppendUint32([]byte("WAVEfmt "), formatBytes)
+	chunks = le.AppendUint16(le.AppendUint16(chunks, encoding), 2)
+	chunks = le.AppendUint32(le.AppendUint32(chunks, uint32(rateHz)), uint32(min(rateHz*float64(t.bytes()), math.MaxUint32)))
+	chunks = le.AppendUint16(le.AppendUint16(chunks, uint16(t.bytes())), uint16(t.bits))
+	if encoding != wavPCM {
+		// Other encodings need the size of their extension (cbSize), and a count of samples.
+		chunks = le.AppendUint32(append(le.AppendUint16(chunks, 0), "fact"...), 4)
+		chunks = le.AppendUint32(chunks, size(dataBytes/int64(t.bytes())))
 	}
-	header := le.AppendUint32([]byte("RIFF"), riffSize)
-	header = le.AppendUint32(append(header, "WAVEfmt "...), 16)
-	header = le.AppendUint16(le.AppendUint16(header, encoding), 2)
-	header = le.AppendUint32(le.AppendUint32(header, uint32(rateHz)), uint32(min(rateHz*float64(t.bytes()), math.MaxUint32)))
-	header = le.AppendUint16(le.AppendUint16(header, uint16(t.bytes())), uint16(t.bits))
-	return le.AppendUint32(append(header, "data"...), dataSize), nil
+	chunks = le.AppendUint32(append(chunks, "data"...), size(dataBytes))
+	return append(le.AppendUint32([]byte("RIFF"), size(int64(len(chunks))+dataBytes)), chunks...), nil
 }

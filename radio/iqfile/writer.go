@@ -21,7 +21,7 @@ const SigMFVersion = "1.2.5"
 // WriteConfig says how to write a recording.
 type WriteConfig struct {
 	// Format overrides the extension, or chooses the sample type inside a WAV
-	// file (cs16 by default) or a SigMF recording (cf32). A pipe needs it.
+	// file (cs16 by default) or a SigMF or NumPy file (cf32). A pipe needs it.
 	Format string
 	// RateHz is the rate of the samples written.
 	RateHz float64
@@ -56,7 +56,12 @@ func Create(path string, config WriteConfig) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f.samples == (sampleType{}) {
+	switch {
+	case f.container == rawFile && f.samples == sampleType{}:
+		return nil, unknownFormat(path)
+	case f.container > npyFile, f.container == sigmfArchive && compressedArchive.MatchString(path):
+		return nil, FormatError(fmt.Sprintf("%s: twr reads this format but does not write it; use %s", path, knownFormats))
+	case f.samples == sampleType{}:
 		f.samples = cf32
 		if f.container == wavFile {
 			f.samples = ci16
@@ -101,8 +106,8 @@ func (w *Writer) begin(path string) error {
 	if w.data, err = outfile.Create(path, policy); err != nil {
 		return err
 	}
-	if w.format.container == sigmfArchive && !w.data.Seekable() {
-		return FormatError("a SigMF archive states its size before its samples, so it cannot go to a pipe; use a raw format or wav")
+	if name, sized := map[container]string{sigmfArchive: "SigMF archive", npyFile: "NumPy file"}[w.format.container]; sized && !w.data.Seekable() {
+		return FormatError("a " + name + " states its size before its samples, so it cannot go to a pipe; use a raw format or wav")
 	}
 	w.headerBytes = len(header)
 	_, err = w.data.Write(header)
@@ -123,12 +128,18 @@ func (w *Writer) metadata() []byte {
 }
 
 func (w *Writer) header(dataBytes int64) ([]byte, error) {
-	if w.format.container == wavFile {
+	switch w.format.container {
+	case wavFile:
 		return wavHeader(w.format.samples, w.config.FileRateHz, dataBytes)
+	case npyFile:
+		return npyHeader(w.format.samples, dataBytes), nil
+	case sigmfArchive:
+		return w.archiveHeader(dataBytes)
 	}
-	if w.format.container != sigmfArchive {
-		return nil, nil
-	}
+	return nil, nil
+}
+
+func (w *Writer) archiveHeader(dataBytes int64) ([]byte, error) {
 	var header bytes.Buffer
 	archive, meta := tar.NewWriter(&header), w.metadata()
 	entry := func(extension string, size int64) error {

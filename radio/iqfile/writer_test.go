@@ -67,7 +67,7 @@ func TestContainersRoundTrip(t *testing.T) {
 }
 
 func TestArchiveHeaderHasRoomForAnySize(t *testing.T) {
-	w := &Writer{name: "x", format: format{sigmfArchive, cf32}}
+	w := &Writer{name: "x", format: format{container: sigmfArchive, samples: cf32}}
 	small, _ := w.header(0)
 	if large, err := w.header(1 << 40); err != nil || len(large) != len(small) {
 		t.Errorf("the header grows from %d to %d bytes (%v)", len(small), len(large), err)

@@ -36,7 +36,7 @@ func Open(ctx context.Context, path string, config iqfile.ReadConfig, wanted ins
 	in := &Input{}
 	config.Tap = in.watch.Tap
 	if wanted == inspect.Either {
-		config.FallbackRateHz = assumedRateHz
+		config.FallbackRateHz, config.GuessType = assumedRateHz, true
 	}
 	reader, err := iqfile.Open(ctx, path, config)
 	if err != nil {
@@ -62,6 +62,8 @@ func withFlag(err error, formatFlag string) error {
 	switch {
 	case errors.Is(err, iqfile.ErrNoRate):
 		return UsageError{fmt.Errorf("%w; pass --rate", err)}
+	case errors.Is(err, iqfile.ErrOffset):
+		return UsageError{err}
 	case errors.As(err, new(iqfile.FormatError)):
 		return UsageError{fmt.Errorf("%w (%s)", err, formatFlag)}
 	}
