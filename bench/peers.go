@@ -15,6 +15,7 @@ import (
 
 	"twrelay/internal/dsp"
 	"twrelay/internal/lab/benchmark"
+	"twrelay/pcd"
 	"twrelay/phy/constellation"
 	"twrelay/phy/frame"
 )
@@ -93,7 +94,7 @@ func itppTrial(ctx context.Context, dir string, f *frame.Format, blocks *benchma
 func binaryProblem(f *frame.Format, blocks *benchmark.Blocks) []byte {
 	var text bytes.Buffer
 	matrix := f.Code(frame.A).Matrix()
-	fmt.Fprintln(&text, len(matrix.Rows), matrix.N, matrix.Edges(), wordsPerBlock*len(blocks.Heard), benchmark.MaxIterations)
+	fmt.Fprintln(&text, len(matrix.Rows), matrix.N, matrix.Edges(), wordsPerBlock*len(blocks.Heard), pcd.DefaultIterations)
 	for check, row := range matrix.Rows {
 		for _, entry := range row {
 			fmt.Fprintln(&text, check, entry.Col)

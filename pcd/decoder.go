@@ -96,7 +96,7 @@ func (d *Decoder) decodeBatch(results []Result, blocks []Block) {
 		case !b.bothHeard():
 		case d.options.Scheme == Auto:
 			if e.binary() {
-				e.startShortcut(s, b, d.directRoutes())
+				e.startShortcut(s, b, d.directProjections())
 			}
 		case d.options.Scheme != Joint:
 			if d.choose(r, b); e.binary() && d.needsWitness(r) {
@@ -147,10 +147,10 @@ func (d *Decoder) choose(r *Result, b *Block) {
 	}
 }
 
-// directRoutes returns the 4-ary routes that Joint and Auto may prove a block by.
-func (d *Decoder) directRoutes() routeSet {
+// directProjections returns the 4-ary projections that Joint and Auto may prove a block by.
+func (d *Decoder) directProjections() projectionSet {
 	if d.options.Custom != nil {
-		return d.engine.linear & d.tables.hard[CustomMapping].route
+		return d.engine.linear & d.tables.hard[CustomMapping].projection
 	}
 	return d.engine.linear
 }
@@ -158,7 +158,7 @@ func (d *Decoder) directRoutes() routeSet {
 // needsWitness reports whether a result's word has no checks of its own, so
 // that only the two codewords behind it can prove it.
 func (d *Decoder) needsWitness(r *Result) bool {
-	return d.options.Scheme.Coded() && d.tables.hard[r.Mapping].route&d.engine.linear == 0
+	return d.options.Scheme.Coded() && d.tables.hard[r.Mapping].projection&d.engine.linear == 0
 }
 
 func (d *Decoder) newTask(r *Result, b *Block) task {
@@ -166,7 +166,7 @@ func (d *Decoder) newTask(r *Result, b *Block) task {
 	return task{
 		hard: d.tables.hard[r.Mapping], layered: d.options.Schedule == Layered,
 		paperStopRule: d.options.PaperStopRule, stopStalled: d.options.StopStalled,
-		hopeless: beyondCapacity(b.HA, b.NoiseVar, codes.A) || beyondCapacity(b.HB, b.NoiseVar, codes.B),
+		belowCapacity: linkBelowCapacity(b.HA, b.NoiseVar, codes.A) || linkBelowCapacity(b.HB, b.NoiseVar, codes.B),
 	}
 }
 
@@ -179,7 +179,7 @@ func (d *Decoder) decodePairs(r *Result, b *Block, s *shortcut) {
 	}
 	d.choose(r, b)
 	t := d.newTask(r, b)
-	t.provable = d.directRoutes() | bothSources
+	t.provable = d.directProjections() | bothSources
 	d.engine.loadPairs(b)
 	o := d.engine.propagate(&t)
 	if o.proven {
@@ -189,7 +189,7 @@ func (d *Decoder) decodePairs(r *Result, b *Block, s *shortcut) {
 }
 
 // provenMapping returns the mapping that Joint and Auto send a proven block under.
-func (d *Decoder) provenMapping(by routeSet) int {
+func (d *Decoder) provenMapping(by projectionSet) int {
 	if d.options.Custom != nil {
 		return CustomMapping
 	}
@@ -215,12 +215,12 @@ func (d *Decoder) decodeClusters(r *Result, b *Block, s *shortcut) {
 	if t.soft = t.hard; r.SoftMapping >= 0 {
 		t.soft = d.tables.soft[r.SoftMapping]
 	}
-	t.provable = t.hard.route & e.linear
+	t.provable = t.hard.projection & e.linear
 	if s.proof() != 0 {
 		t.witness = r.Symbols
 		s.copyWord(t.witness, &t.hard.mapping)
 	} else if !e.binary() && d.needsWitness(r) {
-		search := task{hard: t.hard, layered: true, provable: bothSources, stopStalled: true, hopeless: t.hopeless}
+		search := task{hard: t.hard, layered: true, provable: bothSources, stopStalled: true, belowCapacity: t.belowCapacity}
 		if o := e.propagate(&search); o.proven {
 			t.witness = r.Symbols
 			e.copyOutcome(t.witness, o, t.hard)
@@ -240,9 +240,9 @@ func (d *Decoder) decodeAlone(results []Result, blocks []Block) {
 		if b.bothHeard() {
 			continue
 		}
-		s := single{y: b.Y, h: b.HA, noiseVar: b.NoiseVar, known: e.zeros, points: plainQPSK, source: routeA}
+		s := single{y: b.Y, h: b.HA, noiseVar: b.NoiseVar, known: e.zeros, points: plainQPSK, source: ontoA}
 		if s.word = r.Symbols; b.HA == nil {
-			s.h, s.source = b.HB, routeB
+			s.h, s.source = b.HB, ontoB
 		}
 		switch {
 		case s.h == nil:

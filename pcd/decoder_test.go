@@ -71,7 +71,7 @@ func TestEveryKernelSetCorrectsErrors(t *testing.T) {
 	})
 }
 
-// mixedBlocks has easy, hard, hopeless and one-sided blocks, more than a batch.
+// mixedBlocks has easy, hard, lost and one-sided blocks, more than a batch.
 func mixedBlocks(l *link) []Block {
 	var blocks []Block
 	for i := range 19 {
@@ -167,7 +167,7 @@ func TestPaperStopRuleLeavesErrorsButProvesNone(t *testing.T) {
 	}
 }
 
-func TestHopelessBlocksAreGivenUp(t *testing.T) {
+func TestBlocksBelowCapacityAreGivenUp(t *testing.T) {
 	for _, scheme := range []Scheme{PCD, Joint, Auto} {
 		for weak, most := range map[complex128]float64{0.05: 0, 0.1i: 15} {
 			got := newLink(ldpc.Default(), 8).compare(flat(1, weak), 20, 16, defaultDecoder(Options{Scheme: scheme, StopStalled: true}))[0]
@@ -254,7 +254,7 @@ func TestBeliefsStayFinite(t *testing.T) {
 			x, d := l.uplink(flat(1, 2), 60), must(NewDecoder(l.codes, Options{Scheme: Joint, Schedule: schedule, SIMD: s}))
 			copy(x.Y, l.uplink(flat(1, 2), 60).Y[:m.N/3])
 			r := decodeOne(d, x.Block, Limit{MaxIterations: 50})
-			if quality := d.engine.qualityOf(routeXOR); r.Proven || !(quality > 0 && quality < 1.01) {
+			if quality := d.engine.qualityOf(ontoXOR); r.Proven || !(quality > 0 && quality < 1.01) {
 				t.Errorf("%v: proven %v, quality %v", schedule, r.Proven, quality)
 			}
 		}

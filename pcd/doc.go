@@ -10,6 +10,24 @@
 // Both allocate nothing once the results have their buffers, serve one
 // goroutine at a time and, short of a deadline, give each block the same result
 // whatever it is decoded beside. Samples that are NaN or infinite count as erased.
+//
+// # Reading it beside the paper
+//
+//	III   outage bound              sim/outage
+//	IV    exclusive law, distances  [Mapping.Validate], pcd/cluster
+//	V-A   check-relation tables     pcd/relation, with the literal decoder: read it first
+//	V-B   1. initialisation         loadPairs, in engine.go
+//	      2 to 4. one iteration     iterate, in steps.go
+//	      5. hard decision          decide, in engine.go
+//	      stop rule                 propagate, in stop.go
+//	VI-A  two-stage mappings        [Soft], [Hard] and [Select]; pcd/cluster derives them
+//	VI-B  minimum correlation       pcd/relation
+//
+// steps.go gets the tables' messages in four steps: lift, transform, multiply,
+// average. pcd/general does the same for any field, in plain float64.
+//
+// The rest is not in the paper. proof*.go decide when a word is certain, and
+// shortcut*.go find words by min-sum.
 package pcd
 
-//go:generate go run -C ../internal/asmgen ./pcd -out ../../pcd/kernels_amd64.s -declarations ../../pcd/kernels_amd64.go
+//go:generate go run -C ../internal/asmgen ./pcd -out ../../pcd/kernels_amd64.s -package ../../pcd

@@ -130,7 +130,7 @@ func sampleGain(noiseVar float32, y []complex64) float32 {
 	return float32(math.Sqrt(math.Log2E / float64(effectiveNoise(noiseVar, y))))
 }
 
-// loadPairs computes a block's pair likelihoods.
+// loadPairs computes a block's pair likelihoods (section V-B, step 1).
 func (e *engine) loadPairs(b *Block) { e.overTiles(e.kernels.pairLikelihoods, e.planar, pairs, b) }
 
 // surveyRoughly is loadPairs and survey for min-sum, without the likelihoods.
@@ -169,10 +169,10 @@ func (e *engine) measure(count int) {
 	}
 }
 
-// qualityOf returns the quality of a route's poorer plane.
-func (e *engine) qualityOf(r route) float32 { return min(e.quality[2*r], e.quality[2*r+1]) }
+// qualityOf returns the quality of a projection's poorer plane.
+func (e *engine) qualityOf(r projection) float32 { return min(e.quality[2*r], e.quality[2*r+1]) }
 
-// decide sets e.clusters from the planar likelihoods.
+// decide sets e.clusters from the planar likelihoods (section V-B, step 5).
 func (e *engine) decide(c *clustering) {
 	e.kernels.decide(e.clusters, e.planar, &c.order, c.sizes)
 }
@@ -186,10 +186,10 @@ func (e *engine) lookUp(dst []uint8, words []uint32, shift int, table *Mapping) 
 	lookUpGo(dst[whole:], words[whole:], uint64(shift), table)
 }
 
-// beyondCapacity reports whether a link, by its mean power, has less capacity
+// linkBelowCapacity reports whether a link, by its mean power, has less capacity
 // than its code needs. No mapping helps then: the exclusive law makes the
 // relay's word carry all of each source's.
-func beyondCapacity(h []complex64, noiseVar float32, code *ldpc.Code) bool {
+func linkBelowCapacity(h []complex64, noiseVar float32, code *ldpc.Code) bool {
 	// A short code now and then succeeds a little below capacity.
 	const allowance = 0.9
 	missing := float32(allowance*(math.Exp2(2*code.Rate())-1)) * noiseVar * float32(len(h))

@@ -29,8 +29,8 @@ type graph struct {
 	// has been scaled to begin with 1. It is nil if they are all 1: the two
 	// bits of a symbol then belong to two separate binary codewords.
 	coefs []uint8
-	// linear holds those of the two 4-ary routes whose words are codewords.
-	linear routeSet
+	// linear holds those of the two 4-ary projections whose words are codewords.
+	linear projectionSet
 }
 
 // layer is a range of checks and the range of their edges.
@@ -43,7 +43,7 @@ type layer struct {
 type edgeRange struct{ firstEdge, endEdge uint32 }
 
 func newGraph(codes ldpc.Pair) *graph {
-	g := &graph{codes: codes, checksOf: make([][]edgeRange, codes.A.N()), linear: routeXOR.set() | routeSwapped.set()}
+	g := &graph{codes: codes, checksOf: make([][]edgeRange, codes.A.N()), linear: ontoXOR.set() | ontoSwapped.set()}
 	rowsA, rowsB := codes.A.Matrix().Rows, codes.B.Matrix().Rows
 	var waiting []int
 	for check, row := range rowsA {
@@ -89,11 +89,11 @@ func (g *graph) addCheck(rowA, rowB []ldpc.Entry) {
 		g.cols = append(g.cols, uint32(e.Col))
 		g.coefs = append(g.coefs, 4*a+b)
 		if b != a {
-			g.linear &^= routeXOR.set()
+			g.linear &^= ontoXOR.set()
 		}
 		// Swapping a symbol's bits squares it and multiplies it by 2.
 		if b != gf.GF4.Mul(a, a) {
-			g.linear &^= routeSwapped.set()
+			g.linear &^= ontoSwapped.set()
 		}
 	}
 }
@@ -104,8 +104,8 @@ func (g *graph) binary() bool { return g.coefs == nil }
 // right fails one of them, which saves looking at the rest.
 func (g *graph) firstChecks() []uint8 { return g.degrees[:min(len(g.degrees), 32)] }
 
-// fitsTable is the paper's stop rule: at every check, some choice of one pair
-// from each decided cluster satisfies both sources' equations.
+// fitsTable is the paper's stop rule (section V-B): at every check, some choice
+// of one pair from each decided cluster satisfies both sources' equations.
 func (g *graph) fitsTable(clusters []uint32, members [][]uint32) bool {
 	edge := 0
 	for _, degree := range g.degrees {

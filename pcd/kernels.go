@@ -7,43 +7,11 @@ import (
 	"twrelay/internal/simd"
 )
 
-// width is the number of values in a vector: the 16 pairs of one symbol, or one
-// quantity for a tile of 16 consecutive symbols.
-const width = 16
-
 type vector [width]float32
 
 // lanes holds one symbol's two bit planes for each block of a batch, as
 // log-likelihood ratios in units of 1/16 bit, positive for a zero.
 type lanes [2 * batchBlocks]int16
-
-// batchBlocks is how many blocks min-sum decodes at once.
-const batchBlocks = 8
-
-// lookUpStep is how many symbols the lookUp kernel takes at a time.
-const lookUpStep = 32
-
-// Numbers that the kernels share with their generator, internal/asmgen/pcd.
-const (
-	// leastLog2 floors a likelihood, relative to the symbol's best, so that the
-	// checks can still overturn a symbol hit by interference.
-	leastLog2 = -30
-	// messageScale is every element of a check's message when it knows nothing.
-	// With it, a symbol's belief cannot overflow at the largest column weight.
-	messageScale = 0.5
-	// leastMessage lies just above the rounding error of the transform.
-	leastMessage = 2e-6
-	// leastBelief is added to every belief, since one of zero could never rise.
-	leastBelief = 1e-30
-	// leastSoftBit is the size below which a soft bit counts as a tie.
-	leastSoftBit = 0.05
-	// softBitCeiling keeps a ratio finite when a soft bit is ±1.
-	softBitCeiling = 1.0001
-	// minSumOffset is what min-sum takes off each message: about half a nat.
-	minSumOffset = 10
-	// minSumCeiling bounds its messages, so that their sums cannot overflow.
-	minSumCeiling = 1000
-)
 
 // singleModel describes a block in which one word is unknown.
 type singleModel struct {

@@ -91,7 +91,7 @@ func TestLikelihoodKernels(t *testing.T) {
 			k.roughSoftBits(v, x.Y[:n], x.HA, x.HB, 2.5)
 		})
 		for _, m := range hardMappings {
-			model, known := newSingleModel(m, routeA), randomSymbols(rng, n, 256)
+			model, known := newSingleModel(m, ontoA), randomSymbols(rng, n, 256)
 			model.gain, model.strayWeight = 2.5, 0.01
 			compareVectors(t, "singleLikelihoods", k, make([]vector, tiles*(4+planes)), 1e-4, func(k *kernels, v []vector) {
 				k.singleLikelihoods(v[:4*tiles], v[4*tiles:], x.Y[:n], x.HA, known, model)

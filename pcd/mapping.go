@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"twrelay/internal/mapping"
 	"twrelay/phy/constellation"
 )
 
@@ -16,14 +17,14 @@ const (
 	SoftMappings = 12
 	// CustomMapping is the number that stands for [Options.Custom].
 	CustomMapping = SoftMappings
-
-	pairs = 16
 )
 
 // Mapping gives the cluster of each symbol pair (a, b), at index 4a+b.
 type Mapping [pairs]uint8
 
-// The paper's table, with its letters.
+func (m Mapping) table() mapping.Table { return m[:] }
+
+// The paper's table of two-stage mappings (section VI-A), with its letters.
 var (
 	hardMappings = [HardMappings]Mapping{
 		lettered("abcd badc cdab dcba"),
@@ -59,12 +60,19 @@ func lettered(rows string) (m Mapping) {
 }
 
 // Hard returns the paper's hard mapping i, which must be below [HardMappings].
-func Hard(i int) Mapping { return hardMappings[i] }
+func Hard(i int) Mapping { return numbered("hard", hardMappings[:], i) }
 
 // Soft returns the paper's soft mapping i, which must be below [SoftMappings].
 // They suit HB/HA = 1, j, −1, −j, (1+j)/2, (−1+j)/2, (−1−j)/2, (1−j)/2, −1+j,
 // −1−j, 1−j and 1+j, in that order.
-func Soft(i int) Mapping { return softMappings[i] }
+func Soft(i int) Mapping { return numbered("soft", softMappings[:], i) }
+
+func numbered(kind string, all []Mapping, i int) Mapping {
+	if i < 0 || i >= len(all) {
+		panic(fmt.Sprintf("pcd: the paper has %s mappings 0 to %d, not %d", kind, len(all)-1, i))
+	}
+	return all[i]
+}
 
 // Map returns the cluster of A's symbol a and B's symbol b.
 func (m Mapping) Map(a, b uint8) uint8 { return m[a%4*4+b%4] }
@@ -73,7 +81,7 @@ func (m Mapping) Map(a, b uint8) uint8 { return m[a%4*4+b%4] }
 // must have one length.
 func (m Mapping) MapWords(dst, a, b []uint8) {
 	if len(a) != len(dst) || len(b) != len(dst) {
-		panic("pcd: words of different lengths")
+		panic(fmt.Sprintf("pcd: words of %d and %d symbols cannot be mapped to one of %d", len(a), len(b), len(dst)))
 	}
 	for i := range dst {
 		dst[i] = m[a[i]%4*4+b[i]%4]
@@ -81,7 +89,7 @@ func (m Mapping) MapWords(dst, a, b []uint8) {
 }
 
 // Clusters returns the number of clusters.
-func (m Mapping) Clusters() int { return int(slices.Max(m[:])) + 1 }
+func (m Mapping) Clusters() int { return m.table().Clusters() }
 
 // Constellation returns the signal set that broadcasts the mapping, or nil if
 // it has neither 4 nor 5 clusters.
@@ -98,41 +106,13 @@ func (m Mapping) Constellation() *constellation.Constellation {
 // Validate checks that clusters are numbered from zero without a gap, and the
 // exclusive law: a cluster and one source's symbol must fix the other's.
 func (m Mapping) Validate() error {
-	for cluster := range m.Clusters() {
-		if !slices.Contains(m[:], uint8(cluster)) {
-			return fmt.Errorf("pcd: cluster %d of the mapping is empty", cluster)
-		}
+	if cluster := slices.IndexFunc(m.table().Members(), func(pairs []uint32) bool { return pairs == nil }); cluster >= 0 {
+		return fmt.Errorf("pcd: cluster %d of the mapping is empty", cluster)
 	}
-	for p := range m {
-		for q := range p {
-			if m[p] == m[q] && (p/4 == q/4 || p%4 == q%4) {
-				return fmt.Errorf("pcd: the mapping breaks the exclusive law: (%d,%d) and (%d,%d) are both in cluster %d",
-					q/4, q%4, p/4, p%4, m[p])
-			}
-		}
+	if _, err := m.table().CheckExclusiveLaw(); err != nil {
+		return fmt.Errorf("pcd: %w", err)
 	}
 	return nil
-}
-
-// refines reports whether every cluster of m lies within one cluster of coarse.
-func (m Mapping) refines(coarse Mapping) bool {
-	for p := range m {
-		for q := range p {
-			if m[p] == m[q] && coarse[p] != coarse[q] {
-				return false
-			}
-		}
-	}
-	return true
-}
-
-// members lists the pairs in each cluster.
-func (m Mapping) members() [][]uint32 {
-	members := make([][]uint32, m.Clusters())
-	for pair, cluster := range m {
-		members[cluster] = append(members[cluster], uint32(pair))
-	}
-	return members
 }
 
 // TwoStage is a soft mapping to iterate on, with the hard mapping to decide on.
@@ -149,7 +129,7 @@ func (t TwoStage) Validate() error {
 	if err := t.Soft.Validate(); err != nil {
 		return fmt.Errorf("%w (soft mapping)", err)
 	}
-	if !t.Soft.refines(t.Hard) {
+	if !t.Soft.table().Refines(t.Hard[:]) {
 		return errors.New("pcd: a cluster of the soft mapping lies in two clusters of the hard mapping")
 	}
 	return nil

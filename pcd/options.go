@@ -112,6 +112,9 @@ type Options struct {
 	Custom *TwoStage
 }
 
+// DefaultIterations is the paper's iteration limit, and that of every command.
+const DefaultIterations = 30
+
 // Limit bounds the work of one call.
 type Limit struct {
 	// MaxIterations bounds each decoder that a block passes through. With

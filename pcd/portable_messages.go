@@ -108,10 +108,9 @@ func toSymbolsGo(messages, beliefs, products []vector, cols []uint32, mean *aver
 // quantiseGo takes logarithms by reading a float's bits as a number, which is
 // right to a tenth of a bit.
 func quantiseGo(ratios []uint32, soft []vector) {
-	const shift = 23 - 4
 	ratio := func(bit float32) uint32 {
 		difference := int32(math.Float32bits(softBitCeiling+bit) - math.Float32bits(softBitCeiling-bit))
-		return uint32(uint16((difference + 1<<(shift-1)) >> shift))
+		return uint32(uint16((difference + 1<<(ratioShift-1)) >> ratioShift))
 	}
 	for n := range ratios {
 		tile := soft[n/width*planes:]

@@ -61,7 +61,7 @@ func toLikelihoods(distances []float32) {
 	for i, x := range distances {
 		whole := int32(x - 0.5)
 		f := x - float32(whole)
-		distances[i] = (1 + f*(0.69328293+f*(0.24221097+f*0.05500893))) * math.Float32frombits(uint32(127+whole)<<23)
+		distances[i] = (1 + f*(exp2Linear+f*(exp2Square+f*exp2Cube))) * math.Float32frombits(uint32(127+whole)<<23)
 	}
 }
 

@@ -5,13 +5,13 @@ package pcd
 const provenQuality = 0.8
 
 // proofs lists the ways to prove a block, in order of preference.
-var proofs = [...]routeSet{0b11 << (2 * routeXOR), 0b11 << (2 * routeSwapped), bothSources}
+var proofs = [...]projectionSet{0b11 << (2 * ontoXOR), 0b11 << (2 * ontoSwapped), bothSources}
 
 // prove returns the first of the proofs within provable that the surveyed soft
 // bits pass, or nothing. To pass, a word must be firmly believed, hold no tie,
 // and satisfy every check.
-func (e *engine) prove(provable routeSet) routeSet {
-	for r := range route(routes) {
+func (e *engine) prove(provable projectionSet) projectionSet {
+	for r := range projection(projections) {
 		if provable.has(r.set()) && !(e.qualityOf(r) >= provenQuality) {
 			provable &^= r.set()
 		}
@@ -22,12 +22,12 @@ func (e *engine) prove(provable routeSet) routeSet {
 	e.kernels.harden(e.flags, e.soft)
 	if e.binary() {
 		for _, checks := range [...][]uint8{e.firstChecks(), e.degrees} {
-			if provable = wholeProofs(provable &^ routeSet(e.kernels.failingPlanes(e.flags, e.cols, checks))); provable == 0 {
+			if provable = wholeProofs(provable &^ projectionSet(e.kernels.failingPlanes(e.flags, e.cols, checks))); provable == 0 {
 				return 0
 			}
 		}
 	}
-	provable &^= routeSet(union(e.flags[:e.n]) >> planes)
+	provable &^= projectionSet(union(e.flags[:e.n]) >> planes)
 	for _, proof := range proofs {
 		if provable.has(proof) && (e.binary() || e.checks(proof)) {
 			return proof
@@ -48,14 +48,14 @@ func union(flags []uint32) (all uint32) {
 }
 
 // lacksEvidence reports whether the channel says next to nothing about a 4-ary
-// route. Iterating on clusters of unequal size favours the small ones, and with
+// projection. Iterating on clusters of unequal size favours the small ones, and with
 // nothing against it that bias can grow into a codeword.
-func (e *engine) lacksEvidence(s routeSet) bool {
-	return float64(e.qualityOf(route(mappingFor(s)))) < e.codes.B.Rate()/2
+func (e *engine) lacksEvidence(s projectionSet) bool {
+	return float64(e.qualityOf(projection(mappingFor(s)))) < e.codes.B.Rate()/2
 }
 
 // wholeProofs drops the planes of proofs that s holds only in part.
-func wholeProofs(s routeSet) (whole routeSet) {
+func wholeProofs(s projectionSet) (whole projectionSet) {
 	for _, proof := range proofs {
 		if s.has(proof) {
 			whole |= proof
@@ -64,15 +64,15 @@ func wholeProofs(s routeSet) (whole routeSet) {
 	return whole
 }
 
-// checks tests the hardened words of some routes over GF(4).
-func (e *engine) checks(s routeSet) bool {
-	for r := range route(routes) {
+// checks tests the hardened words of some projections over GF(4).
+func (e *engine) checks(s projectionSet) bool {
+	for r := range projection(projections) {
 		if !s.has(r.set()) {
 			continue
 		}
 		e.lookUp(e.word, e.flags, int(2*r), &lowTwoBits)
-		code := e.codes.B // a linear route's word is in B's code
-		if r == routeA {
+		code := e.codes.B // a linear projection's word is in B's code
+		if r == ontoA {
 			code = e.codes.A
 		}
 		if !code.Check(e.word) {
@@ -89,15 +89,15 @@ func (e *engine) copyOutcome(dst []uint8, o outcome, hard *clustering) {
 	case 0:
 		e.copyDecision(dst)
 	case bothSources:
-		e.lookUp(dst, e.flags, int(2*routeA), &hard.fromBoth)
+		e.lookUp(dst, e.flags, int(2*ontoA), &hard.fromBoth)
 	default:
-		e.lookUp(dst, e.flags, 2*mappingFor(o.by), &hard.fromRoute)
+		e.lookUp(dst, e.flags, 2*mappingFor(o.by), &hard.fromProjection)
 	}
 }
 
 // mappingFor returns the 4-ary hard mapping that a proof lets the relay send.
-func mappingFor(by routeSet) int {
-	if by == routeSwapped.set() {
+func mappingFor(by projectionSet) int {
+	if by == ontoSwapped.set() {
 		return 1
 	}
 	return 0

@@ -48,7 +48,7 @@ func NewRecoverer(code *ldpc.Code, options Options) (*Recoverer, error) {
 	}
 	r := &Recoverer{engine: e}
 	add := func(number int, m Mapping) {
-		r.models[number] = [2]*singleModel{newSingleModel(m, routeA), newSingleModel(m, routeB)}
+		r.models[number] = [2]*singleModel{newSingleModel(m, ontoA), newSingleModel(m, ontoB)}
 	}
 	for number, m := range hardMappings {
 		add(number, m)
@@ -91,7 +91,7 @@ func (r *Recoverer) Recover(results []Recovered, blocks []Broadcast, limit Limit
 
 func (r *Recoverer) describe(b *Broadcast) (s single, ok bool) {
 	e := r.engine
-	s = single{y: b.Y, h: b.H, noiseVar: b.NoiseVar, known: b.Own, unproven: !b.Proven, source: routeB}
+	s = single{y: b.Y, h: b.H, noiseVar: b.NoiseVar, known: b.Own, unproven: !b.Proven, source: ontoB}
 	if b.Own == nil {
 		s.known = e.zeros
 	}

@@ -5,8 +5,8 @@ import "math"
 // selectionSamples is how many of a block's channel pairs Select looks at.
 const selectionSamples = 24
 
-// Select chooses a block's hard and soft mappings from its channel pairs. With
-// either slice empty, a silent source, it returns 0 and −1.
+// Select chooses a block's hard and soft mappings from its channel pairs (section
+// VI-A). With either slice empty, a silent source, it returns 0 and −1.
 //
 // On a flat channel it takes the hard mapping with the largest minimum distance
 // between clusters, then the better of its two soft mappings, and the lowest

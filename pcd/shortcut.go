@@ -1,15 +1,15 @@
 package pcd
 
-// directQuality is the quality at which a 4-ary route is worth trying even if
+// directQuality is the quality at which a 4-ary projection is worth trying even if
 // one source alone is clearer: it saves a second pass.
 const directQuality = 0.8
 
 // shortcut is an attempt to prove a block by min-sum: on the bit planes of a
-// 4-ary route, or on the stronger source and then, with that cancelled, on the
+// 4-ary projection, or on the stronger source and then, with that cancelled, on the
 // weaker one.
 type shortcut struct {
-	route route
-	first attempt
+	projection projection
+	first      attempt
 	// second is the weaker source, and residual the samples left for it.
 	second   single
 	residual []complex64
@@ -27,29 +27,29 @@ func (s *shortcut) reset() {
 	s.first, s.second.attempt = attempt{word: s.first.word}, attempt{word: s.second.word}
 }
 
-// startShortcut enqueues the clearest route of a block, of the two sources and
-// the 4-ary routes in direct.
-func (e *engine) startShortcut(s *shortcut, b *Block, direct routeSet) {
+// startShortcut enqueues the clearest projection of a block, of the two sources and
+// the 4-ary projections in direct.
+func (e *engine) startShortcut(s *shortcut, b *Block, direct projectionSet) {
 	e.surveyRoughly(b)
-	if s.route = routeA; e.qualityOf(routeB) > e.qualityOf(routeA) {
-		s.route = routeB
+	if s.projection = ontoA; e.qualityOf(ontoB) > e.qualityOf(ontoA) {
+		s.projection = ontoB
 	}
-	best := min(e.qualityOf(s.route), directQuality)
-	for _, r := range [...]route{routeSwapped, routeXOR} {
+	best := min(e.qualityOf(s.projection), directQuality)
+	for _, r := range [...]projection{ontoSwapped, ontoXOR} {
 		if direct.has(r.set()) && e.qualityOf(r) >= best {
-			s.route, best = r, e.qualityOf(r)
+			s.projection, best = r, e.qualityOf(r)
 		}
 	}
-	e.enqueue(&s.first, s.route, e.codes.A.Rate())
+	e.enqueue(&s.first, s.projection, e.codes.A.Rate())
 }
 
 // continueShortcut enqueues the weaker source if the stronger has been found.
 func (e *engine) continueShortcut(s *shortcut, b *Block) {
-	if !s.first.found || !bothSources.has(s.route.set()) {
+	if !s.first.found || !bothSources.has(s.projection.set()) {
 		return
 	}
 	strong, weak := b.HA, b.HB
-	if s.route == routeB {
+	if s.projection == ontoB {
 		strong, weak = weak, strong
 	}
 	whole := e.n - e.n%width
@@ -57,18 +57,18 @@ func (e *engine) continueShortcut(s *shortcut, b *Block) {
 	cancelGo(s.residual[whole:], b.Y[whole:], strong[whole:], s.first.word[whole:])
 	s.second = single{
 		y: s.residual, h: weak, noiseVar: effectiveNoise(b.NoiseVar, b.Y), known: e.zeros, points: plainQPSK,
-		source: routeA + routeB - s.route, attempt: s.second.attempt,
+		source: ontoA + ontoB - s.projection, attempt: s.second.attempt,
 	}
 	e.enqueueSingle(&s.second)
 }
 
-// proof returns the routes that the two passes have proven.
-func (s *shortcut) proof() routeSet {
+// proof returns the projections that the two passes have proven.
+func (s *shortcut) proof() projectionSet {
 	switch {
 	case s.second.found:
 		return bothSources
-	case s.first.found && !bothSources.has(s.route.set()):
-		return s.route.set()
+	case s.first.found && !bothSources.has(s.projection.set()):
+		return s.projection.set()
 	}
 	return 0
 }
@@ -77,11 +77,11 @@ func (s *shortcut) proof() routeSet {
 func (s *shortcut) copyWord(dst []uint8, m *Mapping) {
 	a, b := s.first.word, s.second.word
 	switch {
-	case s.route == routeB:
+	case s.projection == ontoB:
 		m.MapWords(dst, b, a)
-	case s.route == routeA:
+	case s.projection == ontoA:
 		m.MapWords(dst, a, b)
-	case *m == hardMappings[s.route]:
+	case *m == hardMappings[s.projection]:
 		copy(dst, a)
 	default:
 		for i, symbol := range a {

@@ -24,8 +24,8 @@ type single struct {
 	points *singleModel
 	// unproven is set when the relay may have got symbols wrong.
 	unproven bool
-	// source is routeA or routeB.
-	source route
+	// source is ontoA or ontoB.
+	source projection
 
 	attempt
 	cutShort bool
@@ -33,13 +33,13 @@ type single struct {
 
 // newSingleModel tabulates the points of a hard mapping for finding one
 // source's word.
-func newSingleModel(m Mapping, source route) *singleModel {
+func newSingleModel(m Mapping, source projection) *singleModel {
 	model, points := &singleModel{}, m.Constellation()
 	model.fifthWeight = float32(points.Size() - 4)
 	for known := range uint8(4) {
 		var clusters [5]uint8
 		for s := range uint8(4) {
-			if clusters[s] = m.Map(known, s); source == routeA {
+			if clusters[s] = m.Map(known, s); source == ontoA {
 				clusters[s] = m.Map(s, known)
 			}
 		}
@@ -56,16 +56,16 @@ func newSingleModel(m Mapping, source route) *singleModel {
 }
 
 // plainQPSK is the model of a source heard alone, its partner's word zero.
-var plainQPSK = newSingleModel(hardMappings[0], routeB)
+var plainQPSK = newSingleModel(hardMappings[0], ontoB)
 
-func (e *engine) codeOf(source route) *ldpc.Code {
-	if source == routeA {
+func (e *engine) codeOf(source projection) *ldpc.Code {
+	if source == ontoA {
 		return e.codes.A
 	}
 	return e.codes.B
 }
 
-// loadSingle computes a word's likelihoods, and its soft bits as route 0.
+// loadSingle computes a word's likelihoods, and its soft bits as projection 0.
 func (e *engine) loadSingle(s *single, relayErrors float32) {
 	e.model = *s.points
 	e.model.gain = sampleGain(s.noiseVar, s.y)
@@ -97,7 +97,7 @@ func (e *engine) enqueueSingle(s *single) {
 func (e *engine) liftSingle(s *single) {
 	e.loadSingle(s, manyRelayErrors)
 	step, impossible := 1, filled(leastBelief)
-	if s.source == routeA {
+	if s.source == ontoA {
 		step = 4
 	}
 	for i := range e.planar {
@@ -122,7 +122,7 @@ func (e *engine) solveSingles(words []single, stopStalled bool) {
 		}
 		e.liftSingle(s)
 		t := task{hard: paperClusterings.hard[0], layered: true, provable: bothSources, stopStalled: stopStalled}
-		t.hopeless = beyondCapacity(s.h, s.noiseVar, e.codeOf(s.source))
+		t.belowCapacity = linkBelowCapacity(s.h, s.noiseVar, e.codeOf(s.source))
 		o := e.propagate(&t)
 		e.copyOutcome(s.word, o, t.hard)
 		s.found, s.iterations, s.cutShort = o.proven, o.iterations, o.cutShort

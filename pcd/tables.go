@@ -5,32 +5,28 @@ import (
 	"slices"
 )
 
-// route is a GF(4) word that can be read off a pair of words linearly.
-type route int
+// projection is a GF(4) word that can be read off a pair of words linearly.
+type projection int
 
 const (
-	routeXOR     route = iota // hard mapping 0
-	routeSwapped              // hard mapping 1: XOR, with A's two bits swapped
-	routeA
-	routeB
+	ontoXOR     projection = iota // hard mapping 0
+	ontoSwapped                   // hard mapping 1: XOR, with A's two bits swapped
+	ontoA
+	ontoB
 
-	routes = 4
-	// planes counts the routes' bits: plane 2r+i is bit i of route r.
-	planes = 2 * routes
+	// Plane 2r+i is bit i of projection r.
+	projections = planes / 2
 )
 
-// planeMasks gives the bits of a pair's index 4a+b whose parity is each plane.
-var planeMasks = [planes]int{0b0101, 0b1010, 0b1001, 0b0110, 0b0100, 0b1000, 0b0001, 0b0010}
-
-// routeSet marks both planes of each route in it.
-type routeSet uint32
+// projectionSet marks both planes of each projection in it.
+type projectionSet uint32
 
 // bothSources stands for the whole pair of words.
-const bothSources = routeSet(0b11<<(2*routeA) | 0b11<<(2*routeB))
+const bothSources = projectionSet(0b11<<(2*ontoA) | 0b11<<(2*ontoB))
 
-func (r route) set() routeSet { return 0b11 << (2 * r) }
+func (r projection) set() projectionSet { return 0b11 << (2 * r) }
 
-func (s routeSet) has(other routeSet) bool { return s&other == other }
+func (s projectionSet) has(other projectionSet) bool { return s&other == other }
 
 // clustering is a mapping in the forms that the kernels take.
 type clustering struct {
@@ -42,11 +38,11 @@ type clustering struct {
 	mean  averaging
 	// uneven is set when the clusters differ in size.
 	uneven bool
-	// route holds the 4-ary route that has the same clusters, if there is one.
-	route routeSet
-	// fromBoth gives the cluster for a+4b, and fromRoute for that route's symbol
+	// projection holds the 4-ary projection that has the same clusters, if there is one.
+	projection projectionSet
+	// fromBoth gives the cluster for a+4b, and fromProjection for that projection's symbol
 	// in the low two bits.
-	fromBoth, fromRoute Mapping
+	fromBoth, fromProjection Mapping
 }
 
 // averaging replaces each of 16 values by the mean of its cluster. By the
@@ -61,7 +57,7 @@ type averaging struct {
 }
 
 func newClustering(m Mapping) *clustering {
-	c := &clustering{mapping: m, members: m.members()}
+	c := &clustering{mapping: m, members: m.table().Members()}
 	copy(c.order[:], slices.Concat(c.members...))
 	for _, members := range c.members {
 		c.sizes = append(c.sizes, uint8(len(members)))
@@ -79,10 +75,10 @@ func newClustering(m Mapping) *clustering {
 	}
 	c.uneven = slices.Min(c.sizes) != slices.Max(c.sizes)
 	c.fromBoth = tabulate(func(nibble uint8) uint8 { return m.Map(nibble, nibble>>2) })
-	c.fromRoute = tabulate(func(nibble uint8) uint8 { return m.Map(0, nibble) })
-	for _, r := range [...]route{routeXOR, routeSwapped} {
-		if hardMappings[r].refines(m) {
-			c.route = r.set()
+	c.fromProjection = tabulate(func(nibble uint8) uint8 { return m.Map(0, nibble) })
+	for _, r := range [...]projection{ontoXOR, ontoSwapped} {
+		if hardMappings[r].table().Refines(m[:]) {
+			c.projection = r.set()
 		}
 	}
 	return c

@@ -77,7 +77,7 @@ func (f *iqLinkFlags) format(recorded record.Settings, log zerolog.Logger) (*fra
 // iqDecoderFlags set up the relay's decoder, again with a recording's settings as defaults.
 type iqDecoderFlags struct {
 	Scheme  string `group:"Decoder" placeholder:"S" help:"How the relay decodes: pcd (the default), or another scheme of 'twr sim'."`
-	Iters   int    `group:"Decoder" placeholder:"N" help:"Most iterations for a block (default: 30)."`
+	Iters   int    `group:"Decoder" placeholder:"N" help:"Most iterations for a block (default: ${iterations})."`
 	Workers int    `group:"Decoder" placeholder:"N" help:"Decoding threads (default: one for each core)."`
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/willabides/kongplete"
 
 	"twrelay/internal/simd"
+	"twrelay/pcd"
 )
 
 const (
@@ -101,7 +102,7 @@ func run(args []string) int {
 
 func newParser(cli *commandLine) *kong.Kong {
 	return kong.Must(cli, kong.Name("twr"), kong.Description(overview),
-		kong.Vars{"version": versionLine()},
+		kong.Vars{"version": versionLine(), "iterations": fmt.Sprint(pcd.DefaultIterations)},
 		kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110})
 }
 

@@ -17,7 +17,7 @@ type relayCommand struct {
 	recordFlags
 	viewFlags
 	Workers int    `placeholder:"N" help:"Frames decoded at once (default: one for each core)."`
-	Iters   int    `placeholder:"N" help:"Most iterations for a block (default: 30)."`
+	Iters   int    `placeholder:"N" help:"Most iterations for a block (default: ${iterations})."`
 	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON; - is standard output."`
 	Force   bool   `help:"Overwrite existing output files."`
 }

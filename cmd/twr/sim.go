@@ -24,7 +24,7 @@ type simCommand struct {
 	Scheme  []pcd.Scheme  `default:"pcd" placeholder:"S" group:"Points" help:"Any of uncoded-xor, uncoded-cnc, xor-bp, pcd-one-stage, pcd (the default), joint, auto."`
 	Channel []sim.Channel `default:"rayleigh" sep:"none" placeholder:"C" group:"Points" help:"rayleigh (the default), rician:K, rician:KdB, or H_BC as RE,IM with H_AC = 1. Repeat the flag for several."`
 	EsN0    simLevels     `name:"esn0" placeholder:"DB,..." group:"Points" help:"Es/N0 in dB: a list of values and FROM:STEP:TO ranges."`
-	Iters   []int         `default:"30" placeholder:"N" group:"Points" help:"Most iterations of a decoder (default 30)."`
+	Iters   []int         `default:"${iterations}" placeholder:"N" group:"Points" help:"Most iterations of a decoder (default ${iterations})."`
 
 	Code          string  `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, an alist or .qc file, or FILE_A,FILE_B for different coefficients."`
 	Q             int     `placeholder:"Q" group:"System" help:"Field and modulation: 2 (BPSK), 4 (QPSK), 8 (8PSK) or 16 (16QAM). Default: that of the code file or the mapping, or 4."`

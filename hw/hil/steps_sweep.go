@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"twrelay/internal/quantile"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/radio/hackrf"
 	"twrelay/sim"
@@ -21,7 +22,6 @@ const (
 	// The simulator is given phasesSimulated of the phases met, for as many blocks each.
 	phasesSimulated = 20
 	blocksSimulated = 20
-	relayIterations = 30
 	// The sweep ends once this share of the blocks fails.
 	hopelessShare = 0.9
 )
@@ -151,7 +151,7 @@ func (c *check) simulate(ctx context.Context, arrivals []arrival, lossDB float64
 		gain := cmplx.Rect(math.Pow(10, (levelsDB[frame.B]-levelsDB[frame.A])/20), quantile.Of(phases, (float64(i)+0.5)/phasesSimulated))
 		results, err := sim.Measure(ctx,
 			sim.Config{Codes: c.format.Codes(), BroadcastGainDB: max(0, downlinkDB-uplinkDB), Seed: uint64(i), Frames: blocksSimulated},
-			sim.Point{Scheme: c.rig.Link.Scheme, Channel: sim.Fixed(gain), EsN0DB: uplinkDB, MaxIterations: relayIterations})
+			sim.Point{Scheme: c.rig.Link.Scheme, Channel: sim.Fixed(gain), EsN0DB: uplinkDB, MaxIterations: pcd.DefaultIterations})
 		if err != nil {
 			return 0, fmt.Errorf("simulating: %w", err)
 		}

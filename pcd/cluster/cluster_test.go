@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"twrelay/internal/mapping"
 	"twrelay/pcd"
 	"twrelay/phy/constellation"
 	"twrelay/phy/ldpc"
@@ -124,7 +125,7 @@ func TestConstellations(t *testing.T) {
 		for _, m := range []Mapping{XOR(q), ClosestNeighbours(q, 0.5+0.5i), Pairs(q)} {
 			points := m.Broadcast()
 			spacing := gaps(points, 5)[0].squared
-			if energy := m.centre(slices.Clone(points)); len(points) != m.Clusters() || !near(energy, 1) || spacing < 4.5/float64(len(points)) {
+			if energy := mapping.Constellation(slices.Clone(points)).Normalise(m.sizes); len(points) != m.Clusters() || !near(energy, 1) || spacing < 4.5/float64(len(points)) {
 				t.Errorf("%d clusters: %d points of energy %v, d² = %v", m.Clusters(), len(points), energy, spacing)
 			}
 		}

@@ -5,30 +5,14 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"twrelay/internal/mapping"
 )
 
 // Modulation returns the sources' signal set for GF(q), indexed by symbol, with
 // unit mean energy and Gray labels: BPSK, QPSK, 8PSK or 16QAM. QPSK has the
 // labels that go on the air. It panics for any other q.
-func Modulation(q int) []complex128 {
-	sign := func(bit int) float64 { return float64(1 - 2*(bit&1)) }
-	points := make([]complex128, q)
-	for s := range points {
-		switch q {
-		case 2:
-			points[s] = complex(sign(s), 0)
-		case 4:
-			points[s] = complex(sign(s), sign(s>>1)) / math.Sqrt2
-		case 8:
-			points[s^s>>1] = cmplx.Rect(1, float64(s)*math.Pi/4)
-		case 16:
-			points[s] = complex(sign(s)*(2-sign(s>>2)), sign(s>>1)*(2-sign(s>>3))) / complex(math.Sqrt(10), 0)
-		default:
-			panic("cluster: no modulation for this field")
-		}
-	}
-	return points
-}
+func Modulation(q int) []complex128 { return mapping.Modulation(q) }
 
 // Superposed returns what the relay hears, without noise, for each symbol pair.
 func Superposed(q int, hA, hB complex128) []complex128 {
@@ -66,29 +50,12 @@ func (m Mapping) Broadcast() []complex128 {
 				return cmp.Compare(rounded(squared(a-centre)), rounded(squared(b-centre)))
 			})
 			patch := slices.Clone(lattice[:m.Clusters()])
-			if energy := m.centre(patch); energy < leastEnergy-tolerance {
+			if energy := mapping.Constellation(patch).Normalise(m.sizes); energy < leastEnergy-tolerance {
 				best, leastEnergy = patch, energy
 			}
 		}
 	}
-	for k := range best {
-		best[k] /= complex(math.Sqrt(leastEnergy), 0)
-	}
 	return best
-}
-
-// centre removes the mean from one point per cluster and returns their mean energy.
-func (m Mapping) centre(points []complex128) (energy float64) {
-	var mean complex128
-	pairs := float64(len(m.labels))
-	for k, p := range points {
-		mean += p * complex(float64(m.sizes[k])/pairs, 0)
-	}
-	for k := range points {
-		points[k] -= mean
-		energy += squared(points[k]) * float64(m.sizes[k]) / pairs
-	}
-	return energy
 }
 
 // tolerance is how close two squared distances must be to count as a tie.

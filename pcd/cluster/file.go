@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"twrelay/internal/files/textfile"
+	"twrelay/internal/mapping"
 	"twrelay/phy/gf"
 )
 
@@ -55,7 +56,7 @@ func Read(r io.Reader) (TwoStage, error) {
 func readTable(lines *textfile.Reader) (Mapping, error) {
 	var rows []textfile.Line
 	var names []string
-	var labels []uint8
+	var labels mapping.Table
 	for q := 1; len(rows) < q; {
 		row, err := lines.Need(fmt.Sprintf("the table's row for a = %d", len(rows)))
 		if err != nil {
@@ -78,8 +79,8 @@ func readTable(lines *textfile.Reader) (Mapping, error) {
 		}
 	}
 	q := len(rows)
-	if i, j, found := findClash(q, labels); found {
-		return Mapping{}, rows[j/q].Errorf("%s", describeClash(q, i, j))
+	if pair, err := labels.CheckExclusiveLaw(); err != nil {
+		return Mapping{}, rows[pair/q].Errorf("%v", err)
 	}
 	m := canonical(q, labels)
 	m.names = make([]string, len(names))

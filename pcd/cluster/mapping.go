@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 
+	"twrelay/internal/mapping"
 	"twrelay/phy/gf"
 )
 
@@ -19,7 +20,7 @@ import (
 // only in their labels are [Mapping.Equal]. It is immutable.
 type Mapping struct {
 	q      int
-	labels []uint8
+	labels mapping.Table
 	sizes  []int
 	// names are a file's own labels.
 	names []string
@@ -40,8 +41,8 @@ func New(q int, labels []uint8) (Mapping, error) {
 	if len(labels) != q*q {
 		return Mapping{}, fmt.Errorf("cluster: a mapping over GF(%d) needs %d labels, not %d", q, q*q, len(labels))
 	}
-	if i, j, found := findClash(q, labels); found {
-		return Mapping{}, fmt.Errorf("cluster: %s", describeClash(q, i, j))
+	if _, err := mapping.Table(labels).CheckExclusiveLaw(); err != nil {
+		return Mapping{}, fmt.Errorf("cluster: %w", err)
 	}
 	return canonical(q, labels), nil
 }
@@ -57,26 +58,6 @@ func XOR(q int) Mapping {
 
 // Pairs returns the mapping that keeps all q² pairs apart.
 func Pairs(q int) Mapping { return newPartition(q).mapping() }
-
-func findClash(q int, labels []uint8) (earlier, later int, found bool) {
-	for j := range labels {
-		for i := range j {
-			if labels[i] == labels[j] && (i/q == j/q || i%q == j%q) {
-				return i, j, true
-			}
-		}
-	}
-	return 0, 0, false
-}
-
-func describeClash(q, i, j int) string {
-	deaf := "A"
-	if i%q == j%q {
-		deaf = "B"
-	}
-	return fmt.Sprintf("the exclusive law is broken: (%d,%d) and (%d,%d) share a cluster, so source %s cannot tell them apart",
-		i/q, i%q, j/q, j%q, deaf)
-}
 
 func canonical(q int, labels []uint8) Mapping {
 	var size, number [256]int
@@ -124,18 +105,4 @@ func (m Mapping) Name(k int) string {
 func (m Mapping) Equal(other Mapping) bool { return slices.Equal(m.labels, other.labels) }
 
 // Refines reports whether each of m's clusters lies inside one of coarse's.
-func (m Mapping) Refines(coarse Mapping) bool {
-	if m.q != coarse.q {
-		return false
-	}
-	var inside [256]uint8
-	for i, k := range m.labels {
-		inside[k] = coarse.labels[i]
-	}
-	for i, k := range m.labels {
-		if inside[k] != coarse.labels[i] {
-			return false
-		}
-	}
-	return true
-}
+func (m Mapping) Refines(coarse Mapping) bool { return m.labels.Refines(coarse.labels) }

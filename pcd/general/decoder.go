@@ -6,6 +6,9 @@ package general
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"twrelay/internal/mapping"
 	"twrelay/pcd/cluster"
 	"twrelay/phy/ldpc"
 )
@@ -48,7 +51,7 @@ type Decoder struct {
 	edgesOf [][]int
 
 	// The block in hand. soft and hard give each value's cluster.
-	soft, hard []uint8
+	soft, hard mapping.Table
 	softSizes  []float64
 	// channel has a row of soft clusters for each symbol. messages has one for
 	// each edge: the mean over a cluster, which is the paper's w divided by p_k.
@@ -126,7 +129,7 @@ func (d *Decoder) DecodeClusters(word []uint8, likelihoods []float64, stages clu
 	return r
 }
 
-func (d *Decoder) run(word []uint8, likelihoods []float64, soft, hard []uint8, options Options) (r Result) {
+func (d *Decoder) run(word []uint8, likelihoods []float64, soft, hard mapping.Table, options Options) (r Result) {
 	if len(word) != len(d.edgesOf) || len(likelihoods) != len(word)*d.values || len(soft) != d.values || len(hard) != d.values {
 		panic("general: the word, likelihoods or mappings do not fit the code")
 	}
@@ -149,9 +152,9 @@ func (d *Decoder) run(word []uint8, likelihoods []float64, soft, hard []uint8, o
 	}
 }
 
-func (d *Decoder) load(likelihoods []float64, soft, hard []uint8) {
+func (d *Decoder) load(likelihoods []float64, soft, hard mapping.Table) {
 	d.soft, d.hard = soft, hard
-	clusters := int(slices.Max(soft)) + 1
+	clusters := soft.Clusters()
 	d.softSizes, d.belief = d.softSizes[:clusters], d.belief[:clusters]
 	clear(d.softSizes)
 	for _, k := range soft {
@@ -180,13 +183,10 @@ func (d *Decoder) believe(symbol, without int) []float64 {
 	copy(belief, d.row(d.channel, symbol))
 	for _, edge := range d.edgesOf[symbol] {
 		if edge != without {
-			multiply(belief, d.row(d.messages, edge))
+			floats.Mul(belief, d.row(d.messages, edge))
 		}
 	}
-	total := 0.0
-	for _, p := range belief {
-		total += p
-	}
+	total := floats.Sum(belief)
 	for k, size := range d.softSizes {
 		// Messages in flat contradiction, or a sample that is no number, say nothing.
 		if belief[k] /= total * size; !(total > 0) {
@@ -208,12 +208,12 @@ func (d *Decoder) iterate(updated []float64) {
 			}
 			walshHadamard(spectrum)
 			copy(d.products[i], d.running)
-			multiply(d.running, spectrum)
+			floats.Mul(d.running, spectrum)
 		}
 		fill(d.running, 1/float64(d.values))
 		for i, product := range slices.Backward(d.products[:weight]) {
-			multiply(product, d.running)
-			multiply(d.running, d.spectra[i])
+			floats.Mul(product, d.running)
+			floats.Mul(d.running, d.spectra[i])
 			walshHadamard(product)
 			message := d.row(updated, first+i)
 			clear(message)
@@ -229,7 +229,7 @@ func (d *Decoder) iterate(updated []float64) {
 
 // decide writes the hard decisions and returns how many it expects to be wrong.
 func (d *Decoder) decide(word []uint8) (doubt float64) {
-	mass := d.hardMass[:int(slices.Max(d.hard))+1]
+	mass := d.hardMass[:d.hard.Clusters()]
 	for symbol := range word {
 		clear(mass)
 		belief := d.believe(symbol, -1)
@@ -276,12 +276,6 @@ func walshHadamard(x []float64) {
 				low[i], high[i] = low[i]+high[i], low[i]-high[i]
 			}
 		}
-	}
-}
-
-func multiply(dst, by []float64) {
-	for i, factor := range by[:len(dst)] {
-		dst[i] *= factor
 	}
 }
 

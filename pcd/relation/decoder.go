@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"twrelay/pcd/cluster"
 	"twrelay/phy/ldpc"
 )
 
-// Decoder is pairwise check decoding exactly as the paper writes it, with a
+// Decoder is pairwise check decoding exactly as in the paper's section V-B, with a
 // flooding schedule and no stop rule. An iteration costs q′ to the power of the
 // row weight for every edge, so it suits small codes only.
 type Decoder struct {
@@ -61,7 +63,7 @@ func (d *Decoder) Decode(pairLikelihoods [][]float64, iterations int) (word []ui
 	for k := range prior {
 		prior[k] = float64(soft.Size(k)) / float64(len(soft.Labels()))
 	}
-	initial := make([][]float64, len(d.ofSymbol))
+	initial := make([][]float64, len(d.ofSymbol)) // step 1
 	for n := range initial {
 		initial[n] = make([]float64, len(prior))
 		for pair, k := range soft.Labels() {
@@ -71,32 +73,29 @@ func (d *Decoder) Decode(pairLikelihoods [][]float64, iterations int) (word []ui
 	// A message equal to the prior says nothing, as before the first iteration.
 	fromCheck := slices.Repeat([][]float64{prior}, len(d.edges))
 	combine := func(symbol, without int) []float64 {
-		u, total := slices.Clone(initial[symbol]), 0.0
+		u := slices.Clone(initial[symbol])
 		for k := range u {
 			for _, e := range d.ofSymbol[symbol] {
 				if e != without {
 					u[k] *= fromCheck[e][k] / prior[k]
 				}
 			}
-			total += u[k]
 		}
-		for k := range u {
-			u[k] /= total
-		}
+		floats.Scale(1/floats.Sum(u), u)
 		return u
 	}
 	toCheck := make([][]float64, len(d.edges))
 	for range iterations {
 		for e := range d.edges {
-			toCheck[e] = combine(d.edges[e].symbol, e)
+			toCheck[e] = combine(d.edges[e].symbol, e) // step 3
 		}
 		for e := range d.edges {
-			fromCheck[e] = d.walkTable(e, toCheck)
+			fromCheck[e] = d.walkTable(e, toCheck) // step 2
 		}
 	}
 	for n := range d.ofSymbol {
-		beliefs = append(beliefs, combine(n, -1))
-		word = append(word, d.decide(beliefs[n]))
+		beliefs = append(beliefs, combine(n, -1)) // step 4
+		word = append(word, d.decide(beliefs[n])) // step 5
 	}
 	return word, beliefs
 }

@@ -4,7 +4,8 @@ package constellation
 
 import (
 	"math"
-	"math/cmplx"
+
+	"twrelay/internal/mapping"
 )
 
 // Constellation is a set of points with unit mean energy, indexed by symbol.
@@ -17,31 +18,19 @@ type Constellation struct {
 var (
 	// QPSK has the labels 0 = (+,+), 1 = (−,+), 2 = (+,−), 3 = (−,−): bit 0
 	// of a symbol is the sign of I, and bit 1 the sign of Q.
-	QPSK = normalised([]complex128{1 + 1i, -1 + 1i, 1 - 1i, -1 - 1i}, []float64{1, 1, 1, 1})
+	QPSK = normalised(mapping.Modulation(4), 4, 4, 4, 4)
 
 	// QAM5 is {0, 1, −1, ½+j√3/2, −½+j√3/2}, centred and scaled for the way a
 	// 5-ary mapping uses it: symbol 0 with probability 4/16, the others 3/16.
 	// Its squared minimum distance is 1.55.
-	QAM5 = normalised(
-		[]complex128{0, 1, -1, complex(0.5, math.Sqrt(3)/2), complex(-0.5, math.Sqrt(3)/2)},
-		[]float64{4, 3, 3, 3, 3})
+	QAM5 = normalised(mapping.Constellation{0, 1, -1, complex(0.5, math.Sqrt(3)/2), complex(-0.5, math.Sqrt(3)/2)}, 4, 3, 3, 3, 3)
 )
 
-func normalised(points []complex128, weights []float64) *Constellation {
-	var total, energy float64
-	var mean complex128
-	for i, p := range points {
-		total += weights[i]
-		mean += complex(weights[i], 0) * p
-	}
-	mean /= complex(total, 0)
-	for i, p := range points {
-		radius := cmplx.Abs(p - mean)
-		energy += weights[i] / total * radius * radius
-	}
+func normalised(points mapping.Constellation, clusterSizes ...int) *Constellation {
+	points.Normalise(clusterSizes)
 	c := &Constellation{size: len(points)}
 	for i, p := range points {
-		c.table[i] = complex64((p - mean) / complex(math.Sqrt(energy), 0))
+		c.table[i] = complex64(p)
 	}
 	return c
 }

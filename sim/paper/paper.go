@@ -36,7 +36,7 @@ var (
 )
 
 const (
-	fullIterations = 30
+	fullIterations = pcd.DefaultIterations
 	targetSER      = 1e-3
 	targetFER      = 2e-3
 	// steepSER is where a waterfall begins.

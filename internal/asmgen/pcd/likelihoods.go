@@ -37,7 +37,7 @@ func (s isa) splitter() func(from reg.Register, part int, gain Op) split {
 // exponential returns a function that gives 2^x for x ≤ 0, floored.
 func (s isa) exponential() func(x register) register {
 	floor := s.floats(leastLog2)
-	polynomial := []Op{s.floats(0.05500893), s.floats(0.24221097), s.floats(0.69328293), s.floats(1)}
+	polynomial := []Op{s.floats(exp2Cube), s.floats(exp2Square), s.floats(exp2Linear), s.floats(1)}
 	// Adding this rounds a float to a whole number, held in its lowest bits.
 	rounder := s.floats(3 << 22)
 	return func(x register) register {

@@ -4,30 +4,17 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"log"
 
 	. "github.com/mmcloughlin/avo/build"
 )
 
-// These repeat the constants of pcd/kernels.go.
-const (
-	leastLog2      = -30
-	messageScale   = 0.5
-	leastMessage   = 2e-6
-	leastBelief    = 1e-30
-	leastSoftBit   = 0.05
-	softBitCeiling = 1.0001
-	minSumOffset   = 10
-	minSumCeiling  = 1000
-
-	pairs       = 16
-	planes      = 8
-	vectorBytes = 64
-)
+const vectorBytes = 4 * width
 
 func main() {
-	declarations := flag.String("declarations", "", "the Go file to write beside the assembly")
+	dir := flag.String("package", "", "the folder of package pcd, for the Go files")
 	ConstraintExpr("!noasm")
 	for _, s := range []isa{avx2, avx512} {
 		s.pairLikelihoods()
@@ -54,7 +41,7 @@ func main() {
 	lookUpWords()
 	failingPlanes()
 	Generate()
-	if err := writeDeclarations(*declarations); err != nil {
+	if err := errors.Join(writeDeclarations(*dir), writeConstants(*dir)); err != nil {
 		log.Fatal(err)
 	}
 }

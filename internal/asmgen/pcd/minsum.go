@@ -12,13 +12,12 @@ const (
 )
 
 func (s isa) quantise() {
-	const shift = 23 - 4
 	s.function("quantise", "(ratios []uint32, soft []vector)")
 	ratios, soft := base("ratios"), base("soft")
-	ceiling, half, low := s.load(s.floats(softBitCeiling)), s.words(1<<(shift-1)), s.words(0xFFFF)
+	ceiling, half, low := s.load(s.floats(softBitCeiling)), s.words(1<<(ratioShift-1)), s.words(0xFFFF)
 	ratio := func(bit Mem) register {
 		difference := s.apply(VPSUBD, s.add(ceiling, bit), s.sub(ceiling, bit))
-		return s.shuffle(VPSRAD, shift, s.apply(VPADDD, difference, half))
+		return s.shuffle(VPSRAD, ratioShift, s.apply(VPADDD, difference, half))
 	}
 	repeat("tile", length("ratios"), 16, func() {
 		for part := range s.parts {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"slices"
+
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -30,9 +32,6 @@ func (s isa) softBits() {
 	finish()
 }
 
-// planeOf gives the plane of a term 4·kA+kB of the transform; see pcd's planeMasks.
-var planeOf = map[int]int{0b0101: 0, 0b1010: 1, 0b1001: 2, 0b0110: 3, 0b0100: 4, 0b1000: 5, 0b0001: 6, 0b0010: 7}
-
 func (s isa) storeSoftBits(soft reg.Register, part int, one Op, likelihood func(pair int) register) {
 	var overB [4][3]register
 	for a := range overB {
@@ -44,7 +43,7 @@ func (s isa) storeSoftBits(soft reg.Register, part int, one Op, likelihood func(
 			if kA+kB == 0 {
 				scale = s.apply(VDIVPS, s.load(one), term)
 			} else {
-				VMOVUPS(s.mul(term, scale), s.in(soft, planeOf[4*kA+kB], part))
+				VMOVUPS(s.mul(term, scale), s.in(soft, slices.Index(planeMasks[:], 4*kA+kB), part))
 			}
 		}
 	}
@@ -152,7 +151,7 @@ func lookUpWords() {
 	VMOVQ(pointer("shift"), shift)
 	VBROADCASTI128(at(pointer("table"), 0), entries)
 	nibble, order := avx2.load(table(15)), avx2.load(table(0, 4, 1, 5, 2, 6, 3, 7))
-	repeat("words", count, 32, func() {
+	repeat("words", count, lookUpStep, func() {
 		nibbles := avx2.several(2, func(i int) register {
 			return avx2.and(avx2.apply(VPSRLD, avx2.load(at(words, 32*i)), shift), nibble)
 		})

@@ -17,9 +17,6 @@ import (
 	"twrelay/phy/frame"
 )
 
-// MaxIterations bounds every decoder that is timed, as in the relay.
-const MaxIterations = 30
-
 const (
 	rounds        = 5
 	hardChannel   = "ratio 1, 6 dB"

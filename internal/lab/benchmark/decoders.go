@@ -111,7 +111,7 @@ func newDecoding(f *frame.Format, blocks *Blocks, variant Variant, kernel pcd.SI
 }
 
 func (d *decoding) decodeFrame(first int) {
-	d.decoder.Decode(d.results, d.blocks.Heard[first:][:len(d.results)], pcd.Limit{MaxIterations: MaxIterations})
+	d.decoder.Decode(d.results, d.blocks.Heard[first:][:len(d.results)], pcd.Limit{MaxIterations: pcd.DefaultIterations})
 }
 
 func (d *decoding) pass() {

@@ -102,7 +102,7 @@ func (s *stages) relay(slot *acquire.Slot) {
 		a, b := payload.Gains[frame.A], payload.Gains[frame.B]
 		s.blocks[i] = pcd.Block{NoiseVar: payload.NoiseVar, Y: f.Block(payload.Cells, i), HA: f.Block(a, i), HB: f.Block(b, i)}
 	}
-	s.decoder.Decode(s.results, s.blocks, pcd.Limit{MaxIterations: MaxIterations})
+	s.decoder.Decode(s.results, s.blocks, pcd.Limit{MaxIterations: pcd.DefaultIterations})
 	s.lap(stageDecode)
 	for i, result := range s.results {
 		dsp.Lookup(f.Block(s.cells, i), result.Symbols, pcd.Hard(result.Mapping).Constellation().Table())

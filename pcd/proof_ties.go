@@ -8,10 +8,10 @@ package pcd
 // noteTies records the ties of the surveyed soft bits.
 func (e *engine) noteTies() { e.kernels.harden(e.ties, e.soft) }
 
-// checksSettleTies reports whether the noted ties of a route can all be filled
+// checksSettleTies reports whether the noted ties of a projection can all be filled
 // in, each from a check on which it is the last. They cannot if they cover a
 // codeword. It uses the notes up.
-func (e *engine) checksSettleTies(by routeSet) bool {
+func (e *engine) checksSettleTies(by projectionSet) bool {
 	ties, mask := e.ties[:e.n], uint32(by)<<planes
 	open, count := e.tied[:len(ties)], 0
 	for symbol, flags := range ties {

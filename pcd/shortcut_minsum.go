@@ -28,10 +28,10 @@ func newMinSum(symbols, edges int) minSum {
 	}
 }
 
-// enqueue readies a route of the surveyed soft bits for runMinSum, unless its
+// enqueue readies a projection of the surveyed soft bits for runMinSum, unless its
 // quality shows that it holds too little information for a code of this rate.
 // That test also keeps weak, one-sided ratios from being taken for a codeword.
-func (e *engine) enqueue(a *attempt, r route, rate float64) {
+func (e *engine) enqueue(a *attempt, r projection, rate float64) {
 	if !e.binary() || float64(e.qualityOf(r)) < rate+0.2*(1-rate) {
 		return
 	}
