@@ -31,6 +31,7 @@ type commandLine struct {
 	Air        airCommand        `cmd:"" help:"Run the virtual channel that joins the nodes."`
 	IQ         iqCommand         `cmd:"" name:"iq" help:"Send, relay, receive and inspect IQ files."`
 	Sim        simCommand        `cmd:"" help:"Measure error rates by Monte Carlo simulation."`
+	Sweep      sweepCommand      `cmd:"" help:"Measure the goodput and block errors of live links against Es/N0."`
 	Code       codeCommand       `cmd:"" help:"Inspect and generate codes, mappings and check-relation tables."`
 	Paper      paperCommand      `cmd:"" help:"Regenerate the paper's figures and compare its claims."`
 	Radios     radiosCommand     `cmd:"" help:"List the attached radios."`

@@ -65,7 +65,7 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 	if c.Merge != (len(c.Files) > 0) {
 		return usageError{errors.New("--merge needs results files as arguments, and nothing else takes any; separate the values of a list by commas")}
 	}
-	if err := c.checkPlot(); err != nil {
+	if err := checkPlot(c.Plot, c.State, c.plotPolicy()); err != nil {
 		return err
 	}
 	if c.Merge {
@@ -75,7 +75,7 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 	if err != nil {
 		return err
 	}
-	state := simState{path: c.State, simulation: simulation}
+	state := simState(c.State, simulation)
 	if err := state.resume(log); err != nil {
 		return err
 	}
@@ -133,20 +133,6 @@ func (c *simCommand) plotPolicy() outfile.Policy {
 	return outfile.Policy{Force: c.Force, Inputs: slices.Concat(codeFiles(c.Code), []string{c.Mapping, c.State}, c.Files)}
 }
 
-// checkPlot refuses before the run what would otherwise fail after it.
-func (c *simCommand) checkPlot() error {
-	if c.Plot == "" {
-		return nil
-	}
-	if _, err := figure.FormatOf(c.Plot); err != nil {
-		return usageError{err}
-	}
-	if c.State != "" && outfile.Same(c.Plot, c.State) {
-		return usageError{errors.New("--plot and --state name the same file")}
-	}
-	return outfile.Probe(c.Plot, c.plotPolicy())
-}
-
 func (c *simCommand) report(results *sim.Results) error {
 	write := map[string]func(io.Writer) error{"table": results.WriteTable, "csv": results.WriteCSV, "json": results.WriteJSON}[c.Format]
 	if err := write(os.Stdout); err != nil {
@@ -160,11 +146,5 @@ func (c *simCommand) report(results *sim.Results) error {
 	if c.PlotMetric == "ser" {
 		metric = figure.SymbolErrors
 	}
-	format, err := figure.FormatOf(c.Plot)
-	if err != nil {
-		return err
-	}
-	return outfile.Write(c.Plot, c.plotPolicy(), func(w io.Writer) error {
-		return figure.ErrorRates(metric, figure.Run{Results: results}).Write(w, format)
-	})
+	return writePlot(c.Plot, c.plotPolicy(), figure.ErrorRates(metric, figure.Run{Results: results}))
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/alecthomas/kong"
@@ -13,27 +14,34 @@ import (
 
 // merge adds up the shards' files, and reports what it has even if some are missing.
 func (c *simCommand) merge(line *kong.Context, log zerolog.Logger) error {
+	sum, err := mergeResults(c.Files, sim.ReadResults, func(r *sim.Results) []int { return r.Shards }, line, log)
+	if err != nil {
+		return err
+	}
+	return errors.Join(c.report(sum), sum.Missing())
+}
+
+func mergeResults[R results[R]](paths []string, read func(io.Reader) (R, error), shards func(R) []int, line *kong.Context, log zerolog.Logger) (sum R, err error) {
 	if flag := firstGiven(line, func(f *kong.Flag) bool {
 		return f.Name == "state" || f.Group != nil && f.Group.Key != "Results"
 	}); flag != "" {
-		return usageError{fmt.Errorf("--merge simulates nothing, so it takes no %s; --format json prints the sum as a results file", flag)}
+		return sum, usageError{fmt.Errorf("--merge simulates nothing, so it takes no %s; --format json prints the sum as a results file", flag)}
 	}
-	var sum *sim.Results
-	for _, path := range c.Files {
-		part, err := readSimResults(path)
+	for i, path := range paths {
+		part, err := readResults(path, read)
 		if err != nil {
-			return err
+			return sum, err
 		}
 		if !part.Complete() {
-			log.Warn().Str("file", path).Ints("shards", part.Shards).Msg("unfinished")
+			log.Warn().Str("file", path).Ints("shards", shards(part)).Msg("unfinished")
 		}
-		if sum == nil {
+		if i == 0 {
 			sum = part
 		} else if err := sum.Merge(part); err != nil {
-			return fmt.Errorf("cannot merge %s: %w", path, err)
+			return sum, fmt.Errorf("cannot merge %s: %w", path, err)
 		}
 	}
-	return errors.Join(c.report(sum), sum.Missing())
+	return sum, nil
 }
 
 // firstGiven returns the first flag on the command line that matches, if any.
@@ -47,15 +55,14 @@ func firstGiven(line *kong.Context, matches func(*kong.Flag) bool) string {
 	return ""
 }
 
-func readSimResults(path string) (*sim.Results, error) {
+func readResults[R any](path string, read func(io.Reader) (R, error)) (results R, err error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return results, err
 	}
 	defer file.Close()
-	results, err := sim.ReadResults(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	if results, err = read(file); err != nil {
+		return results, fmt.Errorf("%s: %w", path, err)
 	}
 	return results, nil
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"time"
@@ -15,15 +16,30 @@ import (
 
 const simSaveInterval = 5 * time.Second
 
-// simState keeps a run's results in a file, if it has a path.
-type simState struct {
-	path       string
-	simulation *sim.Simulation
+// results are those of twr sim or twr sweep.
+type results[R any] interface {
+	WriteJSON(io.Writer) error
+	Merge(other R) error
+	Complete() bool
+}
+
+// runState keeps a run's results in a file, if it has a path.
+type runState[R results[R]] struct {
+	path string
+	// command is "sim" or "sweep".
+	command    string
+	read       func(io.Reader) (R, error)
+	takeOver   func(earlier R) error
+	checkpoint func() R
 	saved      time.Time
 }
 
+func simState(path string, s *sim.Simulation) *runState[*sim.Results] {
+	return &runState[*sim.Results]{path: path, command: "sim", read: sim.ReadResults, takeOver: s.Resume, checkpoint: s.Checkpoint}
+}
+
 // resume takes over what the file holds, and makes sure that it can be written.
-func (s *simState) resume(log zerolog.Logger) error {
+func (s *runState[R]) resume(log zerolog.Logger) error {
 	if s.path == "" {
 		return nil
 	}
@@ -34,38 +50,38 @@ func (s *simState) resume(log zerolog.Logger) error {
 	case errors.Is(err, fs.ErrNotExist), err == nil && info.Size() == 0:
 		return s.save()
 	}
-	earlier, err := readSimResults(s.path)
+	earlier, err := readResults(s.path, s.read)
 	if err != nil {
 		return err
 	}
-	if err := s.simulation.Resume(earlier); err != nil {
+	if err := s.takeOver(earlier); err != nil {
 		return fmt.Errorf("cannot resume from %s: %w; give another --state to start afresh", s.path, err)
 	}
 	log.Info().Str("file", s.path).Msg("resuming")
 	return s.save()
 }
 
-func (s *simState) saveIfDue() error {
+func (s *runState[R]) saveIfDue() error {
 	if s.path == "" || time.Since(s.saved) < simSaveInterval {
 		return nil
 	}
 	return s.save()
 }
 
-func (s *simState) save() error {
+func (s *runState[R]) save() error {
 	if s.path == "" {
 		return nil
 	}
-	err := outfile.Write(s.path, outfile.Policy{Force: true}, s.simulation.Checkpoint().WriteJSON)
+	err := outfile.Write(s.path, outfile.Policy{Force: true}, s.checkpoint().WriteJSON)
 	s.saved = time.Now()
 	return err
 }
 
 // interrupted saves the run, in a temporary file if it has no other, and says
 // how to go on.
-func (s *simState) interrupted() error {
+func (s *runState[R]) interrupted() error {
 	if s.path == "" {
-		file, err := os.CreateTemp("", "twr-sim-*.json")
+		file, err := os.CreateTemp("", "twr-"+s.command+"-*.json")
 		if err == nil {
 			s.path, err = file.Name(), file.Close()
 		}

@@ -49,7 +49,7 @@ func TestSimSurvivesASignal(t *testing.T) {
 		}
 		complaint, _ := io.ReadAll(logs)
 		_ = endless.Wait()
-		saved, err := readSimResults(state)
+		saved, err := readResults(state, sim.ReadResults)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -75,13 +75,12 @@ func TestSimWithoutAStateFileIsSavedToATemporaryOne(t *testing.T) {
 		}
 		return s
 	}
-	first := simState{simulation: fresh()}
-	if err := first.simulation.Run(t.Context(), nil); err != nil {
+	first, second := fresh(), fresh()
+	if err := first.Run(t.Context(), nil); err != nil {
 		t.Fatal(err)
 	}
-	_, path, _ := strings.Cut(first.interrupted().Error(), "--state ")
-	second := simState{path: path, simulation: fresh()}
-	if err := second.resume(zerolog.Nop()); err != nil || second.simulation.Results().Rows[0].Frames != 7 {
-		t.Errorf("from %q: got %+v, %v", path, second.simulation.Results().Rows, err)
+	_, path, _ := strings.Cut(simState("", first).interrupted().Error(), "--state ")
+	if err := simState(path, second).resume(zerolog.Nop()); err != nil || second.Results().Rows[0].Frames != 7 {
+		t.Errorf("from %q: got %+v, %v", path, second.Results().Rows, err)
 	}
 }

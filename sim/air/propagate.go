@@ -72,10 +72,10 @@ func (a *Air) listen(p *port) {
 		dsp.AddScaled(samples, alone, 1)
 	}
 	a.interfere(samples, from, p, v)
+	p.rx.mixDown(samples, from)
 	if a.config.timed {
 		a.deafen(samples, from, p)
 	}
-	p.rx.carrier.Receive(samples, p.rx.origin+from)
 	if p.rx.convert(samples) {
 		p.events |= radio.Clipped
 		a.stats.Nodes[p.node].ClippedSteps++

@@ -114,11 +114,16 @@ func (r *receiver) advance(now int64) (from, to int64, dropped bool) {
 	return from + hide + drop, to, hide+drop > 0
 }
 
-// convert turns the signal at the antenna into what the node reads.
-func (r *receiver) convert(samples []complex64) (clipped bool) {
+// mixDown turns the signal at the antenna, from the converter count at, into noisy baseband.
+func (r *receiver) mixDown(samples []complex64, at int64) {
+	r.carrier.Receive(samples, r.origin+at)
 	if r.noiseVariance > 0 {
 		r.noise.Add(samples, r.noiseVariance)
 	}
+}
+
+// convert turns baseband into what the node reads.
+func (r *receiver) convert(samples []complex64) (clipped bool) {
 	if r.gain != 1 || r.image != 0 || r.dc != 0 {
 		dsp.Distort(samples, samples, r.gain, r.image, r.dc)
 	}

@@ -14,8 +14,8 @@ const (
 )
 
 // SetTimed puts all three nodes on the uplink's frequency, with timestamped
-// radios: each has one clock and one count for both directions, and hears only
-// noise while samples that it wrote leave its antenna. A and B hear each other
+// radios: each has one clock and one count for both directions, and reads nothing,
+// not even noise, while samples that it wrote leave its antenna. A and B hear each other
 // with crossGain, which is zero if they are out of range.
 //
 // A radio that has a latency gets a new one of 14 to 160 samples, drawn from
@@ -52,7 +52,7 @@ func (t *transmitter) book(b burst) {
 	}
 }
 
-// deafen silences what reaches a node, from the converter count at, while it sends.
+// deafen blanks a node's receiver, from the converter count at, while it sends.
 func (a *Air) deafen(samples []complex64, at int64, p *port) {
 	at -= a.config.Radios[p.node].LatencySamples
 	end := at + int64(len(samples))

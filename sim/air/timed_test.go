@@ -97,3 +97,14 @@ func TestAStalledHostLosesOnlyBurstsWithTooShortALead(t *testing.T) {
 		}
 	}
 }
+
+func TestASendingReceiverIsBlankToTheSample(t *testing.T) {
+	config := air.Ideal()
+	config.SetTimed(0)
+	config.EsN0DB, config.Radios[air.A].LatencySamples = 10, 57
+	for n, v := range playBursts(t, config, [3][]timedBurst{air.A: {{0, 1000, 2000, 1}}})[air.A].samples {
+		if sending := n >= 1057 && n < 3057; (v == 0) != sending {
+			t.Fatalf("read %v at %d", v, n)
+		}
+	}
+}
