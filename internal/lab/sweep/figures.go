@@ -71,6 +71,11 @@ func figuresOf(trials []Trial) (f Figures) {
 		independent = min(independent, share*(1-share)/variance)
 	}
 	f.BlockErrorRate = clopperPearson(share, independent)
+	// Rare fades make the scatter lopsided, which only the interval of the errors allows for.
+	if bits := &f.BitsPerSample; share < 1 {
+		bits.Low = min(bits.Low, mean*(1-f.BlockErrorRate.High)/(1-share))
+		bits.High = max(bits.High, mean*(1-f.BlockErrorRate.Low)/(1-share))
+	}
 	return f
 }
 
