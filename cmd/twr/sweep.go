@@ -54,8 +54,7 @@ Examples:
 	twr sweep --esn0 5:5:20 --mode coded,routed --scheme pcd,joint --plot links.png
 	twr sweep --esn0 6,12,18,24 --channel 1,0 --oscillator shared --mode coded,routed --mcs auto
 	twr sweep --esn0 4:2:24 --doppler 5 --seconds 600 --shard 3/8 --state part3.json
-	twr sweep --merge part*.json --format csv
-	twr sweep --esn0 4,6,8,12 --rig hw/rigs/fdd.toml --virtual`
+	twr sweep --merge part*.json --format csv`
 }
 
 func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Logger, logs *logFlags) (err error) {
