@@ -28,6 +28,17 @@ func mulConjKernel(dst, a, b []complex64) {
 	}
 }
 
+func mulPartsKernel(dst, a, b []complex64) {
+	switch level {
+	case simd.AVX512:
+		mulPartsAVX512(dst, a, b)
+	case simd.AVX2:
+		mulPartsAVX2(dst, a, b)
+	default:
+		mulPartsGo(dst, a, b)
+	}
+}
+
 func scaleKernel(dst, src []complex64, gain complex64) {
 	switch level {
 	case simd.AVX512:

@@ -12,6 +12,10 @@ func mulConjKernel(dst, a, b []complex64) {
 	mulConjGo(dst, a, b)
 }
 
+func mulPartsKernel(dst, a, b []complex64) {
+	mulPartsGo(dst, a, b)
+}
+
 func scaleKernel(dst, src []complex64, gain complex64) {
 	scaleGo(dst, src, gain)
 }

@@ -11,6 +11,9 @@ func mulScaleAVX2(dst []complex64, a []complex64, b []complex64, gain complex64)
 func mulConjAVX2(dst []complex64, a []complex64, b []complex64)
 
 //go:noescape
+func mulPartsAVX2(dst []complex64, a []complex64, b []complex64)
+
+//go:noescape
 func scaleAVX2(dst []complex64, src []complex64, gain complex64)
 
 //go:noescape
@@ -78,6 +81,9 @@ func mulScaleAVX512(dst []complex64, a []complex64, b []complex64, gain complex6
 
 //go:noescape
 func mulConjAVX512(dst []complex64, a []complex64, b []complex64)
+
+//go:noescape
+func mulPartsAVX512(dst []complex64, a []complex64, b []complex64)
 
 //go:noescape
 func scaleAVX512(dst []complex64, src []complex64, gain complex64)

@@ -189,6 +189,65 @@ done:
 	VZEROUPPER
 	RET
 
+// func mulPartsAVX2(dst []complex64, a []complex64, b []complex64)
+// Requires: AVX, AVX2
+TEXT ·mulPartsAVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+	SUBQ $0x00000008, BX
+	JL   roundEnd
+
+round:
+	VMOVUPS (CX)(SI*8), Y0
+	VMOVUPS (DX)(SI*8), Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(SI*8)
+	VMOVUPS 32(CX)(SI*8), Y0
+	VMOVUPS 32(DX)(SI*8), Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(AX)(SI*8)
+	ADDQ    $0x00000008, SI
+	SUBQ    $0x00000008, BX
+	JGE     round
+
+roundEnd:
+	ADDQ         $0x00000008, BX
+	CMPQ         BX, $0x00000004
+	JL           partial0
+	VMOVUPS      (CX)(SI*8), Y0
+	VMOVUPS      (DX)(SI*8), Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (AX)(SI*8)
+	SUBQ         $0x00000004, BX
+	ADDQ         BX, BX
+	JZ           done
+	VMOVQ        BX, X0
+	VPBROADCASTD X0, Y0
+	VPCMPGTD     constant0<>+0(SB), Y0, Y0
+	VMASKMOVPS   32(CX)(SI*8), Y0, Y1
+	VMASKMOVPS   32(DX)(SI*8), Y0, Y2
+	VMULPS       Y2, Y1, Y1
+	VMASKMOVPS   Y1, Y0, 32(AX)(SI*8)
+	JMP          done
+
+partial0:
+	ADDQ         BX, BX
+	JZ           done
+	VMOVQ        BX, X0
+	VPBROADCASTD X0, Y0
+	VPCMPGTD     constant0<>+0(SB), Y0, Y0
+	VMASKMOVPS   (CX)(SI*8), Y0, Y1
+	VMASKMOVPS   (DX)(SI*8), Y0, Y2
+	VMULPS       Y2, Y1, Y1
+	VMASKMOVPS   Y1, Y0, (AX)(SI*8)
+
+done:
+	VZEROUPPER
+	RET
+
 // func scaleAVX2(dst []complex64, src []complex64, gain complex64)
 // Requires: AVX, AVX2, FMA3
 TEXT ·scaleAVX2(SB), NOSPLIT, $0-56
@@ -2112,6 +2171,65 @@ partial0:
 	VMULPS         Z1, Z3, Z1
 	VFMSUBADD231PS Z2, Z0, Z1
 	VMOVUPS        Z1, K1, (AX)(SI*8)
+
+done:
+	VZEROUPPER
+	RET
+
+// func mulPartsAVX512(dst []complex64, a []complex64, b []complex64)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·mulPartsAVX512(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+	SUBQ $0x00000010, BX
+	JL   roundEnd
+
+round:
+	VMOVUPS (CX)(SI*8), Z0
+	VMOVUPS (DX)(SI*8), Z1
+	VMULPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(SI*8)
+	VMOVUPS 64(CX)(SI*8), Z0
+	VMOVUPS 64(DX)(SI*8), Z1
+	VMULPS  Z1, Z0, Z0
+	VMOVUPS Z0, 64(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	JGE     round
+
+roundEnd:
+	ADDQ      $0x00000010, BX
+	CMPQ      BX, $0x00000008
+	JL        partial0
+	VMOVUPS   (CX)(SI*8), Z0
+	VMOVUPS   (DX)(SI*8), Z1
+	VMULPS    Z1, Z0, Z0
+	VMOVUPS   Z0, (AX)(SI*8)
+	SUBQ      $0x00000008, BX
+	ADDQ      BX, BX
+	JZ        done
+	MOVQ      $-1, DI
+	BZHIQ     BX, DI, DI
+	KMOVW     DI, K1
+	VMOVUPS.Z 64(CX)(SI*8), K1, Z0
+	VMOVUPS.Z 64(DX)(SI*8), K1, Z1
+	VMULPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, 64(AX)(SI*8)
+	JMP       done
+
+partial0:
+	ADDQ      BX, BX
+	JZ        done
+	MOVQ      $-1, DI
+	BZHIQ     BX, DI, DI
+	KMOVW     DI, K1
+	VMOVUPS.Z (CX)(SI*8), K1, Z0
+	VMOVUPS.Z (DX)(SI*8), K1, Z1
+	VMULPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (AX)(SI*8)
 
 done:
 	VZEROUPPER

@@ -25,6 +25,12 @@ func mulConjGo(dst, a, b []complex64) {
 	}
 }
 
+func mulPartsGo(dst, a, b []complex64) {
+	for i := range dst {
+		dst[i] = complex(real(a[i])*real(b[i]), imag(a[i])*imag(b[i]))
+	}
+}
+
 func scaleGo(dst, src []complex64, gain complex64) {
 	for i := range dst {
 		dst[i] = mul(src[i], gain)

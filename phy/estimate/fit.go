@@ -24,6 +24,10 @@ type Fitter struct {
 	power        []float32
 	level        []complex64
 	coefficients []complex64
+	// shapes holds the polynomials that are orthonormal under the latest weights,
+	// and weighted the same times those weights.
+	shapes, weighted [][]complex64
+	input            []complex64
 }
 
 // NewFitter returns a fitter for length values with at most maxOrder shape
@@ -33,6 +37,7 @@ func NewFitter(length, maxOrder int, hollow bool) *Fitter {
 	f := &Fitter{
 		fft: dsp.NewFFT(max(size, 64)), spectrum: make([]complex64, max(size, 64)), power: make([]float32, max(size, 64)),
 		place: make([]complex64, length), level: make([]complex64, length), coefficients: make([]complex64, maxOrder),
+		input: make([]complex64, length),
 	}
 	present := make([]float64, length)
 	for i := range length {
@@ -50,6 +55,7 @@ func NewFitter(length, maxOrder int, hollow bool) *Fitter {
 			row[i] = complex(float32(value), 0)
 		}
 		f.basis = append(f.basis, row)
+		f.shapes, f.weighted = append(f.shapes, make([]complex64, length)), append(f.weighted, make([]complex64, length))
 	}
 	return f
 }
@@ -88,11 +94,25 @@ func dot(a, b []float64) (sum float64) {
 // Fit smooths x in place, given the noise variance of one value, and returns
 // the number of shape parameters that it kept.
 func (f *Fitter) Fit(x []complex64, noiseVar float64) (order int) {
-	radians := f.strongestRotation(x)
+	return f.FitWeighted(x, nil, noiseVar)
+}
+
+// FitWeighted is Fit for values whose variances are noiseVar over their weights.
+// The weights are real and not negative; nil means that all are one.
+func (f *Fitter) FitWeighted(x, weights []complex64, noiseVar float64) (order int) {
+	basis, input := f.basis, x
+	if weights != nil {
+		basis, input = f.shapes, f.input
+		dsp.Mul(input, x, weights)
+	}
+	radians := f.strongestRotation(input)
 	// Mallows' rule: a parameter is worth keeping if it explains twice the noise.
-	unexplained := float64(dsp.Energy(f.level))
+	unexplained := float64(real(dsp.DotConj(input, x)))
 	var score, best float64
-	for i, polynomial := range f.basis {
+	for i, polynomial := range basis {
+		if weights != nil && !f.growShape(i, weights) {
+			break
+		}
 		f.coefficients[i] = dsp.DotConj(f.level, polynomial)
 		explained := norm(f.coefficients[i])
 		unexplained -= explained
@@ -105,11 +125,30 @@ func (f *Fitter) Fit(x []complex64, noiseVar float64) (order int) {
 		}
 	}
 	clear(x)
-	for i, polynomial := range f.basis[:order] {
+	for i, polynomial := range basis[:order] {
 		dsp.AddScaled(x, polynomial, f.coefficients[i])
 	}
 	dsp.Rotate(x, x, 0, 1, radians)
 	return order
+}
+
+// growShape makes f.shapes[i] from the earlier ones, as orthonormalPolynomials
+// does. It fails when the weights leave no room for another.
+func (f *Fitter) growShape(i int, weights []complex64) bool {
+	shape := f.shapes[i]
+	if copy(shape, f.basis[0]); i > 0 {
+		dsp.Mul(shape, f.shapes[i-1], f.place)
+	}
+	for earlier := range i {
+		dsp.AddScaled(shape, f.shapes[earlier], -dsp.DotConj(shape, f.weighted[earlier]))
+	}
+	dsp.Mul(f.weighted[i], shape, weights)
+	energy := float64(real(dsp.DotConj(shape, f.weighted[i])))
+	scale := complex(float32(1/math.Sqrt(energy)), 0)
+	dsp.Scale(shape, shape, scale)
+	dsp.Scale(f.weighted[i], f.weighted[i], scale)
+	// A shape that is huge where the weights are small would amplify the noise there.
+	return energy > 1e-20 && (i == 0 || dsp.Energy(shape) < 100*dsp.Energy(f.shapes[0]))
 }
 
 // strongestRotation returns the radians a step of x's strongest tone, and leaves

@@ -1,7 +1,6 @@
 package estimate
 
 import (
-	"math"
 	"math/cmplx"
 
 	"twrelay/internal/dsp"
@@ -19,6 +18,13 @@ type Channel struct {
 	LateSamples float64
 	// RadiansPerSymbol is the carrier offset that remained in the grid.
 	RadiansPerSymbol float64
+	// Drift holds each gain's change in a symbol, beyond a common factor and a
+	// growing delay. It is empty unless the echoes move measurably.
+	Drift []complex64
+	// CarrierNoise holds each carrier's variance over NoiseVar. It is empty
+	// unless interference made the noise uneven, and NoiseVar is then that of
+	// the cells which it spared.
+	CarrierNoise []float32
 }
 
 // minNoiseShare keeps likelihoods finite on a noiseless channel.
@@ -27,13 +33,14 @@ const minNoiseShare = 1e-5
 // HeadReader finds a header and a channel in a demodulated head, also while the
 // other source overlaps it. It serves one goroutine.
 type HeadReader struct {
-	layout *frame.Layout
-	fitter *Fitter
-	// weights holds, by role, one over the energy that the whole head sends on each carrier.
-	weights                 [3][]complex64
+	layout                  *frame.Layout
+	fitter                  *Fitter
+	designs                 [3]design
 	stripped, matched, sent []complex64
 	first, second, band     []complex64
 	turns                   []complex64
+	bandWeights             []complex64
+	errors                  unevenNoise
 }
 
 // NewHeadReader returns a reader for the layout.
@@ -45,19 +52,11 @@ func NewHeadReader(l *frame.Layout) *HeadReader {
 		stripped: grid(), matched: grid(), sent: grid(),
 		first: make([]complex64, l.Carriers), second: make([]complex64, l.Carriers),
 		band: make([]complex64, width), turns: make([]complex64, l.HeadSymbols()),
+		bandWeights: make([]complex64, width), errors: newUnevenNoise(l),
 	}
 	for role := frame.A; role <= frame.Relay; role++ {
 		l.WriteHead(r.sent, role, &frame.Header{})
-		energy := make([]float64, l.Carriers)
-		for i, cell := range r.sent {
-			energy[i%l.Carriers] += norm(cell)
-		}
-		r.weights[role] = make([]complex64, l.Carriers)
-		for bin, sum := range energy {
-			if sum > 0 {
-				r.weights[role][bin] = complex(float32(1/sum), 0)
-			}
-		}
+		r.designs[role] = newDesign(l, r.sent)
 	}
 	return r
 }
@@ -65,6 +64,12 @@ func NewHeadReader(l *frame.Layout) *HeadReader {
 // Read fills c, whose Gains the caller provides, and reports whether the role's
 // header was there, in its place, and passed its CRC.
 func (r *HeadReader) Read(c *Channel, grid []complex64, role frame.Role) bool {
+	return r.ReadDamaged(c, grid, nil, role)
+}
+
+// ReadDamaged is Read for a head whose cells have lost the given shares of their
+// signal to the removal of interference.
+func (r *HeadReader) ReadDamaged(c *Channel, grid []complex64, losses []float32, role frame.Role) bool {
 	l := r.layout
 	dsp.MulConj(r.stripped, grid, l.KnownHead(role))
 	if !r.train(c) {
@@ -81,8 +86,16 @@ func (r *HeadReader) Read(c *Channel, grid []complex64, role frame.Role) bool {
 	}
 	dsp.MulConj(r.stripped, grid, r.sent)
 	c.RadiansPerSymbol = r.rotation(c.Gains)
-	r.refine(c, grid, role)
+	r.refine(c, grid, losses, &r.designs[role])
 	return !r.isGhost(c, grid)
+}
+
+// Subtract takes the head that was last read, as c, out of a grid.
+func (r *HeadReader) Subtract(grid []complex64, c *Channel) {
+	for t := range r.layout.HeadSymbols() {
+		dsp.Mul(r.symbol(r.matched, t), r.symbol(r.sent, t), c.Gains)
+	}
+	dsp.AddScaled(grid, r.matched, -1)
 }
 
 // isGhost reports a head that decoded far from its true time and carrier. Half
@@ -133,16 +146,25 @@ func (r *HeadReader) train(c *Channel) bool {
 	dsp.AddScaled(r.first, r.second, -1)
 	carriers := float64(2 * r.layout.EdgeCarrier())
 	noiseVar := float64(dsp.Energy(r.first)) / carriers
-	order := r.smooth(c.Gains, noiseVar)
+	order := r.smooth(c.Gains, nil, noiseVar)
 	// Noise alone leaves about one unit in each parameter and five in the best delay.
 	return float64(dsp.Energy(c.Gains)) > noiseVar*(8+2*float64(order))
 }
 
-func (r *HeadReader) smooth(gains []complex64, noiseVar float64) (order int) {
+// toBand puts a symbol's carriers in order of frequency.
+func toBand(band, symbol []complex64) []complex64 {
+	if symbol == nil {
+		return nil
+	}
+	edge := len(band) / 2
+	copy(band, symbol[len(symbol)-edge:])
+	copy(band[edge:], symbol)
+	return band
+}
+
+func (r *HeadReader) smooth(gains, weights []complex64, noiseVar float64) (order int) {
 	edge, n := r.layout.EdgeCarrier(), len(gains)
-	copy(r.band, gains[n-edge:])
-	copy(r.band[edge:], gains)
-	order = r.fitter.Fit(r.band, noiseVar)
+	order = r.fitter.FitWeighted(toBand(r.band, gains), toBand(r.bandWeights, weights), noiseVar)
 	copy(gains[n-edge:], r.band)
 	copy(gains, r.band[edge:])
 	return order
@@ -193,38 +215,4 @@ func (r *HeadReader) unwind(grid []complex64, radians, centre float64) {
 		dsp.Scale(r.symbol(grid, t), r.symbol(grid, t), complex64(phasor))
 		phasor *= step
 	}
-}
-
-// refine estimates gains, noise and delay anew from the whole head, now known.
-func (r *HeadReader) refine(c *Channel, grid []complex64, role frame.Role) {
-	l := r.layout
-	symbols := l.HeadSymbols()
-	r.unwind(r.sent, -c.RadiansPerSymbol, float64(symbols-1)/2)
-	dsp.MulConj(r.stripped, grid, r.sent)
-	clear(c.Gains)
-	for t := range symbols {
-		dsp.AddScaled(c.Gains, r.symbol(r.stripped, t), 1)
-	}
-	dsp.Mul(c.Gains, c.Gains, r.weights[role])
-
-	// Multiplying the error by the sent cell drops the other source's cells.
-	var weightedError float64
-	for t := range symbols {
-		sent := r.symbol(r.sent, t)
-		dsp.Mul(r.first, sent, c.Gains)
-		dsp.AddScaled(r.first, r.symbol(grid, t), -1)
-		dsp.Mul(r.first, r.first, sent)
-		weightedError += float64(dsp.Energy(r.first))
-	}
-	carriers, sentEnergy := float64(2*l.EdgeCarrier()), float64(dsp.Energy(r.sent))
-	cellsPerCarrier := float64(symbols)
-	if role != frame.Relay {
-		cellsPerCarrier /= 2
-	}
-	noiseVar := weightedError / sentEnergy * cellsPerCarrier / (cellsPerCarrier - 1)
-
-	r.smooth(c.Gains, noiseVar*carriers/sentEnergy)
-	c.Power = float64(dsp.Energy(c.Gains)) / carriers
-	c.NoiseVar = max(noiseVar, c.Power*minNoiseShare)
-	c.LateSamples = -meanRotation(r.band)*float64(l.Carriers)/(2*math.Pi) - float64(l.Prefix/2)
 }

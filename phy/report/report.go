@@ -41,6 +41,47 @@ type Block struct {
 	Delivered bool
 }
 
+// InterferenceKind says what an interferer looks like.
+type InterferenceKind string
+
+const (
+	// Tone is a steady carrier, such as a spur.
+	Tone InterferenceKind = "tone"
+	// Narrowband is a modulated, moving or short signal on a few carriers.
+	Narrowband InterferenceKind = "narrowband"
+	// Burst is a wide signal that is shorter than a frame's head.
+	Burst InterferenceKind = "burst"
+	// Impulses are clicks of a few samples, or samples that are not finite.
+	Impulses InterferenceKind = "impulses"
+)
+
+// Interferer is a foreign signal that a receiver removed from one slot.
+type Interferer struct {
+	Kind InterferenceKind
+	// OffsetHz is how far above the receiver's centre a tone or a narrowband
+	// signal lay, and WidthHz the latter's width. They are zero for the others.
+	OffsetHz, WidthHz float64
+	// LevelDB is its power while it lasted, over that of the link's signals and
+	// the noise together.
+	LevelDB float64
+	// Share is the part of the slot's time that it lasted.
+	Share float64
+}
+
+// Interference holds a slot's strongest interferers first, and then entries
+// without a Kind.
+type Interference [6]Interferer
+
+// Found returns the entries that are in use.
+func (i *Interference) Found() []Interferer {
+	for n := range i {
+		if i[n].Kind == "" {
+			return i[:n]
+		}
+	}
+	return i[:]
+}
+
 // Frame is one slot at one node. Its slices are valid only during the call to
 // the [Observer].
 type Frame struct {
@@ -66,6 +107,8 @@ type Frame struct {
 	Delay time.Duration
 	// Events holds the radio's faults since the previous slot.
 	Events radio.Events
+	// Interference is what the receiver removed from the slot.
+	Interference Interference
 	// Samples holds the slot as received.
 	Samples []complex64
 	// Points holds the first block's symbols divided by their HA (by HB if A

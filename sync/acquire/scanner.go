@@ -2,9 +2,8 @@ package acquire
 
 import (
 	"math"
-	"math/cmplx"
 
-	"twrelay/internal/dsp"
+	"twrelay/internal/interference"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 )
@@ -32,19 +31,25 @@ const (
 	// overlapSamples lets neighbouring searches overlap, for a head on their border.
 	overlapSamples = 16
 	readSlots      = 4
-	// maxPayloadSpacings is the carrier error at which carriers leak 20 dB down.
-	maxPayloadSpacings = 0.055
+	// maxMoves bounds how often one slot is moved and measured again.
+	maxMoves = 4
 )
 
 // Scanner cuts a stream into slots. What it finds does not depend on the sizes
 // of the reads. It serves one goroutine.
 type Scanner struct {
-	format   *frame.Format
-	follows  bool
-	roles    []frame.Role
-	probe    *headProbe
-	searcher *searcher
-	watch    strangerWatch
+	// Skips, if set, says which slots are not listened to, by their index and
+	// first sample. Next returns them with their samples alone, and learns
+	// nothing from them.
+	Skips func(index, at int64) bool
+
+	format                     *frame.Format
+	follows                    bool
+	roles                      []frame.Role
+	probe                      *headProbe
+	searcher                   *searcher
+	watch                      strangerWatch
+	slotCleaner, searchCleaner *interference.Cleaner
 
 	// buffer starts at count base. Samples were received from start to end;
 	// anything else in it is padding.
@@ -55,20 +60,29 @@ type Scanner struct {
 	slotAt, index int64
 	// moves counts how often this slot was moved to a frame.
 	moves int
+	// joined is set once a second role was fitted into it.
+	joined bool
 	// missing counts, by role, the slots since it was heard in its place.
 	missing          [3]int
 	radiansPerSample float64
-	dc               complex64
-	dcSlots          int
-	scratch          []complex64
+	// carriers holds, by role, the carrier offset in spacings that it last had.
+	carriers [3]float64
+	// dc and image are learnt only from slots in which a frame was heard: in the
+	// others the node's own transmitter may be on. slotDC includes this slot.
+	dc, slotDC dcAverage
+	image      complex64
+	// cleaned is set if interference was removed from this slot, and
+	// cleanedBefore if from the one before.
+	cleaned, cleanedBefore bool
 }
 
 // NewScanner returns a scanner for one link, on a stream with the given pacing.
 func NewScanner(f *frame.Format, mode Mode, pacing radio.Pacing) *Scanner {
 	s := &Scanner{
 		format: f, follows: mode != FixedUplink, roles: []frame.Role{frame.A, frame.B}, probe: newHeadProbe(f.Layout, f),
-		buffer: make([]complex64, 0, (readSlots+4)*f.SlotSamples()), scratch: make([]complex64, f.SlotSamples()),
+		buffer: make([]complex64, 0, (readSlots+4)*f.SlotSamples()),
 	}
+	s.slotCleaner, s.searchCleaner = interference.NewCleaner(f.Layout, f.SlotSamples()), interference.NewCleaner(f.Layout, s.searchSamples())
 	if mode == FollowDownlink {
 		s.roles = []frame.Role{frame.Relay}
 	}
@@ -151,7 +165,7 @@ func (s *Scanner) ready() bool {
 		padding := s.Space()
 		padding = padding[:min(len(padding), int(slotEnd-s.base)-len(s.buffer))]
 		for i := range padding {
-			padding[i] = s.dc
+			padding[i] = s.slotDC.value
 		}
 		s.buffer = s.buffer[:len(s.buffer)+len(padding)]
 	}
@@ -162,11 +176,7 @@ func (s *Scanner) ready() bool {
 func (s *Scanner) Next(slot *Slot) bool {
 	for s.ready() {
 		s.measure(slot)
-		if s.follows && s.moves < 3 && s.recentre(slot) {
-			s.moves++
-			continue
-		}
-		if s.moves == 0 && s.searchMissing(slot) {
+		if !slot.Skipped && (s.recentre(slot) || s.searchMissing(slot)) {
 			s.moves++
 			continue
 		}
@@ -174,51 +184,6 @@ func (s *Scanner) Next(slot *Slot) bool {
 		return true
 	}
 	return false
-}
-
-// measure reads the heads in their expected place.
-func (s *Scanner) measure(slot *Slot) {
-	f := s.format
-	raw := s.span(s.slotAt, f.SlotSamples())
-	slot.Index, slot.At, slot.Stranger, slot.CutOff = s.index, s.slotAt, Stranger{}, false
-	for role := range slot.Arrivals {
-		slot.Arrivals[role].Heard, slot.Arrivals[role].Payload = false, false
-	}
-	gain, ok := unitGain(raw)
-	if !ok {
-		return
-	}
-	s.trackDC(gain)
-	slot.conditioning = conditioning{dc: s.dc, Gain: gain, radiansPerSample: s.radiansPerSample}
-	s.probe.demodulate(raw, f.GuardSamples(), slot.conditioning)
-	for _, role := range s.roles {
-		if a := &slot.Arrivals[role]; s.probe.read(a, &slot.Stranger, role) {
-			offCentre := a.CarrierSpacings - s.radiansPerSample/f.RadiansPerSample(1)
-			a.Payload = a.Header.Payload && math.Abs(offCentre) < maxPayloadSpacings
-		}
-	}
-}
-
-// trackDC averages the slots' means, because a data carrier may lie on DC and
-// bias the mean of one slot. A real step restarts the average.
-func (s *Scanner) trackDC(gain float64) {
-	from, to := max(s.slotAt, s.start), min(s.slotAt+int64(len(s.scratch)), s.end)
-	if to-from < int64(s.format.HeadSamples()) {
-		return
-	}
-	centred := s.scratch[:to-from]
-	dsp.Rotate(centred, s.span(from, len(centred)), s.dc, complex(float32(gain), 0), 0)
-	count := float64(len(centred))
-	shift := complex128(dsp.Sum(centred)) / complex(count, 0)
-	shiftPower := real(shift)*real(shift) + imag(shift)*imag(shift)
-	if !(shiftPower < 10*(float64(dsp.Energy(centred))/count-shiftPower)/count) {
-		s.dcSlots = 0
-	}
-	s.dcSlots = min(s.dcSlots+1, 16)
-	s.dc += complex64(shift / complex(gain*float64(s.dcSlots), 0))
-	if dc := complex128(s.dc); cmplx.IsNaN(dc) || cmplx.IsInf(dc) {
-		s.dc = 0
-	}
 }
 
 // centre returns the timing midway between the roles heard, and their carrier
@@ -238,7 +203,7 @@ func (s *Scanner) centre(slot *Slot) (lateSamples, radiansPerSample float64) {
 
 // recentre moves the slot if the frames in it are well off its centre.
 func (s *Scanner) recentre(slot *Slot) bool {
-	if !slot.Heard() {
+	if !s.follows || s.moves >= maxMoves || !slot.Heard() {
 		return false
 	}
 	late, radians := s.centre(slot)
@@ -255,11 +220,11 @@ func (s *Scanner) moveBy(samples float64) {
 }
 
 // searchMissing looks for the roles that were not in their place, and reports
-// whether it moved the slot to one of them.
-func (s *Scanner) searchMissing(slot *Slot) (moved bool) {
+// whether the slot should be measured again with what it found.
+func (s *Scanner) searchMissing(slot *Slot) (again bool) {
 	inPlace, busy := slot.Heard(), slot.HasPayload()
 	from := max(s.base, s.slotAt+int64(s.format.GuardSamples())-s.history())
-	raw := s.span(from, s.searchSamples())
+	var raw []complex64
 	loaded := false
 	for _, role := range s.roles {
 		a := &slot.Arrivals[role]
@@ -267,27 +232,53 @@ func (s *Scanner) searchMissing(slot *Slot) (moved bool) {
 			s.missing[role] = 0
 			continue
 		}
-		s.missing[role]++
+		if s.moves == 0 {
+			s.missing[role]++
+		}
 		if busy && s.missing[role] > fullSearchSlots && s.missing[role]%searchPeriod != 0 {
 			continue
 		}
-		if loaded = loaded || s.searcher.load(raw, s.dc); !loaded || !s.searcher.find(a, &slot.Stranger, role) {
+		if raw == nil {
+			if raw = s.span(from, s.searchSamples()); s.cleaned || s.cleanedBefore {
+				raw, _ = s.searchCleaner.Clean(raw, s.slotDC.value)
+			}
+			loaded = s.searcher.load(raw, s.slotDC.value)
+		}
+		if !loaded || !s.searcher.find(a, &slot.Stranger, role) {
 			continue
 		}
 		a.LateSamples += float64(from - s.slotAt - int64(s.format.GuardSamples()))
-		s.missing[role] = 1
-		if s.follows && !inPlace {
-			s.moveBy(a.LateSamples)
-			s.radiansPerSample = s.format.RadiansPerSample(a.CarrierSpacings)
+		s.missing[role], s.carriers[role] = 1, a.CarrierSpacings
+		if s.moves < maxMoves && s.admit(slot, a, inPlace) {
 			return true
 		}
 	}
 	lost := s.missing[s.roles[0]]
 	if !slot.Heard() && !slot.Stranger.Found && lost >= strangerAfter && lost%strangerPeriod == 0 {
 		s.watch.prepare(s.format, s.roles, s.searchSamples())
-		s.watch.look(&slot.Stranger, s.roles, raw, s.dc)
+		s.watch.look(&slot.Stranger, s.roles, raw, s.slotDC.value)
 	}
 	return false
+}
+
+// admit reports whether the slot can hold an arrival that the search found,
+// beside another or not, and moves the slot for it where the mode allows.
+func (s *Scanner) admit(slot *Slot, a *Arrival, beside bool) bool {
+	if s.follows && !beside {
+		s.moveBy(a.LateSamples)
+		s.radiansPerSample = s.format.RadiansPerSample(a.CarrierSpacings)
+		return true
+	}
+	room := 1.0
+	if s.follows {
+		room = 2
+	}
+	if s.joined || math.Abs(a.LateSamples) > room*s.probe.reach() || math.Abs(s.offCentre(a.CarrierSpacings)) > room*maxPayloadSpacings {
+		return false
+	}
+	s.joined = true
+	s.recentre(slot)
+	return true
 }
 
 // finish hands the slot over and steps to the next.
@@ -301,8 +292,10 @@ func (s *Scanner) finish(slot *Slot) {
 			slot.Arrivals[role].Payload = false
 		}
 	}
-	if slot.HasPayload() {
-		slot.apply(slot.Conditioned, slot.Samples, 0, 1)
+	for _, role := range s.roles {
+		if a := &slot.Arrivals[role]; a.Heard {
+			s.dc, s.carriers[role] = s.slotDC, a.CarrierSpacings
+		}
 	}
 	if s.follows && slot.Heard() {
 		if late, radians := s.centre(slot); math.Abs(late) < float64(f.Prefix) {
@@ -312,5 +305,5 @@ func (s *Scanner) finish(slot *Slot) {
 	}
 	s.slotAt += int64(f.SlotSamples())
 	s.index++
-	s.moves = 0
+	s.moves, s.joined, s.cleanedBefore = 0, false, s.cleaned
 }

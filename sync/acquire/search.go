@@ -112,8 +112,9 @@ func (s *searcher) find(a *Arrival, stranger *Stranger, role frame.Role) bool {
 		if conditioning.radiansPerSample, ok = s.carrier(c); !ok {
 			continue
 		}
-		s.heads.demodulate(s.raw[c.lag:], 0, conditioning)
-		if s.heads.read(a, stranger, role) {
+		conditioning.apply(s.heads.samples, s.raw[c.lag:], 0, 1)
+		s.heads.demodulate(s.heads.samples, conditioning, nil)
+		if s.heads.read(a, stranger, role, 0) {
 			a.LateSamples += float64(c.lag)
 			return true
 		}
@@ -182,11 +183,4 @@ func (s *searcher) carrier(c candidate) (float64, bool) {
 		bin += (at(peak+1) - at(peak-1)) / (2 * bend)
 	}
 	return 2 * math.Pi * bin / float64(size), true
-}
-
-// unitGain returns the gain that brings the largest sample to one. It fails for
-// silence and for samples that are not finite.
-func unitGain(samples []complex64) (float64, bool) {
-	top := float64(dsp.MaxAbs(samples))
-	return 1 / top, top > 1e-35 && top < 1e35
 }

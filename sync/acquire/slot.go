@@ -4,9 +4,7 @@ package acquire
 
 import (
 	"math"
-	"math/cmplx"
 
-	"twrelay/internal/dsp"
 	"twrelay/phy/estimate"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -39,49 +37,68 @@ func (a *Arrival) Signal(l *frame.Layout, rateHz float64) report.Signal {
 	}
 }
 
-// conditioning is what is done to received samples before the FFT.
-type conditioning struct {
-	dc complex64
-	// Gain brings the samples to about unit size, whatever the input's scale.
-	Gain float64
-	// radiansPerSample is the carrier offset to remove.
-	radiansPerSample float64
-}
-
-// apply conditions src, which starts the given number of samples after the
-// point where the removed carrier has phase zero.
-func (c conditioning) apply(dst, src []complex64, after int, scale float64) {
-	start := cmplx.Rect(c.Gain*scale, -c.radiansPerSample*float64(after))
-	dsp.Rotate(dst, src[:len(dst)], c.dc, complex64(start), -c.radiansPerSample)
-}
-
 // Slot is one slot's samples and what was found in them.
 type Slot struct {
 	// Index counts slots, and At is the count of the first sample.
 	Index, At int64
-	// Samples holds the slot as received. Conditioned holds it free of DC and
-	// carrier offset, at the level of the arrivals' gains, if it has a payload.
+	// Samples holds the slot as received. If it has a payload, Conditioned holds
+	// it free of interference, DC, IQ imbalance and carrier offset, at the level
+	// of the arrivals' gains.
 	Samples, Conditioned []complex64
+	// Losses is empty for a slot that looked clean. Otherwise it holds, for each
+	// symbol of the frame and each FFT bin, the share of the cell's signal that
+	// was removed with the interference.
+	Losses []float32
 	// Arrivals is indexed by role.
 	Arrivals [3]Arrival
 	// Stranger is set if a frame was found that this node cannot use.
 	Stranger Stranger
 	// CutOff is set when the stream ended inside a frame.
 	CutOff bool
+	// Skipped is set if [Scanner.Skips] asked not to listen to the slot.
+	Skipped bool
 	conditioning
+	// interference has its frequencies in cycles a sample.
+	interference report.Interference
 }
 
 // NewSlot returns an empty slot for a [Scanner] to fill.
 func NewSlot(f *frame.Format) *Slot {
-	s := &Slot{Samples: make([]complex64, f.SlotSamples()), Conditioned: make([]complex64, f.SlotSamples())}
+	s := &Slot{
+		Samples: make([]complex64, f.SlotSamples()), Conditioned: make([]complex64, f.SlotSamples()),
+		Losses: make([]float32, 0, (f.HeadSymbols()+f.PayloadSymbols())*f.Carriers),
+	}
 	for role := range s.Arrivals {
-		s.Arrivals[role].Gains = make([]complex64, f.Carriers)
+		s.Arrivals[role].Channel = newChannel(f.Carriers)
 	}
 	return s
 }
 
+func newChannel(carriers int) estimate.Channel {
+	return estimate.Channel{Gains: make([]complex64, carriers), Drift: make([]complex64, 0, carriers), CarrierNoise: make([]float32, 0, carriers)}
+}
+
+// forget clears what was heard.
+func (s *Slot) forget() {
+	s.Stranger = Stranger{}
+	for role := range s.Arrivals {
+		s.Arrivals[role].Heard, s.Arrivals[role].Payload = false, false
+	}
+}
+
+// Interference describes what was removed from the slot, for a report.
+func (s *Slot) Interference(rateHz float64) report.Interference {
+	found := s.interference
+	for i := range found {
+		found[i].OffsetHz *= rateHz
+		found[i].WidthHz *= rateHz
+	}
+	return found
+}
+
 // Condition fills dst from the given place in the slot, free of DC and carrier
-// offset, at the level of the arrivals' gains times scale.
+// offset, at the level of the arrivals' gains times scale. Unlike Conditioned,
+// the result keeps any interference.
 func (s *Slot) Condition(dst []complex64, from int, scale float64) {
 	s.apply(dst, s.Samples[from:], from, scale)
 }

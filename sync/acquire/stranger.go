@@ -51,7 +51,7 @@ func (w *strangerWatch) prepare(link *frame.Format, roles []frame.Role, maxSampl
 	for _, waveform := range frame.Waveforms() {
 		if l, err := frame.NewLayout(waveform); err == nil && waveform != link.Waveform {
 			w.searchers = append(w.searchers, newSearcher(l, newHeadProbe(l, link), roles, maxSamples))
-			w.arrival.Gains = make([]complex64, max(l.Carriers, len(w.arrival.Gains)))
+			w.arrival.Channel = newChannel(max(l.Carriers, len(w.arrival.Gains)))
 		}
 	}
 }

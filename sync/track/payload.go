@@ -8,13 +8,16 @@ import (
 )
 
 // Payload is a frame's data cells in block order, scaled so that the channels'
-// powers add up to one.
+// powers add up to one. A cell with more noise than the others is scaled down
+// with its gains, by a positive factor, so that NoiseVar holds for all.
 type Payload struct {
 	Cells []complex64
 	// Gains holds, by role, each cell's channel gain; nil for a role without payload.
 	Gains    [3][]complex64
 	NoiseVar float32
 
+	// channel is Gains without the cells' weights.
+	channel    [3][]complex64
 	format     *frame.Format
 	inputScale float32
 }
@@ -24,13 +27,13 @@ type Payload struct {
 // A plain mean would cancel wherever a delay turns the phase across the band.
 func (p *Payload) Gain(role frame.Role, block int) complex64 {
 	f := p.format
-	gains := f.Block(p.Gains[role], block)
+	gains := f.Block(p.channel[role], block)
 	if gains == nil {
 		return 0
 	}
 	middle := (2*block + 1) * len(gains) / 2
 	aboveDC := middle - middle%f.DataCarriers() + f.DataCarriers()/2
-	centre := complex128(p.Gains[role][aboveDC-1] + p.Gains[role][aboveDC])
+	centre := complex128(p.channel[role][aboveDC-1] + p.channel[role][aboveDC])
 	centrePower := real(centre)*real(centre) + imag(centre)*imag(centre)
 	if centrePower == 0 {
 		return 0

@@ -19,6 +19,9 @@ func (v isa) products() {
 	binary("mulConj", "", func() func(a, b vector) vector {
 		return func(a, b vector) vector { return v.timesConj(a, v.split(b)) }
 	})
+	binary("mulParts", "", func() func(a, b vector) vector {
+		return func(a, b vector) vector { return v.mul(a, b) }
+	})
 
 	v.begin("scale", "(dst, src []complex64, gain complex64)")
 	dst, src, gain := pointer("dst"), pointer("src"), v.complexArgument("gain")

@@ -1,0 +1,180 @@
+package interference
+
+import (
+	"math"
+	"slices"
+
+	"twrelay/internal/dsp"
+	"twrelay/phy/report"
+)
+
+const (
+	blockSamples = 32
+	// What lasts for headBlocks may be a head of the shortest waveform, and is
+	// never blanked. shortBlocks is the same limit before excision.
+	headBlocks  = 29
+	shortBlocks = 8
+	// maxAmplitude, over the signal's peaks, keeps sums of squares finite.
+	maxAmplitude = 1e5
+	// Gaussian samples pass either power, over their mean, once in ten million.
+	impulsePower = 16
+	burstPower   = 4.5
+	// burstPower applies to a mean of burstSamples powers, each cut at
+	// burstClip so that an impulse does not take its neighbours with it.
+	burstSamples = 8
+	burstClip    = 8
+)
+
+// gap is a run of blanked samples.
+type gap struct{ from, to int }
+
+// blanker zeroes samples that stand far above the signal.
+type blanker struct {
+	blocks []float32
+	power  []float32
+	// removed holds the power of each blanked sample, and zero for the others.
+	removed []float32
+	gaps    []gap
+	changed bool
+}
+
+func newBlanker(length int) *blanker {
+	return &blanker{
+		blocks: make([]float32, length/blockSamples), power: make([]float32, length), removed: make([]float32, length),
+		gaps: make([]gap, 0, length/2+1),
+	}
+}
+
+// sustained returns the highest level that values keep for width places in a
+// row, as the mean of those places without their outliers.
+func sustained(values []float32, width int) float32 {
+	var floor float32
+	var best []float32
+	for at := 0; at+width <= len(values); at++ {
+		run := values[at:][:width]
+		low := width - 1
+		for low >= 0 && run[low] > floor {
+			low--
+		}
+		if low < 0 {
+			floor, best = slices.Min(run), run
+		}
+		at += max(low, 0)
+	}
+	var mean float32
+	for _, value := range best {
+		mean += min(value, 2.5*floor) / float32(width)
+	}
+	return mean
+}
+
+// load sets x to (raw-dc)/scale, with the signal's peaks near one, and blanks
+// what is not finite or too large to compute with. It fails for silence.
+func (b *blanker) load(x, raw []complex64, dc complex64) (scale float32, ok bool) {
+	if len(b.gaps) > 0 {
+		clear(b.removed)
+	}
+	b.gaps = b.gaps[:0]
+	dsp.Distort(x, raw, 1, 0, -dc)
+	for i := range b.blocks {
+		if b.blocks[i] = dsp.MaxAbs(x[i*blockSamples:][:blockSamples]); !(b.blocks[i] < math.MaxFloat32) {
+			b.blocks[i] = math.MaxFloat32
+		}
+	}
+	if scale = sustained(b.blocks, headBlocks); !(scale > 1e-35 && scale < 1e35) {
+		return 0, false
+	}
+	dsp.Scale(x, x, complex(1/scale, 0))
+	if !(dsp.MaxAbs(x) < maxAmplitude) {
+		for n, v := range x {
+			if !(real(v)*real(v)+imag(v)*imag(v) < maxAmplitude*maxAmplitude) {
+				x[n], b.removed[n], b.changed = 0, maxAmplitude*maxAmplitude, true
+			}
+		}
+	}
+	return scale, true
+}
+
+// blank zeroes the impulses and bursts that are shorter than so many blocks,
+// and returns the power of the signal under them.
+func (b *blanker) blank(x []complex64, blocks int) (level float32) {
+	for i := range b.blocks {
+		b.blocks[i] = dsp.Energy(x[i*blockSamples:][:blockSamples]) / blockSamples
+	}
+	level = sustained(b.blocks, blocks)
+	dsp.AbsSquared(b.power, x)
+	for at := 0; at < len(x); at += blockSamples {
+		if i := at / blockSamples; i == len(b.blocks) || b.blocks[i] > 1.3*level {
+			b.mark(max(0, at-burstSamples), min(len(x), at+blockSamples+burstSamples), level)
+		}
+	}
+	if b.changed {
+		b.listGaps()
+		b.zeroGaps(x)
+	}
+	return level
+}
+
+func (b *blanker) mark(from, to int, level float32) {
+	var clipped [burstSamples]float32
+	var sum float32
+	for n := from; n < to; n++ {
+		power, first := b.power[n], n+1
+		if power > impulsePower*level {
+			first = n
+		}
+		if power > burstClip*level {
+			power = burstClip * level
+		}
+		sum += power - clipped[n%burstSamples]
+		clipped[n%burstSamples] = power
+		if sum > burstPower*burstSamples*level {
+			first = max(from, n+1-burstSamples)
+		}
+		for ; first <= n; first++ {
+			b.removed[first], b.changed = max(b.removed[first], b.power[first], 1e-20), true
+		}
+	}
+}
+
+func (b *blanker) listGaps() {
+	b.gaps, b.changed = b.gaps[:0], false
+	for n, power := range b.removed {
+		switch last := len(b.gaps) - 1; {
+		case power == 0:
+		case last >= 0 && b.gaps[last].to == n:
+			b.gaps[last].to++
+		default:
+			b.gaps = append(b.gaps, gap{n, n + 1})
+		}
+	}
+}
+
+// zeroGaps blanks the gaps again after a filter has filled them, and returns
+// their total length.
+func (b *blanker) zeroGaps(x []complex64) (samples int) {
+	for _, g := range b.gaps {
+		clear(x[g.from:g.to])
+		samples += g.to - g.from
+	}
+	return samples
+}
+
+// describe appends one entry for all impulses and one for all bursts.
+func (b *blanker) describe(found []report.Interferer, signalPower float32) []report.Interferer {
+	for _, kind := range [...]report.InterferenceKind{report.Impulses, report.Burst} {
+		var samples, energy float64
+		for _, g := range b.gaps {
+			if (g.to-g.from >= burstSamples) == (kind == report.Burst) {
+				for _, power := range b.removed[g.from:g.to] {
+					samples, energy = samples+1, energy+float64(power)
+				}
+			}
+		}
+		// The signal's own rare peaks are blanked too, but are not interference.
+		if ratio := energy / float64(signalPower); ratio > 4*impulsePower {
+			found = append(found, report.Interferer{Kind: kind, LevelDB: decibels(ratio / samples), Share: samples / float64(len(b.removed))})
+		}
+	}
+	return found
+}

@@ -1,0 +1,125 @@
+package estimate
+
+import (
+	"math"
+
+	"twrelay/internal/dsp"
+	"twrelay/phy/frame"
+)
+
+// design is how one role's head spreads its energy, whatever its header says.
+type design struct {
+	// energy is each cell's, and timed the same times the symbols since the
+	// middle of its carrier's energy.
+	energy, timed []complex64
+	// By carrier: one over the sum of energy, and of energy times time squared.
+	perEnergy, perLeverage []complex64
+	// ramp is each carrier's number.
+	ramp         []complex64
+	symbolEnergy []float32
+	// These are the means over the carriers.
+	carrierEnergy, leverage, cells float64
+}
+
+func newDesign(l *frame.Layout, sent []complex64) design {
+	symbols, carriers := l.HeadSymbols(), float64(2*l.EdgeCarrier())
+	d := design{
+		energy: make([]complex64, len(sent)), timed: make([]complex64, len(sent)), symbolEnergy: make([]float32, symbols),
+		perEnergy: make([]complex64, l.Carriers), perLeverage: make([]complex64, l.Carriers), ramp: make([]complex64, l.Carriers),
+	}
+	dsp.MulConj(d.energy, sent, sent)
+	for bin := range l.Carriers {
+		var sum, moment, leverage float32
+		for t := range symbols {
+			energy := real(d.energy[t*l.Carriers+bin])
+			sum, moment = sum+energy, moment+energy*float32(t)
+			if d.symbolEnergy[t] += energy; energy > 0 {
+				d.cells += 1 / carriers
+			}
+		}
+		if sum == 0 {
+			continue
+		}
+		for t := range symbols {
+			energy, since := real(d.energy[t*l.Carriers+bin]), float32(t)-moment/sum
+			d.timed[t*l.Carriers+bin] = complex(energy*since, 0)
+			leverage += energy * since * since
+		}
+		d.perEnergy[bin], d.perLeverage[bin], d.ramp[bin] = complex(1/sum, 0), complex(1/leverage, 0), complex(float32(l.Carrier(bin)), 0)
+		d.carrierEnergy, d.leverage = d.carrierEnergy+float64(sum)/carriers, d.leverage+float64(leverage)/carriers
+	}
+	return d
+}
+
+// driftSignificance is how far over the noise a drift must stand. Noise alone
+// gets there once in a million heads.
+const driftSignificance = 1.9
+
+// refine estimates gains, noise and delay anew from the whole head, now known.
+func (r *HeadReader) refine(c *Channel, grid []complex64, losses []float32, d *design) {
+	l := r.layout
+	symbols, carriers := l.HeadSymbols(), float64(2*l.EdgeCarrier())
+	r.unwind(r.sent, -c.RadiansPerSymbol, float64(symbols-1)/2)
+	// Multiplying by the sent cell drops the other source's cells.
+	dsp.MulConj(r.stripped, grid, r.sent)
+	clear(c.Gains)
+	for t := range symbols {
+		dsp.AddScaled(c.Gains, r.symbol(r.stripped, t), 1)
+	}
+	dsp.Mul(c.Gains, c.Gains, d.perEnergy)
+
+	errors, drift := r.matched, r.second
+	clear(drift)
+	for t := range symbols {
+		row := r.symbol(errors, t)
+		dsp.MulScale(row, r.symbol(d.energy, t), c.Gains, -1)
+		dsp.AddScaled(row, r.symbol(r.stripped, t), 1)
+		dsp.AddScaled(drift, row, complex(float32(t), 0))
+	}
+	dsp.Mul(drift, drift, d.perLeverage)
+	noiseIn := func(errorEnergy, parameters float64) float64 {
+		return errorEnergy / (carriers * d.carrierEnergy) * d.cells / (d.cells - parameters)
+	}
+	noiseVar := noiseIn(float64(dsp.Energy(errors)), 1)
+	explained := float64(dsp.Energy(drift)) * d.leverage
+	drifts := explained/carriers > driftSignificance*noiseIn(noiseVar*carriers*d.carrierEnergy*(1-1/d.cells)-explained*d.carrierEnergy/d.cells, 2)
+	if drifts {
+		for t := range symbols {
+			dsp.Mul(r.first, r.symbol(d.timed, t), drift)
+			dsp.AddScaled(r.symbol(errors, t), r.first, -1)
+		}
+		noiseVar = noiseIn(float64(dsp.Energy(errors)), 2)
+	}
+
+	c.Drift, c.CarrierNoise = c.Drift[:0], c.CarrierNoise[:0]
+	floor := float64(dsp.Energy(c.Gains)) / carriers * minNoiseShare
+	var weights []complex64
+	if losses != nil && dsp.MaxReal(losses) > 0.05 || !r.errors.even(errors, d, max(noiseVar, 10*floor)) {
+		weights, drifts = r.first, false
+		noiseVar = r.errors.weigh(c.Gains, weights, r.stripped, losses, d, float64(dsp.Energy(grid))/float64(len(grid)))
+		c.CarrierNoise = append(c.CarrierNoise, r.errors.carriers...)
+	}
+	r.smooth(c.Gains, weights, noiseVar/d.carrierEnergy)
+	c.Power = float64(dsp.Energy(c.Gains)) / carriers
+	c.NoiseVar = max(noiseVar, c.Power*minNoiseShare)
+	c.LateSamples = -meanRotation(r.band)*float64(l.Carriers)/(2*math.Pi) - float64(l.Prefix/2)
+	if drifts {
+		r.keepDrift(c, drift, d)
+	}
+}
+
+// keepDrift sets c.Drift to the part of drift that the pilots cannot follow.
+func (r *HeadReader) keepDrift(c *Channel, drift []complex64, d *design) {
+	remove := func(x, along []complex64) {
+		dsp.AddScaled(x, along, -dsp.DotConj(x, along)/complex(dsp.Energy(along), 0))
+	}
+	remove(drift, c.Gains)
+	dsp.Mul(r.first, c.Gains, d.ramp)
+	remove(r.first, c.Gains)
+	growth := imag(dsp.DotConj(drift, r.first)) / dsp.Energy(r.first)
+	dsp.AddScaled(drift, r.first, complex(0, -growth))
+	if float64(dsp.Energy(drift))*d.leverage > driftSignificance*c.NoiseVar*float64(2*r.layout.EdgeCarrier()) {
+		r.smooth(drift, nil, c.NoiseVar/d.leverage)
+		c.Drift = append(c.Drift, drift...)
+	}
+}

@@ -1,0 +1,118 @@
+package acquire
+
+import (
+	"math"
+
+	"twrelay/internal/dsp"
+	"twrelay/phy/report"
+)
+
+const (
+	// maxPayloadSpacings is the carrier error at which carriers leak 12 dB down.
+	maxPayloadSpacings = 0.14
+	// A head that turns faster than this is read with the turn that it last had.
+	maxBlindRadiansPerSymbol = 0.25
+
+	// A clean slot's I and Q stay under maxPeakPower times the head's power, and
+	// no run of riseSymbols stands maxRise over it.
+	maxPeakPower = 16
+	maxRise      = 1.3
+	riseSymbols  = 4
+
+	maxImage = 0.3
+)
+
+// measure reads the heads in their expected place. Only a slot that looks
+// disturbed pays for the removal of interference.
+func (s *Scanner) measure(slot *Slot) {
+	f := s.format
+	raw := s.span(s.slotAt, f.SlotSamples())
+	slot.Index, slot.At, slot.CutOff = s.index, s.slotAt, false
+	slot.Losses, slot.interference, s.cleaned = slot.Losses[:0], report.Interference{}, false
+	if slot.Skipped = s.moves == 0 && s.Skips != nil && s.Skips(s.index, s.slotAt); slot.Skipped {
+		slot.forget()
+		return
+	}
+	s.readHeads(slot, raw)
+	if !slot.Heard() || s.disturbed(slot) {
+		slot.Losses = slot.Losses[:(f.HeadSymbols()+f.PayloadSymbols())*f.Carriers]
+		if raw, s.cleaned = s.slotCleaner.Clean(raw, s.dc.value); s.cleaned {
+			s.slotCleaner.Losses(slot.Losses, f.GuardSamples(), s.radiansPerSample)
+			copy(slot.interference[:], s.slotCleaner.Found())
+			s.readHeads(slot, raw)
+		} else {
+			clear(slot.Losses)
+		}
+	}
+	if slot.Heard() && s.followImage(raw) {
+		s.readHeads(slot, raw)
+	}
+}
+
+// readHeads conditions a slot's samples and fills in its arrivals.
+func (s *Scanner) readHeads(slot *Slot, raw []complex64) {
+	f := s.format
+	slot.forget()
+	gain, ok := unitGain(raw)
+	if s.slotDC = s.dc; !ok {
+		return
+	}
+	if from, to := max(s.start-s.slotAt, 0), min(s.end-s.slotAt, int64(len(raw))); to-from >= int64(f.HeadSamples()) {
+		s.slotDC = s.dc.with(raw[from:to], slot.Conditioned, gain)
+	}
+	slot.conditioning = conditioning{dc: s.slotDC.value, image: s.image, Gain: gain, radiansPerSample: s.radiansPerSample}
+	slot.apply(slot.Conditioned, raw, 0, 1)
+	var losses []float32
+	if s.cleaned {
+		losses = slot.Losses[:f.HeadSymbols()*f.Carriers]
+	}
+	s.probe.demodulate(slot.Conditioned[f.GuardSamples():], slot.conditioning, losses)
+	for _, role := range s.roles {
+		a, turn := &slot.Arrivals[role], f.RadiansPerSample(s.offCentre(s.carriers[role]))*float64(f.SymbolSamples())
+		turns := math.Abs(turn) > maxBlindRadiansPerSymbol && math.Abs(s.offCentre(s.carriers[role])) < maxPayloadSpacings
+		if turns && s.probe.read(a, &slot.Stranger, role, turn) || s.probe.read(a, &slot.Stranger, role, 0) {
+			a.Payload = a.Header.Payload && math.Abs(s.offCentre(a.CarrierSpacings)) < maxPayloadSpacings
+		}
+	}
+}
+
+// offCentre returns how many spacings a carrier lies above the slot's.
+func (s *Scanner) offCentre(spacings float64) float64 {
+	return spacings - s.radiansPerSample/s.format.RadiansPerSample(1)
+}
+
+// disturbed reports uneven noise in a head, an outlier, or a rise in power.
+func (s *Scanner) disturbed(slot *Slot) bool {
+	f := s.format
+	for _, role := range s.roles {
+		if a := &slot.Arrivals[role]; a.Heard && len(a.CarrierNoise) > 0 {
+			return true
+		}
+	}
+	power := func(x []complex64) float32 { return dsp.Energy(x) / float32(len(x)) }
+	samples, run := slot.Conditioned[f.GuardSamples():][:f.FrameSamples()], riseSymbols*f.SymbolSamples()
+	headPower := power(samples[:f.HeadSamples()])
+	for at := 0; at < len(samples); at += run {
+		if power(samples[min(at, len(samples)-run):][:run]) > maxRise*headPower {
+			return true
+		}
+	}
+	peak := dsp.MaxAbs(slot.Conditioned)
+	return peak*peak > maxPeakPower*headPower
+}
+
+// followImage learns the receiver's IQ imbalance from the heads just read, and
+// reports a change so large that they should be read again.
+func (s *Scanner) followImage(raw []complex64) bool {
+	// Noise alone explains one part in the head's number of cells.
+	const significance, slowGain, noticeable = 8, 1.0 / 16, 0.05
+	more, explained := s.probe.imageError(raw, s.format.GuardSamples())
+	if explained*float32(len(s.probe.grid)) < significance {
+		more *= slowGain
+	}
+	if !(dsp.Power(s.image+more) < maxImage*maxImage) {
+		return false
+	}
+	s.image += more
+	return explained > noticeable
+}
