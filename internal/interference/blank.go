@@ -30,6 +30,7 @@ type gap struct{ from, to int }
 
 // blanker zeroes samples that stand far above the signal.
 type blanker struct {
+	symbolSamples int
 	blocks []float32
 	power  []float32
 	// removed holds the power of each blanked sample, and zero for the others.
@@ -38,8 +39,9 @@ type blanker struct {
 	changed bool
 }
 
-func newBlanker(length int) *blanker {
+func newBlanker(symbolSamples, length int) *blanker {
 	return &blanker{
+symbolSamples: symbolSamples,
 		blocks: make([]float32, length/blockSamples), power: make([]float32, length), removed: make([]float32, length),
 		gaps: make([]gap, 0, length/2+1),
 	}
@@ -120,7 +122,7 @@ func (b *blanker) mark(from, to int, level float32) {
 	var sum float32
 	for n := from; n < to; n++ {
 		power, first := b.power[n], n+1
-		if power > impulsePower*level {
+		if power > impulsePower*level && !b.repeats(n) {
 			first = n
 		}
 		if power > burstClip*level {
@@ -135,6 +137,17 @@ func (b *blanker) mark(from, to int, level float32) {
 			b.removed[first], b.changed = max(b.removed[first], b.power[first], 1e-20), true
 		}
 	}
+}
+
+// repeats reports a peak that the symbol before or after has too. A payload of
+// equal cells has such peaks.
+func (b *blanker) repeats(n int) bool {
+	for _, other := range [...]int{n - b.symbolSamples, n + b.symbolSamples} {
+		if other >= 0 && other < len(b.power) && b.power[other] > b.power[n]/2 && b.power[other] < 2*b.power[n] {
+			return true
+		}
+	}
+	return false
 }
 
 func (b *blanker) listGaps() {

@@ -29,7 +29,7 @@ type Cleaner struct {
 func NewCleaner(l *frame.Layout, length int) *Cleaner {
 	c := &Cleaner{
 		layout: l, samples: make([]complex64, length), profile: make([]float32, l.Carriers),
-		blanker: newBlanker(length), tones: newToneCanceller(length), exciser: newExciser(l.Carriers, length),
+		blanker: newBlanker(l.SymbolSamples(), length), tones: newToneCanceller(length), exciser: newExciser(l.Carriers, length),
 		found: make([]report.Interferer, 0, 2+maxTones+maxBands),
 	}
 	var rows [binsPerCarrier][]float32
