@@ -102,7 +102,7 @@ func (w *worker) describe(j *job) {
 	f, slot := w.cfg.Format, j.slot
 	j.report = report.Frame{
 		Slot: slot.Index, At: slot.At, Len: len(slot.Samples), Events: j.events, Samples: slot.Samples,
-		Late: j.action == shed, Shed: j.action == shed,
+		Late: j.action == shed, Shed: j.action == shed, Interference: slot.Interference(w.rateHz),
 	}
 	for source := range j.report.Sources {
 		j.report.Sources[source] = slot.Arrivals[source].Signal(f.Layout, w.rateHz)

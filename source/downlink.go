@@ -57,7 +57,7 @@ func newDownlink(cfg Config, rateHz float64, ownBlocks func(uint16) []byte) (*do
 func (d *downlink) describe(slot *acquire.Slot, events radio.Events) *report.Frame {
 	d.report = report.Frame{
 		Slot: slot.Index, At: slot.At, Len: len(slot.Samples), Samples: slot.Samples,
-		Events: events, Relay: slot.Arrivals[frame.Relay].Signal(d.cfg.Format.Layout, d.rateHz),
+		Events: events, Relay: slot.Arrivals[frame.Relay].Signal(d.cfg.Format.Layout, d.rateHz), Interference: slot.Interference(d.rateHz),
 	}
 	return &d.report
 }

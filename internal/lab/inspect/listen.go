@@ -61,6 +61,7 @@ func (l *listener) drain() {
 		signal := func(role frame.Role) report.Signal { return slot.Arrivals[role].Signal(l.format.Layout, l.rateHz) }
 		l.frame = report.Frame{
 			At: slot.At, Len: len(slot.Samples), Sources: [2]report.Signal{signal(frame.A), signal(frame.B)}, Relay: signal(frame.Relay),
+			Interference: slot.Interference(l.rateHz),
 		}
 		if slot.Arrivals[frame.Relay].Payload {
 			l.describeBroadcast()
