@@ -30,8 +30,10 @@ type iqCommand struct {
 }
 
 func (iqCommand) Help() string {
-	return `A file's format follows its extension: .cf32 .cfile .fc32, .cs16 .ci16 .sc16, .cs8 .ci8, .cu8, .wav,
-.sigmf-meta .sigmf-data .sigmf. The name - is a pipe, which needs --in-format or --out-format.
+	return `A file's format follows its first bytes or its extension: .cf32 .cfile, .cs16, .cs8, .cu8, .wav, .npy,
+.sigmf-meta, .sigmf and, for reading, .mat, .sigmf.gz (.xz, .zip) and GNU Radio's File Meta Sink. The names
+that gqrx, rtl_433 and URH give state type and rate. The name - is a pipe, which needs --in-format or
+--out-format.
 
 Examples:
 
@@ -99,7 +101,7 @@ func (f *iqDecoderFlags) config(in *iqjob.Input) (relay.Config, error) {
 
 type iqInputFlags struct {
 	Rate     units.Hertz       `placeholder:"HZ" help:"The link's sample rate (default: the rate that the file states)."`
-	InFormat string            `group:"Input" placeholder:"FORMAT" help:"Read as cf32, cs16, cs8, cu8, wav, sigmf or a SigMF type such as ci16_be, whatever the name says."`
+	InFormat string            `group:"Input" placeholder:"FORMAT" help:"Read as cf32, cs16, cs8, cu8, wav, sigmf, npy, gnuradio, mat, mat:VARIABLE or a SigMF type such as ci16_be, whatever the name says."`
 	InRate   units.Hertz       `group:"Input" placeholder:"HZ" help:"The rate of the recording, to resample from (default: what the file states, or --rate)."`
 	Offset   units.SignedHertz `group:"Input" placeholder:"HZ" help:"How far above the recording's centre the link lies."`
 	SwapIQ   bool              `group:"Input" name:"swap-iq" help:"Exchange I and Q."`
@@ -122,7 +124,7 @@ func (f *iqInputFlags) open(ctx context.Context, path string, link *iqLinkFlags,
 
 type iqOutputFlags struct {
 	Force     bool              `help:"Replace existing output files."`
-	OutFormat string            `group:"Output" placeholder:"FORMAT" help:"Write this format, whatever the name says; or this sample type inside a WAV or SigMF file."`
+	OutFormat string            `group:"Output" placeholder:"FORMAT" help:"Write this format, whatever the name says; or this sample type inside a WAV, SigMF or NumPy file."`
 	OutRate   units.Hertz       `group:"Output" placeholder:"HZ" help:"Resample the output to this rate."`
 	OutOffset units.SignedHertz `group:"Output" placeholder:"HZ" help:"Put the link this far above the output's centre."`
 }

@@ -54,8 +54,15 @@ func TestIQNamesTheCause(t *testing.T) {
 	for n := range onlyI {
 		onlyI[n] = complex(real(centred[2*n]), real(centred[2*n+1]))
 	}
-	spiked := slices.Clone(noise)
+	spiked, phase := make([]complex128, len(noise)), 0.0
 	spiked[9000] = 1e6
+	fsk := mapSamples(noise, func(n int, _ complex128) complex128 {
+		phase += math.Copysign(0.04*math.Pi, real(noise[n/100]))
+		return cmplx.Rect(0.78, phase)
+	})
+	pairedAs := func(pair func(x, next complex128) complex128) []complex128 {
+		return mapSamples(centred[:len(centred)-1], func(n int, x complex128) complex128 { return pair(x, centred[n+1]) })
+	}
 	for _, c := range []struct {
 		name         string
 		samples      []complex128
@@ -78,6 +85,10 @@ func TestIQNamesTheCause(t *testing.T) {
 		{"centred-floats.cf32", centred, "--in-format cs16", "looks like cf32_le", ""},
 		{"only-i.cf32", onlyI, "", "the file is real-valued", ""},
 		{"spike.cf32", spiked, "", "a spike of 120 dBFS", ""},
+		{"fsk.cs8", fsk, "", "nothing that looks like twr's frames (the cause is a guess)", ""},
+		{"mispaired.cf32", pairedAs(func(x, next complex128) complex128 { return complex(imag(x), real(next)) }), "", "mispaired: the samples start with a Q", ""},
+		{"late-q.cf32", pairedAs(func(x, next complex128) complex128 { return complex(real(next), imag(x)) }), "", "mispaired: one of them is a sample late", ""},
+		{"off-centre-mispaired.cf32", mapSamples(good[1:], func(n int, x complex128) complex128 { return complex(imag(good[n]), real(x)) }), "", "mispaired", ""},
 		{"hackrf.cf32", atRate(4, 1.5e6), "--rate 8M", "(or --offset=1.5M with the second", ""},
 		{"bytes.cs8", good, "--in-format cf32", "looks like ci8", ""},
 		{"signed.cs8", good, "--in-format cu8", "looks like ci8", ""},

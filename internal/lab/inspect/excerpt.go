@@ -27,6 +27,9 @@ type stretch struct {
 	gain    float64
 	// energy leaves out DC.
 	energy float64
+	// spikes counts the samples that were set to zero, and spikePeak is the largest.
+	spikes    int
+	spikePeak float32
 }
 
 func (s *stretch) energyDB() float64 { return decibels(s.energy) - 2*decibels(s.gain) }
@@ -46,7 +49,25 @@ func (e *excerpt) add(block []complex64, gain float64) {
 		c.samples = make([]complex64, 0, excerptSamples)
 	}
 	c.samples, c.gain = append(c.samples, block...), gain
+	block = c.samples[len(c.samples)-len(block):]
+	c.blankSpikes(block)
 	c.energy += max(float64(dsp.Energy(block))-power(complex128(dsp.Sum(block)))/float64(len(block)), 0)
+}
+
+// blankSpikes keeps lone samples from passing for the signal.
+func (s *stretch) blankSpikes(block []complex64) {
+	// Both are far beyond the peaks of noise and OFDM.
+	const suspectCrest, spikeRatio = 100, 64
+	peak := dsp.MaxAbs(block)
+	if peak*peak/suspectCrest < dsp.Energy(block)/float32(len(block)) {
+		return
+	}
+	ceiling := spikeRatio * dsp.SustainedLevel(dsp.Floats(block))
+	for i, x := range block {
+		if ceiling > 0 && max(real(x), -real(x), imag(x), -imag(x)) > ceiling {
+			block[i], s.spikes, s.spikePeak = 0, s.spikes+1, max(s.spikePeak, peak)
+		}
+	}
 }
 
 func (e *excerpt) settle() {
@@ -67,6 +88,9 @@ type Levels struct {
 	// ImageDB is how far I and Q are from being equal in power and unrelated:
 	// 0 dB for a real-valued signal, and far below for a complex one.
 	ImageDB float64
+	// Spikes counts the lone samples that the rest leaves out, and SpikeDB is the largest.
+	Spikes  int
+	SpikeDB float64
 }
 
 // measure returns the stretch's levels, and its signal at a peak of about one,
@@ -101,6 +125,10 @@ func (s *stretch) measure() (Levels, []complex64) {
 			atPeak++
 		}
 	}
+	// Clipping makes a square. A constant envelope dwells near its peak too, but stays in a circle.
+	if !slices.ContainsFunc(s.samples[from:to], func(x complex64) bool { return cmplx.Abs(complex128(x)) > 1.1*peak }) {
+		atPeak = 0
+	}
 	// Some value is always the largest.
 	const chance = 4
 	peakDB := 2 * (decibels(peak) - decibels(s.gain))
@@ -108,6 +136,7 @@ func (s *stretch) measure() (Levels, []complex64) {
 		RMSDB: peakDB + decibels(energy/float64(len(signal))), PeakDB: peakDB, DCDB: peakDB + 2*decibels(cmplx.Abs(dc)/peak),
 		ClippedShare: float64(max(atPeak-chance, 0)) / float64(2*len(signal)),
 		ImageDB:      2 * decibels(cmplx.Abs(squares)/energy),
+		Spikes:       s.spikes, SpikeDB: 2 * (decibels(float64(s.spikePeak)) - decibels(s.gain)),
 	}, signal
 }
 

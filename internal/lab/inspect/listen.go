@@ -5,6 +5,9 @@ import (
 	"errors"
 	"io"
 
+	"github.com/rs/zerolog"
+
+	"twrelay/internal/listen"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -16,52 +19,49 @@ import (
 // listener reports the frames in samples that are pushed to it, without
 // decoding their blocks.
 type listener struct {
+	*listen.Listener
 	format   *frame.Format
 	rateHz   float64
-	scanner  *acquire.Scanner
-	slot     *acquire.Slot
 	tracker  *track.Tracker
 	observe  report.Observer
 	frame    report.Frame
 	blocks   []report.Block
 	points   []complex64
 	clusters []uint8
-	stranger acquire.Stranger
-	cutOff   bool
 }
 
 func newListener(f *frame.Format, mode acquire.Mode, rateHz float64, observe report.Observer) *listener {
 	return &listener{
 		format: f, rateHz: rateHz, observe: observe,
-		scanner: acquire.NewScanner(f, mode, radio.Unpaced), slot: acquire.NewSlot(f), tracker: track.NewTracker(f),
+		Listener: listen.New(f, mode, radio.Unpaced, zerolog.Nop()), tracker: track.NewTracker(f),
 		blocks: make([]report.Block, f.Blocks()), points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()),
 	}
 }
 
 func (l *listener) push(samples []complex64, at int64) {
 	for len(samples) > 0 {
-		n := copy(l.scanner.Space(), samples)
-		l.scanner.Commit(radio.Chunk{At: at, Len: n})
+		n := l.Push(samples, at)
 		samples, at = samples[n:], at+int64(n)
 		l.drain()
 	}
 }
 
 func (l *listener) end() {
-	l.scanner.End()
+	l.End()
 	l.drain()
 }
 
 func (l *listener) drain() {
-	for slot := l.slot; l.scanner.Next(slot); {
-		if slot.Stranger.Found {
-			l.stranger = slot.Stranger
-		}
-		l.cutOff = l.cutOff || slot.CutOff
+	for slot := l.Slot; l.Next(); {
 		signal := func(role frame.Role) report.Signal { return slot.Arrivals[role].Signal(l.format.Layout, l.rateHz) }
 		l.frame = report.Frame{
 			At: slot.At, Len: len(slot.Samples), Sources: [2]report.Signal{signal(frame.A), signal(frame.B)}, Relay: signal(frame.Relay),
 			Interference: slot.Interference(l.rateHz),
+		}
+		if relay := &slot.Arrivals[frame.Relay]; l.frame.Relay.Heard {
+			for source, r := range relay.Header.Reports {
+				l.frame.Sources[source] = report.Signal{Heard: r.Heard, Payload: r.Payload, Number: r.Number}
+			}
 		}
 		if slot.Arrivals[frame.Relay].Payload {
 			l.describeBroadcast()
@@ -72,10 +72,10 @@ func (l *listener) drain() {
 
 func (l *listener) describeBroadcast() {
 	for i := range l.blocks {
-		mapping := l.slot.Arrivals[frame.Relay].Header.Blocks[i]
+		mapping := l.Slot.Arrivals[frame.Relay].Header.Blocks[i]
 		l.blocks[i] = report.Block{Mapping: int(mapping.Mapping), Proven: mapping.Proven}
 	}
-	l.tracker.Track(l.slot).Points(l.points)
+	l.tracker.Track(l.Slot).Points(l.points)
 	constellation := pcd.Hard(l.blocks[0].Mapping).Constellation()
 	for i, point := range l.points {
 		l.clusters[i] = constellation.Nearest(point)

@@ -10,7 +10,9 @@ import (
 // source may skip a number as it falls into step.
 type numbering struct {
 	heard, missing int64
-	last           uint16
+	// jumps counts the steps that are too large to be a gap.
+	jumps int64
+	last  uint16
 }
 
 func (n *numbering) add(s report.Signal) {
@@ -20,6 +22,8 @@ func (n *numbering) add(s report.Signal) {
 	// A larger step is a repeated report or a restart.
 	if gap := s.Number - n.last - 1; n.heard > 0 && gap < steer.History {
 		n.missing += int64(gap)
+	} else if n.heard > 0 && s.Number != n.last {
+		n.jumps++
 	}
 	n.heard, n.last = n.heard+1, s.Number
 }

@@ -18,12 +18,18 @@ func (f *Findings) String() string {
 	}
 	row("file", "%s: %s, %d samples at %v (%.4g s)", f.info.Name, f.info.Type, f.health.Samples,
 		units.Hertz(f.info.FileRateHz), float64(f.health.Samples)/f.info.FileRateHz)
+	if f.info.TypeGuessed {
+		row("", "that type is a guess from the data; state it with --in-format %s", f.info.Type)
+	}
 	if f.info.RateAssumed {
 		row("", "that rate is assumed, and scales every frequency below; state it with --rate")
 	}
 	if l := f.Levels; !l.Silent {
 		row("level", "%.1f dBFS RMS, %.1f dBFS peak, in the strongest stretch", l.RMSDB, l.PeakDB)
 		row("clipping", "%s", describeClipping(l.ClippedShare))
+		if l.Spikes > 0 {
+			row("spikes", "%d of up to %.0f dBFS, left out of these levels", l.Spikes, l.SpikeDB)
+		}
 		row("DC", "%.1f dB relative to the signal", max(l.DCDB-l.RMSDB, -99))
 		row("band", "%s", f.Band.describe())
 	}
@@ -41,6 +47,14 @@ func (f *Findings) String() string {
 	if t.downlink.all > 0 {
 		row("downlink", "%d of %d blocks marked as proven", t.downlink.proven, t.downlink.all)
 	}
+	for _, note := range []string{f.health.CutOff, f.health.Warning} {
+		if note != "" {
+			row("note", "%s", note)
+		}
+	}
+	if zeroed := f.health.NotFinite + f.health.Spikes; zeroed > 0 {
+		row("note", "%d samples are NaN, infinite or far too large, and were read as zero", zeroed)
+	}
 	if f.pass.CutOff {
 		row("note", "the recording is cut off inside a frame")
 	}
@@ -52,7 +66,7 @@ func (f *Findings) String() string {
 		row("remedy", "%s", v.Remedy)
 	case t.uplink.all == 0 && t.roles[frame.Relay].frames > 0:
 		row("result", "a sound downlink; decoding its blocks takes `twr iq receive` and what a source sent")
-	case f.pass.Uncoded:
+	case f.pass.uncoded():
 		row("result", "the frames are sound; an uncoded scheme proves no block")
 	default:
 		row("result", "every block decodes")

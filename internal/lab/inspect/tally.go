@@ -91,6 +91,9 @@ type tally struct {
 	uplink, downlink     blockCount
 	mappings             [pcd.HardMappings]int64
 	iterations           int64
+	// The relay's headers repeat the sources' numbers, so a downlink shows their gaps too.
+	uplinkNumbers, downlinkNumbers [2]sequence
+	last                           lastSlot
 
 	points   []complex64
 	clusters []uint8
@@ -105,16 +108,20 @@ type frameKind struct {
 }
 
 func (t *tally) observe(f *report.Frame) {
-	kind, blocks := frameKind{transmitters: 1, downlink: f.Relay.Heard}, &t.uplink
+	kind, blocks, numbers := frameKind{transmitters: 1, downlink: f.Relay.Heard}, &t.uplink, &t.uplinkNumbers
 	if f.Relay.Heard {
 		t.roles[frame.Relay].add(f.Relay, f)
-		blocks = &t.downlink
+		blocks, numbers = &t.downlink, &t.downlinkNumbers
 	} else {
 		t.observeSources(f)
 		if f.Collided() {
 			kind.transmitters = 2
 		}
 	}
+	for source := range numbers {
+		numbers[source].add(f.Sources[source], f)
+	}
+	t.last.add(f)
 	for _, block := range f.Blocks {
 		blocks.all++
 		if block.Proven {

@@ -23,15 +23,17 @@ type reading struct {
 	// offsetHz is measured at the rate that the file was taken to have, after any swap.
 	offsetHz float64
 	swapped  bool
+	pairing  pairing
 }
 
 func (f *Findings) stated() reading {
-	return reading{f.info.FileRateHz / f.rateHz, f.pass.Config.OffsetHz, f.pass.Config.SwapIQ}
+	return reading{f.info.FileRateHz / f.rateHz, f.pass.Config.OffsetHz, f.pass.Config.SwapIQ, paired}
 }
 
 // try looks for headers in the excerpt. A header's CRC makes a find a proof.
 func (f *Findings) try(r reading, format *frame.Format) (*tally, acquire.Stranger) {
 	samples := slices.Clone(f.signal[:min(len(f.signal), int(trialSlots*float64(format.SlotSamples())*r.oversampling))])
+	r.pairing.mend(samples)
 	if r.swapped {
 		for i, x := range samples {
 			samples[i] = complex(imag(x), real(x))
@@ -65,8 +67,8 @@ func findHeaders(samples []complex64, format *frame.Format, rateHz float64) (*ta
 	for _, mode := range []acquire.Mode{acquire.FollowUplink, acquire.FollowDownlink} {
 		l := newListener(format, mode, rateHz, found.observe)
 		l.push(samples, 0)
-		if l.end(); l.stranger.Found {
-			stranger = l.stranger
+		if l.end(); l.Stranger.Found {
+			stranger = l.Stranger
 		}
 	}
 	return &found, stranger
@@ -91,7 +93,7 @@ func (f *Findings) alternatives(lag float64) (all []reading) {
 			if f.Band.Found && ratio > 1 && math.Abs(centreHz-offsetHz) > maxOffsetShare*f.info.FileRateHz/ratio {
 				offsetHz = centreHz
 			}
-			all = append(all, reading{ratio, offsetHz, swapped})
+			all = append(all, reading{ratio, offsetHz, swapped, paired})
 		}
 	}
 	return all

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"twrelay/internal/units"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 )
 
@@ -31,7 +32,12 @@ type Verdict struct {
 }
 
 // String joins cause and remedy.
-func (v Verdict) String() string { return v.Cause + "; " + v.Remedy }
+func (v Verdict) String() string {
+	if !v.Sure {
+		return v.Cause + " (the cause is a guess); " + v.Remedy
+	}
+	return v.Cause + "; " + v.Remedy
+}
 
 const (
 	// A lone source's blocks start to fail below weakEsN0DB, and colliding ones below weakPairEsN0DB.
@@ -42,6 +48,8 @@ const (
 	heavyClipping = 0.03
 	// spikeCrestDB is far more than the peaks of noise or OFDM exceed their RMS.
 	spikeCrestDB = 25
+	// narrowSignalShare is ten times what a line of white noise has of the power.
+	narrowSignalShare = 0.1
 	// Beyond maxGuessedOversampling, what repeats is more likely a frame's head than a prefix.
 	maxGuessedOversampling = 32
 )
@@ -61,16 +69,21 @@ func (f *Findings) judge() Verdict {
 		}
 	}
 	if misaligned := f.misalignment(); misaligned.Sure || blocks.all == 0 {
-		return cmp.Or(misaligned, f.noPayload(role))
+		f.analyse()
+		return cmp.Or(f.pairingFault(), misaligned, f.noPayload(role))
 	}
-	if good == blocks.all || f.pass.Uncoded {
-		return f.weakBroadcast(role)
+	missing := f.missingFrames(role)
+	if good == blocks.all || f.pass.uncoded() {
+		return cmp.Or(f.weakBroadcast(role), missing)
 	}
 	f.analyse()
-	cause := cmp.Or(f.ownDataFault(), f.sampleFault(), f.tuningFault(role), f.converterFault(), f.noiseFault(role), f.unexplained(role))
+	cause := cmp.Or(f.ownDataFault(), f.sampleFault(), f.pairingFault(), f.tuningFault(role), f.converterFault(), f.noiseFault(role), f.unexplained(role))
 	cause.Stage = Decoding
 	if role != frame.Relay || f.pass.Wanted == Downlink {
 		cause.Cause = fmt.Sprintf("%d of %d blocks failed: %s", blocks.all-good, blocks.all, cause.Cause)
+	}
+	if missing.Sure {
+		cause.Cause = missing.Cause + ", and " + cause.Cause
 	}
 	return cause
 }
@@ -93,7 +106,7 @@ func (f *Findings) judgeSilence() Verdict {
 		return Verdict{Samples, cause, "record both I and Q, at the link's rate or more", true}
 	}
 	lag := prefixLag(f.signal)
-	if v := cmp.Or(f.otherReading(lag), f.sampleFault()); v.Sure {
+	if v := cmp.Or(f.otherReading(lag), f.sampleFault(), f.pairingFault()); v.Stage != "" {
 		return v
 	}
 	oversampling := lag / float64(format.Carriers)
@@ -113,12 +126,13 @@ func (f *Findings) judgeSilence() Verdict {
 		return Verdict{Signal, cause, "check the frequency, and that the transmitters were running", false}
 	}
 	if v := f.converterFault(); v.Sure {
+		v.Sure = false // Nothing shows that the signal is ours.
 		return v
 	}
 	switch {
 	case lag > 0:
 		return Verdict{Header, "there is an OFDM signal of the right symbol length, but no header passes its check", "raise the signal above the noise, and look for dropped samples", false}
-	case f.Band.Found:
+	case f.Band.Found, f.Band.ToneShare > narrowSignalShare:
 		return Verdict{Detection, "there is a signal, or filtered noise, but nothing that looks like twr's frames", "check the frequency, and that the transmitters were running", false}
 	}
 	return Verdict{Signal, "the recording holds only noise", "check the frequency, cables and gains, and that the transmitters were running", false}
@@ -128,7 +142,7 @@ func (f *Findings) judgeSilence() Verdict {
 func (f *Findings) sampleFault() Verdict {
 	switch h := f.health; {
 	case h.Misfit != "":
-		return Verdict{Samples, h.Misfit, "state the true format with --in-format", true}
+		return Verdict{Samples, h.Misfit, "state the true format with --in-format", false}
 	case h.NotFinite > h.Samples/1000:
 		return Verdict{Samples, fmt.Sprintf("%d of %d samples are NaN or infinite", h.NotFinite, h.Samples), "check whatever wrote the file", true}
 	case f.Levels.ImageDB > -1 && f.Levels.PeakDB-f.Levels.RMSDB > spikeCrestDB:
@@ -206,7 +220,11 @@ func (f *Findings) unexplained(role frame.Role) Verdict {
 	blocks := f.tally.downlink
 	switch {
 	case role != frame.Relay:
-		return Verdict{Decoding, "the relay could not prove them, although the usual levels suffice", "look for fades, interference or dropped samples, or try --scheme joint", false}
+		remedy := "look for fades, interference or dropped samples"
+		if scheme := f.pass.Scheme; scheme != nil && *scheme != pcd.Joint && f.tally.together > 0 {
+			remedy += ", or try --scheme joint"
+		}
+		return Verdict{Decoding, "the relay could not prove them, although the usual levels suffice", remedy, false}
 	case blocks.proven < blocks.all:
 		cause := fmt.Sprintf("the relay marked %d of its %d blocks as unproven", blocks.all-blocks.proven, blocks.all)
 		return Verdict{Decoding, cause, "inspect the uplink", false}

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio/iqfile"
@@ -16,7 +17,8 @@ import (
 // Watch gathers evidence during one pass over a recording. Give Tap to the
 // reader and Observe to the node.
 type Watch struct {
-	excerpt excerpt
+	excerpt  excerpt
+	envelope envelope
 	// enough stops the search for an excerpt once a block has decoded from one.
 	enough atomic.Bool
 	whole  bool
@@ -27,6 +29,7 @@ type Watch struct {
 
 // Tap suits [iqfile.ReadConfig].
 func (w *Watch) Tap(samples []complex64, gain float64) {
+	w.envelope.add(samples, gain)
 	if !w.enough.Load() || len(w.excerpt.best.samples) == 0 {
 		w.excerpt.add(samples, gain)
 	}
@@ -64,13 +67,16 @@ type Pass struct {
 	Config iqfile.ReadConfig
 	Format *frame.Format
 	Wanted Wanted
-	// Uncoded is set for a scheme that proves nothing.
-	Uncoded bool
+	// Scheme is the relay's, or nil where none ran.
+	Scheme *pcd.Scheme
 	// CutOff, Stranger and BlocksUnexplained come from the node's statistics.
 	CutOff            bool
 	Stranger          string
 	BlocksUnexplained int64
 }
+
+// uncoded reports whether the scheme is one that proves nothing.
+func (p Pass) uncoded() bool { return p.Scheme != nil && !p.Scheme.Coded() }
 
 // Inspect reads a recording to its end, as a relay and as a source would.
 // The reader must have been opened with w.Tap.
@@ -82,11 +88,7 @@ func (w *Watch) Inspect(ctx context.Context, pass Pass, config relay.Config) (*F
 	if err != nil {
 		return nil, err
 	}
-	pass.Uncoded, pass.CutOff = !config.Scheme.Coded(), stats.CutOff || downlink.cutOff
-	if downlink.stranger.Found {
-		pass.Stranger = downlink.stranger.Explain(pass.Format)
-	}
-	pass.Stranger = cmp.Or(stats.Stranger, pass.Stranger)
+	pass.Scheme, pass.CutOff, pass.Stranger = &config.Scheme, stats.CutOff || downlink.CutOff, cmp.Or(stats.Stranger, downlink.ExplainStranger())
 	f := w.findings(pass)
 	f.analyse()
 	f.Verdict = f.judge()
@@ -99,11 +101,12 @@ type Findings struct {
 	Band    Band
 	Verdict Verdict
 
-	pass   Pass
-	info   iqfile.Info
-	health iqfile.Health
-	rateHz float64
-	tally  *tally
+	pass     Pass
+	info     iqfile.Info
+	health   iqfile.Health
+	rateHz   float64
+	tally    *tally
+	envelope *envelope
 	// unmeasured is the excerpt until analyse has turned it into what follows.
 	unmeasured *stretch
 	// signal is the excerpt, as the file holds it, and spectrum its power by bin.
@@ -118,7 +121,7 @@ func (w *Watch) findings(pass Pass) *Findings {
 	w.excerpt.settle()
 	return &Findings{
 		pass: pass, info: pass.Reader.Info(), health: pass.Reader.Health(), rateHz: pass.Reader.RxInfo().RateHz,
-		tally: &w.tally, unmeasured: &w.excerpt.best,
+		tally: &w.tally, envelope: &w.envelope, unmeasured: &w.excerpt.best,
 	}
 }
 

@@ -40,7 +40,7 @@ func Relay(ctx context.Context, in *Input, config relay.Config, out Output, repo
 	if err != nil {
 		return err
 	}
-	in.Uncoded, in.CutOff, in.Stranger = !config.Scheme.Coded(), stats.CutOff, stats.Stranger
+	in.Scheme, in.CutOff, in.Stranger = &config.Scheme, stats.CutOff, stats.Stranger
 	verdict := in.watch.Judge(in.Pass)
 	if stats.Blocks == 0 {
 		return in.failure("no frame to relay", verdict)
@@ -55,7 +55,8 @@ func Relay(ctx context.Context, in *Input, config relay.Config, out Output, repo
 		log.Warn().Msg("the recording is cut off inside a frame, which is left out")
 	}
 	// Otherwise unproven blocks are only a warning, since a source's decoder often mends them.
-	if verdict.Sure && (verdict.Stage == inspect.Alignment || stats.Proven <= stats.Blocks/2) {
+	named := verdict.Sure || in.Reader.Health().Misfit != ""
+	if named && (verdict.Stage == inspect.Alignment || verdict.Stage == inspect.Decoding && stats.Proven <= stats.Blocks/2) {
 		return in.failure(outcome, verdict)
 	}
 	if verdict.Stage != "" {

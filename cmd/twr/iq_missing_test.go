@@ -1,0 +1,65 @@
+package main
+
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+const defaultSlotSamples = 7392
+
+// spoilSlots reverses slots, which keeps their power and destroys their frames.
+func spoilSlots(samples []complex128, lead int, slots ...int) []complex128 {
+	spoilt := slices.Clone(samples)
+	for _, slot := range slots {
+		slices.Reverse(spoilt[lead+slot*defaultSlotSamples:][:defaultSlotSamples])
+	}
+	return spoilt
+}
+
+func TestIQReportsMissingFrames(t *testing.T) {
+	b := newIQFolder(t)
+	sentA, sentB := b.send(3000, 3000, "")
+	m := plainMixing()
+	good, lead := append(m.apply(sentA, sentB), make([]complex128, defaultSlotSamples)...), m.LeadSamples
+	withoutB := slices.Clone(sentB)
+	clear(withoutB[3*defaultSlotSamples : 4*defaultSlotSamples])
+	for name, c := range map[string]struct {
+		samples []complex128
+		want    string
+	}{
+		"whole":       {good, ""},
+		"begun late":  {good[lead+2*defaultSlotSamples-500:], ""},
+		"ended early": {good[:lead+5*defaultSlotSamples+4000], ""},
+		"first":       {spoilSlots(good, lead, 0, 1), "2 of source A's 8 frames and 2 of source B's 8 frames are missing"},
+		"middle":      {spoilSlots(good, lead, 3, 5), "2 of source A's 8 frames and 2 of source B's 8 frames are missing"},
+		"last":        {spoilSlots(good, lead, 6, 7), "the signal lasts for 2 slots after the last"},
+		"one source":  {m.apply(sentA, withoutB), " 1 of source B's 8 frames are missing"},
+		"cut out":     {slices.Concat(good[:lead+2*defaultSlotSamples], good[lead+5*defaultSlotSamples:]), "3 of source A's 8 frames"},
+		"twice":       {slices.Concat(good, good[lead:]), "a source started again"},
+	} {
+		saveIQ(t, b.path("up.cf32"), c.samples)
+		page := b.run("iq inspect up.cf32 --rate 2M", 0, c.want)
+		log := b.run("iq relay --in up.cf32 --rate 2M --force --out "+strings.ReplaceAll(name, " ", "-")+".cf32", 0, c.want)
+		if sound := c.want == ""; strings.Contains(page, "every block decodes") != sound || strings.Contains(log, "missing") == sound {
+			t.Errorf("%s: got\n%s\n%s", name, page, log)
+		}
+	}
+	b.run("iq inspect whole.cf32", 0, "a sound downlink")
+	b.run("iq inspect middle.cf32", 0, "2 of source A's 8 frames")
+	saveIQ(t, b.path("down.cf32"), spoilSlots(loadCF32(t, b.path("whole.cf32")), 0, 4))
+	b.run("iq inspect down.cf32", 0, "1 of source A's 8 frames")
+}
+
+func TestIQAdvisesOnlyASchemeThatIsNotInUse(t *testing.T) {
+	b := newIQFolder(t)
+	sentA, sentB := b.send(1500, 1500, "")
+	m := plainMixing()
+	uplink := m.apply(sentA, sentB)
+	slices.Reverse(uplink[m.LeadSamples+defaultSlotSamples+3000:][:3000])
+	saveIQ(t, b.path("up.cf32"), uplink)
+	b.run("iq relay --in up.cf32 --rate 2M", 0, "is a guess", "try --scheme joint")
+	if log := b.run("iq relay --in up.cf32 --rate 2M --scheme joint", 0, "is a guess"); strings.Contains(log, "--scheme") {
+		t.Errorf("got %s", log)
+	}
+}
