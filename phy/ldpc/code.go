@@ -14,15 +14,19 @@ type Code struct {
 	matrix  Matrix
 	field   *gf.Field
 	packing *packing
-	// infoAt and parityAt place the two kinds of symbol in a word.
+	// infoAt places the information symbols in a word, and parityAt the symbols
+	// that the generator gives. The peeled checks give the rest.
 	infoAt, parityAt []int32
+	peeled           []peeled
+	punctured        []int
 	// generator[s][i] is what a one in information symbol i adds to the s-th
 	// stripe of the packed parity symbols.
 	generator [][]stripe
 }
 
 // New validates m and derives its encoder. The code keeps its own copy of m.
-// Information symbols take the earliest columns that the matrix allows.
+// Up to [MaxLength] columns and [MaxChecks] rows, information symbols take the
+// earliest columns that the matrix allows.
 func New(m Matrix) (*Code, error) {
 	if err := m.Validate(); err != nil {
 		return nil, err
@@ -32,12 +36,38 @@ func New(m Matrix) (*Code, error) {
 		return nil, err
 	}
 	c := &Code{matrix: m.Clone(), field: field, packing: newPacking(field)}
-	reduced := c.eliminate()
+	core := c.peel(m.N <= MaxLength && len(m.Rows) <= MaxChecks)
+	columns := 0
+	for _, row := range core {
+		columns = max(columns, row[len(row)-1].Col+1)
+	}
+	if len(core) > MaxChecks || len(core)*columns > MaxChecks*MaxLength {
+		return nil, fmt.Errorf("ldpc: the matrix is too large for its shape: %d checks on %d columns are in no triangle, "+
+			"and the encoder takes at most %d by %d, or the same area", len(core), columns, MaxChecks, MaxLength)
+	}
+	reduced := c.eliminate(core, columns)
+	c.placeInformation()
 	if len(c.infoAt) == 0 {
 		return nil, errors.New("ldpc: the matrix has full column rank, so the code carries no information")
 	}
-	c.buildGenerator(reduced)
+	c.buildGenerator(reduced, columns)
 	return c, nil
+}
+
+// placeInformation gives the information the columns that hold no parity.
+func (c *Code) placeInformation() {
+	isParity := make([]bool, c.N())
+	for _, at := range c.parityAt {
+		isParity[at] = true
+	}
+	for _, step := range c.peeled {
+		isParity[step.col] = true
+	}
+	for col, taken := range isParity {
+		if !taken {
+			c.infoAt = append(c.infoAt, int32(col))
+		}
+	}
 }
 
 // N returns the length of a codeword in symbols.
@@ -106,11 +136,7 @@ func (c *Code) InfoBytes(data []byte, word []uint8) {
 func (c *Code) Check(word []uint8) bool {
 	mustHave("word", len(word), c.N())
 	for _, row := range c.matrix.Rows {
-		var sum uint8
-		for _, e := range row {
-			sum ^= c.field.Mul(e.Coef, word[e.Col])
-		}
-		if sum != 0 {
+		if c.sum(row, word) != 0 {
 			return false
 		}
 	}
@@ -119,6 +145,13 @@ func (c *Code) Check(word []uint8) bool {
 		used |= s
 	}
 	return int(used) < c.field.Order()
+}
+
+func (c *Code) sum(row []Entry, word []uint8) (sum uint8) {
+	for _, e := range row {
+		sum ^= c.field.Mul(e.Coef, word[e.Col])
+	}
+	return sum
 }
 
 func (c *Code) mustFitBytes(word []uint8, data []byte) {

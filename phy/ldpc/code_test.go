@@ -98,7 +98,7 @@ func TestRefusals(t *testing.T) {
 	row := []Entry{{0, 1}, {1, 1}}
 	for want, m := range map[string]Matrix{
 		"GF(64)":           {64, 4, [][]Entry{row}},
-		"16385 columns":    {4, MaxLength + 1, [][]Entry{row}},
+		"65537 columns":    {4, MaxSparseSize + 1, [][]Entry{row}},
 		"0 rows":           {4, 4, nil},
 		"column 5 of 4":    {4, 4, [][]Entry{{{4, 1}}}},
 		"4 is not":         {4, 4, [][]Entry{{{0, 4}}}},

@@ -42,25 +42,24 @@ func (p *packing) scale(dst, row []byte, c uint8) {
 	}
 }
 
-// eliminate brings the matrix to reduced echelon form, taking pivots from the
-// last column down. It sets parityAt to the pivots and infoAt to the other
-// columns, and returns one packed row for each pivot.
-func (c *Code) eliminate() [][]byte {
+// eliminate brings checks on the first columns to reduced echelon form, taking
+// pivots from the last column down. It sets parityAt to the pivots, and returns
+// one packed row for each.
+func (c *Code) eliminate(checks [][]Entry, columns int) [][]byte {
 	p := c.packing
-	rowBytes := p.bytes(c.N())
-	rows := make([][]byte, len(c.matrix.Rows))
-	for i, entries := range c.matrix.Rows {
+	rowBytes := p.bytes(columns)
+	rows := make([][]byte, len(checks))
+	for i, entries := range checks {
 		rows[i] = make([]byte, rowBytes)
 		for _, e := range entries {
 			rows[i][e.Col*p.width/8] |= e.Coef << (e.Col * p.width % 8)
 		}
 	}
 	multiples := make([]byte, c.field.Order()*rowBytes)
-	for col := c.N() - 1; col >= 0; col-- {
+	for col := columns - 1; col >= 0; col-- {
 		rank := len(c.parityAt)
 		found := slices.IndexFunc(rows[rank:], func(row []byte) bool { return p.get(row, col) != 0 })
 		if found < 0 {
-			c.infoAt = append(c.infoAt, int32(col))
 			continue
 		}
 		c.parityAt = append(c.parityAt, int32(col))
@@ -81,7 +80,6 @@ func (c *Code) eliminate() [][]byte {
 			subtle.XORBytes(row, row, multiple)
 		}
 	}
-	slices.Reverse(c.infoAt)
 	return rows[:len(c.parityAt)]
 }
 
@@ -90,8 +88,9 @@ type stripe [8]uint64
 
 const stripeBits = 512
 
-func (c *Code) buildGenerator(reduced [][]byte) {
+func (c *Code) buildGenerator(reduced [][]byte, columns int) {
 	p := c.packing
+	checked, _ := slices.BinarySearch(c.infoAt, int32(columns))
 	c.generator = make([][]stripe, (len(reduced)*p.width+stripeBits-1)/stripeBits)
 	for s := range c.generator {
 		c.generator[s] = make([]stripe, c.K())
@@ -99,7 +98,7 @@ func (c *Code) buildGenerator(reduced [][]byte) {
 	for j, row := range reduced {
 		bit := uint(j * p.width)
 		stripes := c.generator[bit/stripeBits]
-		for i, at := range c.infoAt {
+		for i, at := range c.infoAt[:checked] {
 			stripes[i][bit%stripeBits/64] |= uint64(p.get(row, int(at))) << (bit % 64)
 		}
 	}
@@ -138,4 +137,5 @@ func (c *Code) addParity(word []uint8) {
 			parityAt = parityAt[count:]
 		}
 	}
+	c.addPeeledParity(word)
 }

@@ -13,11 +13,18 @@ import (
 	"twrelay/phy/gf"
 )
 
-// Limits on a [Matrix]. The encoder is found by dense elimination, which takes
-// seconds at the largest size.
+// Limits on a [Matrix].
 const (
-	MaxLength       = 16384 // columns
-	MaxChecks       = 16384 // rows
+	// MaxLength and MaxChecks are the columns and rows up to which every matrix
+	// has an encoder. It is found by dense elimination, which takes seconds at
+	// this size.
+	MaxLength = 16384
+	MaxChecks = 16384
+	// MaxSparseSize bounds columns and rows where the parity columns are mostly
+	// a triangle, in any order, as in DVB-S2 and 5G. Time and memory then grow
+	// with the edges.
+	MaxSparseSize = 65536
+
 	MaxRowWeight    = 64
 	MaxColumnWeight = 32
 )
@@ -46,11 +53,11 @@ func (m Matrix) Validate() error {
 	if _, err := gf.New(m.Q); err != nil {
 		return fmt.Errorf("ldpc: %w", err)
 	}
-	if m.N < 1 || m.N > MaxLength {
-		return fmt.Errorf("ldpc: the matrix has %d columns; it must have 1 to %d", m.N, MaxLength)
+	if m.N < 1 || m.N > MaxSparseSize {
+		return fmt.Errorf("ldpc: the matrix has %d columns; it must have 1 to %d", m.N, MaxSparseSize)
 	}
-	if len(m.Rows) < 1 || len(m.Rows) > MaxChecks {
-		return fmt.Errorf("ldpc: the matrix has %d rows; it must have 1 to %d", len(m.Rows), MaxChecks)
+	if len(m.Rows) < 1 || len(m.Rows) > MaxSparseSize {
+		return fmt.Errorf("ldpc: the matrix has %d rows; it must have 1 to %d", len(m.Rows), MaxSparseSize)
 	}
 	weight, lastRow := make([]int, m.N), make([]int, m.N)
 	for i, entries := range m.Rows {

@@ -26,6 +26,9 @@ func (p Pair) Validate() error {
 	if a.N != b.N || len(a.Rows) != len(b.Rows) {
 		return fmt.Errorf("ldpc: A's matrix is %d×%d and B's is %d×%d", len(a.Rows), a.N, len(b.Rows), b.N)
 	}
+	if !slices.Equal(p.A.punctured, p.B.punctured) {
+		return errors.New("ldpc: A's code and B's puncture different columns")
+	}
 	for i := range a.Rows {
 		if !slices.EqualFunc(a.Rows[i], b.Rows[i], func(x, y Entry) bool { return x.Col == y.Col }) {
 			return fmt.Errorf("ldpc: row %d has its entries in different columns for A and B", i+1)
