@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -15,6 +14,7 @@ import (
 	"twrelay/internal/files/outfile"
 	"twrelay/internal/lab/record"
 	"twrelay/phy/frame"
+	"twrelay/phy/ldpc/codes"
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/radio/airlink"
@@ -44,7 +44,7 @@ func (f *linkFlags) outputPolicy(r *rig.Rig, force bool, inputs ...string) outfi
 }
 
 // codeFiles lists the files that a --code value may name: one, or two joined by a comma.
-func codeFiles(spec string) []string { return append(strings.Split(spec, ","), spec) }
+func codeFiles(spec string) []string { return codes.Files(spec) }
 
 // checkNodeOutputs refuses, before a radio starts, outputs that would replace an
 // input or each other.

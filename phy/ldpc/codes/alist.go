@@ -12,10 +12,6 @@ import (
 	"twrelay/phy/ldpc"
 )
 
-// leastPlausibleRate decides how to read an alist with more rows than columns:
-// below it, the file is taken to list rows first, as some programs write it.
-const leastPlausibleRate = 0.1
-
 // alistHalf is an alist's description of the matrix by columns, or by rows.
 type alistHalf struct {
 	name      string
@@ -31,47 +27,65 @@ type alistParser struct {
 	q             int
 	hasValues     bool
 	columns, rows alistHalf
+	// origin is the first index, 1 or 0, and unread the lists that are left.
+	origin int
+	unread []numberRow
+	// lastLine is the number of the last line that was read.
+	lastLine int
 }
 
-func readAlist(lines *textfile.Reader, header numberRow) (ldpc.Matrix, []string, error) {
+func readAlist(lines *textfile.Reader, header numberRow, h hints) (c content, err error) {
 	p := alistParser{lines: lines, q: 2, columns: alistHalf{name: "column"}, rows: alistHalf{name: "row"}}
 	for _, step := range []func() error{
 		func() error { return p.readHeader(header) },
 		func() error { return p.readWeights(&p.columns) },
 		func() error { return p.readWeights(&p.rows) },
-		func() error { return p.readLists(&p.columns, &p.rows) },
-		func() error { return p.readLists(&p.rows, &p.columns) },
+		p.readLists,
 		func() error { return lines.End("the last row") },
 		func() error { return checkMirrored(&p.columns, &p.rows) },
 		func() error { return checkMirrored(&p.rows, &p.columns) },
+		func() error { return p.settleValues(&c, h) },
 	} {
 		if err := step(); err != nil {
-			return ldpc.Matrix{}, nil, err
+			return c, err
 		}
 	}
-	var notes []string
-	if p.listsRowsFirst() {
-		p.columns, p.rows = p.rows, p.columns
-		notes = append(notes, fmt.Sprintf("the alist gives rows first: read as %d checks on %d symbols", p.rows.count, p.columns.count))
+	if p.origin == 0 {
+		c.note("the alist counts rows and columns from 0")
+	}
+	if c.orient(); c.matrix.N != p.columns.count {
+		p.columns = p.rows
 	}
 	for i, list := range p.columns.lists {
 		if len(list) > ldpc.MaxColumnWeight {
-			return ldpc.Matrix{}, nil, p.columns.lines[i].Errorf("column %d has %d entries; the limit is %d", i+1, len(list), ldpc.MaxColumnWeight)
+			return c, p.columns.lines[i].Errorf("column %d has %d entries; the limit is %d", i+1, len(list), ldpc.MaxColumnWeight)
 		}
 	}
-	return p.matrix().Clone(), notes, nil
+	return c, nil
 }
 
-func (p *alistParser) matrix() ldpc.Matrix {
-	return ldpc.Matrix{Q: p.q, N: p.columns.count, Rows: p.rows.lists}
-}
-
-func (p *alistParser) listsRowsFirst() bool {
-	if p.rows.count <= p.columns.count {
-		return false
+// settleValues decides whether the values are elements, 1 to q−1, or powers of
+// α, 0 to q−2, and sets the matrix.
+func (p *alistParser) settleValues(c *content, h hints) error {
+	c.matrix = ldpc.Matrix{Q: p.q, N: p.columns.count, Rows: p.rows.lists}.Clone()
+	rowWith := func(value int) int {
+		return slices.IndexFunc(c.matrix.Rows, func(row []ldpc.Entry) bool {
+			return slices.ContainsFunc(row, func(e ldpc.Entry) bool { return int(e.Coef) == value })
+		})
 	}
-	code, err := ldpc.New(p.matrix())
-	return err != nil || code.Rate() < leastPlausibleRate
+	switch zero, top := rowWith(0), rowWith(p.q-1); {
+	case h.powers:
+		raisePowers(c.matrix)
+	case zero >= 0 && top >= 0:
+		return p.rows.lines[zero].Errorf("row %d has the value 0, which is no element, and line %d has %d, which is no power of α below %d; "+
+			"if they are all powers, add :powers to the file's name", zero+1, p.rows.lines[top].Number, p.q-1, p.q-1)
+	case zero >= 0:
+		raisePowers(c.matrix)
+		c.note("the alist has the value 0, so its values are read as powers of α")
+	case top < 0 && !IsBinary(c.matrix):
+		c.note("the values are read as field elements; if they are powers of α, add :powers to the file's name")
+	}
+	return nil
 }
 
 func (p *alistParser) readHeader(header numberRow) error {
@@ -109,6 +123,7 @@ func (p *alistParser) readWeights(half *alistHalf) error {
 		if first == 0 {
 			first = row.Number
 		}
+		p.lastLine = row.Number
 		if len(half.weights)+len(row.values) > half.count {
 			return fmt.Errorf("line %d: the %s weights that start here do not number %d, as the header says", first, half.name, half.count)
 		}
@@ -127,47 +142,64 @@ func (p *alistParser) readWeights(half *alistHalf) error {
 	return nil
 }
 
-func (p *alistParser) readLists(half, other *alistHalf) error {
-	half.lists, half.lines = make([][]ldpc.Entry, half.count), make([]textfile.Line, half.count)
-	for i, weight := range half.weights {
-		what := fmt.Sprintf("%s %d", half.name, i+1)
-		// An empty list is a line of padding, or an empty line, which never gets here.
-		if weight == 0 {
-			next, found, err := peek(p.lines)
-			if err != nil {
-				return err
-			}
-			if !found || !isPadding(next) {
+// readLists tries the lists as counted from 1, and then from 0. If neither fits,
+// the reading that came further names the fault.
+func (p *alistParser) readLists() error {
+	lists, err := readRows(p.lines, p.columns.count+p.rows.count, numbers)
+	if err != nil {
+		return err
+	}
+	if len(lists) > 0 {
+		p.lastLine = lists[len(lists)-1].Number
+	}
+	fromOneErr := p.parseLists(lists, 1)
+	if fromOneErr == nil {
+		return nil
+	}
+	left := len(p.unread)
+	if err := p.parseLists(lists, 0); err == nil || len(p.unread) < left {
+		return err
+	}
+	return fromOneErr
+}
+
+func (p *alistParser) parseLists(lists []numberRow, origin int) error {
+	p.origin, p.unread = origin, lists
+	everyListHasALine := len(lists) == p.columns.count+p.rows.count
+	for _, halves := range [][2]*alistHalf{{&p.columns, &p.rows}, {&p.rows, &p.columns}} {
+		half, other := halves[0], halves[1]
+		half.lists, half.lines = make([][]ldpc.Entry, half.count), make([]textfile.Line, half.count)
+		for i, weight := range half.weights {
+			// An empty list is a line of padding, or an empty line, which never gets here.
+			if weight == 0 && (len(p.unread) == 0 || slices.Max(p.unread[0].values) > 0 || origin == 0 && !everyListHasALine) {
 				continue
 			}
+			if len(p.unread) == 0 {
+				return fmt.Errorf("line %d: the file ends before %s %d", p.lastLine, half.name, i+1)
+			}
+			row := p.unread[0]
+			list, err := p.entries(row.values, weight, other)
+			if err != nil {
+				return row.Errorf("%s %d %w", half.name, i+1, err)
+			}
+			if len(list) != weight {
+				return row.Errorf("%s %d lists %d entries, but its weight is given as %d", half.name, i+1, len(list), weight)
+			}
+			half.lists[i], half.lines[i], p.unread = list, row.Line, p.unread[1:]
 		}
-		row, err := needRow(p.lines, what)
-		if err != nil {
-			return err
-		}
-		list, err := p.entries(row.values, other)
-		if err != nil {
-			return row.Errorf("%s %w", what, err)
-		}
-		if len(list) != weight {
-			return row.Errorf("%s lists %d entries, but its weight is given as %d", what, len(list), weight)
-		}
-		half.lists[i], half.lines[i] = list, textfile.Line{Number: row.Number}
+	}
+	if len(p.unread) > 0 {
+		return p.unread[0].Errorf("unexpected text after the last row")
 	}
 	return nil
 }
 
-func isPadding(line textfile.Line) bool {
-	values, err := line.Ints()
-	return err == nil && slices.Min(values) == 0 && slices.Max(values) == 0
-}
-
-// entries reads one list, skipping its padding.
-func (p *alistParser) entries(values []int, other *alistHalf) ([]ldpc.Entry, error) {
+// entries reads one list, skipping its padding: −1, and a 0 that can be no index.
+func (p *alistParser) entries(values []int, weight int, other *alistHalf) ([]ldpc.Entry, error) {
 	var list []ldpc.Entry
 	for i := 0; i < len(values); i++ {
 		index, value := values[i], 1
-		if index == 0 {
+		if index == -1 || index == 0 && (p.origin == 1 || len(list) == weight) {
 			continue
 		}
 		if p.hasValues {
@@ -176,17 +208,17 @@ func (p *alistParser) entries(values []int, other *alistHalf) ([]ldpc.Entry, err
 			}
 			value = values[i]
 		}
-		switch {
-		case index < 0 || index > other.count:
-			return nil, fmt.Errorf("names %s %d; they run from 1 to %d", other.name, index, other.count)
-		case value < 1 || value >= p.q:
-			return nil, fmt.Errorf("has the value %d; values are the elements 1 to %d of GF(%d), not their exponents", value, p.q-1, p.q)
+		switch col := index - p.origin; {
+		case col < 0 || col >= other.count:
+			return nil, fmt.Errorf("names %s %d; they run from %d to %d", other.name, index, p.origin, other.count-1+p.origin)
+		case value < 0 || value >= p.q:
+			return nil, fmt.Errorf("has the value %d, which is neither an element of GF(%d) nor a power of α below %d", value, p.q, p.q-1)
 		case len(list) == ldpc.MaxRowWeight:
 			return nil, fmt.Errorf("lists more than %d entries", ldpc.MaxRowWeight)
-		case slices.ContainsFunc(list, func(e ldpc.Entry) bool { return e.Col == index-1 }):
+		case slices.ContainsFunc(list, func(e ldpc.Entry) bool { return e.Col == col }):
 			return nil, fmt.Errorf("names %s %d twice", other.name, index)
 		}
-		list = append(list, ldpc.Entry{Col: index - 1, Coef: uint8(value)})
+		list = append(list, ldpc.Entry{Col: index - p.origin, Coef: uint8(value)})
 	}
 	return list, nil
 }

@@ -1,19 +1,17 @@
-// Package codes finds LDPC codes by name, reads them from alist and AFF3CT .qc
-// files, writes them as alists, and constructs new ones.
+// Package codes finds LDPC codes by name, reads them from files, writes them as
+// alists, and constructs new ones. It reads alists, AFF3CT's .qc files,
+// MatrixMarket files, dense tables and base graphs.
 package codes
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
-	"twrelay/internal/files/textfile"
 	"twrelay/phy/gf"
 	"twrelay/phy/ldpc"
 )
@@ -25,7 +23,8 @@ const liveField = 4
 // (the same 504 symbols), "long" (4032 symbols), or the name of a file; an empty
 // name means "default". A binary matrix is used with every coefficient 1. One
 // name gives both sources the same code, and "A,B" gives each its own
-// coefficients on a common support.
+// coefficients on a common support. After a file's name, ":z=SIZE" gives a base
+// graph's lifting size, and ":powers" says that the values are powers of α.
 func OpenPair(spec string) (ldpc.Pair, error) {
 	pair, _, err := OpenPairWithNotes(spec)
 	return pair, err
@@ -40,11 +39,21 @@ func OpenPairWithNotes(spec string) (pair ldpc.Pair, notes []string, err error) 
 // field, and anything else gets GF(4). The notes tell the user of whatever was
 // not taken as the file gave it.
 func Load(spec string, q int) (pair ldpc.Pair, notes []string, err error) {
+	return loadPair(spec, q, false)
+}
+
+// LoadPunctured is [Load] for a simulation: the codes keep their files'
+// puncturing, where Load drops it with a note.
+func LoadPunctured(spec string, q int) (pair ldpc.Pair, notes []string, err error) {
+	return loadPair(spec, q, true)
+}
+
+func loadPair(spec string, q int, puncture bool) (pair ldpc.Pair, notes []string, err error) {
 	nameA, nameB, two := strings.Cut(spec, ",")
-	if _, err := os.Stat(spec); err == nil {
+	if whole, _ := cutOptions(spec); exists(whole) {
 		nameA, two = spec, false
 	}
-	if pair.A, notes, err = load(nameA, q); err != nil {
+	if pair.A, notes, err = load(nameA, q, puncture); err != nil {
 		return ldpc.Pair{}, nil, err
 	}
 	pair.B = pair.A
@@ -56,7 +65,7 @@ func Load(spec string, q int) (pair ldpc.Pair, notes []string, err error) {
 	if a := pair.A.Matrix(); a.Q != liveField || !IsBinary(a) {
 		q = a.Q
 	}
-	if pair.B, notesB, err = load(nameB, q); err != nil {
+	if pair.B, notesB, err = load(nameB, q, puncture); err != nil {
 		return ldpc.Pair{}, nil, err
 	}
 	if pair.A, err = overField(pair.A, pair.B.Field().Order()); err != nil {
@@ -68,7 +77,7 @@ func Load(spec string, q int) (pair ldpc.Pair, notes []string, err error) {
 	return pair, append(notes, notesB...), nil
 }
 
-func load(name string, q int) (*ldpc.Code, []string, error) {
+func load(name string, q int, puncture bool) (*ldpc.Code, []string, error) {
 	if q != 0 {
 		if _, err := gf.New(q); err != nil {
 			return nil, nil, err
@@ -81,7 +90,7 @@ func load(name string, q int) (*ldpc.Code, []string, error) {
 	case "long":
 		builtIn = long()
 	default:
-		code, notes, err := loadFile(name, q)
+		code, notes, err := loadFile(name, q, puncture)
 		if err != nil {
 			return nil, nil, fmt.Errorf("code %s: %w", name, err)
 		}
@@ -98,10 +107,22 @@ func overField(code *ldpc.Code, q int) (*ldpc.Code, error) {
 		return code, nil
 	}
 	matrix.Q = q
-	return ldpc.New(matrix)
+	return newCode(matrix, code.Punctured())
 }
 
-func loadFile(path string, q int) (*ldpc.Code, []string, error) {
+func newCode(matrix ldpc.Matrix, punctured []int) (*ldpc.Code, error) {
+	code, err := ldpc.New(matrix)
+	if err != nil {
+		return nil, err
+	}
+	return code.Puncture(punctured)
+}
+
+func loadFile(name string, q int, puncture bool) (*ldpc.Code, []string, error) {
+	path, hints, err := parseName(name, q)
+	if err != nil {
+		return nil, nil, err
+	}
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, fmt.Errorf("%w, and is not one of default, short and long", fs.ErrNotExist)
@@ -110,76 +131,22 @@ func loadFile(path string, q int) (*ldpc.Code, []string, error) {
 		return nil, nil, err
 	}
 	defer file.Close()
-	matrix, notes, err := read(file, strings.EqualFold(filepath.Ext(path), ".qc"))
+	c, err := read(file, hints)
 	if err != nil {
 		return nil, nil, err
 	}
+	if !puncture {
+		c.dropPuncturing()
+	}
+	matrix := c.matrix
 	switch {
 	case IsBinary(matrix) && q != 0, matrix.Q == 2:
 		matrix.Q = cmp.Or(q, liveField)
 	case q != 0 && matrix.Q != q:
 		return nil, nil, fmt.Errorf("its header says GF(%d), but GF(%d) is needed here", matrix.Q, q)
 	}
-	code, err := ldpc.New(matrix)
-	return code, notes, err
-}
-
-// Read parses an alist or a .qc file, telling them apart by their first two
-// lines. A binary matrix has Q = 2. The notes are as for [Load].
-func Read(r io.Reader) (matrix ldpc.Matrix, notes []string, err error) {
-	return read(r, false)
-}
-
-func read(r io.Reader, quasiCyclic bool) (ldpc.Matrix, []string, error) {
-	lines := textfile.NewReader(r)
-	header, err := needRow(lines, "the matrix's size")
-	if err != nil {
-		return ldpc.Matrix{}, nil, err
-	}
-	// An alist's second line has two numbers; a .qc file's has one per block column.
-	second, _, err := peek(lines)
-	if err != nil {
-		return ldpc.Matrix{}, nil, err
-	}
-	if len(header.values) == 3 {
-		quasiCyclic = quasiCyclic || len(second.Fields) > 2 && len(second.Fields) == header.values[0]
-	}
-	if quasiCyclic {
-		return readQuasiCyclic(lines, header)
-	}
-	return readAlist(lines, header)
-}
-
-// numberRow is a line of integers.
-type numberRow struct {
-	textfile.Line
-	values []int
-}
-
-func needRow(lines *textfile.Reader, what string) (numberRow, error) {
-	line, err := lines.Need(what)
-	if err != nil {
-		return numberRow{}, err
-	}
-	values, err := line.Ints()
-	return numberRow{line, values}, err
-}
-
-// peek returns the next line, if there is one, without taking it.
-func peek(lines *textfile.Reader) (line textfile.Line, found bool, err error) {
-	line, err = lines.Peek()
-	if errors.Is(err, io.EOF) {
-		return line, false, nil
-	}
-	return line, err == nil, err
-}
-
-func checkSize(header numberRow, columns, rows int) error {
-	if columns < 1 || rows < 1 || columns > ldpc.MaxLength || rows > ldpc.MaxChecks {
-		return header.Errorf("the matrix has %d columns and %d rows; it must have 1 to %d columns and 1 to %d rows",
-			columns, rows, ldpc.MaxLength, ldpc.MaxChecks)
-	}
-	return nil
+	code, err := newCode(matrix, c.punctured)
+	return code, c.notes, err
 }
 
 // IsBinary reports whether every coefficient of m is 1.

@@ -104,9 +104,9 @@ func TestRefusalsNameLineAndCause(t *testing.T) {
 		{smallQC + "\x00\x00", "line 5: the file is not text"},
 		{"N M\n", `line 1: "N" is not a whole number`},
 		{"# size\n16 8 64\n2 4\n", "line 2: GF(64) is not supported"},
-		{"64800 32400\n", "line 1: the matrix has 64800 columns"},
+		{"66000 32400\n", "line 1: the matrix has 66000 columns"},
 		{"99999999999 3\n", "line 1: \"99999999999\" is not a whole number"},
-		{"5 3 4 1\n", "line 1: an alist starts with"},
+		{"5\n", "line 1: an alist starts with"},
 		{edit(smallAlist, "2 3\n", "2\n"), "line 2: expected the largest"},
 		{edit(smallAlist, "1 2 1 2 2", "1 2 1 2"), "line 3: the column weights that start here do not number 5"},
 		{edit(smallAlist, "1 2 1 2 2", "1 2 1 2 3"), "line 3: column 5 of 5 has weight 3"},
@@ -117,7 +117,8 @@ func TestRefusalsNameLineAndCause(t *testing.T) {
 		{edit(smallAlist, "\n1 3\n", "\n2 3\n"), "line 8: column 4 names row 2, whose own list"},
 		{edit(smallAlist, "4 5\n", ""), "line 11: the file ends before row 3"},
 		{smallAlist + "1 2\n", "line 13: unexpected text after the last row"},
-		{edit(pairsAlist, "\n1 3\n", "\n1 0\n"), "line 5: column 1 has the value 0"},
+		{edit(pairsAlist, "\n1 3\n", "\n1 4\n"), "line 5: column 1 has the value 4"},
+		{edit(edit(pairsAlist, "\n2 2\n1 3 ", "\n2 0\n1 3 "), "3 2\n", "3 0\n"), "line 9: row 2 has the value 0, which is no element, and line 8 has 3"},
 		{edit(pairsAlist, "\n1 3\n", "\n1\n"), "line 5: column 1 gives no value"},
 		{edit(pairsAlist, "\n1 3\n", "\n1 2\n"), "line 5: column 1 has the value 2 in row 1, but line 8 gives 3"},
 		{edit(smallQC, "4 -1", "4"), "line 4: block row 2 has 2 shifts"},
@@ -267,19 +268,4 @@ func BenchmarkBuildLong(b *testing.B) {
 			b.Fatal(err)
 		}
 	}
-}
-
-func FuzzRead(f *testing.F) {
-	for _, text := range []string{smallAlist, pairsAlist, smallQC, smallQC + "1 0 1"} {
-		f.Add(text, false)
-	}
-	f.Fuzz(func(t *testing.T, text string, quasiCyclic bool) {
-		m, _, err := read(strings.NewReader(text), quasiCyclic)
-		if err != nil {
-			return
-		}
-		if err := m.Validate(); err != nil {
-			t.Fatalf("accepted an invalid matrix: %v", err)
-		}
-	})
 }

@@ -29,12 +29,37 @@ func Describe(m ldpc.Matrix) Profile {
 	return p
 }
 
+// girth searches from each symbol in turn and then removes it, with all nodes
+// that are left on no cycle. So a graph with few cycles takes few searches.
 func girth(neighbours [][]int, symbols int) int {
-	shortest := 0
+	const removed = -1
 	// depth counts from one, so that zero means not yet reached.
-	depth := make([]int, len(neighbours))
+	depth, degree := make([]int, len(neighbours)), make([]int, len(neighbours))
+	remove := func(nodes ...int) {
+		for ; len(nodes) > 0; nodes = nodes[1:] {
+			if node := nodes[0]; depth[node] != removed {
+				depth[node] = removed
+				for _, other := range neighbours[node] {
+					if degree[other]--; degree[other] == 1 {
+						nodes = append(nodes, other)
+					}
+				}
+			}
+		}
+	}
+	var leaves []int
+	for node, others := range neighbours {
+		if degree[node] = len(others); len(others) < 2 {
+			leaves = append(leaves, node)
+		}
+	}
+	remove(leaves...)
+	shortest := 0
 	var queue []int
 	for root := range symbols {
+		if depth[root] == removed {
+			continue
+		}
 		queue, depth[root] = append(queue[:0], root), 1
 		for head := 0; head < len(queue) && (shortest == 0 || 2*depth[queue[head]] < shortest); head++ {
 			from := queue[head]
@@ -50,6 +75,7 @@ func girth(neighbours [][]int, symbols int) int {
 		for _, node := range queue {
 			depth[node] = 0
 		}
+		remove(root)
 	}
 	return shortest
 }
