@@ -2,6 +2,7 @@ package acquire
 
 import (
 	"fmt"
+	"strconv"
 
 	"twrelay/phy/frame"
 )
@@ -32,8 +33,25 @@ func (s Stranger) Explain(f *frame.Format) string {
 	case s.Waveform != f.Waveform:
 		return fmt.Sprintf("%s uses waveform %v and this node %v: give all nodes the same carriers and prefix", who, s.Waveform, f.Waveform)
 	}
-	return fmt.Sprintf("%s uses another code (hash %02x, here %02x): give all nodes the same --code", who, s.Code, own.Code)
+	there, here := fmt.Sprintf("from a file (hash %02x)", s.Code), fmt.Sprintf("one from a file (hash %02x)", own.Code)
+	for _, code := range builtInCodes {
+		// A header has 8 bits of the hash, so one file in 256 looks like a built-in code.
+		if s.Code == code.hash {
+			there = fmt.Sprintf("probably %q", code.name)
+		}
+		if f.Codes().Fingerprint() == code.fingerprint {
+			here = strconv.Quote(code.name)
+		}
+	}
+	return fmt.Sprintf("%s uses another code, %s, and this node %s: give all nodes the same --code", who, there, here)
 }
+
+// builtInCodes is a table because a running node has no time to build the long code.
+var builtInCodes = [...]struct {
+	name        string
+	fingerprint uint32
+	hash        uint8
+}{{"default", 0x66053729, 0x7d}, {"long", 0x7fa8b55d, 0x3f}}
 
 // strangerWatch tries the other waveforms in turn, so that a node can say why
 // it hears nobody.
