@@ -13,11 +13,11 @@ import (
 
 	"twrelay/hw/rig"
 	"twrelay/internal/files/outfile"
+	"twrelay/internal/framing"
 	"twrelay/internal/lab/demo"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
-	"twrelay/source/traffic"
 )
 
 type demoCommand struct {
@@ -134,8 +134,8 @@ func (c *demoCommand) check() (*frame.Format, error) {
 	if err != nil {
 		return nil, err
 	}
-	if format.BlockBytes() < traffic.MinBlockBytes {
-		return nil, fmt.Errorf("the code carries %d bytes a block, and a transfer needs %d: choose a longer one", format.BlockBytes(), traffic.MinBlockBytes)
+	if err := framing.CheckBlockBytes(format.BlockBytes()); err != nil {
+		return nil, err
 	}
 	config, err := (&airCommand{
 		EsN0: c.EsN0, Rate: c.Rate, SlotSamples: uint32(format.SlotSamples()),

@@ -3,6 +3,7 @@ package frame
 import (
 	"fmt"
 
+	"twrelay/internal/framing"
 	"twrelay/phy/ldpc"
 )
 
@@ -10,8 +11,9 @@ import (
 const MaxBlockSymbols = 4096
 
 const (
-	checkBytes    = 4
-	minBlockBytes = 16
+	checkBytes = 4
+	// minSealedData is for programs with traffic of their own. Ours needs [framing.MinBlockBytes].
+	minSealedData = 16
 	// payloadCells is what shorter codes fill with as many blocks as fit.
 	payloadCells = 4056
 )
@@ -55,8 +57,8 @@ func New(cfg Config) (*Format, error) {
 		return nil, fmt.Errorf("a frame carries codes over GF(4), not GF(%d)", code.Matrix().Q)
 	case code.N() > MaxBlockSymbols:
 		return nil, fmt.Errorf("the code has %d symbols, but a frame holds at most %d", code.N(), MaxBlockSymbols)
-	case f.BlockBytes() < minBlockBytes:
-		return nil, fmt.Errorf("the code carries %d bytes a block, but a link needs at least %d", f.sealedBytes, minBlockBytes+checkBytes)
+	case f.BlockBytes() < minSealedData:
+		return nil, framing.CheckBlockBytes(f.BlockBytes())
 	}
 	f.blocks = max(1, min(MaxBlocks, payloadCells/code.N()))
 	// Pilots pair up over two symbols, and the search for a stray head needs

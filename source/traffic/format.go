@@ -3,6 +3,7 @@ package traffic
 import (
 	"fmt"
 
+	"twrelay/internal/framing"
 	"twrelay/source/traffic/internal/arq"
 )
 
@@ -14,15 +15,9 @@ const (
 )
 
 // MinBlockBytes is the smallest block that the traffic formats fit into.
-const MinBlockBytes = 40
+const MinBlockBytes = framing.MinBlockBytes
 
-func checkBlockBytes(blockBytes int) error {
-	if blockBytes < MinBlockBytes {
-		return fmt.Errorf("traffic: a block of %d bytes is too small to carry traffic: use a code with at least %d bytes to the block",
-			blockBytes, MinBlockBytes)
-	}
-	return nil
-}
+func checkBlockBytes(blockBytes int) error { return framing.CheckBlockBytes(blockBytes) }
 
 // formatMismatch explains a block whose format is not own.
 func formatMismatch(firstByte, own byte) error {
