@@ -35,7 +35,8 @@ func Rician(kFactor float64) Channel { return Channel{kFactor: kFactor} }
 // Fixed returns the channel with H_AC = 1 and the given H_BC.
 func Fixed(hB complex128) Channel { return Channel{fixed: true, hB: hB} }
 
-// ParseChannel reads "rayleigh", "rician:K", "rician:KdB" or "RE,IM".
+// ParseChannel reads "rayleigh", "rician:K", "rician:KdB", "RE,IM", or "awgn"
+// for "1,0".
 func ParseChannel(text string) (Channel, error) {
 	number := func(field string) float64 {
 		value, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
@@ -53,8 +54,10 @@ func ParseChannel(text string) (Channel, error) {
 		if c = Rician(number(k)); inDB {
 			c.kFactor = fromDB(c.kFactor)
 		}
+	} else if lower == "awgn" {
+		c = Fixed(1)
 	} else if lower != "rayleigh" {
-		return c, fmt.Errorf("unknown channel %q: give rayleigh, rician:K (such as rician:4 or rician:6dB) or H_BC as RE,IM", text)
+		return c, fmt.Errorf("unknown channel %q: give awgn, rayleigh, rician:K (such as rician:4 or rician:6dB) or H_BC as RE,IM", text)
 	}
 	if err := c.validate(); err != nil {
 		return Channel{}, fmt.Errorf("channel %q: %w", text, err)
@@ -123,7 +126,17 @@ func drawRayleighAt(random *rand.Rand, quantile float64) (hA, hB complex128) {
 	return hA, hB
 }
 
-// outageBound returns the probability that a link's Es/N0 is below threshold.
+// outageOfB returns the probability that the Es/N0 of B's link is below threshold.
+func (c Channel) outageOfB(threshold, esN0 float64) float64 {
+	if c.fixed {
+		return float64(oneIf(esN0*squared(c.hB) < threshold))
+	}
+	// The two links are independent and alike: 1 − either = (1 − one)².
+	either := c.outageBound(threshold, esN0)
+	return either / (1 + math.Sqrt(1-either))
+}
+
+// outageBound returns the probability that either link's Es/N0 is below threshold.
 func (c Channel) outageBound(threshold, esN0 float64) float64 {
 	switch {
 	case !c.fixed:

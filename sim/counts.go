@@ -31,6 +31,21 @@ type Counts struct {
 	Expanded int64 `json:"expanded"`
 }
 
+// relayOutcome returns the counts of one frame at the relay.
+func relayOutcome(wrongSymbols int64, iterations int, proven bool) Counts {
+	return Counts{
+		Frames: 1, RelayFrameErrors: oneIf(wrongSymbols > 0), RelaySymbolErrors: wrongSymbols, RelaySymbolErrorsSquared: wrongSymbols * wrongSymbols,
+		Iterations: int64(iterations), Proven: oneIf(proven), FalseAccepts: oneIf(proven && wrongSymbols > 0),
+	}
+}
+
+func oneIf(condition bool) int64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
 func (c *Counts) add(other Counts) {
 	c.Frames += other.Frames
 	c.RelayFrameErrors += other.RelayFrameErrors
@@ -62,7 +77,7 @@ func (c Counts) RelayFER() Rate { return proportion(c.RelayFrameErrors, c.Frames
 // EndToEndFER returns the rate of frames that either source got wrong.
 func (c Counts) EndToEndFER() Rate { return proportion(c.EndToEndErrors, c.Frames) }
 
-// RelaySER returns the relay's symbol error rate for a code of the given length.
+// RelaySER returns the relay's symbol error rate, given [Settings.JudgedSymbols].
 // Its interval is the normal one on the frames' counts, which needs some dozens
 // of frame errors. With none, it is that of the frame error rate.
 func (c Counts) RelaySER(codeLength int) Rate {

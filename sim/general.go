@@ -16,9 +16,10 @@ const relayErrorRate = 0.02
 
 // generalDecoders serve the fields and mappings that do not go on the air.
 type generalDecoders struct {
-	scheme  pcd.Scheme
-	options general.Options
-	noise   noise
+	scheme    pcd.Scheme
+	options   general.Options
+	noise     noise
+	punctured []int
 	// catalogue chooses the mappings, unless they are always the fixed ones.
 	catalogue *cluster.Catalogue
 	fixed     cluster.TwoStage
@@ -41,7 +42,7 @@ func newGeneralDecoders(c Config, p Point, noise noise) (*generalDecoders, error
 	}
 	q := c.q()
 	d := &generalDecoders{
-		scheme: p.Scheme, noise: noise, pairs: cluster.Pairs(q), points: map[int][]complex128{},
+		scheme: p.Scheme, noise: noise, punctured: c.punctured(), pairs: cluster.Pairs(q), points: map[int][]complex128{},
 		options:   general.Options{Layered: scheduleOf(p.Scheme, c.Schedule) == pcd.Layered, PaperStopRule: c.PaperStopRule},
 		atSources: [2]*general.Decoder{general.NewDecoder(c.Codes.B), general.NewDecoder(c.Codes.A)}, modulation: cluster.Modulation(q),
 		expected: make([]complex128, q*q), likelihoods: make([]float64, c.Codes.A.N()*q*q), ofPoint: make([]float64, q*q),
@@ -76,15 +77,17 @@ func (d *generalDecoders) relay(frames []frame) {
 			likelihoods := d.likelihoods[:len(f.heard)*q]
 			clear(likelihoods)
 			for n, y := range f.heard {
-				for pair, p := range d.weigh(y, d.expected, d.noise.atRelay) {
+				for pair, p := range weigh(d.ofPoint, y, d.expected, d.noise.atRelay) {
 					likelihoods[n*q+int(f.labels[pair])] += p
 				}
 			}
+			erase(likelihoods, q, d.punctured)
 			r = d.atRelay.Decode(f.word, likelihoods, d.options)
 		} else {
 			for n, y := range f.heard {
-				copy(d.likelihoods[n*q*q:], d.weigh(y, d.expected, d.noise.atRelay))
+				weigh(d.likelihoods[n*q*q:], y, d.expected, d.noise.atRelay)
 			}
+			erase(d.likelihoods, q*q, d.punctured)
 			r = d.atRelay.DecodeClusters(f.word, d.likelihoods, stages, d.options)
 		}
 		f.iterations, f.proven = r.Iterations, r.Proven && d.scheme.Coded()
@@ -124,7 +127,7 @@ func (d *generalDecoders) source(frames []frame, at int) {
 		}
 		wrong := relayErrorRate * float64(oneIf(!f.proven))
 		for n, y := range f.heard {
-			ofCluster, total := d.weigh(y, expected, d.noise.atSources), 0.0
+			ofCluster, total := weigh(d.ofPoint, y, expected, d.noise.atSources), 0.0
 			for _, p := range ofCluster {
 				total += p
 			}
@@ -133,13 +136,24 @@ func (d *generalDecoders) source(frames []frame, at int) {
 				d.likelihoods[n*q+s] = (1-wrong)*p + wrong*(total-p)/float64(len(expected)-1)
 			}
 		}
+		erase(d.likelihoods, q, d.punctured)
 		d.atSources[at].Decode(f.recovered, d.likelihoods[:len(f.heard)*q], general.Options{MaxIterations: d.options.MaxIterations, Layered: true})
 	}
 }
 
-// weigh returns the likelihood of each point, the greatest being 1.
-func (d *generalDecoders) weigh(y complex64, points []complex128, noiseVar float64) []float64 {
-	likelihoods := d.ofPoint[:len(points)]
+// erase makes all values of the punctured symbols equally likely.
+func erase(likelihoods []float64, values int, punctured []int) {
+	for _, n := range punctured {
+		for value := range values {
+			likelihoods[n*values+value] = 1
+		}
+	}
+}
+
+// weigh writes the likelihood of each point to the start of dst, the greatest
+// being 1, and returns that part.
+func weigh(dst []float64, y complex64, points []complex128, noiseVar float64) []float64 {
+	likelihoods := dst[:len(points)]
 	for i, p := range points {
 		likelihoods[i] = squared(complex128(y) - p)
 	}

@@ -11,6 +11,7 @@ type liveDecoders struct {
 	recoverers [2]*pcd.Recoverer
 	limit      pcd.Limit
 	noise      noise
+	punctured  []int
 	// mappings and points are indexed by [pcd.Result.Mapping].
 	mappings [pcd.CustomMapping + 1]pcd.Mapping
 	points   [pcd.CustomMapping + 1][]complex128
@@ -29,7 +30,7 @@ func (c Config) usesLiveDecoders() bool {
 func newLiveDecoders(c Config, p Point, noise noise) (*liveDecoders, error) {
 	batch, n := c.batchFrames(), c.Codes.A.N()
 	d := &liveDecoders{
-		noise: noise, blocks: make([]pcd.Block, batch), results: make([]pcd.Result, batch),
+		noise: noise, punctured: c.punctured(), blocks: make([]pcd.Block, batch), results: make([]pcd.Result, batch),
 		broadcasts: make([]pcd.Broadcast, batch), recovered: make([]pcd.Recovered, batch),
 	}
 	if p.Scheme.Coded() {
@@ -71,6 +72,8 @@ func (d *liveDecoders) relay(frames []frame) {
 		for n := range block.Y {
 			block.HA[n], block.HB[n] = complex64(f.gains[sourceA]), complex64(f.gains[sourceB])
 		}
+		silence(block.HA, d.punctured)
+		silence(block.HB, d.punctured)
 	}
 	d.decoder.Decode(d.results, d.blocks[:len(frames)], d.limit)
 	for i := range frames {

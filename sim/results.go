@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"reflect"
 	"slices"
 	"strconv"
@@ -29,7 +30,11 @@ const (
 
 // Settings are what runs must share for their counts to be added.
 type Settings struct {
-	Q          int     `json:"q"`
+	Q          int  `json:"q"`
+	SingleLink bool `json:"single_link,omitempty"`
+	// Punctured lists the columns that are not sent, from 1, such as "1-96".
+	// CodeLength and CodeRate count only the symbols that are.
+	Punctured  string  `json:"punctured,omitempty"`
 	CodeLength int     `json:"code_length"`
 	CodeRate   float64 `json:"code_rate"`
 	// CodeFingerprint identifies the two matrices.
@@ -46,8 +51,12 @@ type Settings struct {
 }
 
 func (c Config) settings() Settings {
+	sent, information := c.Codes.A.N()-len(c.punctured()), c.Codes.B.K()
+	if !c.SingleLink {
+		information = min(information, c.Codes.A.K())
+	}
 	s := Settings{
-		Q: c.q(), CodeLength: c.Codes.A.N(), CodeRate: min(c.Codes.A.Rate(), c.Codes.B.Rate()),
+		Q: c.q(), SingleLink: c.SingleLink, Punctured: spans(c.punctured(), 1), CodeLength: sent, CodeRate: float64(information) / float64(sent),
 		CodeFingerprint: fmt.Sprintf("%08x", c.Codes.Fingerprint()), Schedule: c.Schedule.String(),
 		PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGainDB,
 		Stratified: c.Stratified, Seed: c.Seed, ShardCount: c.Shard.Count,
@@ -56,6 +65,23 @@ func (c Config) settings() Settings {
 		s.Mapping = c.Mapping.Hard.String() + "\n" + c.Mapping.Soft.String()
 	}
 	return s
+}
+
+// JudgedSymbols returns the symbols of a frame in which errors are counted: those
+// that the relay broadcasts, or the information symbols of a single link.
+func (s Settings) JudgedSymbols() int {
+	if s.SingleLink {
+		return max(1, int(math.Round(s.CodeRate*float64(s.CodeLength))))
+	}
+	return s.CodeLength
+}
+
+// SchemeName returns what tables and plots call a row's scheme.
+func (s Settings) SchemeName(scheme pcd.Scheme) string {
+	if s.SingleLink {
+		return singleLinkName
+	}
+	return scheme.String()
 }
 
 // match names, by its key in the file, the first setting in which other differs.
@@ -82,6 +108,9 @@ func (s Settings) OutageBound(channel Channel, esN0DB float64) float64 {
 	if !known {
 		threshold = outage.Threshold(cluster.Modulation(s.Q), s.CodeRate)
 		thresholds.Store(key, threshold)
+	}
+	if s.SingleLink {
+		return channel.outageOfB(threshold, fromDB(esN0DB))
 	}
 	return channel.outageBound(threshold, fromDB(esN0DB))
 }
@@ -113,6 +142,8 @@ type resultsFile struct {
 }
 
 type fileRow struct {
+	// SchemeName takes the place of the row's own field.
+	SchemeName string `json:"scheme"`
 	Row
 	RelayFER            float64     `json:"relay_fer"`
 	RelayFERInterval    [2]float64  `json:"relay_fer_ci95"`
@@ -128,9 +159,9 @@ type fileRow struct {
 func (r *Results) WriteJSON(w io.Writer) error {
 	file := resultsFile{Format: resultsFormat, Version: resultsVersion, Settings: r.Settings, Shards: r.Shards, Points: []fileRow{}}
 	for _, row := range r.Rows {
-		fer, ser, e2e := row.RelayFER(), row.RelaySER(r.Settings.CodeLength), row.EndToEndFER()
+		fer, ser, e2e := row.RelayFER(), row.RelaySER(r.Settings.JudgedSymbols()), row.EndToEndFER()
 		out := fileRow{
-			Row: row, RelayFER: fer.Value, RelayFERInterval: [2]float64{fer.Low, fer.High},
+			SchemeName: r.Settings.SchemeName(row.Scheme), Row: row, RelayFER: fer.Value, RelayFERInterval: [2]float64{fer.Low, fer.High},
 			RelaySER: ser.Value, RelaySERInterval: [2]float64{ser.Low, ser.High},
 			MeanIterations: row.MeanIterations(), OutageBound: r.Settings.OutageBound(row.Channel, row.EsN0DB),
 		}
@@ -165,6 +196,11 @@ func ReadResults(r io.Reader) (*Results, error) {
 	}
 	results := &Results{Settings: file.Settings, Shards: file.Shards}
 	for _, row := range file.Points {
+		if !file.Settings.SingleLink {
+			if row.Scheme, err = pcd.ParseScheme(row.SchemeName); err != nil {
+				return nil, fmt.Errorf("damaged results: %w", err)
+			}
+		}
 		results.Rows = append(results.Rows, row.Row)
 	}
 	if err := results.validate(); err != nil {
@@ -246,19 +282,33 @@ func (r *Results) Missing() error {
 	return nil
 }
 
-// absentShards lists them as a job array takes them, such as "2,5-9".
+// absentShards lists them as a job array takes them.
 func (r *Results) absentShards() string {
-	var spans []string
-	first := 1
-	for _, counted := range append(slices.Sorted(slices.Values(r.Shards)), r.Settings.ShardCount+1) {
-		if last := counted - 1; last == first {
-			spans = append(spans, strconv.Itoa(first))
-		} else if last > first {
-			spans = append(spans, fmt.Sprintf("%d-%d", first, last))
+	var absent []int
+	counted := slices.Sorted(slices.Values(r.Shards))
+	for shard := 1; shard <= r.Settings.ShardCount; shard++ {
+		if _, found := slices.BinarySearch(counted, shard); !found {
+			absent = append(absent, shard)
 		}
-		first = counted + 1
 	}
-	return strings.Join(spans, ",")
+	return spans(absent, 0)
+}
+
+// spans writes rising numbers, with offset added, in the form "2,5-9".
+func spans(numbers []int, offset int) string {
+	var parts []string
+	for len(numbers) > 0 {
+		length := 1
+		for length < len(numbers) && numbers[length] == numbers[0]+length {
+			length++
+		}
+		part := strconv.Itoa(numbers[0] + offset)
+		if length > 1 {
+			part += "-" + strconv.Itoa(numbers[length-1]+offset)
+		}
+		parts, numbers = append(parts, part), numbers[length:]
+	}
+	return strings.Join(parts, ",")
 }
 
 // Complete reports whether every point has reached its limit.

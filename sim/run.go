@@ -12,6 +12,22 @@ import (
 // batchesAhead bounds, for each worker, the batches begun but not yet counted.
 const batchesAhead = 8
 
+// trial runs the frames of one point, a batch at a time.
+type trial interface {
+	// run fills outcomes with the counts of this shard's frames from first on.
+	run(outcomes []Counts, first int64)
+}
+
+func newTrial(c Config, p Point) (trial, error) {
+	if !c.SingleLink {
+		return newExchange(c, p)
+	}
+	if p.Scheme != pcd.PCD {
+		return nil, fmt.Errorf("a single link has one decoder, so it takes no scheme such as %v", p.Scheme)
+	}
+	return newSingleLink(c, p), nil
+}
+
 // Simulation is a run over a list of points. It serves one goroutine at a time.
 type Simulation struct {
 	config Config

@@ -29,8 +29,13 @@ const (
 
 // Config is what the points of a run have in common.
 type Config struct {
-	// Codes sets the field too, and with it the modulation.
+	// Codes sets the field too, and with it the modulation. Symbols that they
+	// puncture are sent on neither hop.
 	Codes ldpc.Pair
+	// SingleLink measures B's code alone, as published curves do: the relay hears
+	// only B, decodes by sum-product and counts errors in the information
+	// symbols. It implies RelayOnly. Points leave their Scheme zero.
+	SingleLink bool
 	// Mapping, if not nil, replaces the adaptive mappings in every scheme but
 	// the two XOR baselines.
 	Mapping       *cluster.TwoStage
@@ -126,6 +131,7 @@ func (c Config) withDefaults() Config {
 	if c.Shard == (Shard{}) {
 		c.Shard = Shard{1, 1}
 	}
+	c.RelayOnly = c.RelayOnly || c.SingleLink
 	if c.Workers == 0 {
 		c.Workers = runtime.GOMAXPROCS(0)
 	}
@@ -147,6 +153,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("the broadcast's gain must be within ±%d dB", maxEsN0DB)
 	case !c.Shard.valid():
 		return fmt.Errorf("there is no shard %d of %d", c.Shard.Index, c.Shard.Count)
+	case c.SingleLink && (c.Mapping != nil || c.PaperStopRule || c.BroadcastGainDB != 0):
+		return errors.New("a single link has no mapping, no stop rule for one, and no broadcast")
 	case c.Mapping == nil:
 		return nil
 	case c.Mapping.Hard.Q() != c.q():
@@ -158,6 +166,10 @@ func (c Config) validate() error {
 }
 
 func (c Config) q() int { return c.Codes.A.Field().Order() }
+
+func (c Config) punctured() []int { return c.Codes.A.Punctured() }
+
+func (c Config) stratifies(channel Channel) bool { return c.Stratified && channel == Rayleigh() }
 
 // share returns this shard's part of a total.
 func (c Config) share(total int64) int64 {

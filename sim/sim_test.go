@@ -189,10 +189,10 @@ func TestGeneralDecodersAgreeWithTheLiveOnes(t *testing.T) {
 	config := Config{Codes: smallCodes(4), Frames: 1}.withDefaults()
 	for _, scheme := range []pcd.Scheme{pcd.UncodedCNC, pcd.XORBP, pcd.PCDOneStage, pcd.PCD} {
 		p := Point{scheme, Fixed(0.45 + 0.6i), 7, 4}
-		live, plain := must(newTrial(config, p)), must(newTrial(config, p))
+		live, plain := must(newExchange(config, p)), must(newExchange(config, p))
 		plain.decoders = must(newGeneralDecoders(config, p, plain.noise))
 		var totals [2]Counts
-		for i, trial := range []*trial{live, plain} {
+		for i, trial := range []*exchange{live, plain} {
 			outcomes := make([]Counts, config.batchFrames())
 			trial.run(outcomes, 0)
 			for _, outcome := range outcomes {

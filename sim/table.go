@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -30,9 +31,9 @@ func (r *Results) cells(row Row, digits int) []cell {
 	if chosen, err := pcd.ParseSchedule(r.Settings.Schedule); err == nil && row.Scheme.Coded() {
 		schedule = scheduleOf(row.Scheme, chosen).String()
 	}
-	fer, ser, e2e := row.RelayFER(), row.RelaySER(r.Settings.CodeLength), row.EndToEndFER()
-	return []cell{
-		{"scheme", row.Scheme.String(), true},
+	fer, ser, e2e := row.RelayFER(), row.RelaySER(r.Settings.JudgedSymbols()), row.EndToEndFER()
+	cells := []cell{
+		{"scheme", r.Settings.SchemeName(row.Scheme), true},
 		{"channel", row.Channel.String(), true},
 		{"esn0_db", fmt.Sprint(row.EsN0DB), true},
 		{"frames", count(row.Frames), true},
@@ -58,6 +59,11 @@ func (r *Results) cells(row Row, digits int) []cell {
 		{"outage_bound", rate(r.Settings.OutageBound(row.Channel, row.EsN0DB)), true},
 		{"complete", strconv.FormatBool(row.Complete), false},
 	}
+	if r.Settings.SingleLink {
+		bitsPerSymbol := r.Settings.CodeRate * math.Log2(float64(r.Settings.Q))
+		cells = append(cells, cell{"ebn0_db", strconv.FormatFloat(row.EsN0DB-10*math.Log10(bitsPerSymbol), 'f', 2, 64), true})
+	}
+	return cells
 }
 
 // records returns a header and the rows that have counted a frame.

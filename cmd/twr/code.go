@@ -40,12 +40,16 @@ func (*codeCommand) Help() string {
 }
 
 // loadCodePair opens the codes of a --code flag over GF(q), or over their own
-// field if q is zero.
+// field if q is zero. They keep their puncturing.
 func loadCodePair(spec string, q int, log zerolog.Logger) (ldpc.Pair, error) {
+	return loadCodesWith(codes.LoadPunctured, spec, q, log)
+}
+
+func loadCodesWith(load func(spec string, q int) (ldpc.Pair, []string, error), spec string, q int, log zerolog.Logger) (ldpc.Pair, error) {
 	if _, err := gf.New(q); q != 0 && err != nil {
 		return ldpc.Pair{}, usageError{err}
 	}
-	pair, notes, err := codes.Load(spec, q)
+	pair, notes, err := load(spec, q)
 	warnOfCodeNotes(notes, log)
 	return pair, err
 }
@@ -82,12 +86,12 @@ func untilInterrupted[T any](ctx context.Context, work func() (T, error)) (T, er
 }
 
 type codeInfoCommand struct {
-	Code string `arg:"" optional:"" default:"default" help:"default, long, an alist or .qc file, or FILE_A,FILE_B."`
+	Code string `arg:"" optional:"" default:"default" help:"default, long, a matrix file, or FILE_A,FILE_B."`
 	Q    int    `placeholder:"Q" help:"Use a binary matrix over this field. Default: the file's own, or 4."`
 }
 
 func (*codeInfoCommand) Help() string {
-	return "Examples:\n\n\ttwr code info long\n\ttwr code info a.alist,b.alist"
+	return "Examples:\n\n\ttwr code info long\n\ttwr code info a.alist,b.alist\n\ttwr code info 5G_bg2.csv:z=48"
 }
 
 func (c *codeInfoCommand) Run(log zerolog.Logger) error {
@@ -112,6 +116,10 @@ func (c *codeInfoCommand) Run(log zerolog.Logger) error {
 		fmt.Fprintf(w, "rank\t%s\n", each(func(c *ldpc.Code) string { return strconv.Itoa(c.N() - c.K()) }))
 		fmt.Fprintf(w, "information symbols\t%s\n", each(func(c *ldpc.Code) string { return strconv.Itoa(c.K()) }))
 		fmt.Fprintf(w, "rate\t%s\n", each(func(c *ldpc.Code) string { return fmt.Sprintf("%.4g", c.Rate()) }))
+		if punctured := len(pair.A.Punctured()); punctured > 0 {
+			rate := each(func(c *ldpc.Code) string { return fmt.Sprintf("%.4g", float64(c.K())/float64(c.N()-punctured)) })
+			fmt.Fprintf(w, "punctured symbols\t%d, in a simulation only: its rate is %s\n", punctured, rate)
+		}
 		fmt.Fprintf(w, "edges\t%d\ngirth\t%s\n", matrix.Edges(), girth)
 		fmt.Fprintf(w, "column weights\t%s\nrow weights\t%s\n", codeWeightCounts(profile.ColumnWeights), codeWeightCounts(profile.RowWeights))
 		fmt.Fprintf(w, "coefficients\t%s\n", each(func(c *ldpc.Code) string {

@@ -62,7 +62,7 @@ func (c *codeGenerateCommand) Run(ctx context.Context, line *kong.Context, log z
 
 func (c *codeGenerateCommand) matrix(log zerolog.Logger) (ldpc.Matrix, error) {
 	if c.From != "" {
-		pair, err := loadCodePair(c.From, c.Q, log)
+		pair, err := loadCodesWith(codes.Load, c.From, c.Q, log)
 		if err != nil {
 			return ldpc.Matrix{}, err
 		}

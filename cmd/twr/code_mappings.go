@@ -13,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/pcd/cluster"
+	"twrelay/phy/ldpc/codes"
 	"twrelay/sim"
 )
 
@@ -161,7 +162,7 @@ func (c *codeDistanceCommand) Run(log zerolog.Logger) error {
 	}
 	hard, words := stages.Hard, ""
 	if c.Code != "" {
-		pair, err := loadCodePair(c.Code, hard.Q(), log)
+		pair, err := loadCodesWith(codes.Load, c.Code, hard.Q(), log)
 		if err != nil {
 			return err
 		}

@@ -22,11 +22,12 @@ const simMaxPoints = 20_000
 
 type simCommand struct {
 	Scheme  []pcd.Scheme  `default:"pcd" placeholder:"S" group:"Points" help:"Any of uncoded-xor, uncoded-cnc, xor-bp, pcd-one-stage, pcd (the default), joint, auto."`
-	Channel []sim.Channel `default:"rayleigh" sep:"none" placeholder:"C" group:"Points" help:"rayleigh (the default), rician:K, rician:KdB, or H_BC as RE,IM with H_AC = 1. Repeat the flag for several."`
+	Channel []sim.Channel `default:"rayleigh" sep:"none" placeholder:"C" group:"Points" help:"rayleigh (the default), awgn, rician:K, rician:KdB, or H_BC as RE,IM with H_AC = 1. Repeat the flag for several."`
 	EsN0    simLevels     `name:"esn0" placeholder:"DB,..." group:"Points" help:"Es/N0 in dB: a list of values and FROM:STEP:TO ranges."`
 	Iters   []int         `default:"${iterations}" placeholder:"N" group:"Points" help:"Most iterations of a decoder (default ${iterations})."`
 
-	Code          string  `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, an alist or .qc file, or FILE_A,FILE_B for different coefficients."`
+	Code          string  `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, a matrix file, or FILE_A,FILE_B for different coefficients. Add :z=SIZE to a base graph, and :powers for values that are powers of α."`
+	SingleLink    bool    `group:"System" help:"Measure the code alone, as published curves do: one transmitter, sum-product decoding, errors in the information. Binary curves need --q 2."`
 	Q             int     `placeholder:"Q" group:"System" help:"Field and modulation: 2 (BPSK), 4 (QPSK), 8 (8PSK) or 16 (16QAM). Default: that of the code file or the mapping, or 4."`
 	Mapping       string  `placeholder:"MAPPING" group:"System" help:"Use this mapping on every channel, in place of the adaptive ones: a mapping file, xor, hard:N or soft:N."`
 	Schedule      string  `default:"default" enum:"default,flooding,layered" group:"System" help:"flooding or layered. The default is layered for joint and auto, flooding otherwise."`
@@ -57,6 +58,7 @@ func (*simCommand) Help() string {
 	twr sim --scheme pcd --channel 0.5,0.5 --esn0 6,7,8 --frames 2000 --format csv
 	twr sim --scheme joint --code long --esn0 20 --frames 1000000 --errors 5000 --state long.json
 	twr sim --q 8 --scheme xor-bp,pcd --channel rician:6dB --esn0 12 --frames 200
+	twr sim --single-link --code wimax.alist --q 2 --channel awgn --esn0 -2:0.5:-1 --iters 100
 	twr sim --esn0 30 --frames 10000000 --shard 3/8 --state part3.json
 	twr sim --merge part*.json --format csv`
 }
@@ -71,18 +73,23 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 	if c.Merge {
 		return c.merge(line, log)
 	}
+	if flag := firstGiven(line, func(f *kong.Flag) bool { return f.Name == "scheme" }); flag != "" && c.SingleLink {
+		return usageError{errors.New("a single link has one decoder, so it takes no --scheme")}
+	}
 	simulation, err := c.plan(log)
 	if err != nil {
 		return err
 	}
 	state := simState(c.State, simulation)
+	defer state.close()
 	if err := state.resume(log); err != nil {
 		return err
 	}
 	bar := newSimBar(logs)
 	err = simulation.Run(ctx, func(p sim.Progress) error {
 		bar.show(p.Done, func() string {
-			return fmt.Sprintf("%v: %d errors in %d", p.Row.Point, p.Row.RelayFrameErrors, p.Row.Frames)
+			scheme := sim.Settings{SingleLink: c.SingleLink}.SchemeName(p.Row.Scheme)
+			return fmt.Sprintf("%s on %v at %g dB: %d errors in %d", scheme, p.Row.Channel, p.Row.EsN0DB, p.Row.RelayFrameErrors, p.Row.Frames)
 		})
 		return state.saveIfDue()
 	})
@@ -106,7 +113,7 @@ func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
 		return nil, usageError{err}
 	}
 	config := sim.Config{
-		Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGain,
+		SingleLink: c.SingleLink, Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGain,
 		Stratified: c.Stratify, Seed: c.Seed, Frames: c.Frames, Errors: c.Errors, Shard: c.Shard, Workers: c.Workers,
 	}
 	q := c.Q

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/files/filelock"
 	"twrelay/internal/files/outfile"
 	"twrelay/sim"
 )
@@ -32,22 +33,34 @@ type runState[R results[R]] struct {
 	takeOver   func(earlier R) error
 	checkpoint func() R
 	saved      time.Time
+	unlock     func()
 }
 
 func simState(path string, s *sim.Simulation) *runState[*sim.Results] {
 	return &runState[*sim.Results]{path: path, command: "sim", read: sim.ReadResults, takeOver: s.Resume, checkpoint: s.Checkpoint}
 }
 
-// resume takes over what the file holds, and makes sure that it can be written.
+func (s *runState[R]) close() {
+	if s.unlock != nil {
+		s.unlock()
+	}
+}
+
+// resume locks the file, takes over what it holds, and makes sure that it can be written.
 func (s *runState[R]) resume(log zerolog.Logger) error {
 	if s.path == "" {
 		return nil
 	}
-	info, err := os.Stat(s.path)
-	switch {
-	case outfile.IsStandardOutput(s.path) || err == nil && !info.Mode().IsRegular():
+	if info, err := os.Stat(s.path); outfile.IsStandardOutput(s.path) || err == nil && !info.Mode().IsRegular() {
 		return usageError{fmt.Errorf("--state %s: name an ordinary file, and send standard output elsewhere", s.path)}
-	case errors.Is(err, fs.ErrNotExist), err == nil && info.Size() == 0:
+	}
+	var err error
+	if s.unlock, err = filelock.Acquire(s.path); errors.Is(err, filelock.ErrHeld) {
+		return fmt.Errorf("--state %s: %w; give each run, and each shard, a file of its own", s.path, err)
+	} else if err != nil {
+		return fmt.Errorf("cannot write the state: %w", err)
+	}
+	if info, err := os.Stat(s.path); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
 		return s.save()
 	}
 	earlier, err := readResults(s.path, s.read)

@@ -44,6 +44,9 @@ func TestSimSurvivesASignal(t *testing.T) {
 		if line, err := logs.ReadString('\n'); !strings.Contains(line, "resuming") {
 			t.Fatalf("got %q, %v", line, err)
 		}
+		if output, err := run(50, "--state", state).CombinedOutput(); err == nil || !bytes.Contains(output, []byte("another process is using it")) {
+			t.Errorf("a second run on the same state: got %q, %v", output, err)
+		}
 		if err := endless.Process.Signal(signal); err != nil {
 			t.Fatal(err)
 		}

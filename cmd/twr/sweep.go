@@ -84,6 +84,7 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 		return usageError{err}
 	}
 	state := runState[*sweep.Results]{path: c.State, command: "sweep", read: sweep.ReadResults, takeOver: run.Resume, checkpoint: run.Results}
+	defer state.close()
 	if err := state.resume(log); err != nil {
 		return err
 	}

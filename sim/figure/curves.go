@@ -57,6 +57,9 @@ func errorRatePanel(metric Metric, channel sim.Channel, runs []Run) *plot.Plot {
 	title, yLabel := channel.String()+" fading", "Frame error rate"
 	if !channel.Fades() {
 		title = fmt.Sprintf("H_AC = 1, H_BC = (%v)", channel)
+		if runs[0].Results.Settings.SingleLink {
+			title = fmt.Sprintf("Single link with the gain (%v)", channel)
+		}
 	}
 	if metric == SymbolErrors {
 		yLabel = "Symbol error rate at the relay"
@@ -104,7 +107,7 @@ func addCurves(p *plot.Plot, metric Metric, channel sim.Channel, run Run, runInd
 		return cmp.Or(slices.Index(pcd.Schemes(), a.scheme)-slices.Index(pcd.Schemes(), b.scheme), a.iterations-b.iterations)
 	})
 	for _, key := range keys {
-		name, others := key.scheme.String()+run.Suffix, limits[key.scheme]
+		name, others := run.Results.Settings.SchemeName(key.scheme)+run.Suffix, limits[key.scheme]
 		if len(others) > 1 {
 			name += fmt.Sprintf(", %d it.", key.iterations)
 		}
@@ -125,7 +128,7 @@ func curvePoints(metric Metric, settings sim.Settings, rows []sim.Row) (relay, e
 	for _, row := range rows {
 		rate := row.RelayFER()
 		if metric == SymbolErrors {
-			rate = row.RelaySER(settings.CodeLength)
+			rate = row.RelaySER(settings.JudgedSymbols())
 		} else if row.EndToEndErrors > 0 {
 			endToEnd = append(endToEnd, plotter.XY{X: row.EsN0DB, Y: row.EndToEndFER().Value})
 		}

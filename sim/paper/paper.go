@@ -165,7 +165,7 @@ func comparedRate(settings sim.Settings, row sim.Row) float64 {
 	if row.Channel.Fades() {
 		return row.RelayFER().Value
 	}
-	return row.RelaySER(settings.CodeLength).Value
+	return row.RelaySER(settings.JudgedSymbols()).Value
 }
 
 // waterfallsOf keeps the steep part of the coded schemes' curves, for a closer view.
