@@ -5,11 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
+	"strconv"
 	"text/tabwriter"
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/frontend"
 	"twrelay/radio/hackrf"
 )
 
@@ -54,6 +58,9 @@ func (c *radiosListCommand) Run(log zerolog.Logger) error {
 	rows, problems := make([]radioRow, len(infos)), []error(nil)
 	for i, info := range infos {
 		rows[i] = radioRow{Serial: info.Serial, Board: info.Board, Firmware: info.Firmware, Emulated: info.Emulated, State: "ready"}
+		if info.USBBus >= 0 {
+			rows[i].USBBus = strconv.Itoa(info.USBBus)
+		}
 		if errors.Is(info.Err, hackrf.ErrBusy) {
 			rows[i].State = "in use"
 		} else if info.Err != nil {
@@ -61,11 +68,26 @@ func (c *radiosListCommand) Run(log zerolog.Logger) error {
 			problems = append(problems, fmt.Errorf("HackRF %s: %w", cmp.Or(info.Serial, fmt.Sprintf("number %d", i+1)), info.Err))
 		}
 	}
+	warnOfCrowdedBuses(rows, log)
 	if len(rows) == 0 {
 		problems = append(problems, errors.New("no HackRF is attached: use a USB cable that carries data and check "+
 			"that `lsusb` shows 1d50:6089, or try `twr radios emulate`"))
 	}
 	return errors.Join(append(problems, c.print(release, rows))...)
+}
+
+func warnOfCrowdedBuses(rows []radioRow, log zerolog.Logger) {
+	const leastBytesPerSecond = frontend.BytesPerSample * frontend.MinRadioRateHz
+	radios := map[string]float64{}
+	for _, row := range rows {
+		radios[row.USBBus]++
+	}
+	for _, bus := range slices.Sorted(maps.Keys(radios)) {
+		if need := radios[bus] * leastBytesPerSecond; bus != "" && need > frontend.USBBusBytesPerSecond {
+			log.Warn().Msgf("USB bus %s cannot carry its %.0f HackRFs at once: they need at least %.0f MB/s at any link rate, "+
+				"and it carries about %.0f; move some to another USB controller or host", bus, radios[bus], need/1e6, frontend.USBBusBytesPerSecond/1e6)
+		}
+	}
 }
 
 type radioRow struct {
@@ -75,6 +97,7 @@ type radioRow struct {
 	Emulated bool   `json:"emulated"`
 	State    string `json:"state"`
 	Problem  string `json:"problem,omitempty"`
+	USBBus   string `json:"usb_bus,omitempty"`
 }
 
 func (c *radiosListCommand) print(release string, rows []radioRow) error {
@@ -87,10 +110,10 @@ func (c *radiosListCommand) print(release string, rows []radioRow) error {
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	if len(rows) > 0 {
-		fmt.Fprintln(table, "SERIAL\tBOARD\tFIRMWARE\tSTATE")
+		fmt.Fprintln(table, "SERIAL\tBOARD\tFIRMWARE\tSTATE\tUSB-BUS")
 	}
 	for _, row := range rows {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", cmp.Or(row.Serial, "-"), cmp.Or(row.Board, "-"), cmp.Or(row.Firmware, "-"), row.State)
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", cmp.Or(row.Serial, "-"), cmp.Or(row.Board, "-"), cmp.Or(row.Firmware, "-"), row.State, cmp.Or(row.USBBus, "-"))
 	}
 	return table.Flush()
 }

@@ -15,6 +15,7 @@ import (
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
 	"twrelay/internal/frontend"
+	"twrelay/internal/oscillator"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 	"twrelay/radio"
@@ -26,7 +27,8 @@ type radiosEmulateCommand struct {
 	UplinkFrequency   units.Hertz `placeholder:"HZ" help:"Centre of the band in which the relay hears the sources (default: 905MHz)."`
 	DownlinkFrequency units.Hertz `placeholder:"HZ" help:"Centre of the band in which the sources hear the relay (default: 925MHz)."`
 	Air               string      `placeholder:"ADDR" help:"Join a running 'twr air', for its fading, echoes and faults, in place of plain cables."`
-	PPM               float64     `name:"ppm" default:"20" placeholder:"PPM" help:"Largest crystal error (default: ${default})."`
+	PPM               *float64    `name:"ppm" placeholder:"PPM" help:"Largest crystal error (default: 20, or 2 with tcxo)."`
+	Oscillator        string      `default:"stable" enum:"stable,shared,tcxo,crystal" placeholder:"KIND" help:"How the carriers wander: stable (default), tcxo, crystal, or shared for one 10 MHz reference."`
 	Seed              uint64      `default:"1" placeholder:"N" help:"Seed of the crystals, start delays and noise (default: ${default})."`
 	Slowdown          float64     `placeholder:"X" help:"Follow the wall clock, this many times slower than life, so that a late host loses samples. Without it, time waits for the hosts."`
 	Command           []string    `arg:"" optional:"" help:"A program to run with the emulated radios, after --."`
@@ -89,7 +91,17 @@ func (c *radiosEmulateCommand) config() (emulator.Config, error) {
 	config.UplinkHz = cmp.Or(float64(c.UplinkFrequency), config.UplinkHz, 905e6)
 	config.DownlinkHz = cmp.Or(float64(c.DownlinkFrequency), config.DownlinkHz, 925e6)
 	config.Seed, config.Slowdown = c.Seed, c.Slowdown
-	emulator.DrawCrystals(config.Radios, c.Seed, c.PPM)
+	kind, err := oscillator.Parse(c.Oscillator)
+	if err != nil {
+		return config, err
+	}
+	config.Oscillator = c.Oscillator
+	emulator.DrawCrystals(config.Radios, c.Seed, *cmp.Or(c.PPM, new(kind.MaxPPM())))
+	for i, r := range config.Radios {
+		if r.ClockIn {
+			config.Radios[i].CrystalPPM = 0
+		}
+	}
 	return config, config.Validate()
 }
 
@@ -116,9 +128,9 @@ func benchForRigFile(path string) (config emulator.Config, err error) {
 			return config, err
 		}
 		config.RateHz = max(config.RateHz, plan.RadioRateHz())
-		config.Radios = append(config.Radios, emulator.Radio{Serial: s.RxSerial, Node: node})
+		config.Radios = append(config.Radios, emulator.Radio{Serial: s.RxSerial, Node: node, ClockIn: s.ExternalClock})
 		if !strings.EqualFold(s.TxSerial, s.RxSerial) {
-			config.Radios = append(config.Radios, emulator.Radio{Serial: s.TxSerial, Node: node})
+			config.Radios = append(config.Radios, emulator.Radio{Serial: s.TxSerial, Node: node, ClockIn: s.ExternalClock})
 		}
 	}
 	return config, nil

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -100,6 +101,8 @@ func TestRadiosGivesRemedies(t *testing.T) {
 			}
 		}
 	}
+	lab.useBench(emulator.Radio{Serial: "a1", USBBus: 3}, emulator.Radio{Serial: "a2", USBBus: 3}, emulator.Radio{Serial: "a3", USBBus: 3})
+	expect(0, "ready  3", "USB bus 3 cannot carry its 3 HackRFs at once: they need at least 48 MB/s")
 	bench := lab.useBench(emulator.Radio{Serial: "a1"}, emulator.Radio{Serial: "b2", NoPermission: true})
 	expect(1, "00a1  HackRF One", "udev", "plugdev")
 	bench.Unplug("b2")
@@ -130,6 +133,16 @@ func TestEveryEndOfANodeStopsItsTransmitter(t *testing.T) {
 		lab.must(relay.Process.Signal(signal))
 		await(false)
 		_ = relay.Wait()
+	}
+
+	relay := lab.twr("relay --rig rig.toml")
+	lab.must(relay.Start())
+	await(true)
+	bench.Hang("aaa1")
+	lab.must(relay.Process.Signal(syscall.SIGTERM))
+	await(false)
+	if _ = relay.Wait(); relay.ProcessState.ExitCode() != 1 {
+		t.Errorf("with a receiver that does not answer, the relay ended with %v", relay.ProcessState)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/oscillator"
 )
 
 // The levels are round figures for a HackRF One, not a calibration.
@@ -36,6 +37,8 @@ const (
 // band is one of the air's two bands, as one site meets it.
 type band struct {
 	centreHz, rateHz, lossDB float64
+	// at is the air's count of the first sample at hand.
+	at int64
 }
 
 // analogue is a radio between its converters and its antenna.
@@ -44,6 +47,11 @@ type analogue struct {
 	crystal            float64
 	spike, leak, image complex64
 	noise              *dsp.Noise
+
+	// synthesisers, by mode, add the wander and noise of the carrier's phase.
+	wander        oscillator.Kind
+	referenceSeed uint64
+	synthesisers  [3]*oscillator.Synthesiser
 
 	oscillator dsp.Oscillator
 	startPhase float64
@@ -80,6 +88,15 @@ func asBytes(s []int8) []byte {
 func (a *analogue) restart(random *rand.Rand) {
 	a.oscillator.PhaseRadians, a.startPhase = 2*math.Pi*random.Float64(), random.Float64()
 	a.surplus, a.bytes, a.resampler = a.surplus[:0], a.bytes[:0], nil
+}
+
+func (a *analogue) synthesiser(mode Mode, b band) *oscillator.Synthesiser {
+	if a.synthesisers[mode] == nil {
+		a.synthesisers[mode] = oscillator.New(oscillator.Config{
+			Kind: a.wander, ReferenceSeed: a.referenceSeed, Seed: a.referenceSeed + uint64(mode), CarrierHz: b.centreHz, RateHz: b.rateHz,
+		})
+	}
+	return a.synthesisers[mode]
 }
 
 // tune follows the host's settings, and tells whether the radio is tuned into the band.
@@ -142,6 +159,7 @@ func (d *device) receive(air []complex64, b band) {
 	}
 	a.spare = sized(a.spare, len(air))
 	a.oscillator.Mix(a.spare, air, gain)
+	a.synthesiser(Receiving, b).Receive(a.spare, b.at)
 	a.work = a.resampler.Process(a.work[:0], a.spare)
 	x := a.baseband(a.work, a.spike)
 	a.noise.Add(x, s.RateHz*math.Pow(10, (thermalDBmPerHz+s.noiseFigureDB()+gainDB)/10)+math.Pow(10, adcNoiseDBFS/10.0))
@@ -158,7 +176,7 @@ func (d *device) receive(air []complex64, b band) {
 func (d *device) transmit(air []complex64, b band) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	a, s := &d.analogue, d.state
+	a, s := &d.analogue, d.onAir()
 	if s.Mode != Transmitting {
 		return false
 	}
@@ -175,6 +193,7 @@ func (d *device) transmit(air []complex64, b band) bool {
 	}
 	out := a.surplus[:len(air)]
 	a.oscillator.Mix(out, out, gain)
+	a.synthesiser(Transmitting, b).Transmit(out, b.at)
 	dsp.AddScaled(air, out, 1)
 	a.surplus = append(a.surplus[:0], a.surplus[len(air):]...)
 	return true

@@ -17,6 +17,7 @@ import (
 	"sync"
 	"time"
 
+	"twrelay/internal/oscillator"
 	"twrelay/radio"
 	"twrelay/radio/hackrf"
 	"twrelay/sim/air"
@@ -86,8 +87,15 @@ func join(c Config, ports [nodeCount]radio.Radio, stopAir func()) (*Bench, error
 	}
 	b.SetLoss(A, cmp.Or(c.LossDB[0], nominalLossDB))
 	b.SetLoss(B, cmp.Or(c.LossDB[1], nominalLossDB))
+	kind, _ := c.oscillator() // checked by listen
+	buses := wireBuses(c.Radios)
 	for i, config := range c.Radios {
+		config.ClockIn = config.ClockIn || kind == oscillator.Shared
 		d := newDevice(b.life, config, i, c.Seed)
+		d.bus.shared, d.analogue.wander = buses[i], kind
+		if config.ClockIn {
+			d.analogue.crystal, d.analogue.wander = 1, oscillator.Shared
+		}
 		b.devices = append(b.devices, d)
 		b.sites[config.Node].devices = append(b.sites[config.Node].devices, d)
 	}

@@ -1,12 +1,14 @@
 package emulator
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"strings"
 
+	"twrelay/internal/oscillator"
 	"twrelay/sim/air"
 )
 
@@ -27,7 +29,7 @@ const (
 	maxSlowdown   = 1000
 )
 
-// Radio describes one emulated HackRF One.
+// Radio describes one emulated HackRF.
 type Radio struct {
 	// Serial has up to 32 hexadecimal digits, and is padded with leading zeros.
 	Serial string
@@ -38,6 +40,12 @@ type Radio struct {
 	NoPermission bool
 	// OldFirmware gives it a release that does not count shortfalls.
 	OldFirmware bool
+	// Pro makes it a HackRF Pro with firmware 2026.01.3.
+	Pro bool
+	// USBBus, from 1 to 255, is shared by the radios that name it. Zero is a bus of its own.
+	USBBus uint8
+	// ClockIn cables it to the bench's 10 MHz reference, which replaces its crystal.
+	ClockIn bool
 }
 
 // Config describes a bench.
@@ -51,6 +59,9 @@ type Config struct {
 	RateHz float64
 	// LossDB is the loss from the relay to A and to B, 40 dB if zero.
 	LossDB [2]float64
+	// Oscillator is how the radios' own crystals wander: "stable" (not at all,
+	// and the default), "tcxo" or "crystal". "shared" sets ClockIn on every radio.
+	Oscillator string
 	// Seed sets noise, start delays, phases and offsets.
 	Seed uint64
 	// Slowdown, from 1 up, is wall time over emulated time: a host that is late
@@ -64,6 +75,10 @@ func DrawCrystals(radios []Radio, seed uint64, maxPPM float64) {
 	for i := range radios {
 		radios[i].CrystalPPM = maxPPM * (2*random.Float64() - 1)
 	}
+}
+
+func (c Config) oscillator() (oscillator.Kind, error) {
+	return oscillator.Parse(cmp.Or(c.Oscillator, oscillator.Stable.String()))
 }
 
 // Validate names the first thing that cannot be emulated.
@@ -80,6 +95,9 @@ func (c Config) Validate() error {
 		return fmt.Errorf("a slowdown of %g is neither 0 (lockstep) nor between 1 and %d", c.Slowdown, maxSlowdown)
 	case !(c.LossDB[0] >= 0 && c.LossDB[1] >= 0):
 		return errors.New("a loss cannot be negative")
+	}
+	if _, err := c.oscillator(); err != nil {
+		return err
 	}
 	seen := map[string]bool{}
 	for _, r := range c.Radios {

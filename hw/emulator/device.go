@@ -5,11 +5,13 @@ import (
 	"math/rand/v2"
 	"strings"
 	"sync"
+
+	"twrelay/internal/keyed"
 )
 
 const serialDigits = 32
 
-// device is one HackRF One.
+// device is one HackRF.
 type device struct {
 	config Radio
 	serial string
@@ -28,9 +30,20 @@ type device struct {
 	// Shortfall limits are in bytes; zero is no limit.
 	underrunLimit, overrunLimit uint32
 	triggerArmed                bool
-	stream                      stream
-	bus                         bus
-	analogue                    analogue
+	// hung firmware streams on, but answers no request.
+	hung bool
+	// busyIsDenied refuses a second claim as macOS does.
+	busyIsDenied bool
+	// antennaOnEntry is what hackrf_biast sets, by mode.
+	antennaOnEntry [3]antennaAction
+	// The firmware acknowledges a stop at once, but its main loop stays in the
+	// mode that it is leaving for lagRequests more requests.
+	leaving     Mode
+	lagRequests int
+	tuner       tuner
+	stream      stream
+	bus         bus
+	analogue    analogue
 }
 
 // Mode is what a radio's firmware is doing.
@@ -60,8 +73,9 @@ func newDevice(ctx context.Context, config Radio, index int, seed uint64) *devic
 		config: config, serial: wholeSerial(config.Serial), address: uint32(index),
 		random: rand.New(rand.NewPCG(seed, uint64(index))),
 	}
-	d.changed.L = &d.mu
+	d.changed.L, d.bus.shared = &d.mu, new(sharedBus)
 	d.analogue = newAnalogue(d.random, config.CrystalPPM)
+	d.analogue.referenceSeed = keyed.Mix(seed, uint64(index))
 	d.powerUp(ctx)
 	return d
 }
@@ -71,11 +85,13 @@ func (d *device) powerUp(ctx context.Context) {
 	d.address += maxDevices
 	d.state = State{FrequencyHz: 2.5e9, RateHz: 10e6, FilterHz: 7e6, LNAGainDB: 8, VGAGainDB: 20}
 	d.underrunLimit, d.overrunLimit, d.triggerArmed, d.stream = 0, 0, false, stream{}
+	d.hung, d.antennaOnEntry, d.lagRequests, d.tuner = false, [3]antennaAction{Off: antennaOff}, 0, tuner{}
 }
 
 func (d *device) powerDown() {
 	d.cutPower()
 	d.host, d.state = nil, State{}
+	d.bus.demand(0)
 	d.changed.Broadcast()
 }
 
@@ -94,7 +110,7 @@ func (d *device) poweredAt(address uint32) context.Context {
 func (d *device) awaitHost() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	for d.host != nil && (d.host.handled != d.host.completed || d.state.Mode != Off && len(d.host.pending) == 0) {
+	for d.host != nil && (d.host.handled != d.host.completed || d.state.Mode != Off && !d.hung && len(d.host.pending) == 0) {
 		d.changed.Wait()
 	}
 }

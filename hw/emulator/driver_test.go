@@ -55,7 +55,7 @@ func TestSettingsReachTheFirmware(t *testing.T) {
 	check(t, r.SetTxGain(12))
 	check(t, r.SetRxGain(62))
 	tx, rx := bench.State("a1"), bench.State("c1")
-	if tx.Mode != emulator.Transmitting || tx.FrequencyHz != 913e6 || tx.RateHz != 8e6 || tx.FilterHz != 8e6 ||
+	if tx.Mode != emulator.Transmitting || tx.FrequencyHz != 913e6+1 || tx.RateHz != 8e6 || tx.FilterHz != 8e6 ||
 		tx.TxGainDB != 12 || !tx.Amp || !tx.ClockOut || tx.AntennaPower {
 		t.Errorf("transmitter: %+v", tx)
 	}

@@ -30,6 +30,9 @@ func (b *Bench) LimitUSB(serial string, bytesPerSecond float64) {
 	b.with(serial, func(d *device) { d.bus.limitBytesPerSecond = bytesPerSecond })
 }
 
+// Hang makes a radio's firmware answer no more requests until it is unplugged. Its stream goes on.
+func (b *Bench) Hang(serial string) { b.with(serial, func(d *device) { d.hung = true }) }
+
 // Unplug pulls a radio's USB cable, which also cuts its power.
 func (b *Bench) Unplug(serial string) { b.with(serial, (*device).powerDown) }
 
@@ -51,9 +54,9 @@ func (b *Bench) SetLoss(source Node, dB float64) {
 	b.sites[source].extraLossDB.Store(math.Float64bits(dB - nominalLossDB))
 }
 
-// State returns what is set in a radio. It is zero while the radio is unplugged.
+// State returns what is set in a radio, and the frequency that it is really on. It is zero while the radio is unplugged.
 func (b *Bench) State(serial string) (state State) {
-	b.with(serial, func(d *device) { state = d.state })
+	b.with(serial, func(d *device) { state = d.onAir() })
 	return state
 }
 

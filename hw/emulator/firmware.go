@@ -7,7 +7,7 @@ import (
 	"strconv"
 )
 
-// The vendor requests of firmware 2022.09.1 that are emulated. The others stall.
+// The vendor requests of the firmware that are emulated. The others stall.
 const (
 	requestSetMode          = 1
 	requestSetRate          = 6
@@ -30,6 +30,7 @@ const (
 	requestClockIn          = 44
 	requestBoardRevision    = 45
 	requestPlatforms        = 46
+	requestAntennaActions   = 48 // from 2024.02.1
 )
 
 const (
@@ -66,8 +67,11 @@ func (r request) pair() (first, second float64, ok bool) {
 }
 
 func (d *device) firmware() (release string, api uint16) {
-	if d.config.OldFirmware {
+	switch {
+	case d.config.OldFirmware:
 		return "2021.03.1", 0x0104
+	case d.config.Pro:
+		return "2026.01.3", 0x0110
 	}
 	return "2022.09.1", 0x0106
 }
@@ -84,6 +88,7 @@ func (d *device) descriptor() []byte {
 
 // control answers a request, or stalls it.
 func (d *device) control(r request) (answer []byte, ok bool) {
+	defer func() { d.lagRequests = max(d.lagRequests-1, 0) }()
 	switch {
 	case r.kind&typeMask != typeVendor:
 		answer = []byte{2 + 2*serialDigits, stringDescriptor}
@@ -99,9 +104,13 @@ func (d *device) control(r request) (answer []byte, ok bool) {
 }
 
 func (d *device) query(r request) []byte {
+	board, platform := byte(boardHackRFOne), uint32(platformHackRFOne)
+	if d.config.Pro {
+		board, platform = boardHackRFPro, platformHackRFPro
+	}
 	switch r.number {
 	case requestBoardID:
-		return []byte{boardHackRFOne}
+		return []byte{board}
 	case requestVersion:
 		release, _ := d.firmware()
 		return []byte(release + "-emulated")
@@ -121,11 +130,16 @@ func (d *device) query(r request) []byte {
 	case requestOperaCakes:
 		return bytes.Repeat([]byte{noOperaCake}, operaCakeAddresses)
 	case requestM0State:
-		return d.stream.m0State(d.state.Mode)
-	case requestClockIn, requestBoardRevision:
+		return d.stream.m0State(d.loopMode())
+	case requestClockIn:
+		if d.config.ClockIn {
+			return []byte{1}
+		}
+		return []byte{0}
+	case requestBoardRevision:
 		return []byte{0}
 	case requestPlatforms:
-		return binary.BigEndian.AppendUint32(nil, platformHackRFOne)
+		return binary.BigEndian.AppendUint32(nil, platform)
 	}
 	return nil
 }
@@ -146,6 +160,7 @@ func (d *device) command(r request) bool {
 		hz, divider, ok := r.pair()
 		return ok && setWithin(&d.state.RateHz, hz/divider, minRateHz, maxRateHz)
 	case requestSetFrequency:
+		defer d.retune()
 		megahertz, hz, ok := r.pair()
 		return ok && setWithin(&d.state.FrequencyHz, megahertz*1e6+hz, 0, maxTuningHz)
 	case requestSetFilter:
@@ -158,6 +173,11 @@ func (d *device) command(r request) bool {
 		return setSwitch(&d.state.ClockOut, r.value)
 	case requestSetTrigger:
 		return setSwitch(&d.triggerArmed, r.value)
+	case requestAntennaActions:
+		if !d.config.Pro {
+			return false
+		}
+		d.setAntennaActions(r.value)
 	case requestSetUnderrunLimit:
 		d.underrunLimit = r.wide()
 	case requestSetOverrunLimit:
@@ -186,17 +206,32 @@ func setSwitch(on *bool, value uint16) bool {
 // A stream starts at a random time in this range after its mode is set.
 const minStartSeconds, maxStartSeconds = 0.002, 0.030
 
+// loopMode returns the mode that the firmware's main loop is in.
+func (d *device) loopMode() Mode {
+	if d.state.Mode == Off && d.lagRequests > 0 {
+		return d.leaving
+	}
+	return d.state.Mode
+}
+
 func (d *device) setMode(mode Mode) bool {
+	const stopLagRequests = 4
 	if d.state.Mode != Off {
-		d.state.Amp, d.state.AntennaPower = false, false
+		d.state.Amp, d.leaving, d.lagRequests = false, d.state.Mode, stopLagRequests
+		d.switchAntenna(Off)
 	}
 	d.state.Mode = mode
 	if mode == Off {
+		d.bus.demand(0)
+		d.stream.delayBytes = 0
 		d.stream.rollBack()
 		return true
 	}
+	d.bus.demand(d.bytesIn(1))
+	d.switchAntenna(mode)
+	d.retune()
 	delaySeconds := minStartSeconds + (maxStartSeconds-minStartSeconds)*d.random.Float64()
-	d.stream = stream{delayBytes: d.bytesIn(delaySeconds), limit: d.overrunLimit, awaitsTrigger: d.triggerArmed}
+	d.stream = stream{delayBytes: d.bytesIn(delaySeconds), limit: d.overrunLimit, awaitsTrigger: d.triggerArmed, staleShortfalls: d.stream.shortfalls}
 	if mode == Transmitting {
 		d.stream.limit = d.underrunLimit
 	}

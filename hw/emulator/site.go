@@ -24,8 +24,8 @@ type site struct {
 	sent  int64
 }
 
-func (s *site) band(centreHz float64) band {
-	return band{centreHz, s.port.RxInfo().RateHz, math.Float64frombits(s.extraLossDB.Load())}
+func (s *site) band(centreHz float64, at int64) band {
+	return band{centreHz, s.port.RxInfo().RateHz, math.Float64frombits(s.extraLossDB.Load()), at}
 }
 
 // run moves samples until the air or the context ends. With a slowdown of zero it waits for the hosts.
@@ -45,7 +45,7 @@ func (s *site) run(ctx context.Context, slowdown float64) error {
 			continue
 		}
 		for _, d := range s.devices {
-			d.receive(samples[:chunk.Len], s.band(s.rxHz))
+			d.receive(samples[:chunk.Len], s.band(s.rxHz, chunk.At))
 			if slowdown == 0 {
 				d.awaitHost()
 			}
@@ -75,7 +75,7 @@ func (s *site) transmit(scratch []complex64, lockstep bool) error {
 		air, on := scratch[:min(int64(len(scratch)), end-s.sent)], false
 		clear(air)
 		for _, d := range s.devices {
-			on = d.transmit(air, s.band(s.txHz)) || on
+			on = d.transmit(air, s.band(s.txHz, s.sent)) || on
 			if lockstep {
 				d.awaitHost()
 			}

@@ -27,13 +27,8 @@ type stream struct {
 	shortfalls, longest, limit uint32
 	// missing is the length of the shortfall under way, and longestBefore the record until then.
 	missing, longestBefore uint32
-}
-
-// bus is the state of the USB link, for injected faults.
-type bus struct {
-	stallBytes int64
-	// limitBytesPerSecond is zero for no limit; creditBytes may be moved now.
-	limitBytesPerSecond, creditBytes float64
+	// staleShortfalls is the last stream's count, which shows until this one has started.
+	staleShortfalls uint32
 }
 
 // settled counts the bytes in blocks that the USB has finished.
@@ -93,8 +88,8 @@ func (d *device) carry(elapsedBytes int) {
 	if d.state.Mode == Transmitting {
 		endpoint, ready = txEndpoint, ready+bufferBytes
 	}
-	if b.limitBytesPerSecond > 0 {
-		b.creditBytes = min(b.creditBytes+b.limitBytesPerSecond*float64(elapsedBytes)/(2*d.state.RateHz), blockBytes)
+	if speed := b.speedBytesPerSecond(); speed > 0 {
+		b.creditBytes = min(b.creditBytes+speed*float64(elapsedBytes)/(2*d.state.RateHz), blockBytes)
 		ready = min(ready, int64(b.creditBytes))
 	}
 	for h := d.host; ready > 0 && h != nil && len(h.pending) > 0 && h.pending[0].code == endpoint; {
@@ -132,6 +127,9 @@ func (s *stream) rollBack() {
 func (s *stream) m0State(mode Mode) []byte {
 	const idle, rx, txStart, txRun = 0, 2, 3, 4
 	var requested, active, timeoutError uint32
+	if mode != Off && s.delayBytes > 0 {
+		return words(idle, idle, 0, 0, s.staleShortfalls, 0, 0, 0, 0, 0)
+	}
 	switch mode {
 	case Off:
 	case Receiving:

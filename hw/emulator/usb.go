@@ -5,6 +5,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"time"
 )
 
 // accept serves the stand-ins of all processes until the listener is closed.
@@ -61,7 +62,7 @@ func (b *Bench) list() *message {
 	for _, d := range b.devices {
 		d.mu.Lock()
 		if d.power.Err() == nil {
-			reply.payload = slices.Concat(reply.payload, words(d.address), d.descriptor(), []byte{0, 0})
+			reply.payload = slices.Concat(reply.payload, words(d.address), d.descriptor(), []byte{d.bus.shared.number, 0})
 		}
 		d.mu.Unlock()
 	}
@@ -75,6 +76,16 @@ func (d *device) serveControl(power context.Context, conn net.Conn) {
 		if power.Err() != nil {
 			d.mu.Unlock()
 			return
+		}
+		if d.hung && r.kind&typeMask == typeVendor {
+			d.mu.Unlock()
+			if m.timeout() == 0 {
+				<-power.Done()
+				return
+			}
+			time.Sleep(m.timeout())
+			m.code, m.payload = errorTimeout, nil
+			continue
 		}
 		answer, ok := d.control(r)
 		d.changed.Broadcast()
@@ -113,13 +124,16 @@ type host struct {
 func (d *device) serveBulk(conn net.Conn) {
 	h := &host{conn: conn, finished: make(chan *transfer, maxPending)}
 	d.mu.Lock()
-	busy := d.host != nil
+	busy, refusal := d.host != nil, int32(errorBusy)
+	if d.busyIsDenied {
+		refusal = errorAccess
+	}
 	if !busy {
 		d.host = h
 	}
 	d.mu.Unlock()
 	if busy {
-		_ = (&message{code: errorBusy}).write(conn)
+		_ = (&message{code: refusal}).write(conn)
 		return
 	}
 	var writer sync.WaitGroup

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"slices"
+	"time"
 )
 
 // The messages between standin/libusb.c and the bench. Both come from one
@@ -13,14 +14,14 @@ import (
 // kindList, kindOpen or kindClaim, and says what the connection is for.
 const (
 	// kindList is answered with the slowdown in thousandths as size, and for
-	// each device its address, its descriptor and two bytes of padding.
+	// each device its address, its descriptor, its bus and a byte of padding.
 	kindList = iota + 1
 	// kindOpen names a device's address in id. Control transfers follow.
 	kindOpen
 	// kindClaim names a device's address in id. Bulk transfers follow.
 	kindClaim
-	// kindControl holds wValue and wIndex in id, bmRequestType and bRequest in
-	// code, and wLength in size. The reply's code is libusb's result.
+	// kindControl holds wValue and wIndex in id, bmRequestType, bRequest and the
+	// time-out in milliseconds in code, and wLength in size. The reply's code is libusb's result.
 	kindControl
 	// kindSubmit holds a slot in id, the endpoint in code and the length in size.
 	// Its completion holds the status in code, and the bytes moved in size.
@@ -36,6 +37,7 @@ const (
 	errorAccess   = -3
 	errorNoDevice = -4
 	errorBusy     = -6
+	errorTimeout  = -7
 	errorPipe     = -9
 
 	transferCompleted = 0
@@ -82,6 +84,9 @@ func (m *message) write(w io.Writer) error {
 	_, err := (&net.Buffers{m.header[:], m.payload}).WriteTo(w)
 	return err
 }
+
+// timeout is zero for a control transfer that waits for ever.
+func (m *message) timeout() time.Duration { return time.Duration(m.code>>16) * time.Millisecond }
 
 func (m *message) request() request {
 	return request{kind: uint8(m.code), number: uint8(m.code >> 8), value: uint16(m.id), index: uint16(m.id >> 16), data: m.payload}

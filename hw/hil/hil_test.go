@@ -105,6 +105,21 @@ func TestEachFaultIsNamedByItsStep(t *testing.T) {
 	}
 }
 
+func TestABusThatCannotCarryItsRadiosIsNamed(t *testing.T) {
+	check := mustCheck(t, emulate(t, "three-radio.toml", Emulation{Fault: SharedBus}))
+	wantFailure(t, takeSteps(t.Context(), check, "devices"), SlowHost, "share USB bus 1: they need 48 MB/s")
+
+	var onBusOne [3]outcome
+	for role := range onBusOne {
+		onBusOne[role].Radios = []Radio{{Serial: "00" + rig.Section(roles[role]), USBBus: "1"}}
+	}
+	check.rig.Nodes[frame.B].HILAddress = "other-host:5741"
+	var step Step
+	if clause := check.judgeBuses(&step, onBusOne); step.Verdict == Failed || strings.Count(clause, "share USB bus 1") != 1 {
+		t.Errorf("with one radio on another host: %q, %+v", clause, step)
+	}
+}
+
 func TestTheWholeCheckStopsAtEachFault(t *testing.T) {
 	testdata.Long(t)
 	for _, file := range shippedRigs {

@@ -41,6 +41,8 @@ type Radio struct {
 	TxGainDB int `json:"tx_gain_db"`
 	// Problem says why it cannot be used, or is empty.
 	Problem string `json:"problem,omitempty"`
+	// USBBus is the number of its bus on its host, such as "1", or empty if that is not known.
+	USBBus string `json:"usb_bus,omitempty"`
 }
 
 // Verdict is how a step ended.

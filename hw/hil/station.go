@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -99,6 +100,9 @@ func (r *Radio) find() error {
 		return missing
 	case 1:
 		r.Serial, r.Board, r.Firmware, r.Emulated = matches[0].Serial, matches[0].Board, matches[0].Firmware, matches[0].Emulated
+		if matches[0].USBBus >= 0 {
+			r.USBBus = strconv.Itoa(matches[0].USBBus)
+		}
 		return matches[0].Err
 	}
 	return fmt.Errorf("%d radios end in these digits: give more of the serial number", len(matches))

@@ -29,8 +29,10 @@ const (
 	maxStrayDB        = 10
 	maxClippedPercent = 0.1
 
-	slowHostRemedy = "Lower link.rate, put at most two radios on a USB bus, stop other programs, and check the host with `twr bench`."
-	rateRemedy     = "Give every host the same link.rate, and check that nothing but 10 MHz is on a radio's CLKIN."
+	slowHostRemedy = "Lower link.rate, stop other programs, and check the host with `twr bench`."
+	busRemedy      = "Move radios to another USB controller or host; `twr radios` shows the buses. A hub adds none, " +
+		"and a HackRF never runs below 8 Msps, whatever link.rate is."
+	rateRemedy = "Give every host the same link.rate, and check that nothing but 10 MHz is on a radio's CLKIN."
 )
 
 var sources = []frame.Role{frame.A, frame.B}
@@ -58,7 +60,7 @@ func (c *check) devices(ctx context.Context, step *Step) error {
 		step.measure(name(role), "usable radios", float64(usable), "", atLeast(float64(len(outcomes[role].Radios))))
 		c.compareSettings(step, role, outcomes[role].Settings)
 	}
-	step.sumUp("%d radios answer, and the nodes agree on the link", len(c.report.Radios))
+	step.sumUp("%d radios answer%s, and the nodes agree on the link", len(c.report.Radios), c.judgeBuses(step, outcomes))
 	return nil
 }
 
@@ -113,11 +115,11 @@ func (c *check) sampleRate(ctx context.Context, step *Step) error {
 func (c *check) judgeStream(step *Step, role frame.Role, f streamFigures) {
 	kept := step.measure(name(role), "overruns and underruns", float64(f.Shortfalls), "", atMost(0))
 	if !step.measure(name(role), "samples handled too late", float64(f.LostSamples), "", atMost(0)) || !kept {
-		figure := fmt.Sprintf("%s had %d overruns and underruns", name(role), f.Shortfalls)
+		figure, remedy := fmt.Sprintf("%s had %d overruns and underruns", name(role), f.Shortfalls), "Stop other programs. "+busRemedy
 		if kept {
-			figure = fmt.Sprintf("%s handled %d samples too late", name(role), f.LostSamples)
+			figure, remedy = fmt.Sprintf("%s handled %d samples too late", name(role), f.LostSamples), slowHostRemedy
 		}
-		step.fail(SlowHost, figure, slowHostRemedy)
+		step.fail(SlowHost, figure, remedy)
 	}
 }
 

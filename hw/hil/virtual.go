@@ -45,6 +45,8 @@ const (
 	WrongRate Fault = "wrong-rate"
 	// SlowUSB leaves them three quarters of the USB bandwidth that they need.
 	SlowUSB Fault = "slow-host"
+	// SharedBus puts the radios of all three nodes on one USB bus.
+	SharedBus Fault = "shared-bus"
 )
 
 // Emulation sets up emulated radios.
@@ -67,7 +69,7 @@ type Virtual struct {
 // to use them: all on this host, with a key and a control port of its own. From
 // then on the process cannot open a real radio.
 func Emulate(r *rig.Rig, e Emulation) (_ *Virtual, err error) {
-	if faults := []Fault{NoFault, CutCable, Overdrive, Mistune, WrongRate, SlowUSB}; !slices.Contains(faults, e.Fault) {
+	if faults := []Fault{NoFault, CutCable, Overdrive, Mistune, WrongRate, SlowUSB, SharedBus}; !slices.Contains(faults, e.Fault) {
 		return nil, fmt.Errorf("the fault %q is not one of %q", e.Fault, faults[1:])
 	}
 	config, err := furnish(r)
@@ -76,6 +78,11 @@ func Emulate(r *rig.Rig, e Emulation) (_ *Virtual, err error) {
 	}
 	config.Seed, config.Slowdown = e.Seed, e.Slowdown
 	emulator.DrawCrystals(config.Radios, e.Seed, virtualPPM)
+	for i := range config.Radios {
+		if e.Fault == SharedBus {
+			config.Radios[i].USBBus = 1
+		}
+	}
 	v := &Virtual{fault: e.Fault}
 	if v.bench, err = emulator.Start(config); err != nil {
 		return nil, err
@@ -117,11 +124,11 @@ func furnish(r *rig.Rig) (emulator.Config, error) {
 		h, place := &node.HackRF, [...]emulator.Node{emulator.A, emulator.B, emulator.Relay}[role]
 		h.Emulated, h.TxGainDB, node.HILAddress = true, cmp.Or(h.TxGainDB, new(virtualGainDB)), ""
 		h.RxSerial, h.TxSerial = fmt.Sprintf("e%x1", 0xa+int(role)), fmt.Sprintf("e%x2", 0xa+int(role))
-		config.Radios = append(config.Radios, emulator.Radio{Serial: h.RxSerial, Node: place})
+		config.Radios = append(config.Radios, emulator.Radio{Serial: h.RxSerial, Node: place, ClockIn: h.ExternalClock})
 		if link.HalfDuplex {
 			h.TxSerial = h.RxSerial
 		} else {
-			config.Radios = append(config.Radios, emulator.Radio{Serial: h.TxSerial, Node: place})
+			config.Radios = append(config.Radios, emulator.Radio{Serial: h.TxSerial, Node: place, ClockIn: h.ExternalClock})
 		}
 		plan, err := frontend.NewPlan(link.RateHz, h.RadioRateHz)
 		if err != nil {

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -46,6 +47,9 @@ func parse(path string, text []byte) (*Rig, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	if at := firstForeignByte(text); at >= 0 {
+		return nil, fmt.Errorf("%v: the file is not UTF-8 text: save it as UTF-8", origin{path, 1 + bytes.Count(text[:at], []byte("\n"))})
+	}
 	// The library checks the syntax; its parser then gives the lines of the keys.
 	if err := toml.Unmarshal(text, &struct{}{}); err != nil {
 		return nil, syntaxError(path, text, err)
@@ -61,6 +65,18 @@ func parse(path string, text []byte) (*Rig, error) {
 		return nil, errors.Join(w.mistakes...)
 	}
 	return r, nil
+}
+
+// firstForeignByte finds what a code page, or UTF-16 or 32 without its mark, leaves in a text.
+func firstForeignByte(text []byte) int {
+	for at := 0; at < len(text); {
+		char, size := utf8.DecodeRune(text[at:])
+		if char == 0 || char == utf8.RuneError && size == 1 {
+			return at
+		}
+		at += size
+	}
+	return -1
 }
 
 func syntaxError(path string, text []byte, err error) error {

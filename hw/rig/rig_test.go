@@ -182,3 +182,18 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestAnotherEncodingIsToldToBeUTF8(t *testing.T) {
+	unmarked, err := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(complete)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for text, line := range map[string]string{
+		"version = 1\n# 10 \xb5s\n": "line 2", "version = 1\n[link]\ncode = \"caf\xe9\"": "line 3", unmarked: "line 1",
+		"\xff\xfe\x00\x00v\x00\x00\x00": "line 1", "\uFEFFversion = 1 # \xb5": "line 1",
+	} {
+		if _, err := parseValid(text); err == nil || !strings.Contains(err.Error(), line+": the file is not UTF-8 text: save it as UTF-8") {
+			t.Errorf("%.30q: got %v", text, err)
+		}
+	}
+}

@@ -16,6 +16,12 @@ const (
 	MaxRadioRateHz = 20e6
 )
 
+// USBBusBytesPerSecond is about what one USB 2.0 bus carries, for all its radios together.
+const USBBusBytesPerSecond = 40e6
+
+// BytesPerSample is the size of a radio sample on the USB.
+const BytesPerSample = 2
+
 const (
 	maxFactor = 64
 	// offsetFactor is the least factor that leaves room for the link beside DC.

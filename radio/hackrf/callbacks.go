@@ -27,7 +27,7 @@ func radioOf(context uintptr) *Radio {
 
 func onReceive(t *transfer) int32 {
 	r := radioOf(t.rxContext)
-	if r == nil {
+	if r == nil || r.rxDevice.hung.Load() {
 		return stopStreaming
 	}
 	r.received(unsafe.Slice(t.buffer, t.validLength))
@@ -36,7 +36,7 @@ func onReceive(t *transfer) int32 {
 
 func onTransmit(t *transfer) int32 {
 	r := radioOf(t.txContext)
-	if r == nil {
+	if r == nil || r.txDevice.hung.Load() {
 		return stopStreaming
 	}
 	t.validLength = int32(r.tx.transferBytes)

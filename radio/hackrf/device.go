@@ -1,6 +1,7 @@
 package hackrf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -25,13 +26,16 @@ type device struct {
 	// attention calls the supervisor before its next poll.
 	attention chan struct{}
 	present   atomic.Bool
+	// hung makes the callbacks end the stream of a radio that cannot be closed.
+	hung      atomic.Bool
 	transfers atomic.Int64
 
 	// mu serialises control of the radio. Callbacks never take it.
-	mu         sync.Mutex
-	handle     handle
-	direction  radio.Direction
-	shortfalls uint32
+	mu sync.Mutex
+	// conn is nil while the radio is away.
+	conn, previous *connection
+	direction      radio.Direction
+	shortfalls     uint32
 	// polled is the count of transfers that was first seen at polledAt.
 	polled   int64
 	polledAt time.Time
@@ -47,23 +51,52 @@ func (d *device) alive() { d.transfers.Add(1) }
 func (d *device) whilePresent(apply func(handle) error) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.handle == 0 {
+	if d.conn == nil {
 		return nil
 	}
-	return apply(d.handle)
+	return d.conn.ask(apply)
 }
 
-// connect opens a radio and sets what holds for both directions. The firmware
-// keeps the settings of the previous program, so none is left to its default.
+// connect opens a radio and sets what holds for both directions.
 func (r *Radio) connect(d *device) error {
-	lib := r.lib
-	h, serial, err := lib.open(d.serial)
+	c, serial, err := r.lib.open(d.serial)
 	if err != nil {
 		return err
 	}
-	const unlimited = 0
-	if err = lib.describe(h, &Info{}); err == nil {
-		err = lib.checkAll(
+	// A killed program leaves its stream on, and only closing ends that.
+	if err = c.shut(); err != nil {
+		d.previous = c
+		return err
+	}
+	if c, _, err = r.lib.open(serial); err != nil {
+		return err
+	}
+	if err := r.configure(c); err != nil {
+		d.previous, _ = c, c.shut() // the first failure says more
+		return err
+	}
+	d.conn, d.serial = c, serial
+	return nil
+}
+
+// configure leaves nothing to its default, for the firmware keeps the settings of the previous program.
+func (r *Radio) configure(c *connection) error {
+	lib := r.lib
+	var info Info
+	if err := c.describe(&info); err != nil {
+		return err
+	}
+	if r.settings.ExternalClock {
+		if present, err := read(c, lib.clockIn); err != nil || present == 0 {
+			return cmp.Or(err, errors.New("it has no reference on CLKIN: connect 10 MHz there, or set external_clock = false"))
+		}
+	}
+	if err := c.awaitIdle(); err != nil {
+		return err
+	}
+	return c.ask(func(h handle) error {
+		const unlimited = 0
+		err := lib.checkAll(
 			lib.setRate(h, r.plan.RadioRateHz()),
 			lib.setFilter(h, uint32(r.settings.filterHz(r.plan))), // after the rate, which resets it
 			lib.setTrigger(h, 0),
@@ -71,56 +104,66 @@ func (r *Radio) connect(d *device) error {
 			lib.setUnderrunLimit(h, unlimited),
 			lib.setOverrunLimit(h, unlimited),
 		)
-	}
-	if err == nil && r.halfDuplex() {
-		err = lib.check(lib.enableFlush(h, lib.onFlush, r.id))
-	}
-	if err != nil {
-		return errors.Join(err, lib.shut(h))
-	}
-	d.handle, d.serial = h, serial
-	return nil
+		if err == nil && info.APIVersion >= biastAPI {
+			err = lib.resetBiast(h)
+		}
+		if err == nil && r.halfDuplex() {
+			err = lib.check(lib.enableFlush(h, lib.onFlush, r.id))
+		}
+		return err
+	})
+}
+
+// tuningHz is even for receiving and odd for transmitting. A HackRF Pro with
+// firmware 2026.01.2 or .3 does not retune for an unchanged frequency, and would
+// transmit on the 8 MHz offset with which it receives.
+func tuningHz(hz float64, direction radio.Direction) uint64 {
+	return uint64(math.Round(hz))&^1 | uint64(flag(direction == radio.Transmitting))
 }
 
 // start begins the stream. Stopping one switches the amplifier and the antenna's
 // power off, so they are set each time.
 func (r *Radio) start(d *device) error {
-	lib, s, h := r.lib, &r.settings, d.handle
+	lib, s, direction := r.lib, &r.settings, d.direction
 	centreHz, amp, applyGain, begin, callback := s.RxHz, s.RxAmp, r.applyRxGain, lib.startRx, lib.onReceive
-	if d.direction == radio.Transmitting {
+	if direction == radio.Transmitting {
 		centreHz, amp, applyGain, begin, callback = s.TxHz, s.TxAmp, r.applyTxGain, lib.startTx, lib.onTransmit
 	}
-	if err := applyGain(h); err != nil {
-		return err
-	}
-	if err := lib.checkAll(
-		lib.setFrequency(h, uint64(math.Round(centreHz-r.plan.OffsetHz))),
-		lib.setAmp(h, flag(amp)),
-		lib.setAntenna(h, flag(s.AntennaPower)),
-	); err != nil {
+	if err := d.conn.ask(func(h handle) error {
+		return cmp.Or(applyGain(h), lib.checkAll(
+			lib.setFrequency(h, tuningHz(centreHz-r.plan.OffsetHz, direction)),
+			lib.setAmp(h, flag(amp)),
+			lib.setAntenna(h, flag(s.AntennaPower)),
+		))
+	}); err != nil {
 		return err
 	}
 	d.shortfalls, d.polledAt = 0, time.Now()
 	d.present.Store(true)
-	return lib.check(begin(h, callback, r.id))
+	return d.conn.ask(func(h handle) error { return lib.check(begin(h, callback, r.id)) })
 }
 
 func (r *Radio) stop(d *device) error {
+	end := r.lib.stopRx
 	if d.direction == radio.Transmitting {
-		return r.lib.check(r.lib.stopTx(d.handle))
+		end = r.lib.stopTx
 	}
-	return r.lib.check(r.lib.stopRx(d.handle))
+	if err := d.conn.ask(func(h handle) error { return r.lib.check(end(h)) }); err != nil {
+		return err
+	}
+	return d.conn.awaitIdle()
 }
 
 // disconnect switches a radio off, whatever its state, and closes it.
-func (r *Radio) disconnect(d *device) error {
+func (r *Radio) disconnect(d *device) (err error) {
 	d.present.Store(false)
-	if d.handle == 0 {
-		return nil
+	if c := d.conn; c != nil {
+		d.conn, d.previous, err = nil, c, c.shut()
 	}
-	h := d.handle
-	d.handle = 0
-	if err := r.lib.shut(h); err != nil && !errors.Is(err, ErrNotFound) {
+	if d.hung.Store(d.previous.stuck()); d.hung.Load() {
+		err = errNoAnswer
+	}
+	if err != nil && !errors.Is(err, ErrNotFound) {
 		return fmt.Errorf("HackRF %s may not have stopped, so unplug it: %w", d.serial, err)
 	}
 	return nil
@@ -147,7 +190,7 @@ func (r *Radio) supervise(d *device) {
 		}
 		r.waker.expire()
 		d.mu.Lock()
-		if d.handle == 0 {
+		if d.conn == nil {
 			r.search(d)
 		} else if err := r.poll(d); err != nil {
 			r.lose(d, err)
@@ -162,7 +205,7 @@ func (r *Radio) supervise(d *device) {
 }
 
 func (r *Radio) poll(d *device) error {
-	if r.lib.isStreaming(d.handle) != resultTrue {
+	if r.lib.isStreaming(d.conn.handle) != resultTrue {
 		return errors.New("its stream has ended")
 	}
 	if n := d.transfers.Load(); n != d.polled {
@@ -171,7 +214,7 @@ func (r *Radio) poll(d *device) error {
 		return errors.New("its stream hangs")
 	}
 	if d.direction == radio.Receiving && r.rx.isGainPending() {
-		if err := r.applyRxGain(d.handle); err != nil {
+		if err := d.conn.ask(r.applyRxGain); err != nil {
 			return err
 		}
 	}
@@ -179,8 +222,8 @@ func (r *Radio) poll(d *device) error {
 }
 
 func (r *Radio) countShortfalls(d *device) error {
-	var state m0State
-	if err := r.lib.check(r.lib.m0State(d.handle, &state)); err != nil || state.shortfalls <= d.shortfalls {
+	state, err := read(d.conn, r.lib.m0State)
+	if err != nil || !state.describes(d.direction) || state.shortfalls <= d.shortfalls {
 		return err
 	}
 	count, event := &r.overruns, radio.Overflow
@@ -202,9 +245,10 @@ func (r *Radio) lose(d *device, cause error) {
 }
 
 func (r *Radio) search(d *device) {
-	if r.connect(d) != nil {
+	if r.isClosing() || d.previous.stuck() || r.connect(d) != nil {
 		return
 	}
+	d.hung.Store(false)
 	if d.direction == radio.Transmitting {
 		r.tx.forget()
 	}

@@ -5,9 +5,13 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"strings"
 	"sync"
+	"unsafe"
 
 	"github.com/ebitengine/purego"
+
+	"twrelay/radio"
 )
 
 // The causes for which a radio cannot be opened. Each text holds its remedy.
@@ -52,23 +56,51 @@ type transfer struct {
 	txContext   uintptr
 }
 
-// deviceList mirrors the start of hackrf_device_list_t.
+// deviceList mirrors hackrf_device_list_t.
 type deviceList struct {
-	serials **byte
-	_, _    uintptr
-	count   int32
+	serials    **byte
+	_          uintptr
+	usbIndices *int32
+	count      int32
+	usbDevices *uintptr
+	usbCount   int32
 }
 
 // m0State mirrors hackrf_m0_state.
 type m0State struct {
-	_          [4]uint32
+	_ uint16
+	// changing is set from a request for a mode until the counters have been cleared for it.
+	changing   uint16
+	activeMode uint32
+	_          [2]uint32
 	shortfalls uint32
 	_          [5]uint32
 }
 
+// The values of activeMode.
+const (
+	m0Idle = iota
+	_
+	m0Receiving
+	m0StartingTx
+	m0Transmitting
+)
+
+// describes tells whether the counters are those of a stream in this direction,
+// and not yet the previous stream's.
+func (s m0State) describes(direction radio.Direction) bool {
+	if direction == radio.Receiving {
+		return s.changing == 0 && s.activeMode == m0Receiving
+	}
+	return s.changing == 0 && (s.activeMode == m0StartingTx || s.activeMode == m0Transmitting)
+}
+
+// biastSetting mirrors hackrf_bool_user_settting.
+type biastSetting struct{ update, actOnEntry, on bool }
+
 // library is libhackrf, bound at run time.
 type library struct {
-	// mu serialises listing, opening and closing, which share libhackrf's globals.
+	// mu serialises listing and opening, which share libhackrf's globals.
 	mu sync.Mutex
 
 	release      func() string
@@ -84,6 +116,7 @@ type library struct {
 	firmware   func(handle, *byte, uint8) int32
 	apiVersion func(handle, *uint16) int32
 	m0State    func(handle, *m0State) int32
+	clockIn    func(handle, *uint8) int32
 
 	setRate                                      func(handle, float64) int32
 	setFrequency                                 func(handle, uint64) int32
@@ -93,6 +126,12 @@ type library struct {
 
 	startRx, startTx, enableFlush func(h handle, callback, context uintptr) int32
 	stopRx, stopTx, isStreaming   func(handle) int32
+
+	// These are nil where the library lacks them.
+	setBiast   func(h handle, txRxOff *[3]biastSetting) int32
+	usbBus     func(usbDevice uintptr) uint8
+	usbControl func(usbHandle uintptr, kind, request uint8, value, index uint16, data *byte, length uint16, timeoutMs uint32) int32
+	copyWord   func(dst *uintptr, src handle, bytes uintptr)
 
 	onReceive, onTransmit, onFlush uintptr
 
@@ -127,7 +166,7 @@ func load(emulatedOnly bool) (*library, error) {
 		}
 		return lib, nil
 	}
-	object, err := openObject()
+	object, err := openObject(emulatedOnly)
 	if err != nil {
 		return nil, err
 	}
@@ -153,7 +192,20 @@ func load(emulatedOnly bool) (*library, error) {
 	return lib, nil
 }
 
-func openObject() (uintptr, error) {
+// unfitLibrary is an ErrNoLibrary that installing the package does not cure.
+type unfitLibrary string
+
+func (e unfitLibrary) Error() string      { return string(e) }
+func (unfitLibrary) Is(target error) bool { return target == ErrNoLibrary }
+
+func libusbName(emulated bool) string {
+	if emulated {
+		return "the emulator's libusb"
+	}
+	return "the installed libusb"
+}
+
+func openObject(emulated bool) (uintptr, error) {
 	names := []string{"libhackrf.so.0", "/usr/local/lib/libhackrf.so.0"}
 	if runtime.GOOS == "darwin" {
 		names = []string{"libhackrf.0.dylib", "/opt/homebrew/lib/libhackrf.0.dylib",
@@ -167,6 +219,9 @@ func openObject() (uintptr, error) {
 		object, err := purego.Dlopen(name, purego.RTLD_NOW)
 		if err == nil {
 			return object, nil
+		}
+		if _, symbol, found := strings.Cut(err.Error(), "undefined symbol: libusb_"); found {
+			return 0, unfitLibrary(fmt.Sprintf("%s cannot be loaded, because %s lacks libusb_%s", name, libusbName(emulated), symbol))
 		}
 		if first == nil {
 			first = err
@@ -207,9 +262,19 @@ func (l *library) bind(object uintptr, initialise *func() int32) error {
 	bind(b, &l.stopRx, "hackrf_stop_rx")
 	bind(b, &l.stopTx, "hackrf_stop_tx")
 	bind(b, &l.isStreaming, "hackrf_is_streaming")
-	if b.err != nil {
+	bind(b, &l.clockIn, "hackrf_get_clkin_status")
+	switch {
+	case b.err != nil && l.release != nil:
+		return unfitLibrary(fmt.Sprintf("libhackrf %s is installed, and is too old: build 2022.09.1 or later from "+
+			"github.com/greatscottgadgets/hackrf and name its file in %s, or upgrade the system (Debian 12 and Ubuntu 24.04 have it)",
+			l.release(), libraryVariable))
+	case b.err != nil:
 		return fmt.Errorf("%w (%w)", ErrNoLibrary, b.err)
 	}
+	bind(&binder{object: object}, &l.setBiast, "hackrf_set_user_bias_t_opts")
+	bind(&binder{object: object}, &l.usbBus, "libusb_get_bus_number")
+	bind(&binder{object: object}, &l.usbControl, "libusb_control_transfer")
+	bind(&binder{object: object}, &l.copyWord, "memcpy")
 	// This variable is exported but not promised; without it errors are only less exact.
 	var findVariable func(uintptr, string) *int32
 	bind(b, &findVariable, "dlsym")
@@ -233,6 +298,24 @@ func bind[Func any](b *binder, function *Func, name string) {
 	if address, b.err = purego.Dlsym(b.object, name); b.err == nil {
 		purego.RegisterFunc(function, address)
 	}
+}
+
+// resetBiast undoes hackrf_biast, whose settings would override ours on entering
+// a mode: receiving and transmitting leave the antenna's power alone, and stopping cuts it.
+func (l *library) resetBiast(h handle) error {
+	if l.setBiast != nil {
+		return l.check(l.setBiast(h, &[3]biastSetting{{update: true}, {update: true}, {update: true, actOnEntry: true}}))
+	}
+	// Releases 2022.09.1 and 2023.01.1 lack the call. In both, a hackrf_device begins with libusb's handle.
+	const vendorOut, request, defaults, timeoutMs = 0x40, 48, 0x126, 1000
+	if l.usbControl != nil && l.copyWord != nil {
+		var usbHandle uintptr
+		l.copyWord(&usbHandle, h, unsafe.Sizeof(usbHandle))
+		if l.usbControl(usbHandle, vendorOut, request, defaults, 0, nil, 0, timeoutMs) == 0 {
+			return nil
+		}
+	}
+	return errors.New("its antenna power cannot be controlled: this firmware needs libhackrf 2024.02.1 or later")
 }
 
 // check turns a libhackrf result into an error.

@@ -1,16 +1,22 @@
 package hackrf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// oldestAPI is the first USB API that counts shortfalls.
-const oldestAPI = 0x0106
+const (
+	// oldestAPI is the first USB API that counts shortfalls.
+	oldestAPI = 0x0106
+	// biastAPI is the first that keeps the settings of hackrf_biast.
+	biastAPI = 0x0108
+)
 
 // Info describes an attached radio.
 type Info struct {
@@ -21,6 +27,8 @@ type Info struct {
 	// APIVersion is the firmware's USB API, 0x0106 for 1.06.
 	APIVersion uint16
 	Emulated   bool
+	// USBBus is the number of its bus on this host, or -1 if that is not known.
+	USBBus int
 	// Err says why the radio cannot be used, or is nil.
 	Err error
 }
@@ -33,17 +41,23 @@ func List() ([]Info, error) {
 		return nil, err
 	}
 	var infos []Info
+	var opened []*connection
 	err = lib.withList(func(list *deviceList, serials []string) error {
 		for i, serial := range serials {
-			info := Info{Serial: serial, Emulated: lib.emulator != nil}
-			var h handle
-			if info.Err = lib.check(lib.openListed(list, int32(i), &h)); info.Err == nil {
-				info.Err = errors.Join(lib.describe(h, &info), lib.check(lib.close(h)))
-			}
-			infos = append(infos, info)
+			c, err := lib.openAt(list, i)
+			opened = append(opened, c)
+			infos = append(infos, Info{Serial: serial, Emulated: lib.emulator != nil, USBBus: lib.busOf(list, i), Err: err})
 		}
 		return nil
 	})
+	// One radio that does not answer must not keep the others on, or claimed.
+	var describing sync.WaitGroup
+	for i, c := range opened {
+		if c != nil {
+			describing.Go(func() { infos[i].Err = cmp.Or(c.describe(&infos[i]), c.shut()) })
+		}
+	}
+	describing.Wait()
 	return infos, err
 }
 
@@ -53,14 +67,16 @@ func Stop(serial string) error {
 	if err != nil {
 		return err
 	}
-	var h handle
-	if err := retryBusy(func() (err error) {
-		h, _, err = lib.open(serial)
-		return err
+	if err := retryBusy(func() error {
+		c, _, err := lib.open(serial)
+		if err != nil {
+			return err
+		}
+		return c.shut()
 	}); err != nil {
 		return fmt.Errorf("HackRF %s: %w", serial, err)
 	}
-	return lib.shut(h)
+	return nil
 }
 
 func (l *library) withList(use func(list *deviceList, serials []string) error) error {
@@ -81,7 +97,7 @@ func (l *library) withList(use func(list *deviceList, serials []string) error) e
 // open opens the one radio whose serial number ends in suffix, and returns the
 // whole number. libhackrf's own search would take the first of several matches,
 // and would report a missing permission as a missing radio.
-func (l *library) open(suffix string) (h handle, serial string, err error) {
+func (l *library) open(suffix string) (c *connection, serial string, err error) {
 	err = l.withList(func(list *deviceList, serials []string) error {
 		index, unreadable := -1, false
 		for i, s := range serials {
@@ -96,35 +112,34 @@ func (l *library) open(suffix string) (h handle, serial string, err error) {
 		}
 		switch {
 		case index >= 0:
-			return l.check(l.openListed(list, int32(index), &h))
+			var err error
+			c, err = l.openAt(list, index)
+			return err
 		case unreadable:
 			return ErrPermission
 		}
 		return ErrNotFound
 	})
-	return h, serial, err
+	return c, serial, err
 }
 
-// shut switches a radio off and closes it.
-func (l *library) shut(h handle) error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.check(l.close(h))
+func (l *library) openAt(list *deviceList, index int) (*connection, error) {
+	c := &connection{lib: l}
+	err := l.check(l.openListed(list, int32(index), &c.handle))
+	// Reading the serial number took the permission, so it is the claim that was
+	// denied. That is how macOS says that another program has the device.
+	if errors.Is(err, ErrPermission) && unsafe.Slice(list.serials, list.count)[index] != nil {
+		err = ErrBusy
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
 }
 
-func (l *library) describe(h handle, info *Info) error {
-	var board uint8
-	var firmware [256]byte
-	if err := errors.Join(
-		l.check(l.boardID(h, &board)),
-		l.check(l.firmware(h, &firmware[0], uint8(len(firmware)-1))),
-		l.check(l.apiVersion(h, &info.APIVersion)),
-	); err != nil {
-		return err
+func (l *library) busOf(list *deviceList, index int) int {
+	if l.usbBus == nil {
+		return -1
 	}
-	info.Board, info.Firmware = l.boardName(int32(board)), unix.ByteSliceToString(firmware[:])
-	if info.APIVersion < oldestAPI {
-		return fmt.Errorf("firmware %s is too old: write 2022.09.1 or later with `hackrf_spiflash -w`", info.Firmware)
-	}
-	return nil
+	return int(l.usbBus(unsafe.Slice(list.usbDevices, list.usbCount)[unsafe.Slice(list.usbIndices, list.count)[index]]))
 }

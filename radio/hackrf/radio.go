@@ -1,4 +1,4 @@
-// Package hackrf runs a node on HackRF One radios: two for a continuous link
+// Package hackrf runs a node on HackRF One or Pro radios: two for a continuous link
 // with frequency division, or one that takes turns.
 //
 // It loads libhackrf at run time, so a program builds without cgo and runs
@@ -143,18 +143,28 @@ func (r *Radio) Close() error { return r.close() }
 
 func (r *Radio) shutDown() error {
 	close(r.closing)
-	r.supervisors.Wait()
-	var errs []error
-	for _, d := range []*device{r.txDevice, r.rxDevice} {
-		if d != nil {
+	// Neither radio waits for the other, which may not answer.
+	errs := make([]error, len(r.devices))
+	for i, d := range r.devices {
+		r.supervisors.Go(func() {
 			d.mu.Lock()
-			errs = append(errs, r.disconnect(d))
-			d.mu.Unlock()
-		}
+			defer d.mu.Unlock()
+			errs[i] = r.disconnect(d)
+		})
 	}
+	r.supervisors.Wait()
 	r.waker.retire()
 	openRadios.Delete(r.id)
 	return errors.Join(append(errs, r.guard.dismiss())...)
+}
+
+func (r *Radio) isClosing() bool {
+	select {
+	case <-r.closing:
+		return true
+	default:
+		return false
+	}
 }
 
 func (r *Radio) halfDuplex() bool { return r.rxDevice == r.txDevice }

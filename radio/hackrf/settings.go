@@ -52,6 +52,8 @@ type Settings struct {
 	AntennaPower bool
 	// ClockOut drives 10 MHz on CLKOUT.
 	ClockOut bool
+	// ExternalClock refuses a radio that has no reference on CLKIN.
+	ExternalClock bool
 	// FilterHz is the least width of the analogue filter, or zero to fit the link.
 	FilterHz float64
 	// BackoffDB lowers the samples before the DAC, beyond the 12 dB that the nodes leave.

@@ -20,7 +20,7 @@ func (r *Radio) Switch(ctx context.Context, to radio.Direction) error {
 	if err := ctx.Err(); err != nil || d.direction == to {
 		return err
 	}
-	if d.handle == 0 {
+	if d.conn == nil {
 		d.direction = to
 		r.forget(to)
 		return nil
@@ -78,7 +78,7 @@ func (r *Radio) drain(ctx context.Context, d *device) error {
 		}
 		// An unplugged radio never finishes its flush, but it fails a request.
 		// Not hackrf_get_m0_state, which takes a USB error for success.
-		if err := r.lib.check(r.lib.boardID(d.handle, new(uint8))); err != nil {
+		if _, err := read(d.conn, r.lib.boardID); err != nil {
 			return err
 		}
 		if r.rxInfo.Pacing == radio.RealTime && time.Since(started) > r.wallTime(hangTime) {

@@ -22,7 +22,7 @@
 
 enum { LIST = 1, OPEN, CLAIM, CONTROL, SUBMIT, CANCEL, IDLE };
 enum { ERROR_ACCESS = -3, ERROR_NO_DEVICE = -4, ERROR_NOT_FOUND = -5, ERROR_BUSY = -6 };
-enum { ERROR_PIPE = -9, ERROR_NO_MEM = -11, ERROR_NOT_SUPPORTED = -12 };
+enum { ERROR_TIMEOUT = -7, ERROR_PIPE = -9, ERROR_NO_MEM = -11, ERROR_NOT_SUPPORTED = -12 };
 enum { TRANSFER_NO_DEVICE = 5, FLAG_FREE_BUFFER = 2, DIRECTION_IN = 0x80 };
 enum { MAX_DEVICES = 32, MAX_PENDING = 16, DESCRIPTOR_BYTES = 18 };
 
@@ -34,7 +34,7 @@ typedef struct {
 
 typedef struct {
 	uint32_t address;
-	uint8_t descriptor[DESCRIPTOR_BYTES], padding[2];
+	uint8_t descriptor[DESCRIPTOR_BYTES], bus, padding;
 } device;
 
 typedef struct transfer transfer;
@@ -185,6 +185,7 @@ const char *libusb_strerror(int code)
 	case ERROR_ACCESS: return "Access denied";
 	case ERROR_NO_DEVICE: return "No such device";
 	case ERROR_BUSY: return "Resource busy";
+	case ERROR_TIMEOUT: return "Operation timed out";
 	case ERROR_PIPE: return "Pipe error";
 	default: return "Other error";
 	}
@@ -211,6 +212,15 @@ int libusb_get_device_descriptor(device *d, void *descriptor)
 {
 	memcpy(descriptor, d->descriptor, DESCRIPTOR_BYTES);
 	return 0;
+}
+
+uint8_t libusb_get_bus_number(device *d) { return d->bus; }
+
+/* The list holds no root hub, so every device has a parent. */
+device *libusb_get_parent(device *d)
+{
+	static device root_hub;
+	return d == &root_hub ? NULL : &root_hub;
 }
 
 int libusb_open(device *d, handle **result)
@@ -266,6 +276,12 @@ int libusb_kernel_driver_active(handle *h, int interface) { return 0; }
 
 int libusb_detach_kernel_driver(handle *h, int interface) { return ERROR_NOT_FOUND; }
 
+/* Raw I/O exists only on Windows. */
+
+int libusb_endpoint_supports_raw_io(handle *h, uint8_t endpoint) { return 0; }
+
+int libusb_endpoint_set_raw_io(handle *h, uint8_t endpoint, int enable) { return ERROR_NOT_SUPPORTED; }
+
 int libusb_claim_interface(handle *h, int interface)
 {
 	int fd = dial(&(message){.kind = CLAIM, .id = h->device.address}, NULL, 0);
@@ -315,6 +331,7 @@ int libusb_control_transfer(handle *h, uint8_t type, uint8_t request, uint16_t v
 {
 	bool in = type & DIRECTION_IN;
 	message m = {CONTROL, value | (uint32_t)index << 16, type | request << 8, length, in ? 0 : length};
+	m.code |= (timeout < INT16_MAX ? timeout : INT16_MAX) << 16;
 	pthread_mutex_lock(&h->control_lock);
 	int code = ask(h->control, &m, data, in ? length : 0);
 	pthread_mutex_unlock(&h->control_lock);
