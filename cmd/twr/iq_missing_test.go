@@ -1,6 +1,8 @@
 package main
 
 import (
+	"math"
+	"math/cmplx"
 	"slices"
 	"strings"
 	"testing"
@@ -49,6 +51,40 @@ func TestIQReportsMissingFrames(t *testing.T) {
 	b.run("iq inspect middle.cf32", 0, "2 of source A's 8 frames")
 	saveIQ(t, b.path("down.cf32"), spoilSlots(loadCF32(t, b.path("whole.cf32")), 0, 4))
 	b.run("iq inspect down.cf32", 0, "1 of source A's 8 frames")
+}
+
+func TestIQNamesInterference(t *testing.T) {
+	b := newIQFolder(t)
+	sentA, sentB := b.send(1500, 1500, "")
+	inspect := func(esN0DB, oversampling, toneHz float64, flags string, phrases ...string) string {
+		m := plainMixing()
+		m.EsN0DB, m.Oversampling = esN0DB, oversampling
+		saveIQ(t, b.path("up.cf32"), mapSamples(m.apply(sentA, sentB), func(n int, x complex128) complex128 {
+			return x + cmplx.Rect(m.RMS, 2*math.Pi*toneHz*float64(n)/mixerRateHz/oversampling)
+		}))
+		return b.run("iq inspect up.cf32 --rate 2M "+flags, 0, phrases...)
+	}
+	inspect(20, 1, -328e3, "", "interferer  a tone at -328 kHz, +0 dB", "every block decodes")
+	inspect(20, 2, 219e3, "--in-rate 4M --offset 5k", "interferer  a tone at 219 kHz")
+	if page := inspect(1, 1, 219e3, "", "likely ", "interference: a tone at 219 kHz"); strings.Contains(page, "too weak") {
+		t.Errorf("got\n%s", page)
+	}
+	b.run("iq relay --in up.cf32 --rate 2M", 0, "interference: a tone at 219 kHz", "is a guess")
+}
+
+func TestIQLosesNoFrameToOneSample(t *testing.T) {
+	b := newIQFolder(t)
+	sentA, sentB := b.send(1500, 1500, "")
+	m := plainMixing()
+	good := m.apply(sentA, sentB)
+	for _, outlier := range []float64{1e4, 3e38, math.NaN(), math.Inf(-1)} {
+		uplink := slices.Clone(good)
+		for _, at := range []int{10, m.LeadSamples + defaultSlotSamples + 100, m.LeadSamples + 2*defaultSlotSamples + 3000} {
+			uplink[at] = complex(outlier, 0)
+		}
+		saveIQ(t, b.path("up.cf32"), uplink)
+		b.run("iq relay --in up.cf32 --rate 2M", 0, "relayed 4 frames (A in 4, B in 4): 32 of 32 blocks")
+	}
 }
 
 func TestIQAdvisesOnlyASchemeThatIsNotInUse(t *testing.T) {

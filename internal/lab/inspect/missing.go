@@ -3,6 +3,7 @@ package inspect
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"twrelay/internal/dsp"
@@ -91,7 +92,10 @@ func (f *Findings) loudSlotsAfterLast() (slots int) {
 	// A wider recording may hold other signals, and a node's own counts its samples differently.
 	const maxOversampling = 1.25
 	last, oversampling := f.tally.last, f.stated().oversampling
-	if !last.loud || oversampling > maxOversampling || f.info.Settings != nil {
+	lastingInterferer := slices.ContainsFunc(f.tally.interference.notable(), func(i interferer) bool {
+		return (i.kind == report.Tone || i.kind == report.Narrowband) && i.levelDB() > -3
+	})
+	if !last.loud || lastingInterferer || oversampling > maxOversampling || f.info.Settings != nil {
 		return 0
 	}
 	slotPower := func(slot int) float64 {

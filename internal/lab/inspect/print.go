@@ -40,6 +40,9 @@ func (f *Findings) String() string {
 	if t.together > 0 {
 		row("B from A", "%+.2f samples, %+d Hz, over %d slots", t.lateSamples.value(), whole(t.aboveHz.value()), t.together)
 	}
+	for _, i := range t.interference.notable() {
+		row("interferer", "%s", f.describeInterferer(i))
+	}
 	if t.uplink.all > 0 {
 		row("uplink", "%d of %d blocks proven, %.1f iterations each%s", t.uplink.proven, t.uplink.all,
 			float64(t.iterations)/float64(t.uplink.all), DescribeMappings(t.mappings))

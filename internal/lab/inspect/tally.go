@@ -94,6 +94,7 @@ type tally struct {
 	// The relay's headers repeat the sources' numbers, so a downlink shows their gaps too.
 	uplinkNumbers, downlinkNumbers [2]sequence
 	last                           lastSlot
+	interference                   interference
 
 	points   []complex64
 	clusters []uint8
@@ -122,7 +123,9 @@ func (t *tally) observe(f *report.Frame) {
 		numbers[source].add(f.Sources[source], f)
 	}
 	t.last.add(f)
+	failed := false
 	for _, block := range f.Blocks {
+		failed = failed || kind.downlink && !block.Delivered || !kind.downlink && !block.Proven
 		blocks.all++
 		if block.Proven {
 			blocks.proven++
@@ -136,6 +139,9 @@ func (t *tally) observe(f *report.Frame) {
 		if !kind.downlink {
 			t.iterations += int64(block.Iterations)
 		}
+	}
+	if f.Relay.Heard || f.Sources[frame.A].Heard || f.Sources[frame.B].Heard {
+		t.interference.add(f.Interference.Found(), failed)
 	}
 	if len(f.Points) > 0 && len(f.Blocks) > 0 {
 		kind.mapping = f.Blocks[0].Mapping

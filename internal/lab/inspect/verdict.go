@@ -203,6 +203,12 @@ func (f *Findings) noiseFault(role frame.Role) Verdict {
 		who = "source " + role.String()
 	}
 	if esN0DB := f.tally.roles[role].esN0DB.value(); esN0DB < limit {
+		// What is left of an interferer counts as noise, so the level cannot tell the two apart.
+		if v := f.interferenceFault(); v.Stage != "" {
+			v.Cause += fmt.Sprintf("; with it, %s is at Es/N0 = %.1f dB", who, esN0DB)
+			v.Remedy += fmt.Sprintf("; if Es/N0 then stays below %.0f dB, raise the level", limit)
+			return v
+		}
 		return Verdict{Decoding, fmt.Sprintf("%s is too weak, at Es/N0 = %.1f dB", who, esN0DB), fmt.Sprintf("raise it to %.0f dB or more", limit+3), true}
 	}
 	return Verdict{}
@@ -218,7 +224,9 @@ func (f *Findings) weakBroadcast(role frame.Role) Verdict {
 
 func (f *Findings) unexplained(role frame.Role) Verdict {
 	blocks := f.tally.downlink
-	switch {
+	switch v := f.interferenceFault(); {
+	case v.Stage != "" && (role != frame.Relay || blocks.proven == blocks.all):
+		return v
 	case role != frame.Relay:
 		remedy := "look for fades, interference or dropped samples"
 		if scheme := f.pass.Scheme; scheme != nil && *scheme != pcd.Joint && f.tally.together > 0 {
