@@ -21,7 +21,7 @@ type airCommand struct {
 	Seed      uint64      `default:"1" placeholder:"N" help:"Seed of the radios, fades, noise and random faults (default: ${default})."`
 
 	EsN0        float64 `group:"Links" name:"esn0" default:"20" placeholder:"DB" help:"Es/N0 at unit gain; inf for no noise (default: ${default})."`
-	SlotSamples uint32  `group:"Links" placeholder:"N" help:"Slot length of the nodes' waveform (default: the rig's, or 7392)."`
+	SlotSamples uint32  `group:"Links" placeholder:"N" help:"Slot length of the nodes' waveform (default: the rig's, or as the relay's frames show)."`
 	airModel
 
 	Paced         bool          `group:"Time" help:"Follow the wall clock and lose late samples, in place of lockstep."`
@@ -42,12 +42,13 @@ Examples:
 	twr air
 	twr air --channel 0.5,0.5 --esn0 12 --ppm 0,20,-20
 	twr air --oscillator tcxo --channel epa --doppler 5
+	twr air --channel 0.5,0.5 --hold --fault spur:relay:0:forever:10:-300k
 	twr air --paced --rate 8M --listen /tmp/air.sock
 	twr air --radios ideal --fault fade:a:2s:500ms:40`
 }
 
 func (c *airCommand) Run(ctx context.Context, log zerolog.Logger) error {
-	config, err := c.config()
+	config, err := c.config(ctx)
 	if err != nil {
 		return usageError{err}
 	}

@@ -2,22 +2,23 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"twrelay/hw/rig"
+	"twrelay/internal/lab/loopback"
+	"twrelay/internal/lab/trace"
 	"twrelay/phy/frame"
 	"twrelay/radio/airlink"
 	"twrelay/sim"
 	"twrelay/sim/air"
 )
-
-// randomFaultGaps bounds the list of faults that --random-faults draws.
-const randomFaultGaps = 100_000
 
 // numberList is a flag of comma-separated numbers, which may be negative.
 type numberList []float64
@@ -39,6 +40,8 @@ type airModel struct {
 	Channel    string     `group:"Links" default:"rayleigh" placeholder:"C" help:"rayleigh, rician:K, rician:KdB, RE,IM for H_BC with H_AC = 1, or a delay profile: tgn-b, tgn-d, tgn-e, epa, eva or etu (default: ${default})."`
 	BlockSlots uint32     `group:"Links" default:"1" placeholder:"N" help:"Slots for which a fade lasts (default: ${default})."`
 	Doppler    float64    `group:"Links" placeholder:"HZ" help:"Let fades move all the time, with this largest Doppler shift."`
+	Trace      string     `group:"Links" placeholder:"FILE" type:"path" help:"Replay the gains of a CSV table, or of the relay's report or recording, in place of --channel."`
+	Hold       bool       `group:"Links" help:"Hold H_BC/H_AC at the relay at what the channel says, whatever the sources' carriers do."`
 	Delay      numberList `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
 	Echo       []string   `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
 	Duplex     string     `group:"Links" default:"full" enum:"full,timed" placeholder:"KIND" help:"full (default): two frequencies. timed: one frequency, on which a node hears nothing while it sends."`
@@ -46,8 +49,12 @@ type airModel struct {
 
 	airRadioFlags `embed:"" group:"Radios (one value for all, or RELAY,A,B)"`
 
-	Fault        []string      `group:"Faults" sep:"none" placeholder:"KIND:NODE:START:LENGTH[:SIZE]" help:"Add a fade, uplink-fade, downlink-fade, level-step, phase-jump, burst, head-burst, drop, hidden-drop, delay, late or reference-loss. Times are in samples, or like 1.5s; LENGTH may be 'forever'; SIZE is in dB or degrees."`
+	Fault        []string      `group:"Faults" sep:"none" placeholder:"KIND:NODE:START:LENGTH[:SIZE...]" help:"Times are in samples, or like 1.5s; LENGTH may be 'forever'. Kinds, with their sizes: fade, uplink-fade, downlink-fade, level-step, burst and head-burst (DB); phase-jump (DEGREES); spur (DB:HZ:HZ_A_SECOND); chirp and neighbour (DB:HZ); bursts, payload-bursts and impulses (DB:SHARE); drop, hidden-drop, delay, late and reference-loss."`
 	RandomFaults time.Duration `group:"Faults" placeholder:"GAP" help:"Draw fades, bursts, drops and delays, on average GAP apart, for the first 100,000 gaps."`
+
+	// These are made once, by prepare.
+	trace                               trace.Trace
+	neighbourUplink, neighbourBroadcast []complex64
 }
 
 // defaultCrossGain puts the sources twice as far from each other as from the relay.
@@ -113,7 +120,7 @@ func (f *airRadioFlags) apply(config *air.Config) error {
 	return nil
 }
 
-func (c *airCommand) config() (air.Config, error) {
+func (c *airCommand) config(ctx context.Context) (air.Config, error) {
 	r, err := (&linkFlags{Rig: c.Rig}).load(nil)
 	if err != nil {
 		return air.Config{}, err
@@ -129,7 +136,14 @@ func (c *airCommand) config() (air.Config, error) {
 	link := r.Link
 	link.RateHz = cmp.Or(float64(c.Rate), link.RateHz)
 	link.UplinkHz, link.DownlinkHz = cmp.Or(float64(c.Frequency), link.UplinkHz), cmp.Or(float64(c.Frequency), link.DownlinkHz)
+	if err := c.prepare(ctx, link, format); err != nil {
+		return air.Config{}, err
+	}
 	config, err := c.build(c.Seed, link, format)
+	if c.Rig == "" {
+		// The air then follows the nodes' slots.
+		config.SlotSamples = 0
+	}
 	if c.SlotSamples != 0 {
 		config.SlotSamples, config.HeadSamples = int64(c.SlotSamples), min(config.HeadSamples, int64(c.SlotSamples))
 		config.BlockSamples = config.SlotSamples * int64(c.BlockSlots)
@@ -140,6 +154,26 @@ func (c *airCommand) config() (air.Config, error) {
 	config.WaitForAll, config.StopWhenEmpty = c.WaitForAll, c.StopWhenEmpty
 	config.DurationSamples, config.Patient = sampleRate(config.RateHz).samples(c.Duration), !c.WaitForAll
 	return config, err
+}
+
+// prepare reads and makes the signals that all airs from these flags share.
+func (m *airModel) prepare(ctx context.Context, link rig.Link, format *frame.Format) (err error) {
+	if m.Trace != "" {
+		if m.Channel != "rayleigh" || m.Doppler != 0 {
+			return errors.New("--trace takes the place of --channel and --doppler")
+		}
+		if m.trace, err = trace.Load(m.Trace); err != nil {
+			return err
+		}
+	}
+	if !slices.ContainsFunc(m.Fault, func(text string) bool { return strings.HasPrefix(text, air.Neighbour.String()+":") }) {
+		return nil
+	}
+	other, err := frame.New(frame.Config{Waveform: format.Waveform, Codes: format.Codes(), Link: link.ID + 1})
+	if err == nil {
+		m.neighbourUplink, m.neighbourBroadcast, err = loopback.Neighbour(ctx, other)
+	}
+	return err
 }
 
 // build returns the air that the flags describe, for a link and its frames.
@@ -160,35 +194,19 @@ func (m *airModel) build(seed uint64, link rig.Link, format *frame.Format) (air.
 	} else if m.CrossGain != nil {
 		return config, errors.New("A and B hear each other only on one frequency: --cross-gain needs --duplex timed")
 	}
+	if m.Hold {
+		config.HoldRatio(format.Layout)
+	}
+	config.SetNeighbour(m.neighbourUplink, m.neighbourBroadcast)
 	err := cmp.Or(m.applyFaults(&config), m.apply(&config), m.applyLinks(&config))
 	return config, err
-}
-
-func (m *airModel) applyFaults(config *air.Config) error {
-	rate := sampleRate(config.RateHz)
-	if gap := rate.samples(m.RandomFaults); gap > 0 {
-		config.Faults = air.RandomFaults(config.Seed, 0, min(gap, air.Forever/randomFaultGaps)*randomFaultGaps, gap)
-	}
-	for _, text := range m.Fault {
-		fault, err := rate.parseFault(text)
-		if err != nil {
-			return fmt.Errorf("--fault %s: %w", text, err)
-		}
-		config.Faults = append(config.Faults, fault)
-	}
-	return nil
-}
-
-// sampleRate reads times as counts of samples.
-type sampleRate float64
-
-func (rate sampleRate) samples(span time.Duration) int64 {
-	return int64(math.Ceil(span.Seconds()*float64(rate) - 1e-6))
 }
 
 func (m *airModel) applyChannel(config *air.Config) error {
 	channel, err := sim.ParseChannel(m.Channel)
 	switch {
+	case m.Trace != "":
+		config.SetTrace(m.trace.Seconds, m.trace.HAC, m.trace.HBC)
 	case err == nil && channel.Fades():
 		config.SetFading(channel.KFactor())
 	case err == nil:
@@ -229,50 +247,4 @@ func (m *airModel) applyLinks(config *air.Config) error {
 		config.Links[source].Echoes = append(config.Links[source].Echoes, air.Echo{DelaySamples: delay, Gain: complex(re, im)})
 	}
 	return nil
-}
-
-func (rate sampleRate) parseFault(text string) (air.Fault, error) {
-	var fault air.Fault
-	fields := strings.Split(text, ":")
-	if len(fields) != 4 && len(fields) != 5 {
-		return fault, errors.New("expected KIND:NODE:START:LENGTH[:SIZE], as in fade:a:2s:500ms:40")
-	}
-	var errs [5]error
-	fault.Kind, errs[0] = air.ParseFaultKind(fields[0])
-	fault.Node, errs[1] = airlink.ParseNode(fields[1])
-	fault.At, errs[2] = rate.parseSamples(fields[2])
-	fault.Samples, errs[3] = rate.parseSamples(fields[3])
-	size, unit := &fault.DB, "dB"
-	switch fault.Kind {
-	case air.Fade, air.UplinkFade, air.DownlinkFade:
-		*size = math.Inf(1)
-	case air.Burst, air.HeadBurst, air.LevelStep:
-		*size = 10
-	case air.PhaseJump:
-		size, unit, fault.Degrees = &fault.Degrees, "degrees", 45
-	default:
-		size = nil
-	}
-	if len(fields) == 5 && size == nil {
-		errs[4] = fmt.Errorf("a %v has no level in dB", fault.Kind)
-	} else if len(fields) == 5 {
-		if *size, errs[4] = strconv.ParseFloat(fields[4], 64); errs[4] != nil {
-			errs[4] = fmt.Errorf("%q is not a number of %s", fields[4], unit)
-		}
-	}
-	return fault, errors.Join(errs[:]...)
-}
-
-func (rate sampleRate) parseSamples(text string) (int64, error) {
-	if text == "forever" {
-		return air.Forever, nil
-	}
-	if samples, err := strconv.ParseInt(text, 10, 64); err == nil {
-		return samples, nil
-	}
-	span, err := time.ParseDuration(text)
-	if err != nil {
-		return 0, fmt.Errorf("%q is neither a count of samples nor a time such as 1.5s", text)
-	}
-	return rate.samples(span), nil
 }

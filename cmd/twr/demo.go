@@ -57,7 +57,7 @@ Examples:
 }
 
 func (c *demoCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFlags) (err error) {
-	format, err := c.check()
+	format, err := c.check(ctx)
 	if err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (c *demoCommand) randomMessageBytes() int64 {
 func (c *demoCommand) paced() bool { return *cmp.Or(c.Paced, new(c.UI.IsSet())) }
 
 // check refuses what a child would refuse, before any is started.
-func (c *demoCommand) check() (*frame.Format, error) {
+func (c *demoCommand) check(ctx context.Context) (*frame.Format, error) {
 	if c.Report == outfile.Stream {
 		return nil, usageError{errors.New("the demo writes three reports, so --report needs a file name")}
 	}
@@ -140,7 +140,7 @@ func (c *demoCommand) check() (*frame.Format, error) {
 	config, err := (&airCommand{
 		EsN0: c.EsN0, Rate: c.Rate, SlotSamples: uint32(format.SlotSamples()),
 		airModel: airModel{Channel: c.Channel, BlockSlots: 1, airRadioFlags: airRadioFlags{Oscillator: c.Oscillator}},
-	}).config()
+	}).config(ctx)
 	if err == nil {
 		_, err = air.New(config)
 	}

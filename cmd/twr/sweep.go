@@ -74,7 +74,7 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 	config := sweep.Config{
 		Links: sweep.Links(c.Mode, c.Scheme, c.MCS), EsN0DB: c.EsN0, Seconds: c.Seconds, Seed: c.Seed, Shard: c.Shard, Workers: c.Workers,
 	}
-	bench, err := c.openBench(&config, line, log)
+	bench, err := c.openBench(ctx, &config, line, log)
 	if err != nil {
 		return err
 	}
@@ -104,7 +104,7 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 }
 
 func (c *sweepCommand) plotPolicy() outfile.Policy {
-	return outfile.Policy{Force: c.Force, Inputs: slices.Concat(codeFiles(c.Code), []string{c.Rig, c.State}, c.Files)}
+	return outfile.Policy{Force: c.Force, Inputs: slices.Concat(codeFiles(c.Code), []string{c.Rig, c.Trace, c.State}, c.Files)}
 }
 
 func (c *sweepCommand) report(results *sweep.Results, log zerolog.Logger) error {

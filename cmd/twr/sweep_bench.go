@@ -2,6 +2,8 @@ package main
 
 import (
 	"cmp"
+	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"reflect"
@@ -17,7 +19,7 @@ import (
 )
 
 // openBench checks every link before any runs, and completes the configuration.
-func (c *sweepCommand) openBench(config *sweep.Config, line *kong.Context, log zerolog.Logger) (sweep.Bench, error) {
+func (c *sweepCommand) openBench(ctx context.Context, config *sweep.Config, line *kong.Context, log zerolog.Logger) (sweep.Bench, error) {
 	if len(config.Links) == 0 {
 		return nil, usageError{errors.New("--mode, --scheme and --mcs each need a value")}
 	}
@@ -41,6 +43,12 @@ func (c *sweepCommand) openBench(config *sweep.Config, line *kong.Context, log z
 	warnOfCodeNotes(notes, log)
 	first := setups[config.Links[0]]
 	config.Conditions = sweepConditions(first, line)
+	if err := c.prepare(ctx, first.Rig.Link, first.Format); err != nil {
+		return nil, usageError{err}
+	}
+	if c.Trace != "" {
+		config.Conditions["channel"], config.Conditions["trace"] = "trace", fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, c.trace)))
+	}
 	return c.openAir(config, setups)
 }
 
@@ -56,7 +64,7 @@ func (c *sweepCommand) openAir(config *sweep.Config, setups map[sweep.Link]sweep
 		}
 	}
 	// The bound is for a gain that is flat, and holds still over a block.
-	if channel, err := sim.ParseChannel(c.Channel); err == nil && channel.Fades() && c.Doppler == 0 && len(c.Echo) == 0 {
+	if channel, err := sim.ParseChannel(c.Channel); err == nil && channel.Fades() && c.Doppler == 0 && len(c.Echo) == 0 && c.Trace == "" {
 		config.OutageBound = func(p sweep.Point) (float64, bool) {
 			codes := setups[p.Link].Format.Codes()
 			return sim.Settings{Q: 4, CodeRate: min(codes.A.Rate(), codes.B.Rate())}.OutageBound(channel, p.EsN0DB), p.MCS == "paper"

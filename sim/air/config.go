@@ -8,6 +8,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/oscillator"
+	"twrelay/phy/frame"
 	"twrelay/radio/airlink"
 )
 
@@ -35,6 +36,7 @@ const (
 	maxPPM          = 1000
 	maxDelaySamples = 1 << 21
 	maxEchoes       = 32
+	maxSlotSamples  = 1 << 20
 	maxStepSamples  = 1 << 17
 )
 
@@ -50,7 +52,8 @@ type Config struct {
 	// receiver. +Inf means no noise.
 	EsN0DB float64
 	// SymbolEnergy is the Es of EsN0DB, SlotSamples the length of a slot and
-	// HeadSamples where in it the header ends. Zero gives the default waveform's.
+	// HeadSamples where in it the header ends. Zero gives the default waveform's,
+	// but with no SlotSamples, block fading follows the slots that the relay is seen to use.
 	SymbolEnergy             float64
 	SlotSamples, HeadSamples int64
 	// BlockSamples is how long a fading link keeps its gain. Zero is one slot.
@@ -97,6 +100,13 @@ type Config struct {
 	oscillator oscillator.Kind
 	timed      bool
 	crossGain  complex128
+	neighbour  [nodeCount][]complex64
+	trace      *trace
+	held       *frame.Layout
+	// linkPowers are the strongest signals that the links bring.
+	linkPowers [nodeCount]float64
+	// slotIsOpen is set if nobody has chosen SlotSamples.
+	slotIsOpen bool
 }
 
 // Radio describes one node's imperfections. The zero value has none.
@@ -201,10 +211,14 @@ func (c *Config) SetFading(ricianK float64) {
 
 func (c *Config) fillDefaults() {
 	c.Links[between] = Link{Gain: c.crossGain, DelaySamples: c.Links[A].DelaySamples + c.Links[B].DelaySamples}
+	for source := range Node(nodeCount) {
+		c.linkPowers[source] = c.Links[source].strongPower() * c.trace.peakPower(source)
+	}
 	if c.timed {
 		c.DownlinkHz = c.UplinkHz
 	}
 	c.SymbolEnergy = cmp.Or(c.SymbolEnergy, defaultSymbolEnergy)
+	c.slotIsOpen = c.SlotSamples == 0
 	c.SlotSamples = cmp.Or(c.SlotSamples, defaultSlotSamples)
 	c.HeadSamples = cmp.Or(c.HeadSamples, min(defaultHeadSamples, c.SlotSamples))
 	c.BlockSamples = cmp.Or(c.BlockSamples, c.SlotSamples)

@@ -17,6 +17,7 @@ const (
 	streamOscillators
 	streamDoppler
 	streamOffsets
+	streamInterferers
 )
 
 // withSight adds a line of sight to a scattered gain of unit mean power, and keeps that power.
@@ -69,10 +70,18 @@ const straightRadians = 0.08
 // straightSamples returns for how long a link's moving gains may be taken as
 // lines, or zero if they do not move.
 func (a *Air) straightSamples(source Node) int64 {
+	if a.config.trace.moves() && source != between {
+		return traceStraightSamples
+	}
 	if a.scatters[source] == nil {
 		return 0
 	}
 	return int64(min(math.Ceil(straightRadians/(2*math.Pi)*a.config.RateHz/a.config.Links[source].DopplerHz), 2*maxStepSamples))
+}
+
+// inBlocks tells whether a link's gain changes from block to block.
+func (a *Air) inBlocks(source Node) bool {
+	return a.straightSamples(source) == 0 && source != between && (a.config.Links[source].Fading || a.config.trace != nil)
 }
 
 // pathGain returns the gain of a source's direct path (0) or an echo (from 1), in
@@ -84,6 +93,8 @@ func (a *Air) pathGain(source Node, path int, block int64, time float64) complex
 		gain, k = gain*link.Echoes[path-1].Gain, 0
 	}
 	switch {
+	case a.config.trace != nil && source != between:
+		gain *= a.config.trace.at(source, block, time/a.config.RateHz)
 	case a.scatters[source] != nil:
 		gain *= withSight(a.scatters[source][path].at(time), k)
 	case link.Fading:

@@ -43,12 +43,25 @@ const (
 	// Late stalls Node's host: what it writes meanwhile reaches the radio when the
 	// stall ends, and is lost if its time has passed by then.
 	Late
+	// Spur adds a tone at Node's receiver. As for all the kinds below, DB is its
+	// power while it lasts, over that of a signal at unit gain.
+	Spur
+	// Chirp adds LoRa's sweeps of 125 kHz, without a pause.
+	Chirp
+	// Bursts adds noise to a Share of every slot, at a random place.
+	Bursts
+	// PayloadBursts is Bursts on a Share of what follows each slot's head.
+	PayloadBursts
+	// Impulses adds noise to a random Share of the samples.
+	Impulses
+	// Neighbour adds the signal of another link: see [Config.SetNeighbour].
+	Neighbour
 	faultKinds
 )
 
 var faultNames = [faultKinds]string{
 	"fade", "uplink-fade", "downlink-fade", "burst", "head-burst", "drop", "hidden-drop", "delay",
-	"level-step", "phase-jump", "reference-loss", "late",
+	"level-step", "phase-jump", "reference-loss", "late", "spur", "chirp", "bursts", "payload-bursts", "impulses", "neighbour",
 }
 
 // String returns the kind's name on the command line.
@@ -80,6 +93,9 @@ type Fault struct {
 	// At is the air's time at which the fault starts, and Samples its length.
 	At, Samples int64
 	DB, Degrees float64
+	// OffsetHz places a Spur, a Chirp or a Neighbour in the band. Only a Spur drifts.
+	OffsetHz, DriftHzPerSecond float64
+	Share                      float64
 }
 
 func (f Fault) validate(c *Config) error {
@@ -92,7 +108,13 @@ func (f Fault) validate(c *Config) error {
 	if f.Kind == PhaseJump && f.Node == Relay {
 		return fmt.Errorf("a %v is on the link of a or b", f.Kind)
 	}
+	if f.Kind == Neighbour && len(c.neighbour[f.Node]) == 0 {
+		return fmt.Errorf("the %v has no signal", f.Kind)
+	}
 	var l limits
+	l.check("an interferer's offset in Hz", f.OffsetHz, -c.RateHz/2, c.RateHz/2)
+	l.check("a spur's drift in Hz a second", f.DriftHzPerSecond, -100*c.RateHz, 100*c.RateHz)
+	l.check("an interferer's share of the time", f.Share, 0, 1)
 	l.check("a fault's angle in degrees", f.Degrees, -360, 360)
 	l.check("a fault's start", float64(f.At), 0, Forever)
 	l.check("a fault's length", float64(f.Samples), 1, Forever)
@@ -218,27 +240,4 @@ func (a *Air) faultGain(at int64, r route, v view) (amplitude, radians float64, 
 		}
 	}
 	return amplitude, radians, until
-}
-
-// interfere adds the bursts that hit a receiver from the converter count at.
-func (a *Air) interfere(dst []complex64, at int64, p *port, v view) {
-	slotSamples := float64(a.config.SlotSamples)
-	for _, f := range a.faults {
-		if f.Node != p.node || (f.Kind != Burst && f.Kind != HeadBurst) {
-			continue
-		}
-		from, to := f.span(v)
-		from, to = max(from, at), min(to, at+int64(len(dst)))
-		for from < to {
-			end, next := to, to
-			if f.Kind == HeadBurst {
-				slot := math.Floor(v.slots.at(from)/slotSamples) * slotSamples
-				end, next = min(to, v.slots.reaching(slot+float64(a.config.HeadSamples))), v.slots.reaching(slot+slotSamples)
-			}
-			if from < end {
-				p.rx.noise.Add(dst[from-at:end-at], signalPower*fromDB(f.DB))
-			}
-			from = max(next, from+1)
-		}
-	}
 }

@@ -37,6 +37,8 @@ type port struct {
 	onOwnCrystal bool
 	// deafSamples is how long a node on a timed air has been sending.
 	deafSamples int64
+	holder      *holder
+	slots       slotWatch
 
 	// The result of the last step.
 	message airlink.Header
@@ -157,10 +159,11 @@ func (a *Air) join(node Node, link net.Conn, welcome airlink.Welcome) (*port, er
 	c := &a.config
 	p := &port{
 		node: node, joinedAt: a.now,
-		conn:  airlink.NewConn(link, c.QueueSamples),
-		tx:    newTransmitter(c, node, a.now),
-		rx:    newReceiver(c, node, a.now),
-		heard: make([]complex64, c.chunkSamples()),
+		conn:   airlink.NewConn(link, c.QueueSamples),
+		tx:     newTransmitter(c, node, a.now),
+		rx:     newReceiver(c, node, a.now),
+		holder: newHolder(c.held, node),
+		heard:  make([]complex64, c.chunkSamples()),
 	}
 	c.startCarriers(p, c.oscillator)
 	a.ports[node] = p
@@ -222,10 +225,18 @@ func (a *Air) takeMessages(p *port) error {
 		if header.Kind == airlink.Ready {
 			p.ready = true
 			a.changed.Broadcast()
-		} else if lost := p.tx.write(samples, header.At, a.reachable(p)); lost > 0 {
-			p.events |= radio.Late
-			a.stats.Nodes[p.node].LateSamples += lost
+		} else {
+			a.transmit(p, samples, header.At)
 		}
 		a.mu.Unlock()
+	}
+}
+
+func (a *Air) transmit(p *port, samples []complex64, at int64) {
+	a.followSlots(p, at, len(samples))
+	a.hold(p, samples, at)
+	if lost := p.tx.write(samples, at, a.reachable(p)); lost > 0 {
+		p.events |= radio.Late
+		a.stats.Nodes[p.node].LateSamples += lost
 	}
 }

@@ -103,7 +103,7 @@ func (a *Air) propagate(dst []complex64, at int64, r route, v view) {
 		block := math.Floor(v.slots.at(at) / blockSamples)
 		if straight > 0 {
 			until = min(until, at+straight)
-		} else if link.Fading {
+		} else if a.inBlocks(r.source) {
 			until = min(until, v.slots.reaching((block+1)*blockSamples))
 		}
 		count := min(max(until-at, 1), int64(len(dst)))

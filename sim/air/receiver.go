@@ -70,9 +70,9 @@ func (r *receiver) setGain(c *Config, node Node, power float64) {
 // when each source's link has been raised by stepsDB.
 func (c *Config) strongPower(node Node, stepsDB [nodeCount]float64) float64 {
 	if node == Relay {
-		return c.Links[A].strongPower()*fromDB(stepsDB[A]) + c.Links[B].strongPower()*fromDB(stepsDB[B])
+		return c.linkPowers[A]*fromDB(stepsDB[A]) + c.linkPowers[B]*fromDB(stepsDB[B])
 	}
-	return max(c.Links[node].strongPower()*fromDB(stepsDB[node]), c.Links[between].strongPower())
+	return max(c.linkPowers[node]*fromDB(stepsDB[node]), c.linkPowers[between])
 }
 
 func (k *Link) strongPower() float64 {
@@ -86,18 +86,25 @@ func (k *Link) strongPower() float64 {
 	return signalPower * paths * math.Pow(cmplx.Abs(k.Gain), 2)
 }
 
-// followLevel sets a receiver's gain anew, gainDelaySeconds after a LevelStep begins or ends.
+// followLevel sets a receiver's gain anew, gainDelaySeconds after a LevelStep or
+// a steady interferer begins or ends.
 func (a *Air) followLevel(p *port) {
 	var stepsDB [nodeCount]float64
-	then := a.now - a.config.gainDelaySamples()
+	then, interference := a.now-a.config.gainDelaySamples(), 0.0
 	for _, f := range a.faults {
+		if then <= f.At || then > f.At+f.Samples {
+			continue
+		}
+		if f.Kind.steady() && f.Node == p.node {
+			interference += signalPower * fromDB(f.DB)
+		}
 		for _, source := range []Node{A, B} {
-			if f.Kind == LevelStep && f.onLink(source) && f.At < then && then <= f.At+f.Samples {
+			if f.Kind == LevelStep && f.onLink(source) {
 				stepsDB[source] += f.DB
 			}
 		}
 	}
-	if power := a.config.strongPower(p.node, stepsDB); power != p.rx.expectedPower {
+	if power := a.config.strongPower(p.node, stepsDB) + interference; power != p.rx.expectedPower {
 		p.rx.setGain(&a.config, p.node, power)
 	}
 }

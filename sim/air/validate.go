@@ -25,7 +25,7 @@ func (c *Config) validate() error {
 	l.check("the downlink frequency", c.DownlinkHz, 0, 1e11)
 	l.check("Es/N0 in dB", c.EsN0DB, -100, math.Inf(1))
 	l.check("the symbol energy", c.SymbolEnergy, 1e-9, 1e3)
-	l.check("the slot length", float64(c.SlotSamples), 1, 1<<20)
+	l.check("the slot length", float64(c.SlotSamples), 1, maxSlotSamples)
 	l.check("the head's length", float64(c.HeadSamples), 1, float64(c.SlotSamples))
 	l.check("the fading block length", float64(c.BlockSamples), 1, 1<<50)
 	l.check("the step", float64(c.StepSamples), 1, maxStepSamples)
@@ -44,6 +44,7 @@ func (c *Config) validate() error {
 			l.err = cmp.Or(l.err, fmt.Errorf("%v's transmitter has a crystal of its own, but a timed radio has only one", node))
 		}
 	}
+	c.trace.validate(&l)
 	for _, fault := range c.Faults {
 		l.err = cmp.Or(l.err, fault.validate(c))
 	}
