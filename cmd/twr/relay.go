@@ -7,6 +7,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/lab/liveview"
 	"twrelay/internal/lab/summary"
 	"twrelay/phy/frame"
 	"twrelay/relay"
@@ -69,7 +70,8 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	if err != nil {
 		return err
 	}
-	cfg.Observer, cfg.WantPoints = combineObservers(view.Watch(frame.Relay, device.RxInfo(), nil), taps.observer), view.WantsPoints()
+	monitor := view.Watch(liveview.Node{Role: frame.Relay, Radio: device.RxInfo(), Interference: taps.diagnosis.Interference})
+	cfg.Observer, cfg.WantPoints = combineObservers(monitor, taps.observer), view.WantsPoints()
 	log.Info().Stringer("scheme", cfg.Scheme).Float64("rate_hz", rateHz).Msg("the relay is running")
 
 	stats, err := r.RunRelay(ctx, cfg, taps.radio)

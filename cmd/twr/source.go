@@ -12,6 +12,7 @@ import (
 
 	"twrelay/internal/files/infile"
 	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/liveview"
 	"twrelay/internal/lab/summary"
 	"twrelay/radio"
 	"twrelay/source"
@@ -93,8 +94,8 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 		_ = endpoint.Close() // It can only add that nothing was sent.
 		return err
 	}
-	cfg.Observer, cfg.WantPoints = view.Watch(id, info, endpoint.Counters), view.WantsPoints()
-	cfg.Observer, cfg.OnSend = combineObservers(cfg.Observer, taps.observer), taps.onSend
+	monitor := view.Watch(liveview.Node{Role: id, Radio: info, Traffic: endpoint.Counters, Interference: taps.diagnosis.Interference})
+	cfg.Observer, cfg.WantPoints, cfg.OnSend = combineObservers(monitor, taps.observer), view.WantsPoints(), taps.onSend
 	log.Info().Float64("rate_hz", info.RateHz).Msgf("source %v is waiting for the relay", id)
 
 	stats, err := r.RunSource(ctx, cfg, taps.radio)

@@ -2,6 +2,8 @@ package inspect
 
 import (
 	"cmp"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -22,6 +24,8 @@ const (
 	leastBlocks = 32
 	// A link falls into step well within patientWindows.
 	patientWindows = 5
+	// Interference that does no harm is worth fewer words.
+	interferenceRepeat = time.Minute
 )
 
 // LiveConfig describes the node that a [Live] watches.
@@ -48,6 +52,12 @@ type Live struct {
 
 	numbers, numbersLogged [2]numbering
 	nextGaps               [2]int64
+
+	interfered       bool
+	nextInterference int64
+	// shown passes the latest window's interference to other goroutines.
+	shownMutex sync.Mutex
+	shown      interference
 }
 
 // NewLive returns a watch whose Observe method is the node's observer.
@@ -67,6 +77,10 @@ func (l *Live) Observe(f *report.Frame) {
 	withoutPoints := *f
 	withoutPoints.Points = nil
 	l.window.observe(&withoutPoints)
+	if !f.Relay.Heard && !f.Sources[frame.A].Heard && !f.Sources[frame.B].Heard {
+		// It may be why nobody is heard.
+		l.window.interference.add(f.Interference.Found(), false)
+	}
 	for source := range l.numbers {
 		l.numbers[source].add(f.Sources[source])
 	}
@@ -78,6 +92,7 @@ func (l *Live) Observe(f *report.Frame) {
 // Flush judges what has come since the last verdict. Call it when the node has stopped.
 func (l *Live) Flush() {
 	l.judgeBlocks()
+	l.noteInterference()
 	for source := frame.A; source <= frame.B; source++ {
 		l.logGaps(source)
 	}
@@ -144,4 +159,37 @@ func (l *Live) logGaps(source frame.Role) {
 		level = zerolog.WarnLevel
 	}
 	l.Log.WithLevel(level).Msgf("%d of source %v's last %d frames are missing, by the gaps in its frame numbers", missing, source, sent)
+}
+
+func (l *Live) noteInterference() {
+	if l.shownMutex.TryLock() {
+		l.shown = l.window.interference
+		l.shownMutex.Unlock()
+	}
+	switch {
+	case l.now < l.nextInterference:
+	case len(l.window.interference.notable()) > 0:
+		l.interfered, l.nextInterference = true, l.now+l.samples(interferenceRepeat)
+		l.Log.Warn().Msg("the receiver is removing interference: " + strings.Join(l.findings.describeInterferers(), "; "))
+	case l.interfered:
+		l.interfered = false
+		l.Log.Info().Msg("the interference has gone")
+	}
+}
+
+// Interference describes what the receiver removed in the latest second. Any
+// goroutine may call it.
+func (l *Live) Interference() []string {
+	f := Findings{rateHz: l.RateHz, tally: new(tally)}
+	l.shownMutex.Lock()
+	f.tally.interference = l.shown
+	l.shownMutex.Unlock()
+	return f.describeInterferers()
+}
+
+func (f *Findings) describeInterferers() (texts []string) {
+	for _, i := range f.tally.interference.notable() {
+		texts = append(texts, f.describeInterferer(i))
+	}
+	return texts
 }

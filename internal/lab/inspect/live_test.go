@@ -94,3 +94,23 @@ func TestALiveWatchRepeatsItselfRarelyAndIsFreeWhenAllIsWell(t *testing.T) {
 	}
 	allocs.None(t, "three seconds", func() { pass(3) })
 }
+
+func TestALiveWatchNamesInterferenceEvenIfNobodyIsHeard(t *testing.T) {
+	var log strings.Builder
+	watch := NewLive(LiveConfig{Format: liveFormat(t), Role: frame.Relay, RateHz: 2e6, Log: zerolog.New(&log)})
+	f := report.Frame{Len: 20_000, Interference: report.Interference{{Kind: report.Tone, OffsetHz: 219e3, LevelDB: 10, Share: 1}}}
+	pass := func(seconds int) {
+		for range 100 * seconds {
+			watch.Observe(&f)
+		}
+	}
+	pass(1)
+	allocs.None(t, "a lasting tone", func() { pass(2) })
+	if shown := watch.Interference(); len(shown) != 1 || !strings.Contains(shown[0], "a tone at") || strings.Count(log.String(), "219") != 1 {
+		t.Errorf("got %q and the log\n%s", shown, &log)
+	}
+	f.Interference = report.Interference{}
+	if pass(60); len(watch.Interference()) > 0 || !strings.Contains(log.String(), "has gone") {
+		t.Errorf("afterwards got %q and the log\n%s", watch.Interference(), &log)
+	}
+}

@@ -54,7 +54,9 @@ type nodeView struct {
 	History []means `json:"history"`
 	Plots   plots   `json:"plots"`
 	Counts  counts  `json:"counts"`
-	latest  Snapshot
+	// Interference describes each interferer of the latest second.
+	Interference []string `json:"interference"`
+	latest       Snapshot
 }
 
 // counts is the part of a node's totals that the page shows.
@@ -106,7 +108,7 @@ func (b *Board) views() []nodeView {
 		t := to.Totals
 		views = append(views, nodeView{
 			Name: role.String(), State: node.state(), RateHz: to.RateHz, Now: meansBetween(from, to),
-			History: append([]means{}, node.history...), Plots: to.Plots, latest: *to,
+			History: append([]means{}, node.history...), Plots: to.Plots, Interference: to.Interference, latest: *to,
 			Counts: counts{
 				Slots: t.Slots, Late: t.Late, Shed: t.Shed, Blocks: t.Blocks, Bad: t.Bad, Mappings: t.Mappings[:],
 				Events: t.eventsByName(), ReceivedBytes: to.Traffic.ReceivedBytes,

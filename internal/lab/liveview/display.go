@@ -8,10 +8,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/console"
-	"twrelay/phy/frame"
 	"twrelay/phy/report"
-	"twrelay/radio"
-	"twrelay/source/traffic"
 )
 
 // DisplayConfig says where a process shows its nodes. All of it is optional.
@@ -63,12 +60,12 @@ func OpenDisplay(config DisplayConfig) (*Display, error) {
 func (d *Display) WantsPoints() bool { return d.config.Address.IsSet() || d.config.FeedPlots }
 
 // Watch shows a node of this process, and returns nil if nobody looks.
-// counters is nil at the relay.
-func (d *Display) Watch(role frame.Role, info radio.RxInfo, counters func() traffic.Counters) report.Observer {
+func (d *Display) Watch(node Node) report.Observer {
 	if d.config.Status == nil && d.server == nil && d.config.Feed == "" {
 		return nil
 	}
-	monitor := NewMonitor(Node{Role: role, Radio: info, Traffic: counters, Plots: d.WantsPoints()})
+	node.Plots = d.WantsPoints()
+	monitor := NewMonitor(node)
 	if d.config.Feed == "" {
 		d.stops = append(d.stops, monitor.Start(d.board.Put))
 	} else if stop, err := monitor.StartFeed(d.config.Feed); err == nil {

@@ -70,6 +70,9 @@ func (m nodeMetrics) addCommon(node *nodeView) {
 	for event, count := range node.Counts.Events {
 		m.counter("radio_events", "Slots with a fault of the radio.", count, label{"event", event})
 	}
+	for i, kind := range interferenceKinds {
+		m.counter("interference_slots", "Slots from which the receiver removed interference.", t.Interfered[i], label{"kind", string(kind)})
+	}
 	for role, signal := range node.Now.Signals {
 		if node.latest.Role == frame.Relay && frame.Role(role) == frame.Relay {
 			continue

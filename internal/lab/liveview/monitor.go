@@ -25,6 +25,8 @@ type Node struct {
 	Radio radio.RxInfo
 	// Traffic is nil at the relay. It is called from the monitor's goroutine.
 	Traffic func() traffic.Counters
+	// Interference, if set, describes what the receiver removes now. It is called likewise.
+	Interference func() []string
 	// Plots asks for the spectrum, the constellation and the channel ratio.
 	Plots bool
 }
@@ -122,6 +124,9 @@ func (m *Monitor) snapshot() Snapshot {
 	}
 	if m.node.Traffic != nil {
 		s.Traffic = m.node.Traffic()
+	}
+	if m.node.Interference != nil {
+		s.Interference = m.node.Interference()
 	}
 	if m.node.Plots {
 		m.updatePlots()

@@ -24,6 +24,9 @@ func serveLive(t *testing.T, roles ...frame.Role) *Server {
 		for _, role := range roles {
 			fresh.Put(fresh.nodes[role].recent[1]) // a second snapshot makes a step of history
 		}
+		if recent := fresh.nodes[frame.B].recent; recent != nil {
+			recent[2].Interference = []string{"a tone at 219kHz"}
+		}
 		board.mutex.Lock()
 		defer board.mutex.Unlock()
 		board.nodes = fresh.nodes
@@ -48,6 +51,7 @@ func TestPageInChromium(t *testing.T) {
 		"#errors .readings":     "relay25.0 A12.5 B12.5",
 		"#iterations .readings": "relay3.0 A3.0 B3.0",
 		"#misses .readings":     "1 late, 0 shed",
+		"#interference":         "Interference at B: a tone at 219kHz",
 		"#faults":               "Radio faults: 1 × clipped at the relay",
 	} {
 		b.expectText(selector, want)

@@ -2,6 +2,7 @@ package liveview
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"twrelay/pcd"
@@ -23,17 +24,20 @@ var delayBounds = [...]time.Duration{
 	8 * time.Millisecond, 16 * time.Millisecond, 32 * time.Millisecond, 64 * time.Millisecond,
 }
 
+var interferenceKinds = [...]report.InterferenceKind{report.Tone, report.Narrowband, report.Burst, report.Impulses}
+
 // Snapshot is one node at one moment. Nothing changes it once it is made.
 type Snapshot struct {
 	Role   frame.Role
 	RateHz float64
 	// AirSeconds is the time that has passed on the air, which in an emulation
 	// may run faster or slower than the wall clock.
-	AirSeconds float64
-	Stopped    bool
-	Totals     totals
-	Traffic    traffic.Counters
-	Plots      plots
+	AirSeconds   float64
+	Stopped      bool
+	Totals       totals
+	Traffic      traffic.Counters
+	Interference []string
+	Plots        plots
 }
 
 // totals only grow, so that any two give the means over the time between them.
@@ -49,6 +53,8 @@ type totals struct {
 	Mappings [pcd.HardMappings]int64
 	Signals  [roles]signalTotals
 	Events   [eventKinds]int64
+	// Interfered counts the slots with each of interferenceKinds.
+	Interfered [len(interferenceKinds)]int64
 	// Delays counts by delayBounds, and then what lies beyond them.
 	Delays   [len(delayBounds) + 1]int64
 	DelaySum time.Duration
@@ -94,6 +100,11 @@ func (t *totals) add(role frame.Role, f *report.Frame) {
 	t.Signals[frame.Relay].add(&f.Relay)
 	for bit := 0; f.Events>>bit != 0; bit++ {
 		t.Events[bit] += int64(f.Events >> bit & 1)
+	}
+	for i, kind := range interferenceKinds {
+		if slices.ContainsFunc(f.Interference.Found(), func(found report.Interferer) bool { return found.Kind == kind }) {
+			t.Interfered[i]++
+		}
 	}
 	for i := range f.Blocks {
 		block := &f.Blocks[i]

@@ -2,6 +2,7 @@ package liveview
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,6 +35,9 @@ func statusLine(nodes []nodeView, columns int) string {
 		fields = relayStatus(&nodes[0], nodes[1:])
 	default:
 		fields = sourceStatus(&nodes[0])
+	}
+	if slices.ContainsFunc(nodes, func(node nodeView) bool { return len(node.Interference) > 0 }) {
+		fields = slices.Insert(fields, 1, "interference")
 	}
 	for len(fields) > 1 && len(strings.Join(fields, separator)) > columns {
 		fields = fields[:len(fields)-1]

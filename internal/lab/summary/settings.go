@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"twrelay/hw/rig"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/relay"
@@ -47,7 +48,7 @@ func linkSettings(r *rig.Rig, format *frame.Format, role frame.Role, pacing radi
 // RelaySettings describes a relay that runs with cfg.
 func RelaySettings(r *rig.Rig, cfg relay.Config, pacing radio.Pacing) Settings {
 	s := linkSettings(r, cfg.Format, frame.Relay, pacing)
-	s.Scheme, s.Iterations, s.Workers = cfg.Scheme.String(), cmp.Or(cfg.MaxIterations, 30), cfg.Workers
+	s.Scheme, s.Iterations, s.Workers = cfg.Scheme.String(), cmp.Or(cfg.MaxIterations, pcd.DefaultIterations), cfg.Workers
 	if s.RealTime {
 		s.DeadlineSeconds = cfg.Deadline.Seconds()
 	}

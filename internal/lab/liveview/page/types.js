@@ -18,6 +18,7 @@
  * @property {"relay"|"A"|"B"} name
  * @property {string} state
  * @property {number} rateHz
+ * @property {?string[]} interference
  * @property {Means} now
  * @property {Means[]} history
  * @property {{spectrumDBFS: ?number[], points: ?Point[], mapping: number, ratios: ?Point[]}} plots

@@ -68,6 +68,12 @@ function showTotals(nodes) {
 }
 
 /** @type {(nodes: NodeView[]) => void} */
+function showInterference(nodes) {
+  byId("interference").replaceChildren(...nodes.flatMap((node) =>
+    (node.interference ?? []).map((text) => element("li", [`Interference at ${place(node)}: ${text}`]))));
+}
+
+/** @type {(nodes: NodeView[]) => void} */
 function showReceiver(nodes) {
   const node = nodes.find(({ name }) => name === receiverName) ?? nodes[0];
   byId("receivers").hidden = nodes.length < 2;
@@ -158,6 +164,7 @@ function show() {
   const { nodes } = state;
   showNodes(nodes);
   showTotals(nodes);
+  showInterference(nodes);
   showMap(nodes[0]);
   showSignals(nodes);
   showMappings(nodes[0]);
