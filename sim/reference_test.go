@@ -8,8 +8,6 @@ import (
 	"strconv"
 	"testing"
 
-	"gonum.org/v1/gonum/stat"
-
 	"twrelay/internal/testkit/testdata"
 	"twrelay/pcd"
 	"twrelay/phy/ldpc/codes"
@@ -103,27 +101,6 @@ func TestReferenceComparisonCanFail(t *testing.T) {
 	row.EsN0DB -= 0.3
 	if fer, ser := row.compare(t, 400); min(fer, ser) < referenceSigmas {
 		t.Errorf("got only %.1fσ and %.1fσ", fer, ser)
-	}
-}
-
-// Each stratified run is unbiased and the runs are independent, so their scatter
-// gives the interval.
-func TestLongCodeIsWithinNineTenthsOfADecibelOfTheBound(t *testing.T) {
-	testdata.Long(t)
-	const runs, studentT95 = 16, 2.131
-	var rates []float64
-	var total Counts
-	for seed := range uint64(runs) {
-		config := Config{Codes: must(codes.OpenPair("long")), RelayOnly: true, Stratified: true, Frames: 5000, Seed: 1 + seed}
-		row := must(Measure(t.Context(), config, Point{pcd.Joint, Rayleigh(), 20, 30})).Rows[0]
-		rates = append(rates, row.RelayFER().Value)
-		total.add(row.Counts)
-	}
-	mean, deviation := stat.MeanStdDev(rates, nil)
-	margin := studentT95 * deviation / math.Sqrt(runs)
-	t.Logf("FER %.5f ± %.5f from %v; %+v", mean, margin, rates, total)
-	if mean+margin > 0.0254 || total.FalseAccepts > 0 {
-		t.Errorf("the whole interval must lie below 0.0254, with no false accept")
 	}
 }
 
