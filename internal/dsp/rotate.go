@@ -21,6 +21,10 @@ func phasor(radians float64) complex128 {
 // 1e-5 at any length.
 func Rotate(dst, src []complex64, offset, gain complex64, radiansPerSample float64) {
 	src = src[:len(dst):len(src)]
+	if radiansPerSample == 0 && offset == 0 {
+		Scale(dst, src, gain)
+		return
+	}
 	var lanes [rotateLanes]complex64
 	lanes[0] = 1
 	turn := phasor(radiansPerSample)

@@ -18,8 +18,12 @@ func TestElementwiseKernels(t *testing.T) {
 		run  func(dst, a, b samples)
 		want func(old, a, b complex128) complex128
 	}{
-		"Mul":       {Mul, func(_, a, b complex128) complex128 { return a * b }},
-		"MulConj":   {MulConj, func(_, a, b complex128) complex128 { return a * cmplx.Conj(b) }},
+		"Mul":     {Mul, func(_, a, b complex128) complex128 { return a * b }},
+		"MulConj": {MulConj, func(_, a, b complex128) complex128 { return a * cmplx.Conj(b) }},
+		"MulReal": {
+			func(dst, a, b samples) { MulReal(Floats(dst), Floats(a), Floats(b)) },
+			func(_, a, b complex128) complex128 { return complex(real(a)*real(b), imag(a)*imag(b)) },
+		},
 		"MulScale":  {func(dst, a, b samples) { MulScale(dst, a, b, testGain) }, func(_, a, b complex128) complex128 { return a * b * testGain }},
 		"Scale":     {func(dst, a, _ samples) { Scale(dst, a, testGain) }, func(_, a, _ complex128) complex128 { return a * testGain }},
 		"AddScaled": {func(dst, a, _ samples) { AddScaled(dst, a, testGain) }, func(old, a, _ complex128) complex128 { return old + a*testGain }},

@@ -99,13 +99,14 @@ func (e *exciser) findShape() {
 	}
 	copy(e.sorted, e.carriers)
 	overall := dsp.Quantile(e.sorted, 0.5) + 1e-20
-	for k := range e.carriers {
+	const together = 4
+	for k := 0; k < count; k += together {
 		near := e.sorted[:2*shapeCarriers+1]
 		for i := range near {
-			near[i] = e.carriers[(k+i-shapeCarriers)&(count-1)]
+			near[i] = e.carriers[(k+together/2+i-shapeCarriers)&(count-1)]
 		}
 		signal := max(overall, min(dsp.Quantile(near, 0.5), maxShape*overall))
-		for bin := k * binsPerCarrier; bin < (k+1)*binsPerCarrier; bin++ {
+		for bin := k * binsPerCarrier; bin < (k+together)*binsPerCarrier; bin++ {
 			e.perSignal[bin], e.perSeed[bin] = 1/signal, 1/(seedPower*signal)
 			if e.mean[bin] > busyPower*signal {
 				e.perSeed[bin] = 1 / (busySeedPower * signal)
@@ -121,13 +122,8 @@ func (e *exciser) cutWindow(at int, spectrum []complex64, power []float32) bool 
 	if dsp.MaxReal(e.seeds) <= 1 {
 		return false
 	}
-	// A head or a wide burst raises the whole window.
 	dsp.MulReal(e.ratio, power, e.perSignal)
-	for k := range e.sorted {
-		r := e.ratio[k*binsPerCarrier:]
-		e.sorted[k] = (r[0] + r[1] + r[2] + r[3]) / binsPerCarrier
-	}
-	level := max(1, 1.2*dsp.Quantile(e.sorted, 0.5))
+	level := windowLevel(e.ratio)
 	size, before := len(spectrum), len(e.cuts)
 	clear(e.removed)
 	for bin, lowest, highest := 0, -size/2, size; bin < min(size, highest); bin++ {
@@ -153,6 +149,20 @@ func (e *exciser) cutWindow(at int, spectrum []complex64, power []float32) bool 
 		bin, lowest = c.to-1, c.to
 	}
 	return len(e.cuts) > before
+}
+
+// windowLevel returns how far a head or a wide burst raises a whole window, and
+// at least one. It takes the carriers' geometric mean, which narrow peaks hardly
+// move. A float's bits are close enough to its logarithm.
+func windowLevel(ratio []float32) float32 {
+	// unused stands in for the carriers at the band's edges, and bias makes a
+	// clean window read one.
+	const unused, bias = 0.3, 1.25
+	var sum uint64
+	for r := ratio; len(r) >= binsPerCarrier; r = r[binsPerCarrier:] {
+		sum += uint64(max(math.Float32bits((r[0]+r[1]+r[2]+r[3])/binsPerCarrier), math.Float32bits(unused)))
+	}
+	return max(1, bias*math.Float32frombits(uint32(sum*binsPerCarrier/uint64(len(ratio)))))
 }
 
 // describe appends an entry for each band from which much was cut.

@@ -1,6 +1,7 @@
 package estimate
 
 import (
+	"math"
 	"math/cmplx"
 
 	"twrelay/internal/dsp"
@@ -39,6 +40,7 @@ type HeadReader struct {
 	stripped, matched, sent []complex64
 	first, second, band     []complex64
 	turns                   []complex64
+	tones                   [2*rotationSteps + 1][]complex64
 	bandWeights             []complex64
 	errors                  unevenNoise
 }
@@ -57,6 +59,11 @@ func NewHeadReader(l *frame.Layout) *HeadReader {
 	for role := frame.A; role <= frame.Relay; role++ {
 		l.WriteHead(r.sent, role, &frame.Header{})
 		r.designs[role] = newDesign(l, r.sent)
+	}
+	for i := range r.tones {
+		for t := range r.turns {
+			r.tones[i] = append(r.tones[i], dsp.Phasor(rotationStep*float64((i-rotationSteps)*t)))
+		}
 	}
 	return r
 }
@@ -170,18 +177,26 @@ func (r *HeadReader) smooth(gains, weights []complex64, noiseVar float64) (order
 	return order
 }
 
+// A rotation is first looked for at so many steps on each side of zero.
+const rotationStep, rotationSteps = 0.15, 4
+
+// strongestTurn returns the step at which r.turns has the most energy.
+func (r *HeadReader) strongestTurn() (radians float64) {
+	var best float32
+	for i, tone := range r.tones {
+		if power := dsp.Power(dsp.DotConj(r.turns, tone)); power > best {
+			radians, best = rotationStep*float64(i-rotationSteps), power
+		}
+	}
+	return radians
+}
+
 // rotation returns the radians a symbol at which the known cells turn.
 func (r *HeadReader) rotation(gains []complex64) float64 {
 	for t := range r.turns {
 		r.turns[t] = dsp.DotConj(r.symbol(r.stripped, t), gains)
 	}
-	const step, steps = 0.15, 4
-	var guess, best float64
-	for i := -steps; i <= steps; i++ {
-		if sum, _, _ := moments(r.turns, step*float64(i)); real(sum*cmplx.Conj(sum)) > best {
-			guess, best = step*float64(i), real(sum*cmplx.Conj(sum))
-		}
-	}
+	guess := r.strongestTurn()
 	// Newton's method on the logarithm of the tone's amplitude.
 	for range 2 {
 		sum, first, second := moments(r.turns, guess)
@@ -190,7 +205,10 @@ func (r *HeadReader) rotation(gains []complex64) float64 {
 		if !(spread > 0) {
 			break
 		}
-		guess += max(-0.1, min(0.1, imag(mean)/spread))
+		step := max(-0.1, min(0.1, imag(mean)/spread))
+		if guess += step; math.Abs(step) < 0.02 {
+			break
+		}
 	}
 	return guess
 }

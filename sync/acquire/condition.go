@@ -50,18 +50,18 @@ type dcAverage struct {
 	slots int
 }
 
-// with returns the average after one more slot. A real step restarts it.
+// with returns the average after one more slot. A real step restarts it. The
+// samples' variance is taken from as many as fit in scratch.
 func (a dcAverage) with(samples, scratch []complex64, gain float64) dcAverage {
 	const maxSlots, stepSignificance = 16, 10
-	centred, count := scratch[:len(samples)], float64(len(samples))
-	dsp.Distort(centred, samples, complex(float32(gain), 0), 0, -a.value*complex(float32(gain), 0))
-	shift := dsp.Sum(centred) / complex(float32(count), 0)
-	shiftPower := float64(dsp.Power(shift))
-	if !(shiftPower < stepSignificance*(float64(dsp.Energy(centred))/count-shiftPower)/count) {
+	count, scale := float64(len(samples)), complex(float32(gain), 0)
+	mean := dsp.Sum(samples) / complex(float32(count), 0)
+	dsp.Distort(scratch, samples, scale, 0, -mean*scale)
+	if !(float64(dsp.Power((mean-a.value)*scale)) < stepSignificance*float64(dsp.Energy(scratch))/float64(len(scratch))/count) {
 		a.slots = 0
 	}
 	a.slots = min(a.slots+1, maxSlots)
-	a.value += complex64(complex128(shift) / complex(gain*float64(a.slots), 0))
+	a.value += (mean - a.value) / complex(float32(a.slots), 0)
 	if value := complex128(a.value); cmplx.IsNaN(value) || cmplx.IsInf(value) {
 		return dcAverage{}
 	}

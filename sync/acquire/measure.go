@@ -58,7 +58,7 @@ func (s *Scanner) readHeads(slot *Slot, raw []complex64) {
 		return
 	}
 	if from, to := max(s.start-s.slotAt, 0), min(s.end-s.slotAt, int64(len(raw))); to-from >= int64(f.HeadSamples()) {
-		s.slotDC = s.dc.with(raw[from:to], slot.Conditioned, gain)
+		s.slotDC = s.dc.with(raw[from:to], s.probe.samples, gain)
 	}
 	slot.conditioning = conditioning{dc: s.slotDC.value, image: s.image, Gain: gain, radiansPerSample: s.radiansPerSample}
 	slot.apply(slot.Conditioned, raw, 0, 1)
@@ -97,7 +97,11 @@ func (s *Scanner) disturbed(slot *Slot) bool {
 			return true
 		}
 	}
-	peak := dsp.MaxAbs(slot.Conditioned)
+	// The gain has brought the largest sample to one, unless DC moved it.
+	peak := 1 + float32(math.Sqrt(float64(dsp.Power(slot.dc*complex(float32(slot.Gain), 0)))))
+	if peak*peak > maxPeakPower*headPower {
+		peak = dsp.MaxAbs(slot.Conditioned)
+	}
 	return peak*peak > maxPeakPower*headPower
 }
 
