@@ -1,0 +1,144 @@
+package ladder
+
+import (
+	_ "embed"
+	"fmt"
+	"strings"
+	"sync"
+
+	"twrelay/phy/ldpc"
+)
+
+//go:embed codes.txt
+var codesText string
+
+// circulant joins lane i of a block row to lane i+shift of a block column.
+type circulant struct{ column, shift uint8 }
+
+// code is the parity-check matrix of one level. Its last len(rows) block
+// columns hold the parity bits.
+type code struct {
+	rows     [][]circulant
+	solution []rowOperation
+	graph    graph
+}
+
+// levels returns the code of each protected bit, bit 0 first.
+func (r Rung) levels() []*code { return allCodes()[r] }
+
+var allCodes = sync.OnceValue(func() (byRung [len(shapes)][]*code) {
+	byRows := parseCodes(codesText)
+	for r, s := range shapes {
+		if byRung[r] = byRows[s.rows]; byRung[r] == nil {
+			panic(fmt.Sprintf("ladder: codes.txt has no code %d %d", s.rows[0], s.rows[1]))
+		}
+	}
+	return byRung
+})
+
+// parseCodes reads the embedded table, so a fault in it is a panic.
+func parseCodes(text string) map[levelRows][]*code {
+	codes := map[levelRows][]*code{}
+	for _, section := range strings.Split(text, "\ncode ")[1:] {
+		lines := strings.Split(strings.TrimSpace(section), "\n")
+		var size levelRows
+		mustScan(lines[0], "%d %d", &size[0], &size[1])
+		rows, merged := make([][]circulant, size[0]), make([][]circulant, size[1])
+		for i := range rows {
+			for field := range strings.FieldsSeq(lines[1+i]) {
+				var column, shift int
+				mustScan(field, "%d:%d", &column, &shift)
+				rows[i] = append(rows[i], circulant{uint8(column), uint8(shift)})
+			}
+			if len(merged) > 0 {
+				merged[i%len(merged)] = append(merged[i%len(merged)], rows[i]...)
+			}
+		}
+		codes[size] = []*code{newCode(rows)}
+		if len(merged) > 0 {
+			codes[size] = append(codes[size], newCode(merged))
+		}
+	}
+	return codes
+}
+
+func mustScan(text, format string, first, second *int) {
+	if _, err := fmt.Sscanf(text, format, first, second); err != nil {
+		panic(fmt.Sprintf("ladder: codes.txt: %q: %v", text, err))
+	}
+}
+
+func newCode(rows [][]circulant) *code {
+	return &code{rows: rows, solution: eliminate(rows), graph: newGraph(rows)}
+}
+
+func (c *code) infoColumns() int { return columns - len(c.rows) }
+
+// addChecks adds H·bits modulo 2 to sums, which has a block for each row.
+func (c *code) addChecks(sums []block, bits *plane) {
+	for i, row := range c.rows {
+		sum := sums[i]
+		for _, e := range row {
+			sum = sum.xor(bits[e.column].rotated(e.shift))
+		}
+		sums[i] = sum
+	}
+}
+
+// syndrome returns in buffer what the checks on a level's bits must add up to.
+// That is zero for bit 0. For bit 1 it is the carry, bit 1 of H·(bit 0), which
+// makes H·x a multiple of 4.
+func (c *code) syndrome(buffer *plane, lower []plane) []block {
+	carries := buffer[:len(c.rows)]
+	clear(carries)
+	if len(lower) == 0 {
+		return carries
+	}
+	for i, row := range c.rows {
+		var sum, carry block
+		for _, e := range row {
+			term := lower[0][e.column].rotated(e.shift)
+			sum, carry = sum.xor(term), carry.xor(sum.and(term))
+		}
+		carries[i] = carry
+	}
+	return carries
+}
+
+// Codes returns a QPSK rung as a code over GF(4) with all coefficients 1, for
+// the decoders of package pcd. Its words are the rung's words. It panics for
+// any other rung.
+func (r Rung) Codes() ldpc.Pair {
+	if r.AxisBits() != 1 {
+		panic(fmt.Sprintf("ladder: %v is not a QPSK rung", r))
+	}
+	cached := &symbolCodes[r]
+	cached.once.Do(func() {
+		var err error
+		if cached.code, err = ldpc.New(r.levels()[0].symbolMatrix()); err != nil {
+			panic(fmt.Sprintf("ladder: %v: %v", r, err))
+		}
+	})
+	return ldpc.Pair{A: cached.code, B: cached.code}
+}
+
+var symbolCodes [len(shapes)]struct {
+	once sync.Once
+	code *ldpc.Code
+}
+
+// symbolMatrix needs even shifts, which keep I and Q apart.
+func (c *code) symbolMatrix() ldpc.Matrix {
+	const cells = lanes / 2
+	m := ldpc.Matrix{Q: 4, N: WordCells}
+	for _, row := range c.rows {
+		for i := range cells {
+			entries := make([]ldpc.Entry, len(row))
+			for j, e := range row {
+				entries[j] = ldpc.Entry{Col: int(e.column)*cells + (i+int(e.shift)/2)%cells, Coef: 1}
+			}
+			m.Rows = append(m.Rows, entries)
+		}
+	}
+	return m
+}
