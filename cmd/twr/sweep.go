@@ -28,10 +28,11 @@ type sweepCommand struct {
 	Workers int       `placeholder:"N" group:"Sampling" help:"Links that run at once (default: one for each core). The results do not depend on it."`
 	Shard   sim.Shard `placeholder:"I/N" default:"1/1" group:"Sampling" help:"Run only part I of N, counted from 1."`
 
-	Rig  string   `group:"Rig" placeholder:"FILE" type:"path" help:"Take the link's settings from this rig file. If it names radios, measure on them by stepping the transmit gain."`
-	Rate string   `group:"Rig" placeholder:"HZ" help:"Sample rate of the link (default: 2M)."`
-	Code string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
-	Set  []string `group:"Rig" placeholder:"KEY=VALUE" sep:"none" help:"Set any key of a rig file, as in link.carriers=256."`
+	Rig     string   `group:"Rig" placeholder:"FILE" type:"path" help:"Take the link's settings from this rig file. If it names radios, measure on them by stepping the transmit gain."`
+	Virtual bool     `group:"Rig" help:"Measure on emulated radios, built as the rig file describes. No real radio is opened."`
+	Rate    string   `group:"Rig" placeholder:"HZ" help:"Sample rate of the link (default: 2M)."`
+	Code    string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
+	Set     []string `group:"Rig" placeholder:"KEY=VALUE" sep:"none" help:"Set any key of a rig file, as in link.carriers=256."`
 
 	airModel
 
@@ -49,15 +50,19 @@ point. bits_per_sample is verified user data in one direction, over the air's
 samples. A block whose header was lost counts as an error. The low and high
 columns bound 95% confidence intervals.
 
+With a rig file that names radios this transmits, on the rig's frequencies and
+at no more than its gains, unless you give --virtual.
+
 Examples:
 
 	twr sweep --esn0 5:5:20 --mode coded,routed --scheme pcd,joint --plot links.png
 	twr sweep --esn0 6,12,18,24 --channel 1,0 --oscillator shared --mode coded,routed --mcs auto
 	twr sweep --esn0 4:2:24 --doppler 5 --seconds 600 --shard 3/8 --state part3.json
-	twr sweep --merge part*.json --format csv`
+	twr sweep --merge part*.json --format csv
+	twr sweep --esn0 4,6,8,12 --rig hw/rigs/fdd.toml --virtual`
 }
 
-func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Logger, logs *logFlags) (err error) {
+func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Logger, logs *logFlags) error {
 	if c.Merge != (len(c.Files) > 0) {
 		return usageError{errors.New("--merge needs results files as arguments, and nothing else takes any; separate the values of a list by commas")}
 	}
@@ -74,11 +79,14 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 	config := sweep.Config{
 		Links: sweep.Links(c.Mode, c.Scheme, c.MCS), EsN0DB: c.EsN0, Seconds: c.Seconds, Seed: c.Seed, Shard: c.Shard, Workers: c.Workers,
 	}
-	bench, err := c.openBench(ctx, &config, line, log)
+	setups, err := c.setups(config.Links, log)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, bench.Close()) }()
+	open, err := c.planBench(ctx, &config, setups, line, log)
+	if err != nil {
+		return err
+	}
 	run, err := sweep.New(config)
 	if err != nil {
 		return usageError{err}
@@ -90,10 +98,14 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 	}
 	bar := newSimBar(logs)
 	bar.show(0, func() string { return "starting" })
-	err = run.Run(ctx, bench.Measure, func(done float64, latest sweep.Point) error {
-		bar.show(done, latest.String)
-		return state.saveIfDue()
-	})
+	if !run.Results().Complete() {
+		err = open(func(bench sweep.Bench) error {
+			return run.Run(ctx, bench.Measure, func(done float64, latest sweep.Point) error {
+				bar.show(done, latest.String)
+				return state.saveIfDue()
+			})
+		})
+	}
 	bar.clear()
 	if errors.Is(err, context.Canceled) {
 		err = state.interrupted()

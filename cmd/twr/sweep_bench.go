@@ -6,6 +6,8 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -13,19 +15,21 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
+	"twrelay/hw/hil"
+	"twrelay/hw/rig"
 	"twrelay/internal/lab/sweep"
 	"twrelay/sim"
 	"twrelay/sim/air"
 )
 
-// openBench checks every link before any runs, and completes the configuration.
-func (c *sweepCommand) openBench(ctx context.Context, config *sweep.Config, line *kong.Context, log zerolog.Logger) (sweep.Bench, error) {
-	if len(config.Links) == 0 {
+// setups checks every link before any runs.
+func (c *sweepCommand) setups(links []sweep.Link, log zerolog.Logger) (map[sweep.Link]sweep.Setup, error) {
+	if len(links) == 0 {
 		return nil, usageError{errors.New("--mode, --scheme and --mcs each need a value")}
 	}
 	setups := map[sweep.Link]sweep.Setup{}
 	var notes []string
-	for _, link := range config.Links {
+	for _, link := range links {
 		flags := linkFlags{Rig: c.Rig, Rate: c.Rate, Code: c.Code, Set: c.Set, Mode: link.Mode}
 		if link.Mode == sweep.Coded {
 			flags.Scheme = link.Scheme
@@ -41,18 +45,72 @@ func (c *sweepCommand) openBench(ctx context.Context, config *sweep.Config, line
 		setups[link] = setup
 	}
 	warnOfCodeNotes(notes, log)
+	return setups, nil
+}
+
+// withBench opens a bench, lends it to a function, and closes it.
+type withBench func(use func(sweep.Bench) error) error
+
+// planBench completes the configuration. It starts no radio.
+func (c *sweepCommand) planBench(ctx context.Context, config *sweep.Config, setups map[sweep.Link]sweep.Setup, line *kong.Context, log zerolog.Logger) (withBench, error) {
 	first := setups[config.Links[0]]
 	config.Conditions = sweepConditions(first, line)
+	if c.Virtual || slices.ContainsFunc(first.Rig.Nodes[:], func(n rig.Node) bool { return n.Backend != rig.Air }) {
+		return c.planRadios(ctx, config, setups, line, log)
+	}
 	if err := c.prepare(ctx, first.Rig.Link, first.Format); err != nil {
 		return nil, usageError{err}
 	}
 	if c.Trace != "" {
 		config.Conditions["channel"], config.Conditions["trace"] = "trace", fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, c.trace)))
 	}
-	return c.openAir(config, setups)
+	return c.planAir(config, setups)
 }
 
-func (c *sweepCommand) openAir(config *sweep.Config, setups map[sweep.Link]sweep.Setup) (sweep.Bench, error) {
+func (c *sweepCommand) planRadios(ctx context.Context, config *sweep.Config, setups map[sweep.Link]sweep.Setup, line *kong.Context, log zerolog.Logger) (withBench, error) {
+	if c.Rig == "" {
+		return nil, usageError{errors.New("name the radios' rig file with --rig; hw/rigs has some to start from")}
+	}
+	if flag := firstGiven(line, func(f *kong.Flag) bool { return ofTheAir(f) || f.Name == "workers" }); flag != "" {
+		return nil, usageError{fmt.Errorf("%s is for the virtual air, and this sweep is on the radios of %s", flag, c.Rig)}
+	}
+	r, err := (&linkFlags{Rig: c.Rig, Rate: c.Rate, Code: c.Code, Set: c.Set}).load(nil)
+	if err != nil {
+		return nil, err
+	}
+	if !c.Virtual {
+		if err := hil.Check(r); err != nil {
+			return nil, usageError{err}
+		}
+	}
+	text, err := os.ReadFile(c.Rig)
+	if err != nil {
+		return nil, err
+	}
+	config.Workers, config.Conditions = 1, map[string]string{
+		"rig": filepath.Base(c.Rig), "rig_hash": fmt.Sprintf("%.8x", sha256.Sum256(text)), "set": strings.Join(c.Set, " "),
+		"emulated": fmt.Sprint(c.Virtual), "code": config.Conditions["code"], "rate_hz": config.Conditions["rate_hz"],
+	}
+	return func(use func(sweep.Bench) error) (err error) {
+		cfg := hil.Config{Rig: r, Log: log}
+		if c.Virtual {
+			if cfg.Virtual, err = hil.Emulate(r, hil.Emulation{Seed: c.Seed}); errors.Is(err, hil.ErrUnfitRig) {
+				return usageError{err}
+			} else if err != nil {
+				return err
+			}
+			defer func() { err = errors.Join(err, cfg.Virtual.Close()) }()
+			log.Info().Msg("the radios are emulated")
+		}
+		bench, err := hil.SweepBench(ctx, cfg, setups, config.Links[0], config.EsN0DB)
+		if err != nil {
+			return err
+		}
+		return use(bench)
+	}, nil
+}
+
+func (c *sweepCommand) planAir(config *sweep.Config, setups map[sweep.Link]sweep.Setup) (withBench, error) {
 	bench := sweep.Air{Setups: setups, Build: c.build}
 	for _, link := range config.Links {
 		nodes, err := bench.Link(sweep.Order{Point: sweep.Point{Link: link, EsN0DB: slices.Min(append(config.EsN0DB, 0))}, Seed: c.Seed})
@@ -70,7 +128,7 @@ func (c *sweepCommand) openAir(config *sweep.Config, setups map[sweep.Link]sweep
 			return sim.Settings{Q: 4, CodeRate: min(codes.A.Rate(), codes.B.Rate())}.OutageBound(channel, p.EsN0DB), p.MCS == "paper"
 		}
 	}
-	return bench, nil
+	return func(use func(sweep.Bench) error) error { return use(bench) }, nil
 }
 
 // ofTheAir tells the flags of [airModel] by their groups.

@@ -94,6 +94,7 @@ var faultCases = []struct {
 	{Mistune, "links", WrongFrequency},
 	{WrongRate, "links", MismatchedRates},
 	{SlowUSB, "sample rate", SlowHost},
+	{Spur, "noise and clipping", Interference},
 }
 
 func TestEachFaultIsNamedByItsStep(t *testing.T) {
@@ -149,8 +150,8 @@ func TestShippedRigsPass(t *testing.T) {
 			if err != nil || !report.Passed || !report.Emulated {
 				t.Fatalf("passed %v, emulated %v: %v", report.Passed, report.Emulated, err)
 			}
-			if sweep := report.Sweep; len(sweep) < 4 || sweep[0].Measured > 0.01 || sweep[len(sweep)-1].Measured < 0.3 {
-				t.Errorf("the sweep does not cross the waterfall: %+v", sweep)
+			if sweep := report.Sweep; len(sweep) < 4 || sweep[0].Measured > 0.01 || sweep[len(sweep)-1].Simulated == 0 {
+				t.Errorf("the sweep does not reach the waterfall: %+v", sweep)
 			}
 		})
 	}

@@ -24,6 +24,8 @@ const (
 	sendNoise jobKind = "noise"
 	// runNode runs the relay or a source, with numbered test blocks.
 	runNode jobKind = "node"
+	// runMeter runs it for one trial of twr sweep.
+	runMeter jobKind = "meter"
 )
 
 const maxSpan = time.Minute
@@ -42,6 +44,7 @@ type job struct {
 	CutDB      int
 	// Frames is how many frames with both sources' payload a node is to see.
 	Frames int
+	Meter  *metering `json:",omitempty"`
 }
 
 // outcome holds what a job measured: the part for its kind, and samples.
@@ -51,6 +54,7 @@ type outcome struct {
 	Stream   streamFigures
 	Hearing  hearing
 	Node     nodeFigures
+	Meter    meterFigures
 	Capture  capture
 }
 
@@ -63,7 +67,7 @@ type capture struct {
 // station is a node's radios.
 type station interface {
 	// do runs a job until it ends or ctx does, which is no error. It calls
-	// reached at most once: when a test signal is on, or a node has seen its frames.
+	// reached at most once: when a test signal is on, or a node has seen its frames or has its reading.
 	do(ctx context.Context, j job, reached func()) (outcome, error)
 }
 

@@ -36,7 +36,7 @@ func (s *localStation) do(ctx context.Context, j job, reached func()) (o outcome
 		return s.describe(j.Role), nil
 	}
 	work, known := map[jobKind]func(context.Context, *jobRadio, *outcome) error{
-		stream: measureStream, listen: measureHearing, sendTones: sendSignal, sendNoise: sendSignal, runNode: s.runNode,
+		stream: measureStream, listen: measureHearing, sendTones: sendSignal, sendNoise: sendSignal, runNode: s.runNode, runMeter: s.runMeter,
 	}[j.Kind]
 	if !known || j.Span <= 0 || j.Span > maxSpan || j.CutDB < 0 {
 		return o, fmt.Errorf("cannot do the job %q for %v, %d dB down", j.Kind, j.Span, j.CutDB)
@@ -135,6 +135,7 @@ func (s *localStation) open(j job) (*jobRadio, error) {
 	r.spikeAtCentre = plan.OffsetHz == 0
 	if s.virtual != nil {
 		s.virtual.mislead(j.Role, &settings)
+		r.spur = s.virtual.spur(j.Role, r.rateHz, s.rig.Link.RateHz)
 	}
 	if r.Radio, err = hackrf.Open(settings); err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"math/cmplx"
 	"time"
 
+	"twrelay/internal/lab/inspect"
 	"twrelay/internal/lab/loopback"
 	"twrelay/internal/quantile"
 	"twrelay/phy/frame"
@@ -28,6 +29,8 @@ type nodeFigures struct {
 	Collisions int
 	// Stranger explains a frame from a node that is set up differently.
 	Stranger string
+	// Interference names what the receiver removed, if that recurred or was strong.
+	Interference string
 
 	// At the relay: the slots from its first hearing of both sources to their first
 	// collision, the frames that it decoded too late or not at all, and each collision.
@@ -54,6 +57,7 @@ type nodeWatch struct {
 	radio   *jobRadio
 	figures *nodeFigures
 	kept    recorder
+	foreign inspect.Interferers
 
 	sentAt    [steer.History]time.Duration
 	latencies []float64
@@ -87,6 +91,7 @@ func (s *localStation) runNode(ctx context.Context, r *jobRadio, o *outcome) (er
 	if !w.satisfied() {
 		w.noteRadio()
 	}
+	f.Interference = w.foreign.Describe(listenHz(s.rig, r.job.Role))
 	o.Capture = w.kept.capture(r.rateHz)
 	return err
 }
@@ -101,6 +106,7 @@ func (w *nodeWatch) noteRadio() {
 // note counts a slot, and reports whether it was a collision.
 func (w *nodeWatch) note(slot *report.Frame) bool {
 	w.kept.add(slot.Samples)
+	w.foreign.Observe(slot)
 	for role, signal := range [...]report.Signal{slot.Sources[frame.A], slot.Sources[frame.B], slot.Relay} {
 		if signal.Heard {
 			w.figures.Heard[role]++

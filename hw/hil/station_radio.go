@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"twrelay/internal/dsp"
 	"twrelay/radio"
 	"twrelay/radio/hackrf"
 )
@@ -25,6 +26,8 @@ type jobRadio struct {
 	clock    func() time.Duration
 	received int64
 	events   radio.Events
+	// spur is a fault of an emulated radio.
+	spur *dsp.Oscillator
 }
 
 // sampleTime returns how long the radio has streamed.
@@ -43,6 +46,10 @@ func (r *jobRadio) Read(ctx context.Context, dst []complex64) (radio.Chunk, erro
 	}
 	chunk, err := r.Radio.Read(ctx, dst)
 	r.received, r.events = r.received+int64(chunk.Len), r.events|chunk.Events
+	for n := 0; r.spur != nil && n < chunk.Len; n++ {
+		dst[n] += spurAmplitude * dsp.Phasor(r.spur.PhaseRadians)
+		r.spur.Skip(1)
+	}
 	if chunk.Events&radio.Unplugged != 0 {
 		err = errors.New("its radio stopped streaming, as if unplugged")
 	}

@@ -90,7 +90,8 @@ func (c *check) searchWide(ctx context.Context, step *Step, link linkHearing, na
 		c.judgeLink(step, link)
 	}
 	if narrow.PowerDBFS-narrow.NoiseDBFS > maxStrayDB {
-		step.fail(Interference, fmt.Sprintf("while %s sends two tones, %s hears %.0f dBFS of something else", name(link.from), name(link.to), narrow.PowerDBFS),
+		step.fail(Interference, fmt.Sprintf("while %s sends two tones, %s hears %.0f dBFS of something else%s",
+			name(link.from), name(link.to), narrow.PowerDBFS, aside(c.strayPeak(link.to, narrow))),
 			"Compare the spectra in the report, and stop other transmitters.")
 	}
 	step.fail(DeadLink, fmt.Sprintf("%s hears nothing of %s within %v of %v: %.0f dBFS at a gain of %d dB",

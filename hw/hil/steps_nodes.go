@@ -68,8 +68,9 @@ func (c *check) lock(ctx context.Context, step *Step) error {
 		inTime := step.measure(name(role), "timing error, 95th percentile", samples, "samples", atMost(maxTimingSamples))
 		if onCarrier := step.measure(name(role), "carrier error, 95th percentile", percent, "% of a spacing", atMost(maxCarrierPercent)); !inTime || !onCarrier {
 			c.blameHosts(step, outcomes)
-			step.fail(NoLock, fmt.Sprintf("%s is held only within %.2f samples and %.1f%% of a carrier spacing", name(role), samples, percent),
-				"Let the radios warm up, shield them from draughts, and use cables in place of antennas.")
+			symptom := fmt.Sprintf("%s is held only within %.2f samples and %.1f%% of a carrier spacing", name(role), samples, percent)
+			blameInterference(step, symptom, outcomes)
+			step.fail(NoLock, symptom, "Let the radios warm up, shield them from draughts, and use cables in place of antennas.")
 		}
 	}
 	_, samples := step.extremes("timing error, 95th percentile")
@@ -92,6 +93,7 @@ func (c *check) explainNoLock(step *Step, outcomes [3]outcome) {
 			step.fail(MismatchedSettings, fmt.Sprintf("at %s: %s", name(role), stranger), "Stop other links on this frequency, and give every host the same [link] table.")
 		}
 	}
+	blameInterference(step, "the link does not lock", outcomes)
 	relay := outcomes[frame.Relay].Node
 	remedy := "Look at the kept samples with `twr iq inspect`. Move the two frequencies further apart, in case a node's transmitter deafens its own receiver."
 	if c.rig.Link.HalfDuplex {
@@ -123,7 +125,7 @@ func (c *check) twoWayExchange(ctx context.Context, step *Step) error {
 	goodput, _ := step.extremes("goodput")
 	_, lost := step.extremes("blocks lost")
 	_, latency := step.extremes("median latency")
-	step.sumUp("%.0f kbit/s each way, %.2f%% of blocks lost, none wrong, latency %.0f ms", goodput, lost, latency)
+	step.sumUp("%.0f kbit/s each way, %.2f%% of blocks lost, none wrong, latency %.0f ms%s", goodput, lost, latency, aside(interferers(outcomes)))
 	return nil
 }
 
@@ -138,7 +140,11 @@ func (c *check) judgeDeliveries(step *Step, role frame.Role, frames int, outcome
 		if c.rig.Link.HalfDuplex {
 			remedy += " Raise turns.settle if the radios are slow to switch."
 		}
-		step.fail(BlockErrors, fmt.Sprintf("%s got %d of %d frames, lost %.1f%% of their blocks and took %d wrong ones", name(role), f.Collisions, frames, lost, f.Wrong), remedy)
+		symptom := fmt.Sprintf("%s got %d of %d frames, lost %.1f%% of their blocks and took %d wrong ones", name(role), f.Collisions, frames, lost, f.Wrong)
+		if right {
+			blameInterference(step, symptom, outcomes)
+		}
+		step.fail(BlockErrors, symptom, remedy)
 	}
 	step.measure(subject, "goodput", f.GoodputBPS/1e3, "kbit/s", unlimited)
 	step.measure(subject, "median latency", 1e3*f.Latency.Seconds(), "ms", unlimited)

@@ -131,8 +131,12 @@ func (c *check) noiseAndClipping(ctx context.Context, step *Step) error {
 	for _, role := range roles {
 		judgeClipping(step, role, "with nothing sent", quiet[role].Hearing)
 	}
+	strays := ""
 	for _, role := range roles {
 		c.judgeNoise(step, role, quiet[role].Hearing)
+		if peak := c.strayPeak(role, quiet[role].Hearing); peak != "" {
+			strays += aside(name(role) + " hears " + peak)
+		}
 	}
 	// Both sources at once are the loudest that the relay will hear.
 	for _, way := range [][2][]frame.Role{{sources, {frame.Relay}}, {{frame.Relay}, sources}} {
@@ -149,7 +153,7 @@ func (c *check) noiseAndClipping(ctx context.Context, step *Step) error {
 	}
 	_, loudest := step.extremes("level at the ADC")
 	_, clipped := step.extremes("clipped samples")
-	step.sumUp("noise %s dBFS; loudest input %.0f dBFS, with %.3f%% of samples clipped", step.span("%.0f", "noise floor"), loudest, clipped)
+	step.sumUp("noise %s dBFS; loudest input %.0f dBFS, with %.3f%% of samples clipped%s", step.span("%.0f", "noise floor"), loudest, clipped, strays)
 	return nil
 }
 
@@ -161,8 +165,8 @@ func (c *check) judgeNoise(step *Step, role frame.Role, h hearing) {
 	case h.NoiseDBFS < minNoiseDBFS:
 		step.fail(RadioFault, fmt.Sprintf("%s gives constant samples", subject), "Raise its rx_gain; if nothing changes, replace the radio.")
 	case !passes || !even:
-		step.fail(Interference, fmt.Sprintf("with nothing sent, %s hears %.0f dBFS over a noise floor of %.0f dBFS", name(role), h.PowerDBFS, h.NoiseDBFS),
-			"Stop other transmitters or choose another frequency, use cables in place of antennas, and lower a fixed rx_gain.")
+		step.fail(Interference, fmt.Sprintf("with nothing sent, %s hears %.0f dBFS over a noise floor of %.0f dBFS%s", name(role), h.PowerDBFS, h.NoiseDBFS, aside(c.strayPeak(role, h))),
+			interferenceRemedy+" Lower a fixed rx_gain.")
 	}
 }
 

@@ -22,12 +22,34 @@ const (
 	// The simulator is given phasesSimulated of the phases met, for as many blocks each.
 	phasesSimulated = 20
 	blocksSimulated = 20
-	// The sweep ends once this share of the blocks fails.
+	// A point can fail only if far from all of its blocks may be lost. The lowest
+	// is where the simulator, marginDB lower still, loses hardestShare of them; one
+	// that lands where hopelessShare would pass is left out.
+	hardestShare  = 0.7
 	hopelessShare = 0.9
 )
 
-// sweepTargetsDB are the Es/N0 to aim for, through the default code's waterfall.
-var sweepTargetsDB = []float64{12, 8, 6, 5, 4, 3}
+// sweepStepsDB are the levels to aim for, above the lowest.
+var sweepStepsDB = []float64{7, 4, 2, 1, 0}
+
+// lowestLevelDB returns the least Es/N0, to half a decibel, at which a point can fail.
+func (c *check) lowestLevelDB(ctx context.Context, arrivals []arrival) (float64, error) {
+	fullDB := slices.Min(meanEsN0DB(arrivals))
+	lowDB, highDB := -4.0, min(fullDB, 28)
+	for highDB-lowDB > 0.5 {
+		middleDB := (lowDB + highDB) / 2
+		share, err := c.simulate(ctx, arrivals, fullDB-middleDB+marginDB)
+		if err != nil {
+			return 0, err
+		}
+		if share > hardestShare {
+			lowDB = middleDB
+		} else {
+			highDB = middleDB
+		}
+	}
+	return highDB, nil
+}
 
 // gainSweep turns both sources down, step by step. The relay keeps its transmit
 // gain, so the errors are the uplink's, and its receive gain, so that a decibel
@@ -38,8 +60,12 @@ func (c *check) gainSweep(ctx context.Context, step *Step) error {
 	for _, role := range sources {
 		roomDB = min(roomDB, int(c.exchange[role].Node.TxGainDB)+hackrf.MaxBackoffDB-excessDB[role])
 	}
-	for _, targetDB := range sweepTargetsDB {
-		nextDB := min(cutDB+int(math.Round(esN0DB-targetDB)), roomDB)
+	lowestDB, err := c.lowestLevelDB(ctx, relay.Arrivals)
+	if err != nil {
+		return err
+	}
+	for _, aboveDB := range sweepStepsDB {
+		nextDB := min(cutDB+int(math.Round(esN0DB-lowestDB-aboveDB)), roomDB)
 		if nextDB <= cutDB && len(c.report.Sweep) > 0 {
 			continue
 		}
@@ -58,10 +84,17 @@ func (c *check) gainSweep(ctx context.Context, step *Step) error {
 			c.explainNoLock(step, outcomes)
 			return nil
 		}
+		if point.Allowed > hopelessShare {
+			break
+		}
 		c.report.Sweep, esN0DB = append(c.report.Sweep, point), point.EsN0DB
 		if c.judgeSweepPoint(step, point, outcomes); point.Measured > hopelessShare {
 			break
 		}
+	}
+	if len(c.report.Sweep) == 0 {
+		step.fail(WeakLink, fmt.Sprintf("the rig's Es/N0 of %.1f dB leaves this code no level at which to compare", esN0DB), "Raise the transmit gains, or choose a code of lower rate.")
+		return nil
 	}
 	nearest := slices.MinFunc(c.report.Sweep, func(a, b SweepPoint) int {
 		return cmp.Compare(math.Abs(math.Log((a.Measured+1e-4)/0.1)), math.Abs(math.Log((b.Measured+1e-4)/0.1)))
@@ -100,7 +133,11 @@ func (c *check) judgeSweepPoint(step *Step, p SweepPoint, outcomes [3]outcome) {
 	if late := outcomes[frame.Relay].Node.Late; late > sweepFrames/10 {
 		step.fail(SlowHost, fmt.Sprintf("at %s the relay cut %d of %d frames short", subject, late, sweepFrames), slowHostRemedy+" Or raise link.deadline.")
 	}
-	step.fail(BlockErrors, fmt.Sprintf("at %s, %.1f%% of blocks fail and %d are wrong, where simulation gives %.1f%%", subject, 100*p.Measured, wrong, 100*p.Simulated),
+	symptom := fmt.Sprintf("at %s, %.1f%% of blocks fail and %d are wrong, where simulation gives %.1f%%", subject, 100*p.Measured, wrong, 100*p.Simulated)
+	if wrong == 0 {
+		blameInterference(step, symptom, outcomes)
+	}
+	step.fail(BlockErrors, symptom,
 		"The rig has a fault that is not noise: look for spurs, bursts of interference and unsteady carriers in the kept samples, with `twr iq inspect --plot`.")
 }
 

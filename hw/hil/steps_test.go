@@ -41,6 +41,12 @@ func TestEachLimitFailsItsStep(t *testing.T) {
 		{"sample rate", MismatchedRates, "transmits 4.00 Msps", func(_ job, o *outcome) { o.Stream.TxRateHz *= 2 }},
 		{"sample rate", SlowHost, "9 samples too late", func(_ job, o *outcome) { o.Stream.LostSamples = 9 }},
 		{"noise and clipping", Interference, "-30 dBFS", func(_ job, o *outcome) { o.Hearing.PowerDBFS = -30 }},
+		{"noise and clipping", Interference, "a foreign signal at 915.25 MHz", func(_ job, o *outcome) {
+			o.Hearing.PowerDBFS, o.Hearing.SpectrumDBFS = -30, []float64{-50, -50, -24, -50}
+		}},
+		{"exchange", Interference, "probably because the relay hears a tone", func(_ job, o *outcome) {
+			o.Node.Skipped, o.Node.Interference = o.Node.Received/49, "a tone"
+		}},
 		{"noise and clipping", RadioFault, "constant samples", func(_ job, o *outcome) { o.Hearing.NoiseDBFS = -200 }},
 		{"noise and clipping", Clipping, "-5 dBm", func(_ job, o *outcome) { o.Hearing.ClippedFraction = 0.01 }},
 		{"links", WeakLink, "a.tx_gain by 5 dB", func(_ job, o *outcome) { o.Hearing.Tones.EsN0DB = 7.5 }},

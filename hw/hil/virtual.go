@@ -13,6 +13,7 @@ import (
 
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
+	"twrelay/internal/dsp"
 	"twrelay/internal/frontend"
 	"twrelay/phy/frame"
 	"twrelay/radio/hackrf"
@@ -47,6 +48,8 @@ const (
 	SlowUSB Fault = "slow-host"
 	// SharedBus puts the radios of all three nodes on one USB bus.
 	SharedBus Fault = "shared-bus"
+	// Spur adds a tone to what it receives, 15% of the link's rate above the centre.
+	Spur Fault = "spur"
 )
 
 // Emulation sets up emulated radios.
@@ -69,7 +72,7 @@ type Virtual struct {
 // to use them: all on this host, with a key and a control port of its own. From
 // then on the process cannot open a real radio.
 func Emulate(r *rig.Rig, e Emulation) (_ *Virtual, err error) {
-	if faults := []Fault{NoFault, CutCable, Overdrive, Mistune, WrongRate, SlowUSB, SharedBus}; !slices.Contains(faults, e.Fault) {
+	if faults := []Fault{NoFault, CutCable, Overdrive, Mistune, WrongRate, SlowUSB, SharedBus, Spur}; !slices.Contains(faults, e.Fault) {
 		return nil, fmt.Errorf("the fault %q is not one of %q", e.Fault, faults[1:])
 	}
 	config, err := furnish(r)
@@ -166,6 +169,17 @@ func (v *Virtual) mislead(role frame.Role, s *hackrf.Settings) {
 	case WrongRate:
 		s.LinkRateHz, s.RadioRateHz = 1.02*s.LinkRateHz, 0
 	}
+}
+
+// spurAmplitude is -26 dBFS.
+const spurAmplitude = 0.05
+
+// spur returns the tone that a receiver at some rate hears, if it has that fault.
+func (v *Virtual) spur(role frame.Role, rateHz, linkRateHz float64) *dsp.Oscillator {
+	if role != frame.B || v.fault != Spur {
+		return nil
+	}
+	return &dsp.Oscillator{RadiansPerSample: 2 * math.Pi * 0.15 * linkRateHz / rateHz}
 }
 
 // Close unplugs the radios.

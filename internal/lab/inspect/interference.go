@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"twrelay/internal/units"
 	"twrelay/phy/report"
@@ -86,9 +87,12 @@ func (in *interference) notable() (list []interferer) {
 
 // describeInterferer gives frequencies from the recording's centre.
 func (f *Findings) describeInterferer(i interferer) string {
-	at := func(hz float64) units.SignedHertz {
+	return f.tally.interference.describe(i, func(hz float64) units.SignedHertz {
 		return units.SignedHertz(f.roundOffset(hz + f.pass.Config.OffsetHz))
-	}
+	})
+}
+
+func (in *interference) describe(i interferer, at func(offsetHz float64) units.SignedHertz) string {
 	what := "impulses"
 	switch {
 	case i.kind == report.Burst:
@@ -100,13 +104,30 @@ func (f *Findings) describeInterferer(i interferer) string {
 	case i.kind == report.Tone:
 		what = fmt.Sprintf("a tone at %v", at(i.offsetSumHz/i.sightings))
 	}
-	return fmt.Sprintf("%s, %+d dB against the link, in %d of %d slots", what, whole(i.levelDB()), i.slots, f.tally.interference.slots)
+	return fmt.Sprintf("%s, %+d dB against the link, in %d of %d slots", what, whole(i.levelDB()), i.slots, in.slots)
+}
+
+// mostNamed is how many interferers a message names.
+const mostNamed = 3
+
+// Interferers sums up what a running node's receiver removes.
+type Interferers struct{ interference }
+
+// Observe is a [report.Observer].
+func (in *Interferers) Observe(slot *report.Frame) { in.add(slot.Interference.Found(), false) }
+
+// Describe names the notable ones, if any, at a receiver that is tuned to centreHz.
+func (in *Interferers) Describe(centreHz float64) string {
+	var named []string
+	for _, i := range in.notable() {
+		named = append(named, in.describe(i, func(hz float64) units.SignedHertz { return units.SignedHertz(1e3 * math.Round((centreHz+hz)/1e3)) }))
+	}
+	return strings.Join(named[:min(len(named), mostNamed)], ", and ")
 }
 
 // interferenceFault names the interferers that were there when blocks failed.
 // The receiver removes what it can, so their presence proves nothing.
 func (f *Findings) interferenceFault() Verdict {
-	const mostNamed = 3
 	var (
 		all    = &f.tally.interference
 		cause  = "interference"

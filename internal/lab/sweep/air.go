@@ -18,7 +18,6 @@ type Setup struct {
 // Bench carries out trials.
 type Bench interface {
 	Measure(context.Context, Order) (Trial, error)
-	Close() error
 }
 
 // Air is a bench that runs the nodes on the virtual air, in lockstep.
@@ -50,6 +49,3 @@ func (a Air) Measure(ctx context.Context, o Order) (Trial, error) {
 	}
 	return RunTrial(ctx, link, NewWindow(link.Relay.Format, link.Air.RateHz, o.Seconds, o.Batches))
 }
-
-// Close implements Bench.
-func (Air) Close() error { return nil }

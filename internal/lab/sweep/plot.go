@@ -99,8 +99,10 @@ func (r *Results) Figure() figure.Figure {
 }
 
 func (s Settings) title() string {
-	if radios := s.Conditions["rig"]; radios != "" {
-		return radios
+	if rig := s.Conditions["rig"]; s.Conditions["emulated"] == "true" {
+		return rig + ", emulated"
+	} else if rig != "" {
+		return rig
 	}
 	title := "channel " + s.Conditions["channel"]
 	if doppler := s.Conditions["doppler"]; doppler != "" {

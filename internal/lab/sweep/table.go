@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -94,6 +95,9 @@ func (r *Results) WriteCSV(w io.Writer) error {
 
 // WriteTable writes the main columns, aligned for reading, without those that are empty throughout.
 func (r *Results) WriteTable(w io.Writer) error {
+	if !slices.ContainsFunc(r.Rows, func(row Row) bool { return len(row.Trials) > 0 }) {
+		return nil
+	}
 	used := map[string]bool{}
 	for _, row := range r.Rows {
 		for _, c := range r.cells(row) {
