@@ -1,7 +1,6 @@
 package hil
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -30,7 +29,7 @@ const (
 )
 
 // sweepStepsDB are the levels to aim for, above the lowest.
-var sweepStepsDB = []float64{7, 4, 2, 1, 0}
+var sweepStepsDB = []float64{6, 3, 2, 1, 0}
 
 // lowestLevelDB returns the least Es/N0, to half a decibel, at which a point can fail.
 func (c *check) lowestLevelDB(ctx context.Context, arrivals []arrival) (float64, error) {
@@ -65,7 +64,7 @@ func (c *check) gainSweep(ctx context.Context, step *Step) error {
 		return err
 	}
 	for _, aboveDB := range sweepStepsDB {
-		nextDB := min(cutDB+int(math.Round(esN0DB-lowestDB-aboveDB)), roomDB)
+		nextDB := min(cutDB+int(math.Floor(esN0DB-lowestDB-aboveDB)), roomDB)
 		if nextDB <= cutDB && len(c.report.Sweep) > 0 {
 			continue
 		}
@@ -96,11 +95,9 @@ func (c *check) gainSweep(ctx context.Context, step *Step) error {
 		step.fail(WeakLink, fmt.Sprintf("the rig's Es/N0 of %.1f dB leaves this code no level at which to compare", esN0DB), "Raise the transmit gains, or choose a code of lower rate.")
 		return nil
 	}
-	nearest := slices.MinFunc(c.report.Sweep, func(a, b SweepPoint) int {
-		return cmp.Compare(math.Abs(math.Log((a.Measured+1e-4)/0.1)), math.Abs(math.Log((b.Measured+1e-4)/0.1)))
-	})
+	lowest := c.report.Sweep[len(c.report.Sweep)-1]
 	step.sumUp("%d gains, Es/N0 %.1f to %.1f dB, within %d dB of simulation; at %.1f dB, %.1f%% of blocks fail against %.1f%%",
-		len(c.report.Sweep), c.report.Sweep[0].EsN0DB, esN0DB, marginDB, nearest.EsN0DB, 100*nearest.Measured, 100*nearest.Simulated)
+		len(c.report.Sweep), c.report.Sweep[0].EsN0DB, esN0DB, marginDB, lowest.EsN0DB, 100*lowest.Measured, 100*lowest.Simulated)
 	return nil
 }
 

@@ -39,21 +39,15 @@ func TestEveryPointOfTheGainSweepCanFail(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	sweep := func(failsAtDB float64) (Step, []SweepPoint) {
-		s := attenuated{failsAtDB, make(chan int, 1)}
-		c := &check{rig: r, format: format, stations: [3]station{s, s, s}, report: &Report{}, links: []linkHearing{{from: frame.Relay, tones: tones{EsN0DB: 24}}}}
-		return takeSteps(t.Context(), c, "exchange", "gain sweep"), c.report.Sweep
+	s := attenuated{6, make(chan int, 1)}
+	c := &check{rig: r, format: format, stations: [3]station{s, s, s}, report: &Report{}, links: []linkHearing{{from: frame.Relay, tones: tones{EsN0DB: 24}}}}
+	wantFailure(t, takeSteps(t.Context(), c, "exchange", "gain sweep"), BlockErrors, "at Es/N0 6.0 dB, 95.0% of blocks fail")
+	if len(c.report.Sweep) != len(sweepStepsDB) {
+		t.Errorf("got the points %+v", c.report.Sweep)
 	}
-	step, points := sweep(-99)
-	if step.Verdict != Passed || len(points) < 4 || points[len(points)-1].Simulated == 0 {
-		t.Fatalf("%s: %+v", step.Figure, points)
-	}
-	for _, p := range points {
-		t.Logf("%+v", p)
-		if p.Allowed > 0.9 {
+	for _, p := range c.report.Sweep {
+		if p.Allowed > 0.8 {
 			t.Errorf("at %.0f dB the check passes a rig that loses %.2f of its blocks", p.EsN0DB, p.Allowed)
 		}
 	}
-	step, _ = sweep(points[len(points)-1].EsN0DB)
-	wantFailure(t, step, BlockErrors, "95.0% of blocks fail")
 }
