@@ -20,7 +20,7 @@ type circulant struct{ column, shift uint8 }
 type code struct {
 	rows     [][]circulant
 	solution []rowOperation
-	graph    graph
+	edges    []edge
 }
 
 // levels returns the code of each protected bit, bit 0 first.
@@ -69,10 +69,8 @@ func mustScan(text, format string, first, second *int) {
 }
 
 func newCode(rows [][]circulant) *code {
-	return &code{rows: rows, solution: eliminate(rows), graph: newGraph(rows)}
+	return &code{rows: rows, solution: eliminate(rows), edges: listEdges(rows)}
 }
-
-func (c *code) infoColumns() int { return columns - len(c.rows) }
 
 // addChecks adds H·bits modulo 2 to sums, which has a block for each row.
 func (c *code) addChecks(sums []block, bits *plane) {

@@ -29,6 +29,7 @@ type Coder struct {
 	beliefs  beliefs
 	planes   [maxAxisBits]plane
 	syndrome plane
+	values   alphabet
 	messages []laneGroup
 	inputs   []laneGroup
 	kernels  *kernelSet
@@ -39,7 +40,7 @@ func NewCoder() *Coder {
 	edges, degree := 0, 0
 	for _, codes := range allCodes() {
 		for _, code := range codes {
-			edges = max(edges, len(code.graph.edges))
+			edges = max(edges, len(code.edges))
 			for _, row := range code.rows {
 				degree = max(degree, len(row))
 			}
@@ -76,9 +77,10 @@ func (c *Coder) observe(rung Rung, y, hA, hB []complex64, noiseVar float32) {
 // decode decides one bit of every axis value at a time, from the lowest.
 func (c *Coder) decode(word []uint8, rung Rung, values alphabet, limit Limit) Result {
 	result, codes := Result{Checks: true}, rung.levels()
+	c.values = values
 	for level, code := range codes {
-		values.step = float32(int(1) << level)
-		c.kernels.demap(&c.beliefs, &c.cells, &c.planes[0], &values)
+		c.values.step = float32(int(1) << level)
+		c.kernels.demap(&c.beliefs, &c.cells, &c.planes[0], &c.values)
 		if !result.Checks {
 			limit.MaxIterations = 0
 		}
@@ -86,7 +88,7 @@ func (c *Coder) decode(word []uint8, rung Rung, values alphabet, limit Limit) Re
 		result.Checks = result.Checks && passed
 	}
 	if len(codes) < rung.AxisBits() {
-		c.kernels.slice(&c.planes, &c.cells, &values)
+		c.kernels.slice(&c.planes, &c.cells, &c.values)
 	}
 	joinPlanes(word, c.planes[:rung.AxisBits()])
 	return result
@@ -116,7 +118,7 @@ func (c *Coder) iterate(bits *plane, code *code, syndrome []block, limit Limit, 
 			return false
 		}
 		if iteration == 0 {
-			clear(c.messages[:len(code.graph.edges)])
+			clear(c.messages[:len(code.edges)])
 		}
 		c.sweep(code, syndrome)
 		result.Iterations++
@@ -128,7 +130,7 @@ func (c *Coder) sweep(code *code, syndrome []block) {
 	first := 0
 	for i, row := range code.rows {
 		end := first + groups*len(row)
-		c.kernels.updateRow(&c.beliefs, code.graph.edges[first:end], c.messages[first:end], c.inputs[:len(row)], &syndrome[i])
+		c.kernels.updateRow(&c.beliefs, code.edges[first:end], c.messages[first:end], c.inputs[:len(row)], &syndrome[i])
 		first = end
 	}
 }

@@ -52,10 +52,8 @@ type (
 // written at at is also written at mirror, which keeps the repeated part true.
 type edge struct{ at, mirror uint16 }
 
-// graph lists the edges of each group of each block row in turn.
-type graph struct{ edges []edge }
-
-func newGraph(rows [][]circulant) (g graph) {
+// listEdges lists the edges of each group of each block row in turn.
+func listEdges(rows [][]circulant) (edges []edge) {
 	for _, row := range rows {
 		for group := range groups {
 			for _, e := range row {
@@ -67,11 +65,9 @@ func newGraph(rows [][]circulant) (g graph) {
 				} else if lane > lanes-groupLanes {
 					mirror -= lanes
 				}
-				g.edges = append(g.edges, edge{uint16(at), uint16(mirror)})
+				edges = append(edges, edge{uint16(at), uint16(mirror)})
 			}
 		}
 	}
-	return g
+	return edges
 }
-
-func bestKernels() *kernelSet { return &portableKernels }

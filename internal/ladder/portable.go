@@ -142,9 +142,9 @@ func softMin(a, b float32) float32 {
 	return min(a, b) - near*near/16
 }
 
-// roughLog is ln(x), exact at powers of two and linear between them.
+// roughLog is ln(x) plus a constant, exact at powers of two and linear between them.
 func roughLog(x float32) float32 {
-	return float32(int32(math.Float32bits(x))-127<<23) * (math.Ln2 / (1 << 23))
+	return float32(int32(math.Float32bits(x))) * (math.Ln2 / (1 << 23))
 }
 
 func abs(x float32) float32 { return math.Float32frombits(math.Float32bits(x) &^ (1 << 31)) }

@@ -1,0 +1,29 @@
+//go:build !noasm
+
+package ladder
+
+import "twrelay/internal/simd"
+
+var avx2Kernels = kernelSet{observeAVX2, demapAVX2, sliceAVX2, hardenAVX2, updateRowAVX2}
+
+func bestKernels() *kernelSet {
+	if simd.Best() >= simd.AVX2 {
+		return &avx2Kernels
+	}
+	return &portableKernels
+}
+
+//go:noescape
+func observeAVX2(out *observations, y, hA, hB *cellArray, noiseVar, spacing float32)
+
+//go:noescape
+func demapAVX2(out *beliefs, in *observations, bit0 *plane, values *alphabet)
+
+//go:noescape
+func sliceAVX2(planes *[maxAxisBits]plane, in *observations, values *alphabet)
+
+//go:noescape
+func hardenAVX2(bits *plane, in *beliefs) (undecided bool)
+
+//go:noescape
+func updateRowAVX2(all *beliefs, edges []edge, messages, inputs []laneGroup, syndrome *block)
