@@ -11,9 +11,8 @@ import (
 const (
 	blockSamples = 32
 	// What lasts for headBlocks may be a head of the shortest waveform, and is
-	// never blanked. shortBlocks is the same limit before excision.
-	headBlocks  = 29
-	shortBlocks = 8
+	// never blanked.
+	headBlocks = 29
 	// maxAmplitude, over the signal's peaks, keeps sums of squares finite.
 	maxAmplitude = 1e5
 	// Gaussian samples pass either power, over their mean, once in ten million.
@@ -23,6 +22,9 @@ const (
 	// burstClip so that an impulse does not take its neighbours with it.
 	burstSamples = 8
 	burstClip    = 8
+	// A burst is narrow if neighbouring samples correlate this much. One that
+	// fills half the band gives 0.64.
+	narrowCorrelation = 0.75
 )
 
 // gap is a run of blanked samples.
@@ -31,8 +33,8 @@ type gap struct{ from, to int }
 // blanker zeroes samples that stand far above the signal.
 type blanker struct {
 	symbolSamples int
-	blocks []float32
-	power  []float32
+	blocks        []float32
+	power         []float32
 	// removed holds the power of each blanked sample, and zero for the others.
 	removed []float32
 	gaps    []gap
@@ -41,8 +43,8 @@ type blanker struct {
 
 func newBlanker(symbolSamples, length int) *blanker {
 	return &blanker{
-symbolSamples: symbolSamples,
-		blocks: make([]float32, length/blockSamples), power: make([]float32, length), removed: make([]float32, length),
+		symbolSamples: symbolSamples,
+		blocks:        make([]float32, length/blockSamples), power: make([]float32, length), removed: make([]float32, length),
 		gaps: make([]gap, 0, length/2+1),
 	}
 }
@@ -97,24 +99,36 @@ func (b *blanker) load(x, raw []complex64, dc complex64) (scale float32, ok bool
 	return scale, true
 }
 
-// blank zeroes the impulses and bursts that are shorter than so many blocks,
-// and returns the power of the signal under them.
-func (b *blanker) blank(x []complex64, blocks int) (level float32) {
+// find marks impulses and bursts, and returns the power of the signal under them.
+func (b *blanker) find(x []complex64) (level float32) {
 	for i := range b.blocks {
 		b.blocks[i] = dsp.Energy(x[i*blockSamples:][:blockSamples]) / blockSamples
 	}
-	level = sustained(b.blocks, blocks)
+	level = sustained(b.blocks, headBlocks)
 	dsp.AbsSquared(b.power, x)
 	for at := 0; at < len(x); at += blockSamples {
 		if i := at / blockSamples; i == len(b.blocks) || b.blocks[i] > 1.3*level {
 			b.mark(max(0, at-burstSamples), min(len(x), at+blockSamples+burstSamples), level)
 		}
 	}
-	if b.changed {
-		b.listGaps()
-		b.zeroGaps(x)
-	}
+	b.listGaps()
 	return level
+}
+
+// spareNarrow takes back the marks on narrow bursts, which cost less to excise.
+func (b *blanker) spareNarrow(x []complex64) {
+	for _, g := range b.gaps {
+		burst := x[g.from:g.to]
+		if limit := narrowCorrelation * dsp.Energy(burst[1:]); len(burst) < burstSamples || dsp.Power(dsp.DotConj(burst[1:], burst)) <= limit*limit {
+			continue
+		}
+		for n := g.from; n < g.to; n++ {
+			if x[n] != 0 {
+				b.removed[n], b.changed = 0, true
+			}
+		}
+	}
+	b.listGaps()
 }
 
 func (b *blanker) mark(from, to int, level float32) {
@@ -151,6 +165,9 @@ func (b *blanker) repeats(n int) bool {
 }
 
 func (b *blanker) listGaps() {
+	if !b.changed {
+		return
+	}
 	b.gaps, b.changed = b.gaps[:0], false
 	for n, power := range b.removed {
 		switch last := len(b.gaps) - 1; {
@@ -163,7 +180,7 @@ func (b *blanker) listGaps() {
 	}
 }
 
-// zeroGaps blanks the gaps again after a filter has filled them, and returns
+// zeroGaps blanks the gaps, also after a filter has filled them, and returns
 // their total length.
 func (b *blanker) zeroGaps(x []complex64) (samples int) {
 	for _, g := range b.gaps {

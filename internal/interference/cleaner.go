@@ -64,15 +64,18 @@ func (c *Cleaner) Clean(raw []complex64, dc complex64) ([]complex64, bool) {
 	if !ok {
 		return raw, false
 	}
-	// Impulses hide narrow signals in the spectrum, so they go first. A long
-	// burst may be narrow, and then excising it costs less than blanking it.
-	c.blanker.blank(x, shortBlocks)
-	mean := dsp.Sum(x) / complex(float32(len(x)), 0)
+	// Impulses and wide bursts hide narrow signals in the spectrum, so they go
+	// first. Strong narrow signals hide weaker impulses, so those go last.
+	c.blanker.find(x)
+	c.blanker.spareNarrow(x)
+	kept := max(1, len(x)-c.blanker.zeroGaps(x))
+	mean := dsp.Sum(x) / complex(float32(kept), 0)
 	dsp.Distort(x, x, 1, 0, -mean)
 	c.tones.cancel(x, c.blanker)
 	c.exciser.excise(x)
 	c.blanker.zeroGaps(x)
-	power := c.blanker.blank(x, headBlocks)
+	power := c.blanker.find(x)
+	c.blanker.zeroGaps(x)
 	if len(c.blanker.gaps)+len(c.tones.found)+len(c.exciser.cuts) == 0 {
 		return raw, false
 	}

@@ -38,7 +38,7 @@ type exciser struct {
 	window []complex64
 	// padded holds the span with silence for the windows that overhang it.
 	padded, spectra, removed []complex64
-	power                    []float32
+	power, windowPower       []float32
 	// By bin: the span's mean power, one over the signal's, one over that which
 	// starts a cut, and the energy cut.
 	mean, perSignal, perSeed, energy []float32
@@ -54,7 +54,8 @@ func newExciser(carriers, length int) *exciser {
 	return &exciser{
 		fft: dsp.NewFFT(size), window: hann(size), padded: make([]complex64, (windows+overlap-1)*size/overlap),
 		spectra: make([]complex64, windows*size), power: make([]float32, windows*size), removed: make([]complex64, size),
-		mean: bins(), perSignal: bins(), perSeed: bins(), energy: bins(), ratio: bins(), seeds: bins(),
+		windowPower: make([]float32, windows),
+		mean:        bins(), perSignal: bins(), perSeed: bins(), energy: bins(), ratio: bins(), seeds: bins(),
 		carriers: make([]float32, carriers), sorted: make([]float32, carriers), cuts: make([]cut, 0, windows*size/2),
 	}
 }
@@ -75,7 +76,12 @@ func (e *exciser) excise(x []complex64) {
 		dsp.Mul(spectrum, e.padded[w*hop:], e.window)
 		e.fft.Forward(spectrum, spectrum)
 		dsp.AbsSquared(power, spectrum)
-		dsp.AddScaledReal(e.mean, power, float32(hop)/float32(len(x)))
+		e.windowPower[w] = dsp.SumReal(power)
+	}
+	// A burst counts no more than the signal, or its random peaks would look steady.
+	limit := 1.5 * sustained(e.windowPower, max(1, headBlocks*blockSamples/hop-overlap))
+	for w, total := range e.windowPower {
+		dsp.AddScaledReal(e.mean, e.power[w*size:], min(1, limit/(total+1e-20))*float32(hop)/float32(len(x)))
 	}
 	e.findShape()
 	for w := range windows {

@@ -38,7 +38,8 @@ type noiseMap struct {
 	// is left, the power received and that expected.
 	extra, kept, power, expected, scratch []float32
 	factors                               []complex64
-	guards, sorted                        []float32
+	// guards holds each symbol's excess noise on the unused carriers.
+	guards, sorted []float32
 	// pilotCells holds, for each pilot, the first data cell above it.
 	pilotCells []int
 }
@@ -60,12 +61,13 @@ func newNoiseMap(f *frame.Format) *noiseMap {
 	return n
 }
 
-// start takes what the scanner knows: the heads' noise and what cleaning removed.
-func (n *noiseMap) start(slot *acquire.Slot, noiseVar float32) {
+// start takes what is known before the gains: the heads' noise, what cleaning
+// removed, and the unused carriers. It reports whether any pilot is affected.
+func (n *noiseMap) start(slot *acquire.Slot, grid []complex64, noiseVar float32) bool {
 	f := n.format
 	n.noiseVar, n.uneven = noiseVar, len(slot.Losses) > 0
-	if !n.uneven {
-		return
+	if guardsHit := n.measureGuards(grid); !n.uneven {
+		return guardsHit
 	}
 	n.losses = slot.Losses[f.HeadSymbols()*f.Carriers:]
 	clear(n.carrierNoise)
@@ -82,6 +84,7 @@ func (n *noiseMap) start(slot *acquire.Slot, noiseVar float32) {
 			n.kept[at+i], n.extra[at+i] = damage(losses[bin], n.carrierNoise[bin])
 		}
 	}
+	return true
 }
 
 // damage returns the gain that a loss leaves, and the variance with that it adds.
@@ -92,10 +95,13 @@ func damage(loss, variance float32) (kept, extra float32) {
 	return kept, variance + loss*kept
 }
 
-// ofPilot returns the gain that a cell of the grid kept, and its weight.
-func (n *noiseMap) ofPilot(cell int) (kept, weight float32) {
-	kept, extra := damage(n.losses[cell], n.carrierNoise[cell%n.format.Carriers])
-	return kept, kept * kept * n.noiseVar / (n.noiseVar + extra)
+// ofPilot returns the gain that a pilot kept, and its weight.
+func (n *noiseMap) ofPilot(symbol, bin int) (kept, weight float32) {
+	kept, extra := float32(1), float32(0)
+	if n.uneven {
+		kept, extra = damage(n.losses[symbol*n.format.Carriers+bin], n.carrierNoise[bin])
+	}
+	return kept, kept * kept * n.noiseVar / (n.noiseVar + max(extra, n.guards[symbol]))
 }
 
 // raise makes sure that a span of data cells has at least this extra variance.
@@ -115,9 +121,9 @@ func (n *noiseMap) raise(from, to int, variance float32) {
 }
 
 // learn adds what the payload itself shows.
-func (n *noiseMap) learn(grid []complex64, p *Payload, paths []*path) {
+func (n *noiseMap) learn(p *Payload, paths []*path) {
 	n.noiseVar = p.NoiseVar
-	n.learnGuards(grid, paths)
+	n.learnGuards(paths)
 	for _, path := range paths {
 		if path.hits > 0 {
 			n.learnPilots(path)
@@ -134,20 +140,31 @@ func (n *noiseMap) learn(grid []complex64, p *Payload, paths []*path) {
 	}
 }
 
-// learnGuards finds symbols with wideband noise. The pilots must agree, because
-// a neighbour at the band's edge fills the unused carriers alone.
-func (n *noiseMap) learnGuards(grid []complex64, paths []*path) {
+// measureGuards fills n.guards, and reports whether any symbol stands out.
+func (n *noiseMap) measureGuards(grid []complex64) bool {
 	f := n.format
 	width := f.Carriers - 2*f.EdgeCarrier() - 1
 	for symbol := range n.guards {
 		n.guards[symbol] = dsp.Energy(grid[symbol*f.Carriers+f.EdgeCarrier()+1:][:width]) / float32(width)
 	}
 	if dsp.MaxReal(n.guards) <= hitGuard*n.noiseVar {
-		return
+		clear(n.guards)
+		return false
 	}
 	usual := max(n.noiseVar, 1.25*dsp.Quantile(n.sorted[:copy(n.sorted, n.guards)], 0.33))
 	for symbol, level := range n.guards {
-		if level <= hitGuard*usual {
+		if n.guards[symbol] = 0; level > hitGuard*usual {
+			n.guards[symbol] = level - usual
+		}
+	}
+	return dsp.MaxReal(n.guards) > 0
+}
+
+// learnGuards marks the symbols with wideband noise. The pilots must agree,
+// because a neighbour at the band's edge fills the unused carriers alone.
+func (n *noiseMap) learnGuards(paths []*path) {
+	for symbol, level := range n.guards {
+		if level == 0 {
 			continue
 		}
 		errors := n.sorted[:len(n.pilotCells)]
@@ -159,7 +176,7 @@ func (n *noiseMap) learnGuards(grid []complex64, paths []*path) {
 		}
 		// An error is that of a pair's mean, so it holds a quarter of one symbol's
 		// variance. The bound is four times that.
-		n.raise(symbol*len(n.bins), (symbol+1)*len(n.bins), min(level-usual, 16*dsp.Quantile(errors, 0.5)))
+		n.raise(symbol*len(n.bins), (symbol+1)*len(n.bins), min(level, 16*dsp.Quantile(errors, 0.5)))
 	}
 }
 

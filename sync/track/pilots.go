@@ -25,17 +25,17 @@ func newPilotCells(f *frame.Format) *pilotCells {
 }
 
 // gather copies the pilots from a grid, with their lost gain restored.
-func (p *pilotCells) gather(grid []complex64, noise *noiseMap) {
+func (p *pilotCells) gather(grid []complex64, noise *noiseMap, weighted bool) {
 	f := p.format
 	pairs := f.PayloadSymbols() / 2
-	p.weighted = noise.uneven
+	p.weighted = weighted
 	for parity, cells := range p.cells {
 		for i, bin := range f.PilotBins() {
 			for pair := range pairs {
 				cells[i*pairs+pair] = grid[(2*pair+parity)*f.Carriers+bin]
 			}
 			for pair := 0; p.weighted && pair < pairs; pair++ {
-				kept, weight := noise.ofPilot((2*pair+parity)*f.Carriers + bin)
+				kept, weight := noise.ofPilot(2*pair+parity, bin)
 				cells[i*pairs+pair] *= complex(1/kept, 0)
 				p.weights[parity][i*pairs+pair] = complex(weight, 0)
 			}

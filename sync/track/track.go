@@ -57,8 +57,7 @@ func (t *Tracker) Track(slot *acquire.Slot) *Payload {
 	for symbol := range f.PayloadSymbols() {
 		f.GatherData(p.Cells[symbol*f.DataCarriers():], t.grid[symbol*f.Carriers:])
 	}
-	t.noise.start(slot, noiseVar)
-	t.pilots.gather(t.grid, t.noise)
+	t.pilots.gather(t.grid, t.noise, t.noise.start(slot, t.grid, noiseVar))
 	var pilotNoise float32
 	for _, path := range t.present {
 		pilotNoise += path.follow(&slot.Arrivals[path.role].Channel, scale, t.pilots, noiseVar) / roles
@@ -67,7 +66,7 @@ func (t *Tracker) Track(slot *acquire.Slot) *Payload {
 	p.NoiseVar = combineNoise(noiseVar, pilotNoise)
 	p.inputScale = float32(1 / (float64(scale) * slot.Gain * math.Sqrt(f.SymbolEnergy())))
 
-	t.noise.learn(t.grid, p, t.present)
+	t.noise.learn(p, t.present)
 	if t.noise.uneven {
 		t.noise.weigh(p, t.present)
 	}
