@@ -25,6 +25,9 @@ const (
 	// A burst is narrow if neighbouring samples correlate this much. One that
 	// fills half the band gives 0.64.
 	narrowCorrelation = 0.75
+	// The edges of a shorter or stronger burst would spread too far in excision.
+	minNarrowSamples = 64
+	maxNarrowPower   = 300
 )
 
 // gap is a run of blanked samples.
@@ -116,10 +119,12 @@ func (b *blanker) find(x []complex64) (level float32) {
 }
 
 // spareNarrow takes back the marks on narrow bursts, which cost less to excise.
-func (b *blanker) spareNarrow(x []complex64) {
+func (b *blanker) spareNarrow(x []complex64, level float32) {
 	for _, g := range b.gaps {
 		burst := x[g.from:g.to]
-		if limit := narrowCorrelation * dsp.Energy(burst[1:]); len(burst) < burstSamples || dsp.Power(dsp.DotConj(burst[1:], burst)) <= limit*limit {
+		energy := dsp.Energy(burst[1:])
+		if len(burst) < minNarrowSamples || energy > maxNarrowPower*level*float32(len(burst)) ||
+			dsp.Power(dsp.DotConj(burst[1:], burst)) <= narrowCorrelation*narrowCorrelation*energy*energy {
 			continue
 		}
 		for n := g.from; n < g.to; n++ {

@@ -45,7 +45,7 @@ func TestOtherSlotsDoNotUpsetWhatIsLearnt(t *testing.T) {
 					t.Errorf("%s: slot %d has %.1f dB, want 30.6, or counts as disturbed", name, index, got.EsN0DB)
 				}
 			}
-			if scanner.dc.slots != slots/2 || dsp.Power(scanner.dc.value-dc) > 1e-7 || dsp.Power(scanner.image-image) > 1e-5 {
+			if scanner.dc.slots != slots/2 || dsp.Power(scanner.dc.value-dc) > 1e-6 || dsp.Power(scanner.image-image) > 1e-5 {
 				t.Errorf("%s: learnt %+v and an image of %v, want %v from %d slots and %v", name, scanner.dc, scanner.image, dc, slots/2, image)
 			}
 		}

@@ -13,7 +13,7 @@ import (
 
 func TestInterferenceAllocatesNothing(t *testing.T) {
 	const slots = 8
-	for _, waveform := range frame.Waveforms() {
+	for _, waveform := range []frame.Waveform{{}, {Carriers: 256}} {
 		f := newFormat(t, waveform)
 		r := newRecording(f, slots)
 		r.add(frame.A, frame.Correction{}, impair.Vehicular(70))

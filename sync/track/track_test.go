@@ -127,7 +127,8 @@ func TestABurstWeighsOnlyOnItsOwnSymbols(t *testing.T) {
 			for slot := range slots {
 				impair.Noise(burstDB)(r.samples[slot*f.SlotSamples()+payloadAt+start(slot):][:length], r.random)
 			}
-			slot, worstHit, worstSpared, sparedRatio, spared := 0, 0.0, math.Inf(1), 0.0, 0.0
+			var hitRatio, hit, sparedRatio, spared float64
+			slot, worstSpared := 0, math.Inf(1)
 			r.track(t, func(p *track.Payload, errors []complex64) {
 				for symbol := range f.PayloadSymbols() {
 					width, into := f.DataCarriers(), symbol*f.SymbolSamples()+f.Prefix/2-start(slot)
@@ -137,13 +138,13 @@ func TestABurstWeighsOnlyOnItsOwnSymbols(t *testing.T) {
 					if into+f.Carriers <= -overshoot || into >= length+overshoot {
 						sparedRatio, spared, worstSpared = sparedRatio+wrong/signal, spared+1, min(worstSpared, decibels(signal/noise))
 					} else if into+f.Carriers > 0 && into < length {
-						worstHit = max(worstHit, wrong/noise)
+						hitRatio, hit = hitRatio+wrong/noise, hit+1
 					}
 				}
 				slot++
 			})
-			if got := -decibels(sparedRatio / spared); got < esN0DB-0.3 || worstSpared < esN0DB-1.5 || worstHit > 8 {
-				t.Errorf("%v, burst at %v dB: the other symbols have %.2f dB and claim at least %.2f; a hit one has %.1f times NoiseVar", roles, burstDB, got, worstSpared, worstHit)
+			if got := -decibels(sparedRatio / spared); got < esN0DB-0.3 || worstSpared < esN0DB-1.5 || hitRatio/hit > 1.5 {
+				t.Errorf("%v, burst at %v dB: the other symbols have %.2f dB and claim at least %.2f; the hit ones have %.1f times NoiseVar", roles, burstDB, got, worstSpared, hitRatio/hit)
 			}
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/relay"
+	"twrelay/sim/air"
 )
 
 // delivered returns the share of both sources' blocks that arrives, with the
@@ -142,5 +143,40 @@ func TestNodesNameTheInterference(t *testing.T) {
 	}}, &loopback.Tape{Samples: uplink})
 	if slots != frames {
 		t.Errorf("%d frames were heard, want %d", slots, frames)
+	}
+}
+
+// The interferers are at all three receivers. They are on before the link locks,
+// or come and go twice.
+func TestLiveLinkSurvivesInterference(t *testing.T) {
+	f, slots := newFormat(t, frame.Config{}), int64(scaled(70, 400))
+	spur, moving := air.Fault{Kind: air.Spur, DB: 10, OffsetHz: 218_750}, air.Fault{Kind: air.Spur, DB: 5, OffsetHz: -600e3, DriftHzPerSecond: 700e3}
+	chirp := air.Fault{Kind: air.Chirp, DB: 10, OffsetHz: -300e3}
+	bursts, impulses := air.Fault{Kind: air.Bursts, DB: 20, Share: 0.005}, air.Fault{Kind: air.Impulses, DB: 40, Share: 5e-4}
+	cases := map[string][]air.Fault{"all at once": {{Kind: air.Spur, OffsetHz: 218_750}, {Kind: air.Chirp, OffsetHz: -300e3}, bursts, impulses}}
+	if scaled(0, 1) == 1 {
+		cases["spur"], cases["moving spur"], cases["chirps"] = []air.Fault{spur}, []air.Fault{moving}, []air.Fault{chirp}
+		cases["bursts"], cases["impulses"] = []air.Fault{bursts}, []air.Fault{impulses}
+	}
+	fifth := slots * int64(f.SlotSamples()) / 5
+	for name, faults := range cases {
+		for when, spans := range map[string][][2]int64{"steady": {{0, air.Forever}}, "coming and going": {{2 * fifth, fifth / 2}, {3 * fifth, fifth}}} {
+			channel := air.Typical(5)
+			for _, fault := range faults {
+				for _, span := range spans {
+					for _, node := range []air.Node{air.A, air.B, air.Relay} {
+						fault.Node, fault.At, fault.Samples = node, span[0], span[1]
+						channel.Faults = append(channel.Faults, fault)
+					}
+				}
+			}
+			link, probes := loopback.NewLink(f, channel, slots)
+			run(t, link, probes)
+			received, missed := probes[0].Received+probes[1].Received, probes[0].Skipped+probes[1].Skipped
+			share := float64(received) / float64(received+missed)
+			if t.Logf("%s, %s: %.3f of %d", name, when, share, received+missed); !(share >= 0.98) || received < uint64(2*(int(slots)-40)*f.Blocks())*98/100 {
+				t.Errorf("%s, %s: %d blocks arrived and %d were lost", name, when, received, missed)
+			}
+		}
 	}
 }
