@@ -8,28 +8,31 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/payload"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 )
 
 const (
-	defaultIterations = 30
-	maxIterations     = 1000
-	maxWorkers        = 256
-	maxDeadline       = time.Second
+	maxIterations = 1000
+	maxWorkers    = 256
+	maxDeadline   = time.Second
 )
 
 // Config sets up a relay. Only Format is required.
 type Config struct {
 	Format *frame.Format
 	Scheme pcd.Scheme
-	// MaxIterations bounds the decoder; zero means 30.
+	// Mapping, if not nil, replaces the paper's mappings on the QPSK rungs. The
+	// sources need the same.
+	Mapping *pcd.TwoStage
+	// MaxIterations bounds the decoder; zero means [pcd.DefaultIterations].
 	MaxIterations int
 	// Workers is the size of the decoding pool; zero means one for each core.
 	Workers int
 	// Deadline is the time that a real-time relay gives a frame, from its last
-	// sample. Zero means three slots, and at least 4 ms.
+	// sample. Zero means three slots, and at least 4 ms; in timed slots, 4 ms.
 	Deadline time.Duration
 	// FollowSources makes the slots follow the sources' timing and carrier, for
 	// a recording of sources that nobody steered.
@@ -55,7 +58,7 @@ func (c Config) Validate() error {
 	case c.Deadline < 0 || c.Deadline > maxDeadline:
 		return fmt.Errorf("the deadline must be positive and at most %v, not %v", maxDeadline, c.Deadline)
 	}
-	return nil
+	return payload.CheckMapping(c.Format, c.Mapping)
 }
 
 // withDefaults checks the configuration and fills in what it leaves open.
@@ -67,13 +70,17 @@ func (c Config) withDefaults(rateHz float64) (Config, error) {
 		return c, fmt.Errorf("the sample rate must be positive, not %v", rateHz)
 	}
 	if c.MaxIterations == 0 {
-		c.MaxIterations = defaultIterations
+		c.MaxIterations = pcd.DefaultIterations
 	}
 	if c.Workers == 0 {
 		c.Workers = min(runtime.GOMAXPROCS(0), maxWorkers)
 	}
 	if c.Deadline == 0 {
-		c.Deadline = max(4*time.Millisecond, seconds(3*float64(c.Format.SlotSamples())/rateHz))
+		slot := seconds(float64(c.Format.SlotSamples()) / rateHz)
+		// In timed slots a frame has its worker to itself, and waiting costs two slots at a time.
+		if c.Deadline = 4 * time.Millisecond; !c.Format.Timed() {
+			c.Deadline = max(c.Deadline, 3*slot)
+		}
 	}
 	return c, nil
 }

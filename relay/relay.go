@@ -6,7 +6,8 @@
 //  1. receive: one goroutine reads samples, finds the heads, and has the
 //     schedule book the broadcast;
 //  2. decode: a pool of workers tracks, decodes and modulates, in any order;
-//  3. send: one goroutine writes and reports, in slot order.
+//  3. send: one goroutine writes and reports, in slot order, and in format 2
+//     chooses the rate.
 //
 // A fixed set of jobs passes round these stages, which bounds all queues.
 package relay
@@ -20,7 +21,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"twrelay/internal/adapt"
 	"twrelay/internal/listen"
+	"twrelay/internal/payload"
+	"twrelay/internal/timed"
+	"twrelay/pcd"
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
@@ -38,7 +43,16 @@ func Run(ctx context.Context, cfg Config, rx radio.Receiver, tx radio.Transmitte
 	if cfg.Deadline, err = fitDeadline(cfg, rx.RxInfo(), tx.TxInfo()); err != nil {
 		return Stats{}, err
 	}
-	return run(ctx, cfg, rx, newTimetable(cfg, rx.RxInfo(), tx), tx)
+	if !cfg.Format.Timed() || rx.RxInfo().Pacing == radio.Unpaced {
+		return run(ctx, cfg, rx, newTimetable(cfg, rx.RxInfo(), tx), tx)
+	}
+	if err := timed.Check(tx.TxInfo()); err != nil {
+		return Stats{}, err
+	}
+	slots := newTimedSlots(cfg, rx.RxInfo(), tx)
+	stats, err := run(ctx, cfg, rx, slots, tx)
+	stats.TxOffsetSamples = slots.offset.Samples
+	return stats, err
 }
 
 // writer takes the broadcasts: the radio, or a store for the next downlink turn.
@@ -59,10 +73,17 @@ type node struct {
 	// work and ordered.
 	free, work, ordered chan *job
 	underWay            sync.WaitGroup
+	// waiting is a job that shares the next slot's broadcast.
+	waiting *job
 	// jobless counts the slots in a row that found no free job.
-	jobless  int
-	writeErr atomic.Pointer[error]
-	stats    Stats
+	jobless int
+	// The send stage feeds controller, which is nil in format 1 and on files,
+	// and leaves its latest order in control.
+	controller *adapt.Controller
+	control    atomic.Uint64
+	writeErr   atomic.Pointer[error]
+	shed       report.Frame
+	stats      Stats
 }
 
 func run(ctx context.Context, cfg Config, rx radio.Receiver, s schedule, tx writer) (Stats, error) {
@@ -70,7 +91,7 @@ func run(ctx context.Context, cfg Config, rx radio.Receiver, s schedule, tx writ
 	if cfg.FollowSources {
 		mode = acquire.FollowUplink
 	}
-	workers, err := newWorkers(cfg, info.RateHz)
+	workers, err := newWorkers(cfg, info)
 	if err != nil {
 		return Stats{}, err
 	}
@@ -79,6 +100,13 @@ func run(ctx context.Context, cfg Config, rx radio.Receiver, s schedule, tx writ
 		cfg: cfg, rx: rx, pacing: info.Pacing, listener: listen.New(cfg.Format, mode, info.Pacing, cfg.Log), schedule: s, tx: tx,
 		free: make(chan *job, jobs), work: make(chan *job, jobs), ordered: make(chan *job, jobs),
 	}
+	if payload.OnLadder(cfg.Format) && info.Pacing != radio.Unpaced {
+		_, longTurns := s.(*turnTaker)
+		n.controller = adapt.NewController(cfg.Format, adapt.Settings{
+			Joint: cfg.Scheme == pcd.Joint || cfg.Scheme == pcd.Auto, Custom: cfg.Mapping != nil, LongTurns: longTurns,
+		})
+	}
+	n.listener.Skip(s.skips)
 	for range jobs {
 		n.free <- newJob(cfg.Format)
 	}
@@ -88,10 +116,9 @@ func run(ctx context.Context, cfg Config, rx radio.Receiver, s schedule, tx writ
 	}
 	stages.Go(n.send)
 	for err == nil {
-		if err = n.receive(ctx); err == nil {
-			err = s.afterRead(ctx, n.listener, &n.underWay)
-		}
+		err = n.receive(ctx)
 	}
+	n.submit(nil)
 	close(n.work)
 	close(n.ordered)
 	stages.Wait()
@@ -113,24 +140,49 @@ func (n *node) receive(ctx context.Context) error {
 	if err := n.writeFailure(); err != nil {
 		return err
 	}
-	_, err := n.listener.Read(ctx, n.rx)
-	arrived := time.Now()
+	events, err := n.listener.Read(ctx, n.rx)
+	arrived, control := time.Now(), payload.Unpack(n.control.Load())
 	for n.listener.Next() {
 		n.listener.Log.Stranger(n.listener.Slot.Stranger)
-		booking := n.schedule.book(n.listener.Slot, arrived)
+		booking := n.schedule.book(n.listener.Slot, control, arrived)
+		if booking.action == ignore {
+			continue
+		}
 		if shedsForJob(n.pacing, len(n.free)) {
 			n.jobless++
 			continue
 		}
 		j := <-n.free
 		j.slot, n.listener.Slot = n.listener.Slot, j.slot
-		j.booking, j.arrived, j.events = booking, arrived, n.listener.TakeEvents()
+		j.booking, j.arrived, j.events, j.first = booking, arrived, n.listener.TakeEvents(), nil
 		j.shedBefore, n.jobless = n.jobless, 0
+		n.submit(j)
+	}
+	if err != nil {
+		return err
+	}
+	return n.schedule.afterRead(ctx, events, n.listener, &n.underWay)
+}
+
+// submit passes a job to the other stages, unless it waits for the next slot.
+func (n *node) submit(j *job) {
+	if first := n.waiting; first != nil {
+		if n.waiting = nil; j != nil && j.action != pair && j.slot.Index == first.slot.Index+1 {
+			j.first = first
+		} else {
+			first.action = shed
+			n.submit(first)
+		}
+	}
+	switch {
+	case j == nil:
+	case j.action == pair:
+		n.waiting = j
+	default:
 		n.underWay.Add(1)
 		n.ordered <- j
 		n.work <- j
 	}
-	return err
 }
 
 // decode is stage 2.
@@ -154,13 +206,7 @@ func (n *node) decode(w *worker) {
 
 // send is stage 3.
 func (n *node) send() {
-	var shed report.Frame
 	for j := range n.ordered {
-		for back := int64(j.shedBefore); back > 0; back-- {
-			length := len(j.slot.Samples)
-			shed = report.Frame{Slot: j.slot.Index - back, At: j.slot.At - back*int64(length), Len: length, Late: true, Shed: true}
-			n.observe(&shed)
-		}
 		<-j.done
 		if j.action == send && n.writeFailure() == nil {
 			if err := n.tx.Write(j.burst(n.cfg.Format)); err != nil {
@@ -168,13 +214,30 @@ func (n *node) send() {
 				n.writeErr.Store(&wrapped)
 			}
 		}
-		now := time.Now()
-		j.report.Delay = now.Sub(j.arrived)
-		j.report.Late = j.report.Late || !j.deadline.IsZero() && now.After(j.deadline)
-		n.observe(&j.report)
-		n.free <- j
+		if j.first != nil {
+			n.finish(j.first)
+		}
+		n.finish(j)
 		n.underWay.Done()
 	}
+}
+
+// finish shows a slot to the controller and the observer, and frees its job.
+func (n *node) finish(j *job) {
+	for back := int64(j.shedBefore); back > 0; back-- {
+		length := len(j.slot.Samples)
+		n.shed = report.Frame{Slot: j.slot.Index - back, At: j.slot.At - back*int64(length), Len: length, Late: true, Shed: true}
+		n.observe(&n.shed)
+	}
+	if n.controller != nil && (j.action == send || j.action == pair) {
+		n.controller.Observe(&j.seen)
+		n.control.Store(n.controller.Control().Pack())
+	}
+	now := time.Now()
+	j.report.Delay = now.Sub(j.arrived)
+	j.report.Late = j.report.Late || !j.deadline.IsZero() && now.After(j.deadline)
+	n.observe(&j.report)
+	n.free <- j
 }
 
 func (n *node) observe(f *report.Frame) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"twrelay/internal/listen"
+	"twrelay/internal/payload"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
 )
@@ -13,12 +14,14 @@ import (
 // schedule is how the relay shares the air. It says when a broadcast leaves and,
 // with this file's two rules for an overloaded host, what is shed.
 type schedule interface {
-	// book is called for every slot, before it is decoded.
-	book(slot *acquire.Slot, arrived time.Time) booking
+	// skips reports whether a slot is not listened to.
+	skips(index, at int64) bool
+	// book is called for every slot, before it is decoded, with the controller's latest order.
+	book(slot *acquire.Slot, control payload.Control, arrived time.Time) booking
 	// burstSlots returns how many slots may be under way because they arrived at once.
 	burstSlots() int
 	// afterRead may take the radio over, once the slots under way are done.
-	afterRead(ctx context.Context, l *listen.Listener, underWay *sync.WaitGroup) error
+	afterRead(ctx context.Context, events radio.Events, l *listen.Listener, underWay *sync.WaitGroup) error
 }
 
 type action uint8
@@ -28,6 +31,10 @@ const (
 	// skip is for a slot that needs no broadcast, shed for one that gets none.
 	skip
 	shed
+	// pair is for a slot that shares the next one's broadcast, and ignore for one
+	// that is not listened to.
+	pair
+	ignore
 )
 
 // booking says what to do with a slot's broadcast.
@@ -35,6 +42,8 @@ type booking struct {
 	action action
 	// at is the transmit count of the downlink slot's start.
 	at int64
+	// control is the order that the broadcast gives, in format 2.
+	control payload.Control
 	// wholeSlot asks for the guards to be written too.
 	wholeSlot bool
 	// Decoding stops at deadline, and after lastChance the broadcast can no

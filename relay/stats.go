@@ -15,8 +15,13 @@ type Stats struct {
 	Blocks     int64 `json:"blocks"`
 	Proven     int64 `json:"proven"`
 	Iterations int64 `json:"iterations"`
-	// Mappings counts the blocks of colliding frames by hard mapping.
+	// Mappings counts the blocks of colliding frames by the paper's hard mapping.
 	Mappings [pcd.HardMappings]int64 `json:"mappings"`
+	// Aligned and Free count format 2's collisions by how they were decoded.
+	Aligned int64 `json:"aligned,omitempty"`
+	Free    int64 `json:"free,omitempty"`
+	// TxOffsetSamples is the transmit-to-receive offset measured in timed slots.
+	TxOffsetSamples int64 `json:"tx_offset_samples,omitempty"`
 	// Late counts the frames that met their deadline undecided or went out
 	// after it, and Shed the slots that overload left without a broadcast.
 	Late int64 `json:"late"`
@@ -44,13 +49,19 @@ func (s *Stats) add(f *report.Frame) {
 	if len(f.Blocks) > 0 {
 		s.Frames++
 	}
+	switch f.Way {
+	case "aligned":
+		s.Aligned++
+	case "free":
+		s.Free++
+	}
 	for _, block := range f.Blocks {
 		s.Blocks++
 		s.Iterations += int64(block.Iterations)
 		if block.Proven {
 			s.Proven++
 		}
-		if f.Collided() {
+		if f.Collided() && f.Way != "aligned" && block.Mapping < pcd.HardMappings {
 			s.Mappings[block.Mapping]++
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"twrelay/internal/listen"
+	"twrelay/internal/payload"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
 )
@@ -73,7 +74,11 @@ func newTimetable(cfg Config, info radio.RxInfo, tx radio.Transmitter) *timetabl
 	return t
 }
 
-func (t *timetable) afterRead(context.Context, *listen.Listener, *sync.WaitGroup) error { return nil }
+func (t *timetable) afterRead(context.Context, radio.Events, *listen.Listener, *sync.WaitGroup) error {
+	return nil
+}
+
+func (t *timetable) skips(_, _ int64) bool { return false }
 
 func (t *timetable) burstSlots() int {
 	if t.pacing == radio.Unpaced {
@@ -86,7 +91,7 @@ func (t *timetable) burstSlots() int {
 	return int(min(maxSpareJobs, (t.txInfo.LeadSamples+t.allowance)/t.slot+stallSlots))
 }
 
-func (t *timetable) book(slot *acquire.Slot, arrived time.Time) booking {
+func (t *timetable) book(slot *acquire.Slot, control payload.Control, arrived time.Time) booking {
 	if t.pacing == radio.Unpaced {
 		if !slot.Heard() {
 			return booking{action: skip}
@@ -99,7 +104,7 @@ func (t *timetable) book(slot *acquire.Slot, arrived time.Time) booking {
 		t.anchor(slot.At, earliest)
 	}
 	t.review(slot.At + t.offset - earliest)
-	b := booking{at: slot.At + t.offset}
+	b := booking{at: slot.At + t.offset, control: control}
 	if b.at+t.slot > earliest+t.maxSlack() {
 		// The next slot takes this one's place, however far the count has jumped.
 		t.offset, t.steadySlack = t.free-t.slot-slot.At, 0

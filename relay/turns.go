@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"twrelay/internal/listen"
+	"twrelay/internal/payload"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
@@ -97,6 +98,8 @@ func newTurnTaker(cfg Config, turns Turns, r radio.HalfDuplex) (*turnTaker, erro
 	slots := func(d time.Duration) int { return int(math.Ceil(d.Seconds() / slotTime.Seconds())) }
 	queueTime := seconds(float64(r.TxInfo().LeadSamples) / rateHz)
 	switch {
+	case cfg.Format.Timed():
+		return nil, errors.New("a relay takes long turns or keeps timed slots, not both")
 	case turns.Control == nil:
 		return nil, errors.New("a half-duplex relay needs a control channel")
 	case slots(turns.Uplink) > maxTurnSlots:
@@ -117,12 +120,14 @@ func newTurnTaker(cfg Config, turns Turns, r radio.HalfDuplex) (*turnTaker, erro
 
 func (t *turnTaker) burstSlots() int { return t.burst }
 
+func (t *turnTaker) skips(_, _ int64) bool { return false }
+
 func (t *turnTaker) enter(phase lan.Phase) {
 	t.order.Phase, t.phaseAt = phase, t.now
 }
 
 // afterRead runs a downlink turn once the uplink turn is over and the sources listen.
-func (t *turnTaker) afterRead(ctx context.Context, l *listen.Listener, underWay *sync.WaitGroup) error {
+func (t *turnTaker) afterRead(ctx context.Context, _ radio.Events, l *listen.Listener, underWay *sync.WaitGroup) error {
 	if t.hearSources(); !t.sourcesListen() {
 		return nil
 	}
@@ -135,7 +140,7 @@ func (t *turnTaker) afterRead(ctx context.Context, l *listen.Listener, underWay 
 }
 
 // book tells the sources of a slot at once, ahead of its decoding.
-func (t *turnTaker) book(slot *acquire.Slot, arrived time.Time) booking {
+func (t *turnTaker) book(slot *acquire.Slot, control payload.Control, arrived time.Time) booking {
 	t.now += t.slotTime
 	t.order.Slot, t.order.Reports = uint16(slot.Index%frame.SlotModulus), reportsOn(slot)
 	for source, report := range t.order.Reports {
@@ -157,7 +162,7 @@ func (t *turnTaker) book(slot *acquire.Slot, arrived time.Time) booking {
 		return booking{action: shed}
 	}
 	t.booked++
-	b := booking{wholeSlot: true}
+	b := booking{wholeSlot: true, control: control}
 	if t.deadline > 0 {
 		b.deadline = arrived.Add(t.deadline)
 	}

@@ -4,7 +4,9 @@ import (
 	"math"
 	"time"
 
-	"twrelay/internal/dsp"
+	"twrelay/internal/adapt"
+	"twrelay/internal/ladder"
+	"twrelay/internal/payload"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -13,84 +15,40 @@ import (
 	"twrelay/sync/track"
 )
 
-type blockDecoder interface {
-	Decode(results []pcd.Result, blocks []pcd.Block, limit pcd.Limit)
-}
-
-// job carries one slot through the stages. One stage owns it at a time.
-type job struct {
-	slot *acquire.Slot
-	booking
-	arrived time.Time
-	events  radio.Events
-	// shedBefore counts the slots just before this one that found no free job.
-	shedBefore int
-
-	// broadcast is the downlink slot with its guards; its frame ends at frameEnd.
-	broadcast []complex64
-	frameEnd  int
-	report    report.Frame
-	blocks    []report.Block
-	points    []complex64
-	clusters  []uint8
-	done      chan struct{}
-}
-
-func newJob(f *frame.Format) *job {
-	return &job{
-		slot: acquire.NewSlot(f), broadcast: make([]complex64, f.SlotSamples()), blocks: make([]report.Block, f.Blocks()),
-		points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()), done: make(chan struct{}, 1),
-	}
-}
-
-// burst returns the samples to write and their transmit count.
-func (j *job) burst(f *frame.Format) ([]complex64, int64) {
-	if j.wholeSlot {
-		clear(j.broadcast[j.frameEnd:])
-		return j.broadcast, j.at
-	}
-	return j.broadcast[f.GuardSamples():j.frameEnd], j.at + int64(f.GuardSamples())
-}
-
 // worker turns an uplink slot into a downlink slot.
 type worker struct {
-	cfg      Config
-	rateHz   float64
-	tracker  *track.Tracker
-	decoder  blockDecoder
-	modem    *frame.Modem
-	blocks   []pcd.Block
-	results  []pcd.Result
-	cells    []complex64
-	deadline time.Time
+	cfg     Config
+	rateHz  float64
+	tracker *track.Tracker
+	meter   *adapt.Meter
+	*combiner
+	modem *frame.Modem
+	cells []complex64
+	// firstWord keeps A's word of a pair while B's is decoded.
+	firstWord []uint8
+	limit     pcd.Limit
+	deadline  time.Time
 	// expired is bound once, since binding it for each frame would allocate.
 	expired func() bool
 }
 
-func newWorkers(cfg Config, rateHz float64) (workers []*worker, err error) {
+func newWorkers(cfg Config, info radio.RxInfo) (workers []*worker, err error) {
 	workers = make([]*worker, cfg.Workers)
 	for i := 0; i < len(workers) && err == nil; i++ {
-		workers[i], err = newWorker(cfg, rateHz)
+		workers[i], err = newWorker(cfg, info)
 	}
 	return workers, err
 }
 
-func newWorker(cfg Config, rateHz float64) (*worker, error) {
+func newWorker(cfg Config, info radio.RxInfo) (*worker, error) {
 	f := cfg.Format
-	// The layered schedule needs half the iterations of the paper's flooding.
-	decoder, err := pcd.NewDecoder(f.Codes(), pcd.Options{Scheme: cfg.Scheme, Schedule: pcd.Layered, StopStalled: true})
+	combiner, err := newCombiner(cfg, info.Pacing == radio.RealTime)
 	if err != nil {
 		return nil, err
 	}
 	w := &worker{
-		cfg: cfg, rateHz: rateHz, tracker: track.NewTracker(f), decoder: decoder, modem: frame.NewModem(f.Layout),
-		blocks: make([]pcd.Block, f.Blocks()), results: make([]pcd.Result, f.Blocks()), cells: make([]complex64, f.PayloadCells()),
-	}
-	if cfg.wrapDecoder != nil {
-		w.decoder = cfg.wrapDecoder(decoder)
-	}
-	for i := range w.results {
-		w.results[i].Symbols = make([]uint8, f.BlockSymbols())
+		cfg: cfg, rateHz: info.RateHz, tracker: track.NewTracker(f), meter: adapt.NewMeter(f.Layout), combiner: combiner,
+		limit: pcd.Limit{MaxIterations: cfg.MaxIterations}, modem: frame.NewModem(f.Layout), cells: make([]complex64, f.PayloadCells()), firstWord: make([]uint8, f.BlockSymbols()),
 	}
 	// Workers cut iterations a little early, to leave time for modulating.
 	w.expired = func() bool { return time.Until(w.deadline) < cfg.Deadline/8 }
@@ -99,6 +57,12 @@ func newWorker(cfg Config, rateHz float64) (*worker, error) {
 
 // describe starts the report with what the heads showed.
 func (w *worker) describe(j *job) {
+	if j.first != nil {
+		if j.action != send {
+			j.first.action = j.action
+		}
+		w.describe(j.first)
+	}
 	f, slot := w.cfg.Format, j.slot
 	j.report = report.Frame{
 		Slot: slot.Index, At: slot.At, Len: len(slot.Samples), Events: j.events, Samples: slot.Samples,
@@ -111,16 +75,62 @@ func (w *worker) describe(j *job) {
 
 // broadcast decodes the slot and modulates its downlink frame.
 func (w *worker) broadcast(j *job) {
-	f, slot := w.cfg.Format, j.slot
-	header := frame.Header{Identity: f.Identity(), Number: uint16(slot.Index % frame.SlotModulus), Reports: reportsOn(slot)}
+	f := w.cfg.Format
+	header := frame.Header{Identity: f.Identity(), Number: uint16(j.slot.Index % frame.SlotModulus)}
+	w.limit.Expired = nil
+	if w.deadline = j.deadline; !j.deadline.IsZero() {
+		w.limit.Expired = w.expired
+	}
+	var content payload.Content
+	if j.first == nil {
+		content = w.decode(j, &header.Reports, both)
+	} else {
+		content = w.decodePair(j, &header.Reports)
+	}
+	if payload.OnLadder(f) {
+		header.Reports[frame.A].ExcessDB = j.seen.Ratio.ExcessDB + j.seen.BackoffDB()
+		j.control.RatioKnown, j.control.Paired = j.control.RatioKnown && j.seen.Compared, j.first != nil
+		j.control.PhaseRadians = j.seen.HeadRadians
+		header.Control = j.control.Pack()
+	}
 	var cells []complex64
-	if slot.HasPayload() {
-		w.decode(j, &header)
-		cells = w.cells
+	if header.Reports[frame.A].Payload || header.Reports[frame.B].Payload {
+		cells, content.TableHash = w.cells, payload.TableHash(w.cfg.Mapping)
+		w.codec.Write(cells, &header, frame.Relay, &content, w.words)
 	}
 	guard := f.GuardSamples()
 	j.frameEnd = guard + len(w.modem.Modulate(j.broadcast[guard:], frame.Relay, &header, cells, frame.Correction{}))
 }
+
+// decodePair decodes A's word in the first slot and B's in the second, and leaves
+// their sum in w.words. Of two that cannot be added it leaves the one that decoded.
+func (w *worker) decodePair(j *job, reports *[2]frame.Report) payload.Content {
+	var first [2]frame.Report
+	a := w.decode(j.first, &first, only(frame.A))
+	copy(w.firstWord, w.words[0])
+	b := w.decode(j, reports, only(frame.B))
+	reports[frame.A] = first[frame.A]
+	// Only the first slot has both heads.
+	j.seen.Borrow(&j.first.seen)
+	switch provenA, provenB := a.Blocks[0].Proven, b.Blocks[0].Proven; {
+	case provenA && provenB && a.Rung == b.Rung:
+		ladder.Add(w.words[0], w.words[0], w.firstWord, b.Rung)
+		b.Way, j.first.report.Way, j.report.Way = payload.Paired, payload.Paired.String(), payload.Paired.String()
+	case provenA || !reports[frame.B].Payload:
+		copy(w.words[0], w.firstWord)
+		b, reports[frame.B].Payload = a, false
+	default:
+		reports[frame.A].Payload = false
+	}
+	return b
+}
+
+// wanted says whose payloads in a slot may be decoded.
+type wanted [2]bool
+
+var both = wanted{true, true}
+
+func only(source frame.Role) wanted { return wanted{source == frame.A, source == frame.B} }
 
 // reportsOn returns what the sources are told of a slot.
 func reportsOn(slot *acquire.Slot) (reports [2]frame.Report) {
@@ -139,34 +149,66 @@ func reportsOn(slot *acquire.Slot) (reports [2]frame.Report) {
 	return reports
 }
 
-// decode fills w.cells with the mapped words, and the header and report with
-// how they were mapped.
-func (w *worker) decode(j *job, header *frame.Header) {
-	f, payload := w.cfg.Format, w.tracker.Track(j.slot)
-	for i := range w.blocks {
-		w.blocks[i] = pcd.Block{
-			Y: f.Block(payload.Cells, i), HA: f.Block(payload.Gains[frame.A], i), HB: f.Block(payload.Gains[frame.B], i),
-			NoiseVar: payload.NoiseVar,
-		}
+// decode fills w.words and the slot's report, and returns the words' content.
+// reports says whose payloads they hold, if any.
+func (w *worker) decode(j *job, reports *[2]frame.Report, want wanted) (content payload.Content) {
+	if *reports = reportsOn(j.slot); payload.OnLadder(w.format) {
+		w.meter.Uplink(&j.seen, j.slot)
+		j.report.PhaseDegrees = j.seen.HeadRadians * 180 / math.Pi
 	}
-	limit := pcd.Limit{MaxIterations: w.cfg.MaxIterations}
-	if w.deadline = j.deadline; !j.deadline.IsZero() {
-		limit.Expired = w.expired
+	if !j.slot.HasPayload() {
+		return content
 	}
-	w.decoder.Decode(w.results, w.blocks, limit)
+	tracked := w.tracker.Track(j.slot)
+	p := w.codec.InWordOrder(tracked)
+	sent := w.readContents(j, p, want)
+	for source := range reports {
+		has := p.Gains[source] != nil
+		reports[source].Payload, j.report.Sources[source].Payload = has, has
+	}
+	if !reports[frame.A].Payload && !reports[frame.B].Payload {
+		return content
+	}
+	content = w.combine(p, sent, &j.seen, w.limit)
+	j.seen.Decoded, j.seen.Proven = content.Way, w.results[0].Proven
 	for i, result := range w.results {
-		dsp.Lookup(f.Block(w.cells, i), result.Symbols, pcd.Hard(result.Mapping).Constellation().Table())
-		header.Blocks[i] = frame.BlockMapping{Mapping: uint8(result.Mapping), Proven: result.Proven}
 		j.report.Late = j.report.Late || result.CutShort
 		j.blocks[i] = report.Block{
-			HA: payload.Gain(frame.A, i), HB: payload.Gain(frame.B, i),
+			HA: tracked.Gain(frame.A, i), HB: tracked.Gain(frame.B, i),
 			Mapping: result.Mapping, SoftMapping: result.SoftMapping, Iterations: result.Iterations, Proven: result.Proven,
 		}
 	}
-	j.report.Blocks = j.blocks
+	j.report.Blocks, j.report.BlockBytes = j.blocks, w.codec.BlockBytes(sent.Rung)
+	j.report.Way, j.report.Rung = w.codec.Describe(&content)
 	if w.cfg.WantPoints {
-		payload.Points(j.points)
-		copy(j.clusters, w.results[0].Symbols)
+		p.Points(j.points)
+		copy(j.clusters, w.words[0])
 		j.report.Points, j.report.Clusters = j.points, j.clusters
 	}
+	return content
+}
+
+// readContents returns what the sources sent, and takes those out of the payload
+// whose words cannot be decoded.
+func (w *worker) readContents(j *job, p *track.Payload, want wanted) (sent payload.Content) {
+	if !payload.OnLadder(w.format) {
+		return sent
+	}
+	sources := &j.seen.Sources
+	for source := frame.A; source <= frame.B; source++ {
+		if p.Gains[source] == nil {
+			continue
+		}
+		if content, ok := w.codec.Read(p, &j.slot.Arrivals[source].Header, source); ok && want[source] {
+			sources[source].Content, sent = content, content
+		} else {
+			// Its backoff is unknown too.
+			p.Gains[source], j.seen.Compared = nil, false
+		}
+	}
+	adapt.MeasurePayload(&j.seen, p)
+	if p.Gains[frame.A] != nil && p.Gains[frame.B] != nil && sources[frame.A].Content.Rung != sources[frame.B].Content.Rung {
+		p.Gains[frame.A], p.Gains[frame.B] = nil, nil
+	}
+	return sent
 }

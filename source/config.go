@@ -5,6 +5,8 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/payload"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/source/traffic"
@@ -19,6 +21,8 @@ type Config struct {
 	// Routed sends payload only in every other slot, A in the even ones and B in
 	// the odd: ordinary relaying, with four transmissions for each exchange.
 	Routed bool
+	// Mapping is the relay's own mapping for the QPSK rungs, if it has one.
+	Mapping *pcd.TwoStage
 	// BalancePower turns this source down while it arrives stronger than the other.
 	BalancePower bool
 	Observer     report.Observer
@@ -39,5 +43,5 @@ func (c Config) validate() error {
 	case c.ID != frame.A && c.ID != frame.B:
 		return errors.New("a source is A or B")
 	}
-	return nil
+	return payload.CheckMapping(c.Format, c.Mapping)
 }

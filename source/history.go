@@ -10,8 +10,8 @@ import (
 type history struct {
 	frameBytes int
 	blocks     []byte
-	// numbers holds each place's frame number, or -1.
-	numbers [steer.History]int32
+	// numbers holds each place's frame number, or -1, and sizes its bytes.
+	numbers, sizes [steer.History]int32
 }
 
 func newHistory(f *frame.Format) *history {
@@ -24,18 +24,18 @@ func newHistory(f *frame.Format) *history {
 }
 
 // store returns the room for a frame's blocks.
-func (h *history) store(number uint16) []byte {
-	h.numbers[number%steer.History] = int32(number)
-	return h.recall(number)
+func (h *history) store(number uint16, size int) []byte {
+	h.numbers[number%steer.History], h.sizes[number%steer.History] = int32(number), int32(size)
+	return h.recall(number, size)
 }
 
 func (h *history) forget(number uint16) { h.numbers[number%steer.History] = -1 }
 
-// recall returns a frame's blocks, or nil.
-func (h *history) recall(number uint16) []byte {
+// recall returns a frame's blocks, or nil if it sent none of that size.
+func (h *history) recall(number uint16, size int) []byte {
 	place := int(number % steer.History)
-	if h.numbers[place] != int32(number) {
+	if h.numbers[place] != int32(number) || h.sizes[place] != int32(size) {
 		return nil
 	}
-	return h.blocks[place*h.frameBytes:][:h.frameBytes]
+	return h.blocks[place*h.frameBytes:][:size]
 }

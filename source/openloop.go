@@ -5,9 +5,11 @@ import (
 	"errors"
 	"io"
 
+	"twrelay/internal/payload"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/source/traffic"
+	"twrelay/sync/acquire"
 )
 
 // Send writes one frame a slot, from count zero and with no correction, until
@@ -17,7 +19,15 @@ func Send(ctx context.Context, cfg Config, tx radio.Transmitter) (Stats, error) 
 	if err := cfg.validate(); err != nil {
 		return Stats{}, err
 	}
-	up := newUplink(cfg)
+	up, out := newUplink(cfg), outgoing{hasPayload: true}
+	if payload.OnLadder(cfg.Format) {
+		if out.Rung, out.Held = payload.HeldRung(cfg.Format); !out.Held {
+			return Stats{}, errors.New("--mcs auto needs a live relay to choose the rung: name one")
+		}
+		if out.Way, out.DownlinkDB = payload.Aligned, payload.NoDownlinkDB; payload.IsQPSK(out.Rung) {
+			out.Way = payload.Free
+		}
+	}
 	for {
 		done, err := cfg.Endpoint.Tick(traffic.Link{RelayHeard: true, PeerHeard: true, Aligned: true})
 		if err == nil && !done {
@@ -25,7 +35,8 @@ func Send(ctx context.Context, cfg Config, tx radio.Transmitter) (Stats, error) 
 		}
 		if err == nil && !done {
 			at := up.sent * int64(len(up.slot))
-			up.build(uint16(up.sent), true, frame.Correction{})
+			out.Number = uint16(up.sent)
+			up.build(&out)
 			err = tx.Write(up.slot, at)
 		}
 		if err != nil || done {
@@ -43,20 +54,20 @@ func Receive(ctx context.Context, cfg Config, rx radio.Receiver) (Stats, error) 
 		return Stats{}, err
 	}
 	var next uint16
-	n.down.ownBlocks = func(number uint16) []byte {
+	n.down.ownBlocks = func(number uint16, size int) []byte {
 		if cfg.Recall != nil {
-			if blocks := n.up.history.store(number); cfg.Recall(number, blocks) {
+			if blocks := n.up.history.store(number, size); cfg.Recall(number, blocks) {
 				return blocks
 			}
 			return nil
 		}
-		for ; n.up.history.recall(number) == nil; next++ {
-			n.up.fill(next)
+		for ; n.up.history.recall(number, size) == nil; next++ {
+			n.up.fill(next, size)
 		}
-		return n.up.history.recall(number)
+		return n.up.history.recall(number, size)
 	}
 	for err == nil {
-		err = n.receive(ctx, unsteered{})
+		_, err = n.receive(ctx, unsteered{})
 	}
 	if errors.Is(err, io.EOF) {
 		err = nil
@@ -65,5 +76,7 @@ func Receive(ctx context.Context, cfg Config, rx radio.Receiver) (Stats, error) 
 }
 
 type unsteered struct{}
+
+func (unsteered) see(*acquire.Slot) {}
 
 func (unsteered) hear(*frame.Header) bool { return false }

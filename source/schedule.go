@@ -6,26 +6,30 @@ import (
 	"io"
 	"math"
 
+	"twrelay/internal/payload"
 	"twrelay/phy/frame"
 	"twrelay/radio"
+	"twrelay/sync/acquire"
 	"twrelay/sync/steer"
 )
 
 // schedule is how a source shares the air: when it sends, and how the relay's
 // corrections reach it.
 type schedule interface {
-	headerTaker
+	slotTaker
 	// update runs after each read, and says which sources are in step.
-	update() (aligned, peerInStep bool)
+	update(events radio.Events) (aligned, peerInStep bool)
 	// next plans a frame, if one starts within the transmitter's lead.
-	next(earliest int64) (plan steer.Plan, payload, due bool)
+	next(earliest int64) (out outgoing, due bool)
 	// turnRadio switches a half-duplex radio if that is due, and says if it did.
 	turnRadio(ctx context.Context) (bool, error)
 	// finish returns once the last frame written has left the radio.
 	finish(ctx context.Context) error
 }
 
-type headerTaker interface {
+type slotTaker interface {
+	// see takes every slot, listened to or not.
+	see(slot *acquire.Slot)
 	// hear takes a header of the relay, and reports whether this source is in step.
 	hear(h *frame.Header) (aligned bool)
 }
@@ -59,8 +63,8 @@ func newSteering(n *node) steering {
 }
 
 // observe takes the relay's reports on one of its slots.
-func (s *steering) observe(reports [2]frame.Report, relaySlot uint16) {
-	own, peer := reports[s.cfg.ID], reports[s.cfg.ID.Other()]
+func (s *steering) observe(reports [2]frame.Report, relaySlot uint16, control uint64) {
+	own, peer := s.follower.Observe(reports, control), reports[s.cfg.ID.Other()]
 	s.relayHeardAt = s.now()
 	s.loop.Observe(own, relaySlot)
 	s.peerMissing++
@@ -79,24 +83,32 @@ func (s *steering) observe(reports [2]frame.Report, relaySlot uint16) {
 	}
 }
 
-// ownsSlot reports whether the mode lets this source send payload in a slot.
-func (s *steering) ownsSlot(plan steer.Plan) bool {
-	return plan.Aligned && (!s.cfg.Routed || frame.Role(plan.RelaySlot%2) == s.cfg.ID)
+// plan places and steers the next frame, and gives it payload if the slot is this source's.
+func (s *steering) plan(earliest int64) (out outgoing) {
+	out.Plan = s.loop.Plan(earliest)
+	out.Content = s.follower.Plan(&out.Plan)
+	out.hasPayload = out.Aligned && (!s.takesTurns(&out) || frame.Role(out.RelaySlot%2) == s.cfg.ID)
+	return out
 }
+
+func (s *steering) see(*acquire.Slot) {}
+
+func (s *steering) takesTurns(out *outgoing) bool { return s.cfg.Routed || out.Way == payload.Turns }
 
 // fullDuplex sends in every slot, and is steered by the relay's headers.
 type fullDuplex struct{ steering }
 
 func (d *fullDuplex) hear(h *frame.Header) bool {
-	d.observe(h.Reports, h.Number)
+	d.observe(h.Reports, h.Number, h.Control)
+	d.follower.Hear(h, false)
 	return d.loop.Aligned()
 }
 
-func (d *fullDuplex) update() (aligned, peerInStep bool) {
+func (d *fullDuplex) update(radio.Events) (aligned, peerInStep bool) {
 	return d.loop.Aligned(), d.peerMissing < peerTimeout
 }
 
-func (d *fullDuplex) next(earliest int64) (plan steer.Plan, payload, due bool) {
+func (d *fullDuplex) next(earliest int64) (out outgoing, due bool) {
 	lead := d.tx.TxInfo().LeadSamples
 	horizon := earliest + lead
 	if d.written == 0 && d.rxInfo.Pacing == radio.RealTime {
@@ -104,10 +116,11 @@ func (d *fullDuplex) next(earliest int64) (plan steer.Plan, payload, due bool) {
 		earliest += lead / 2
 	}
 	if !d.link.RelayHeard || d.loop.Due(earliest) >= horizon {
-		return plan, false, false
+		return out, false
 	}
-	plan = d.loop.Plan(earliest)
-	return plan, d.ownsSlot(plan) && (d.cfg.Routed || d.link.PeerHeard || plan.Number%gapPeriod != 0), true
+	out = d.plan(earliest)
+	out.hasPayload = out.hasPayload && (d.takesTurns(&out) || d.link.PeerHeard || out.Number%gapPeriod != 0)
+	return out, true
 }
 
 func (d *fullDuplex) turnRadio(context.Context) (bool, error) { return false, nil }
@@ -115,7 +128,7 @@ func (d *fullDuplex) turnRadio(context.Context) (bool, error) { return false, ni
 func (d *fullDuplex) finish(ctx context.Context) (err error) {
 	end, giveUp := d.written+d.tx.TxInfo().LeadSamples, d.now()+relayTimeout
 	for err == nil && d.tx.Earliest() < end && d.now() < giveUp {
-		err = d.receive(ctx, d)
+		_, err = d.receive(ctx, d)
 	}
 	if errors.Is(err, io.EOF) {
 		return nil

@@ -19,7 +19,9 @@ import (
 	"io"
 	"time"
 
+	"twrelay/internal/adapt"
 	"twrelay/internal/listen"
+	"twrelay/internal/timed"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/source/traffic"
@@ -41,7 +43,13 @@ func Run(ctx context.Context, cfg Config, rx radio.Receiver, tx radio.Transmitte
 	if err != nil {
 		return Stats{}, err
 	}
-	err = n.run(ctx, &fullDuplex{newSteering(n)})
+	if !cfg.Format.Timed() {
+		err = n.run(ctx, &fullDuplex{newSteering(n)})
+	} else if err = timed.Check(tx.TxInfo()); err == nil {
+		slots := newTimedSlots(n)
+		err = n.run(ctx, slots)
+		n.down.stats.TxOffsetSamples = slots.offset.Samples
+	}
 	if errors.Is(err, io.EOF) {
 		err = fmt.Errorf("the radio's stream ended before the transfer did: %w", err)
 	}
@@ -56,6 +64,7 @@ type node struct {
 	listener *listen.Listener
 	down     *downlink
 	up       *uplink
+	follower *adapt.Follower
 	tx       radio.Transmitter
 
 	link       traffic.Link
@@ -74,16 +83,18 @@ func newNode(cfg Config, rx radio.Receiver, tx radio.Transmitter) (n *node, err 
 	}
 	n = &node{cfg: cfg, rx: rx, rxInfo: rx.RxInfo(), up: newUplink(cfg), tx: tx, relayHeardAt: -relayTimeout}
 	n.listener = listen.New(cfg.Format, acquire.FollowDownlink, n.rxInfo.Pacing, cfg.Log)
-	n.down, err = newDownlink(cfg, n.rxInfo.RateHz, n.up.history.recall)
+	n.follower = adapt.NewFollower(cfg.Format, cfg.ID, cfg.Routed)
+	n.down, err = newDownlink(cfg, n.rxInfo, n.follower, n.up.history.recall)
 	return n, err
 }
 
 func (n *node) run(ctx context.Context, s schedule) error {
 	for {
-		if err := n.receive(ctx, s); err != nil {
+		events, err := n.receive(ctx, s)
+		if err != nil {
 			return err
 		}
-		done, err := n.tick(s.update())
+		done, err := n.tick(s.update(events))
 		if err != nil {
 			return err
 		}
@@ -97,11 +108,14 @@ func (n *node) run(ctx context.Context, s schedule) error {
 }
 
 // receive is step 1. It reads once and handles the slots that this completes.
-func (n *node) receive(ctx context.Context, s headerTaker) error {
+func (n *node) receive(ctx context.Context, s slotTaker) (radio.Events, error) {
 	before := n.listener.Received
-	_, err := n.listener.Read(ctx, n.rx)
+	events, err := n.listener.Read(ctx, n.rx)
 	n.countIdleTime(n.listener.Received == before)
 	for slot := n.listener.Slot; n.listener.Next(); {
+		if s.see(slot); slot.Skipped {
+			continue
+		}
 		report := n.down.describe(slot, n.listener.TakeEvents())
 		if slot.Stranger.Found && slot.Stranger.Neighbour(n.cfg.Format) {
 			n.listener.Log.Stranger(slot.Stranger)
@@ -111,16 +125,18 @@ func (n *node) receive(ctx context.Context, s headerTaker) error {
 		if arrival := &slot.Arrivals[frame.Relay]; arrival.Heard {
 			n.mismatches = 0
 			report.Aligned = s.hear(&arrival.Header)
-			n.down.deliver(slot)
+			if err := n.down.deliver(slot); err != nil {
+				return events, err
+			}
 		}
 		if n.cfg.Observer != nil {
 			n.cfg.Observer(report)
 		}
 		if n.mismatches >= mismatchLimit {
-			return errors.New(n.listener.ExplainStranger())
+			return events, errors.New(n.listener.ExplainStranger())
 		}
 	}
-	return err
+	return events, err
 }
 
 // tick is step 2.
@@ -140,10 +156,10 @@ func (n *node) tick(aligned, peerInStep bool) (done bool, err error) {
 func (n *node) send(ctx context.Context, s schedule) (err error) {
 	for again := true; again && err == nil; again, err = s.turnRadio(ctx) {
 		earliest := n.tx.Earliest()
-		for plan, payload, due := s.next(earliest); due; plan, payload, due = s.next(earliest) {
-			samples := n.up.build(plan.Number, payload, plan.Correction)
-			n.written = plan.At + int64(len(samples))
-			if err := n.tx.Write(samples, plan.At); err != nil {
+		for out, due := s.next(earliest); due; out, due = s.next(earliest) {
+			samples := n.up.build(&out)
+			n.written = out.At + int64(len(samples))
+			if err := n.tx.Write(samples, out.At); err != nil {
 				return err
 			}
 		}

@@ -15,9 +15,13 @@ type Stats struct {
 	// they passed their check.
 	BlocksDelivered int64 `json:"blocks_delivered"`
 	BlocksFailed    int64 `json:"blocks_failed"`
+	// BytesDelivered is the data in the blocks that passed.
+	BytesDelivered int64 `json:"bytes_delivered"`
 	// BlocksUnexplained counts the failed blocks that decoded cleanly although
 	// the relay had proven them: the mark of a wrong record of what was sent.
 	BlocksUnexplained int64 `json:"blocks_unexplained"`
+	// TxOffsetSamples is the transmit-to-receive offset measured in timed slots.
+	TxOffsetSamples int64 `json:"tx_offset_samples,omitempty"`
 	// CutOff is set when the input ended inside a frame.
 	CutOff bool `json:"cut_off,omitempty"`
 	// Stranger explains the last frame found that belongs to a differently

@@ -9,7 +9,6 @@ import (
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/sync/lan"
-	"twrelay/sync/steer"
 )
 
 const (
@@ -32,6 +31,9 @@ const (
 func RunTurns(ctx context.Context, cfg Config, control lan.Port, r radio.HalfDuplex) (Stats, error) {
 	if control == nil {
 		return Stats{}, errors.New("a half-duplex source needs a control channel")
+	}
+	if cfg.Format != nil && cfg.Format.Timed() {
+		return Stats{}, errors.New("a source takes long turns or keeps timed slots, not both")
 	}
 	n, err := newNode(cfg, r, r)
 	if err != nil {
@@ -68,7 +70,7 @@ type turnTaker struct {
 	alignedTurns, peerTurns int
 }
 
-func (t *turnTaker) update() (aligned, peerInStep bool) {
+func (t *turnTaker) update(radio.Events) (aligned, peerInStep bool) {
 	t.countSentTime()
 	t.hearRelay()
 	if !t.transmitting && t.mayTransmit() && t.downlinkOver() {
@@ -79,16 +81,16 @@ func (t *turnTaker) update() (aligned, peerInStep bool) {
 }
 
 // next plans frames up to the end of the turn.
-func (t *turnTaker) next(earliest int64) (plan steer.Plan, payload, due bool) {
+func (t *turnTaker) next(earliest int64) (out outgoing, due bool) {
 	// A new turn's frames must not start before the end of the last one's.
 	from := max(earliest, t.written)
 	if !t.mayGoOn() || t.loop.Due(from) >= earliest+t.radio.TxInfo().LeadSamples {
-		return plan, false, false
+		return out, false
 	}
-	plan = t.loop.Plan(from)
-	sending := plan.Aligned && t.order.Phase == lan.Send
-	t.finished = sending && slotsBetween(plan.RelaySlot, t.order.EndSlot) <= 0
-	return plan, sending && t.ownsSlot(plan), !t.finished
+	out = t.plan(from)
+	sending := out.Aligned && t.order.Phase == lan.Send
+	t.finished, out.hasPayload = sending && slotsBetween(out.RelaySlot, t.order.EndSlot) <= 0, sending && out.hasPayload
+	return out, !t.finished
 }
 
 func (t *turnTaker) turnRadio(ctx context.Context) (bool, error) {
@@ -148,7 +150,7 @@ func (t *turnTaker) hearRelay() {
 }
 
 func (t *turnTaker) steer(order lan.Message) {
-	t.observe(order.Reports, order.Slot)
+	t.observe(order.Reports, order.Slot, 0)
 	if t.peerMissing == 0 {
 		t.peerTurns = turnsRemembered
 	}
@@ -158,7 +160,8 @@ func (t *turnTaker) steer(order lan.Message) {
 }
 
 // hear takes no steering from a broadcast, whose reports are a turn old.
-func (t *turnTaker) hear(*frame.Header) (aligned bool) {
+func (t *turnTaker) hear(h *frame.Header) (aligned bool) {
+	t.follower.Hear(h, true)
 	t.headerEnd = t.listener.Slot.At + int64(t.cfg.Format.SlotSamples())
 	return t.alignedTurns > 0
 }

@@ -1,18 +1,25 @@
 package source
 
 import (
-	"twrelay/internal/dsp"
-	"twrelay/phy/constellation"
+	"twrelay/internal/payload"
 	"twrelay/phy/frame"
+	"twrelay/sync/steer"
 )
+
+// outgoing is a frame to send.
+type outgoing struct {
+	steer.Plan
+	payload.Content
+	hasPayload bool
+}
 
 // uplink builds a source's frames.
 type uplink struct {
 	cfg     Config
 	history *history
-	coder   *frame.BlockCoder
+	codec   *payload.Codec
 	modem   *frame.Modem
-	word    []uint8
+	words   [][]uint8
 	cells   []complex64
 	// slot is the last frame built, between silent guards.
 	slot []complex64
@@ -22,38 +29,49 @@ type uplink struct {
 func newUplink(cfg Config) *uplink {
 	f := cfg.Format
 	return &uplink{
-		cfg: cfg, history: newHistory(f), coder: frame.NewBlockCoder(f), modem: frame.NewModem(f.Layout),
-		word: make([]uint8, f.BlockSymbols()), cells: make([]complex64, f.PayloadCells()), slot: make([]complex64, f.SlotSamples()),
+		cfg: cfg, history: newHistory(f), codec: payload.NewCodec(f, nil), modem: frame.NewModem(f.Layout),
+		words: newWords(f), cells: make([]complex64, f.PayloadCells()), slot: make([]complex64, f.SlotSamples()),
 	}
 }
 
-// fill takes a frame's blocks from the endpoint into the history.
-func (u *uplink) fill(number uint16) []byte {
-	blocks, size := u.history.store(number), u.cfg.Format.BlockBytes()
-	for i := range u.cfg.Format.Blocks() {
+func newWords(f *frame.Format) (words [][]uint8) {
+	for range f.Blocks() {
+		words = append(words, make([]uint8, f.BlockSymbols()))
+	}
+	return words
+}
+
+// fill takes a frame's blocks, of the given bytes in all, from the endpoint into the history.
+func (u *uplink) fill(number uint16, frameBytes int) []byte {
+	blocks, size := u.history.store(number, frameBytes), frameBytes/len(u.words)
+	for i := range u.words {
 		u.cfg.Endpoint.Fill(blocks[i*size:][:size:size])
 	}
 	return blocks
 }
 
 // build returns a frame without its guards, valid until the next call.
-func (u *uplink) build(number uint16, payload bool, correction frame.Correction) []complex64 {
+func (u *uplink) build(out *outgoing) []complex64 {
 	f := u.cfg.Format
-	header := frame.Header{Identity: f.Identity(), Number: number, Payload: payload}
+	header := frame.Header{Identity: f.Identity(), Number: out.Number, Payload: out.hasPayload}
+	if u.cfg.Routed {
+		header.Control = payload.RoutedFlag
+	}
 	var cells []complex64
-	if payload {
-		blocks := u.fill(number)
+	if out.hasPayload {
+		size := u.codec.BlockBytes(out.Rung)
+		blocks := u.fill(out.Number, size*len(u.words))
 		if u.cfg.OnSend != nil {
-			u.cfg.OnSend(number, blocks)
+			u.cfg.OnSend(out.Number, blocks)
 		}
-		for i := range f.Blocks() {
-			u.coder.Seal(u.word, frame.BlockID{Source: u.cfg.ID, Number: number, Index: i}, blocks[i*f.BlockBytes():][:f.BlockBytes()])
-			dsp.Lookup(f.Block(u.cells, i), u.word, constellation.QPSK.Table())
+		for i, word := range u.words {
+			u.codec.Seal(word, frame.BlockID{Source: u.cfg.ID, Number: out.Number, Index: i}, out.Rung, blocks[i*size:][:size])
 		}
 		cells = u.cells
+		u.codec.Write(cells, &header, u.cfg.ID, &out.Content, u.words)
 		u.sent++
 	} else {
-		u.history.forget(number)
+		u.history.forget(out.Number)
 	}
-	return u.modem.Modulate(u.slot[f.GuardSamples():], u.cfg.ID, &header, cells, correction)
+	return u.modem.Modulate(u.slot[f.GuardSamples():], u.cfg.ID, &header, cells, out.Correction)
 }

@@ -72,6 +72,9 @@ func (l *Listener) commit(chunk radio.Chunk) {
 	l.scanner.Commit(chunk)
 }
 
+// Skip has Next return the slots that skips names without looking for frames in them.
+func (l *Listener) Skip(skips func(index, at int64) bool) { l.scanner.Skips = skips }
+
 // End declares that the stream is over.
 func (l *Listener) End() { l.scanner.End() }
 

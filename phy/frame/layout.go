@@ -8,7 +8,8 @@ import (
 	"math"
 )
 
-// Version is the frame format's version, sent in every header.
+// Version is that of the default frame format, sent in every header. A link that
+// sets [Config.MCS] sends version 2.
 const Version = 1
 
 // Role names a transmitter. A and B also index per-source arrays.

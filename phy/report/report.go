@@ -31,6 +31,7 @@ type Block struct {
 	// silent source. At a source, HA is the downlink's gain.
 	HA, HB complex64
 	// Mapping is the hard mapping: 0 and 1 go out as QPSK, 2 to 5 as 5QAM.
+	// It is 12 for a user's own, and 0 for a word or a sum on a rung.
 	Mapping int
 	// SoftMapping is the first-stage mapping, or -1 where none was used.
 	SoftMapping int
@@ -99,6 +100,12 @@ type Frame struct {
 	Aligned bool
 	// Blocks is empty when the slot held nothing for this node to decode.
 	Blocks []Block
+	// BlockBytes is the data in each of those blocks. In format 2, Rung names their
+	// rung, and Way is "aligned", "free" or "turns".
+	BlockBytes int
+	Rung, Way  string
+	// PhaseDegrees is the phase of H_BC/H_AC, in format 2 when both were heard.
+	PhaseDegrees float64
 	// Late is set when the deadline or overload cut decoding short, and Shed
 	// when the frame was not broadcast at all.
 	Late, Shed bool

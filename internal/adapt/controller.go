@@ -1,0 +1,316 @@
+// Package adapt chooses how format 2 exchanges: the way, and a rung for each
+// direction. The relay's [Controller] decides from what it and the sources
+// measure, and each source's [Follower] obeys and steers its phase and level.
+// docs/reference/adaptation.md gives the method.
+package adapt
+
+import (
+	"math"
+	"math/cmplx"
+
+	"twrelay/internal/ladder"
+	"twrelay/internal/payload"
+	"twrelay/phy/frame"
+)
+
+// Slot is what the relay measured in one uplink slot.
+type Slot struct {
+	Index   int64
+	Sources [2]Source
+	// Ratio is as it arrived, with any backoff. It means nothing unless Compared.
+	Ratio    Ratio
+	Compared bool
+	// HeadRadians is the ratio's phase in the heads alone.
+	HeadRadians float64
+	// Decoded is the way that a word was decoded in, if any, and Proven the outcome.
+	Decoded payload.Way
+	Proven  bool
+}
+
+// Source is one source's part in a slot.
+type Source struct {
+	Heard, Routed bool
+	// WorthDB is the Es/N0 at which it arrived.
+	WorthDB float64
+	// Content is what its payload said; the way is NoWay without one.
+	Content payload.Content
+}
+
+// BackoffDB returns how much further A had turned down than B.
+func (s *Slot) BackoffDB() float64 {
+	return s.Sources[frame.A].Content.BackoffDB - s.Sources[frame.B].Content.BackoffDB
+}
+
+// Borrow takes what B's slot of a pair lacks from A's slot.
+func (s *Slot) Borrow(first *Slot) {
+	s.Sources[frame.A], s.Ratio, s.Compared, s.HeadRadians = first.Sources[frame.A], first.Ratio, first.Compared, first.HeadRadians
+	s.Sources[frame.A].Content = payload.Content{}
+}
+
+// SumDecodes reports whether the sources arrived well enough aligned for their
+// sum to decode on a rung.
+func (s *Slot) SumDecodes(rung ladder.Rung) bool {
+	weakerDB := min(s.Sources[frame.A].WorthDB, s.Sources[frame.B].WorthDB)
+	sumDB := s.Ratio.SumDB(weakerDB, s.Ratio.ExcessDB)
+	return s.Compared && (sumDB > rung.SumDB()+0.5 || sumDB > weakerDB-0.25)
+}
+
+const (
+	// absentSlots is the silence after which a source counts as gone.
+	absentSlots = 32
+	// unheardDB stands for the Es/N0 of a frame whose header was lost.
+	unheardDB = -20
+	// remembered is how many slots the echoes can reach back.
+	remembered = payload.MaxLeadSlots + 1
+)
+
+// outlook is what one slot would have offered to each way, in dB.
+type outlook struct {
+	index   int64
+	aloneDB [2]float64
+	sumDB   float64
+	// ratio is H_BC/H_AC without the backoffs.
+	ratio    complex128
+	excessDB float64
+	// advice holds what each forecaster advised after this slot.
+	advice [len(forecasters)]payload.Order
+}
+
+// sourceState is what the controller remembers of a source.
+type sourceState struct {
+	heardAt      int64
+	routed, held bool
+	rung         ladder.Rung
+	echo         uint16
+	// leadSlots follows the upper quartile of the slots from a header to the first frame that obeys it.
+	leadSlots float64
+	// downlinkGainDB is its downlink's Es/N0 over its uplink's.
+	downlinkGainDB float64
+	echoes         float64
+	bias           bias
+}
+
+// Settings are what a controller must know of its relay.
+type Settings struct {
+	// Joint says that free collisions are decoded jointly, and Custom that they
+	// use a user's mapping, which then gets every QPSK collision.
+	Joint, Custom bool
+	// LongTurns says that the sources hear orders only between turns of many
+	// slots. They can then neither align nor follow a fade.
+	LongTurns bool
+}
+
+// Controller is the relay's half. It serves one goroutine.
+type Controller struct {
+	Settings
+	timed, held       bool
+	rung              ladder.Rung
+	sources           [2]sourceState
+	sumBias, freeBias bias
+	past              [remembered]outlook
+	forecasts         [len(forecasters)]forecast
+	trusted           int
+	order             payload.Order
+}
+
+// NewController returns a controller for a link in format 2.
+func NewController(f *frame.Format, s Settings) *Controller {
+	c := &Controller{Settings: s, timed: f.Timed()}
+	c.rung, c.held = payload.HeldRung(f)
+	for i := range c.forecasts {
+		c.forecasts[i] = newForecast(forecasters[i])
+	}
+	c.forget()
+	for s := range c.sources {
+		c.sources[s].heardAt = -absentSlots
+	}
+	return c
+}
+
+// forget starts anew, with turns on the lowest rung.
+func (c *Controller) forget() {
+	for i := range c.forecasts {
+		c.forecasts[i].forget()
+	}
+	for s := range c.sources {
+		c.sources[s].echoes = 0
+	}
+	c.order = c.choices().lowest()
+}
+
+// Control returns the order for the next headers. RatioKnown says whether they
+// should let the sources steer.
+func (c *Controller) Control() payload.Control {
+	return payload.Control{Order: c.order, LeadSlots: uint16(c.leadSlots()), RatioKnown: c.choices().aligned}
+}
+
+func (c *Controller) leadSlots() int64 {
+	return int64(math.Ceil(max(c.sources[frame.A].leadSlots, c.sources[frame.B].leadSlots)))
+}
+
+// Observe takes the slots in order.
+func (c *Controller) Observe(slot *Slot) {
+	present := true
+	for s := range c.sources {
+		state, source := &c.sources[s], &slot.Sources[s]
+		if source.Heard {
+			state.heardAt, state.routed = slot.Index, source.Routed
+		}
+		if source.Content.Way != payload.NoWay {
+			state.held, state.rung = source.Content.Held, source.Content.Rung
+		}
+		present = present && slot.Index-state.heardAt < absentSlots
+	}
+	if !present {
+		c.forget()
+		return
+	}
+	now := c.look(slot)
+	c.learnBias(slot, now)
+	for s := range c.sources {
+		if source := &slot.Sources[s]; source.Content.Way != payload.NoWay && source.Content.DownlinkDB > payload.NoDownlinkDB {
+			c.hearEcho(frame.Role(s), slot.Index, source.Content.Feedback)
+		}
+	}
+	margins, choices := c.margins(now), c.choices()
+	for i := range c.forecasts {
+		f := &c.forecasts[i]
+		f.takeUplink(&margins)
+		for s, state := range c.sources {
+			if f.reciprocal || state.echoes == 0 {
+				f.takeDownlink(frame.Role(s), now.aloneDB[s]+state.downlinkGainDB)
+			}
+		}
+		now.advice[i] = f.advise(choices)
+		if f.record() > c.forecasts[c.trusted].record()*hysteresis {
+			c.trusted = i
+		}
+	}
+	c.order = now.advice[c.trusted]
+}
+
+// look works out what each way would have met in a slot, whichever was used.
+func (c *Controller) look(slot *Slot) *outlook {
+	now := &c.past[slot.Index%remembered]
+	*now = outlook{index: slot.Index, aloneDB: [2]float64{unheardDB, unheardDB}, sumDB: unheardDB, ratio: 1}
+	for s, source := range slot.Sources {
+		if source.Heard {
+			now.aloneDB[s] = source.WorthDB + source.Content.BackoffDB
+		}
+	}
+	if !slot.Compared {
+		return now
+	}
+	now.excessDB = slot.Ratio.ExcessDB + slot.BackoffDB()
+	now.ratio = cmplx.Rect(math.Pow(10, -now.excessDB/20), slot.Ratio.Radians)
+	levelErrorDB := slot.Ratio.ExcessDB
+	if slot.Sources[frame.A].Content.Way != payload.Aligned {
+		// Steering would have left what the levels moved by in a round trip.
+		levelErrorDB = now.excessDB - c.recall(slot.Index-c.leadSlots()).excessDB
+	}
+	now.sumDB = slot.Ratio.SumDB(min(now.aloneDB[frame.A], now.aloneDB[frame.B]), levelErrorDB)
+	return now
+}
+
+// unseen stands for a slot of which nothing is known.
+var unseen = outlook{aloneDB: [2]float64{unheardDB, unheardDB}}
+
+// recall returns the outlook of a slot, or of the uplink slot just before it.
+func (c *Controller) recall(index int64) *outlook {
+	for _, i := range [...]int64{index, index - 1} {
+		if o := &c.past[i&(remembered-1)]; o.index == i {
+			return o
+		}
+	}
+	return &unseen
+}
+
+func (c *Controller) biasOf(way payload.Way, source frame.Role) *bias {
+	switch way {
+	case payload.Aligned:
+		return &c.sumBias
+	case payload.Free:
+		return &c.freeBias
+	}
+	return &c.sources[source].bias
+}
+
+// rawMarginDB returns how far a slot lay above the threshold of a source's word.
+func (c *Controller) rawMarginDB(o *outlook, way payload.Way, source frame.Role, rung ladder.Rung) float64 {
+	switch {
+	case way == payload.Aligned:
+		return o.sumDB - rung.SumDB()
+	case way == payload.Turns || way == payload.Paired:
+		return o.aloneDB[source] - rung.LinkDB()
+	case payload.IsQPSK(rung):
+		return min(o.aloneDB[frame.A], o.aloneDB[frame.B]) - rung.FreeDB(c.Joint, o.ratio)
+	}
+	return unheardDB
+}
+
+func (c *Controller) marginDB(o *outlook, way payload.Way, source frame.Role, rung ladder.Rung) float64 {
+	return c.rawMarginDB(o, way, source, rung) - float64(*c.biasOf(way, source))
+}
+
+func (c *Controller) margins(o *outlook) (m uplinkTable) {
+	for rung := range ladder.Rung(ladder.Count()) {
+		for row, use := range uplinkRows {
+			m[row][rung] = c.marginDB(o, use.way, use.source, rung)
+		}
+	}
+	return m
+}
+
+func (c *Controller) learnBias(slot *Slot, now *outlook) {
+	if slot.Decoded == payload.NoWay {
+		return
+	}
+	source := frame.A
+	if slot.Sources[frame.A].Content.Way == payload.NoWay {
+		source = frame.B
+	}
+	// The outlook is for the way that was ordered.
+	if content := &slot.Sources[source].Content; content.Way == slot.Decoded {
+		c.biasOf(slot.Decoded, source).learn(c.rawMarginDB(now, slot.Decoded, source, content.Rung), slot.Proven)
+	}
+}
+
+// hearEcho takes a source's word on the broadcast of an earlier slot. Both hops
+// of that slot are then known, so each forecaster's advice for it can be judged.
+func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback) {
+	state := &c.sources[to]
+	for i := range c.forecasts {
+		if f := &c.forecasts[i]; !f.reciprocal {
+			f.takeDownlink(to, echo.DownlinkDB)
+		}
+	}
+	if c.LongTurns {
+		state.echoes = 1
+	}
+	if c.LongTurns || state.echoes > 0 && echo.EchoSlot == state.echo {
+		return
+	}
+	lag := (index - int64(echo.EchoSlot)) & (remembered - 1)
+	switch {
+	case state.echoes == 0:
+		state.leadSlots = float64(lag)
+	case float64(lag) > math.Ceil(state.leadSlots):
+		state.leadSlots = min(state.leadSlots+0.3, payload.MaxLeadSlots)
+	case float64(lag) < math.Ceil(state.leadSlots):
+		state.leadSlots -= 0.1
+	}
+	state.echo, state.echoes = echo.EchoSlot, min(state.echoes+1, 64)
+	then, advised := c.recall(index-lag), c.recall(index-lag-c.leadSlots()-1)
+	if then.aloneDB[to] > unheardDB {
+		state.downlinkGainDB += (echo.DownlinkDB - then.aloneDB[to] - state.downlinkGainDB) / state.echoes
+	}
+	from := to.Other()
+	for i := range c.forecasts {
+		if order := advised.advice[i]; then != &unseen && order.Way != payload.NoWay {
+			rung := order.Rungs[from]
+			up := chance(c.marginDB(then, order.Way, from, rung), waterfallDB)
+			down := chance(downlinkMarginDB(echo.DownlinkDB, order.Way, rung), waterfallDB)
+			c.forecasts[i].credit(from, bytesPerSlot(order.Way, rung)*up*down)
+		}
+	}
+}

@@ -1,0 +1,134 @@
+package payload
+
+import (
+	"bytes"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"twrelay/internal/framing"
+	"twrelay/internal/ladder"
+	"twrelay/internal/testkit/property"
+	"twrelay/pcd"
+	"twrelay/phy/frame"
+	"twrelay/sync/track"
+)
+
+func newFormat(t testing.TB, w frame.Waveform) *frame.Format {
+	t.Helper()
+	f, err := frame.New(frame.Config{MCS: "auto", Waveform: w})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return f
+}
+
+func drawRung(t *rapid.T) ladder.Rung {
+	return ladder.Rung(rapid.IntRange(0, ladder.Count()-1).Draw(t, "rung"))
+}
+
+func TestControlSurvivesItsBits(t *testing.T) {
+	property.Check(t, func(t *rapid.T) {
+		want := Control{
+			Order:     Order{Way(rapid.IntRange(0, int(Paired)).Draw(t, "way")), [2]ladder.Rung{drawRung(t), drawRung(t)}},
+			LeadSlots: rapid.Uint16Max(MaxLeadSlots).Draw(t, "lead"), RatioKnown: rapid.Bool().Draw(t, "known"), Paired: rapid.Bool().Draw(t, "paired"),
+			PhaseRadians: rapid.Float64Range(-math.Pi, math.Pi).Draw(t, "phase"),
+		}
+		got := Unpack(want.Pack())
+		if math.Abs(got.PhaseRadians-want.PhaseRadians) > 2*math.Pi/2048+1e-9 {
+			t.Fatalf("got phase %v, want %v", got.PhaseRadians, want.PhaseRadians)
+		}
+		if got.PhaseRadians = want.PhaseRadians; got != want || want.Pack()>>controlBits != 0 {
+			t.Fatalf("got %+v, want %+v", got, want)
+		}
+	})
+}
+
+// Two sources' frames are added, read as the relay does, and the sum is opened by each.
+func TestCollidingFramesKeepTheirContents(t *testing.T) {
+	for _, waveform := range []frame.Waveform{{}, {Carriers: 256, Prefix: 32}} {
+		f := newFormat(t, waveform)
+		c := NewCodec(f, nil)
+		property.Check(t, func(t *rapid.T) {
+			rung, random := drawRung(t), rand.NewChaCha8([32]byte{rapid.Byte().Draw(t, "seed")})
+			ones := slices.Repeat([]complex64{1}, f.PayloadCells())
+			air := track.Payload{Cells: make([]complex64, f.PayloadCells()), Gains: [3][]complex64{ones, ones}, NoiseVar: 1e-4}
+			var (
+				sent  [2]Content
+				data  [2][]byte
+				words [2][]uint8
+			)
+			for source := frame.A; source <= frame.B; source++ {
+				sent[source] = Content{Way: Aligned, Rung: rung, Feedback: Feedback{
+					Held: rapid.Bool().Draw(t, "held"), BackoffDB: float64(rapid.IntRange(0, 16*MaxBackoffDB).Draw(t, "backoff")) / 16,
+					EchoSlot: rapid.Uint16Max(MaxLeadSlots).Draw(t, "echo"), DownlinkDB: float64(rapid.IntRange(4*NoDownlinkDB, 200).Draw(t, "downlink")) / 4,
+				}}
+				data[source], words[source] = make([]byte, c.BlockBytes(rung)), make([]uint8, ladder.WordCells)
+				_, _ = random.Read(data[source])
+				c.Seal(words[source], frame.BlockID{Source: source, Number: 7}, rung, data[source])
+				cells := make([]complex64, f.PayloadCells())
+				c.Write(cells, &frame.Header{}, source, &sent[source], [][]uint8{words[source]})
+				for i, cell := range cells {
+					air.Cells[i] += cell
+				}
+			}
+			p, sum, other := c.InWordOrder(&air), make([]uint8, ladder.WordCells), make([]uint8, ladder.WordCells)
+			c.Ladder.DecodeSum(sum, rung, f.Block(p.Cells, 0), f.Block(p.Gains[frame.A], 0), f.Block(p.Gains[frame.B], 0), p.NoiseVar, ladder.Limit{MaxIterations: 5})
+			for source := frame.A; source <= frame.B; source++ {
+				if got, ok := c.Read(p, &frame.Header{}, source); !ok || got != sent[source] {
+					t.Fatalf("%v: read %+v, %v, want %+v", source, got, ok, sent[source])
+				}
+				ladder.Subtract(other, sum, words[source.Other()], rung)
+				if got, ok := c.Open(other, frame.BlockID{Source: source, Number: 7}, rung); !ok || !bytes.Equal(got, data[source]) {
+					t.Fatalf("%v's block on %v came back wrong; its check says %v", source, rung, ok)
+				}
+				if _, ok := c.Open(other, frame.BlockID{Source: source, Number: 8}, rung); ok {
+					t.Fatal("a block opened under another frame's number")
+				}
+			}
+		})
+	}
+}
+
+func TestLabelsUndoTheMapping(t *testing.T) {
+	c, random := NewCodec(newFormat(t, frame.Waveform{}), nil), rand.New(rand.NewPCG(1, 1))
+	want, got, points := make([]uint8, ladder.WordCells), make([]uint8, ladder.WordCells), make([]complex64, ladder.WordCells)
+	for rung := range ladder.Rung(ladder.Count()) {
+		for i := range want {
+			want[i] = uint8(random.IntN(1 << (2 * rung.AxisBits())))
+		}
+		c.Ladder.Modulate(points, rung, want)
+		if c.Label(got, points, &Content{Rung: rung}); !slices.Equal(got, want) {
+			t.Errorf("%v: got %v, want %v", rung, got[:8], want[:8])
+		}
+	}
+}
+
+func FuzzExtension(f *testing.F) {
+	f.Add([]byte{0x41, 0x20, 0, 0, 0}, true)
+	f.Add([]byte{0x62, 0xff, 1, 2, 3}, false)
+	f.Fuzz(func(t *testing.T, body []byte, downlink bool) {
+		role, wire := frame.A, make([]byte, extensionBytes)
+		if downlink {
+			role = frame.Relay
+		}
+		copy(wire, body)
+		framing.PutCRC(wire)
+		c, ok := unmarshal(wire, role)
+		if !ok {
+			return
+		}
+		// Whatever is accepted must be safe to look up.
+		if _ = c.Way.String() + c.Rung.String(); c.Way == Free {
+			(&Codec{custom: &pcd.TwoStage{Hard: pcd.Hard(0)}}).constellation(c.Blocks[0].Mapping)
+			c.Rung.Codes()
+		}
+		c.marshal(wire, role)
+		if again, ok := unmarshal(wire, role); !ok || again != c {
+			t.Fatalf("got %+v, want %+v", again, c)
+		}
+	})
+}
