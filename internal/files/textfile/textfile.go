@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -23,6 +24,9 @@ const (
 	// endOfFileMark is what DOS editors append.
 	endOfFileMark = '\x1a'
 )
+
+// spreadsheetError would otherwise start a comment, and hide the rest of its row.
+var spreadsheetError = regexp.MustCompile(`^#(N/A|DIV/0!|NAME\?|(NULL|NUM|REF|VALUE)!)`)
 
 // Line is a line that holds at least one field.
 type Line struct {
@@ -111,8 +115,12 @@ func (r *Reader) scan() (*Line, error) {
 		if strings.IndexByte(text, 0) >= 0 {
 			return nil, fmt.Errorf("line %d: the file is not text (compressed, or UTF-16 without a byte-order mark?)", r.number)
 		}
+		whole := text
 		for _, marker := range [...]string{"#", "%", "//"} {
 			text, _, _ = strings.Cut(text, marker)
+		}
+		if cell := spreadsheetError.FindString(whole[len(text):]); cell != "" {
+			return nil, fmt.Errorf("line %d: a cell holds the spreadsheet error %s", r.number, cell)
 		}
 		if fields := strings.FieldsFunc(text, isSeparator); len(fields) > 0 {
 			return &Line{Number: r.number, Fields: fields}, nil

@@ -153,6 +153,7 @@ func TestRefusalsOfTheOtherFormats(t *testing.T) {
 	for _, c := range []struct{ name, text, want string }{
 		{"h", edit(smallDense, "1 1 0 1\n", "1 1 0\n"), "line 2: 4 values, where line 1 has 5"},
 		{"h", "1,1,,1,1,\n,1,1,1,,1\n", "line 1: the table has no zero"},
+		{"h", "#DIV/0!" + smallDense[1:], "line 1: a cell holds the spreadsheet error #DIV/0!"},
 		{"h", "1 1 0; 0 1 1\n", "line 1: a table needs a line for each row"},
 		{"h", "H = [1 1 0 1\n0 1 1 0\n1 0 1 1]\n", `line 1: "H" is not`},
 		{"h", "4 5\n" + smallDense, "line 1: the size is given as 4 by 5, but 3 lines"},
