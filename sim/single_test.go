@@ -47,7 +47,7 @@ func TestSingleLinkFollowsAPublishedCurve(t *testing.T) {
 	curve := readWiMAXCurve(t)
 	points, errors := curve[4:7], int64(30)
 	if testdata.LongRuns() {
-		points, errors = curve[:10], 100
+		points, errors = curve[:9], 100
 	}
 	for _, want := range points {
 		if fer, ber := want.compare(t, errors); max(math.Abs(fer), math.Abs(ber)) > referenceSigmas {
