@@ -15,6 +15,7 @@ import (
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
 	"twrelay/internal/frontend"
+	"twrelay/internal/lab/soapyair"
 	"twrelay/internal/oscillator"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
@@ -31,6 +32,7 @@ type radiosEmulateCommand struct {
 	Oscillator        string      `default:"stable" enum:"stable,shared,tcxo,crystal" placeholder:"KIND" help:"How the carriers wander: stable (default), tcxo, crystal, or shared for one 10 MHz reference."`
 	Seed              uint64      `default:"1" placeholder:"N" help:"Seed of the crystals, start delays and noise (default: ${default})."`
 	Slowdown          float64     `placeholder:"X" help:"Follow the wall clock, this many times slower than life, so that a late host loses samples. Without it, time waits for the hosts."`
+	Soapy             bool        `help:"Emulate a USRP, a bladeRF or a LimeSDR for SoapySDR, on a running 'twr air', in place of HackRFs."`
 	Command           []string    `arg:"" optional:"" help:"A program to run with the emulated radios, after --."`
 }
 
@@ -40,14 +42,21 @@ bbb2 at source A, ccc1 and ccc2 at source B. Given a program, it runs that and
 ends. Otherwise it prints the environment with which programs see these radios
 in place of real ones, and runs until Ctrl-C.
 
+With --soapy it only prints the environment, or runs the program. A node then
+opens device = "driver=twrair,node=a,model=bladerf"; see docs/reference/soapy.md.
+
 Examples:
 
+	twr radios emulate --soapy -- twr radios
 	twr radios emulate -- hackrf_info
 	twr radios emulate --rig my-rig.toml > radios.env
 	twr radios emulate --air 127.0.0.1:7392 --rig my-rig.toml`
 }
 
 func (c *radiosEmulateCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	if c.Soapy {
+		return c.emulateSoapy(ctx)
+	}
 	config, err := c.config()
 	if err != nil {
 		return usageError{err}
@@ -65,15 +74,31 @@ func (c *radiosEmulateCommand) Run(ctx context.Context, log zerolog.Logger) erro
 	for _, r := range config.Radios {
 		log.Info().Str("serial", r.Serial).Stringer("node", r.Node).Str("ppm", fmt.Sprintf("%+.1f", r.CrystalPPM)).Msg("emulated HackRF")
 	}
-	for _, variable := range bench.Env() {
-		name, value, _ := strings.Cut(variable, "=")
-		fmt.Printf("export %s='%s'\n", name, strings.ReplaceAll(value, "'", `'\''`))
-	}
+	printExports(bench.Env())
 	select {
 	case <-ctx.Done():
 	case <-bench.Done():
 	}
 	return bench.Close()
+}
+
+func (c *radiosEmulateCommand) emulateSoapy(ctx context.Context) error {
+	if c.Rig != "" || c.Air != "" || c.Slowdown != 0 || c.PPM != nil || c.UplinkFrequency+c.DownlinkFrequency != 0 || c.Seed != 1 || c.Oscillator != "stable" {
+		return usageError{errors.New("--soapy takes no other flag: `twr air` sets the channel, and the device arguments name the air")}
+	}
+	variables, err := soapyair.Env()
+	if err == nil && len(c.Command) > 0 {
+		return runWithEnvironment(ctx, c.Command, variables)
+	}
+	printExports(variables)
+	return err
+}
+
+func printExports(variables []string) {
+	for _, variable := range variables {
+		name, value, _ := strings.Cut(variable, "=")
+		fmt.Printf("export %s='%s'\n", name, strings.ReplaceAll(value, "'", `'\''`))
+	}
 }
 
 func (c *radiosEmulateCommand) config() (emulator.Config, error) {

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"twrelay/hw/emulator"
+	"twrelay/internal/lab/soapyair"
+	"twrelay/internal/testkit/netns"
 )
 
 const emulatedRig = `version = 1
@@ -176,6 +178,22 @@ func TestThreeProcessesExchangeFilesOverEmulatedRadiosOnTheAir(t *testing.T) {
 	for at, from := range map[string]string{"at-a": "b", "at-b": "a"} {
 		if got, err := os.ReadFile(filepath.Join(lab.dir, at)); err != nil || !bytes.Equal(got, files[from]) {
 			t.Errorf("%s differs from %s: %v", at, from, err)
+		}
+	}
+}
+
+func TestRadiosListsWhatSoapySDRFinds(t *testing.T) {
+	isolated := netns.Prefix()
+	if _, err := soapyair.Env(); err != nil || isolated == nil {
+		t.Skip("needs SoapySDR's headers, and a network namespace: ", err)
+	}
+	for args, want := range map[string]string{
+		"radios": "driver=twrair,node=relay  emulated radio", "radios --network --json": `{"device":"driver=twrair,node=b",`,
+	} {
+		command := exec.CommandContext(t.Context(), isolated[0], append(isolated[1:], strings.Fields("twr radios emulate --soapy -- twr "+args)...)...)
+		command.Env = append(os.Environ(), "TWR_LIBHACKRF="+filepath.Join(t.TempDir(), "missing.so"))
+		if output, err := command.CombinedOutput(); err != nil || !strings.Contains(string(output), want) {
+			t.Errorf("twr %s: %v\n%s", args, err, output)
 		}
 	}
 }

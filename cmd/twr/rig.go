@@ -22,13 +22,13 @@ type linkFlags struct {
 	Scheme            string   `group:"Rig" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
 	Link              string   `group:"Rig" placeholder:"0..255" help:"Link identifier, which keeps neighbouring links apart."`
 	Mode              string   `group:"Rig" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying. Give it to both sources; the relay follows them."`
-	BalancePower      *bool    `group:"Rig" negatable:"" help:"Turn down the source that arrives stronger (default: on with HackRFs)."`
+	BalancePower      *bool    `group:"Rig" negatable:"" help:"Turn down the source that arrives stronger (default: on with real radios)."`
 	Deadline          string   `group:"Rig" placeholder:"TIME" help:"The relay's time for a frame, such as 4ms."`
-	Frequency         string   `group:"Rig" placeholder:"HZ" help:"Frequency of a half-duplex link, such as 915MHz."`
+	Frequency         string   `group:"Rig" placeholder:"HZ" help:"Frequency of a half-duplex or timed link, such as 915MHz."`
 	UplinkFrequency   string   `group:"Rig" placeholder:"HZ" help:"Frequency on which the sources transmit."`
 	DownlinkFrequency string   `group:"Rig" placeholder:"HZ" help:"Frequency on which the relay transmits."`
-	TxGain            string   `group:"Rig" placeholder:"DB" help:"HackRF transmit gain, 0 to 47."`
-	RxGain            string   `group:"Rig" placeholder:"DB" help:"HackRF receive gain, 0 to 102, or auto (default)."`
+	TxGain            string   `group:"Rig" placeholder:"DB" help:"Transmit gain; 0 to 47 on a HackRF."`
+	RxGain            string   `group:"Rig" placeholder:"DB" help:"Receive gain; on a HackRF 0 to 102, or auto (default)."`
 	Set               []string `group:"Rig" placeholder:"KEY=VALUE" sep:"none" help:"Set any key of a rig file, as in relay.rx_amp=true."`
 }
 
@@ -98,7 +98,7 @@ func (f *linkFlags) load(more []override, roles ...frame.Role) (*rig.Rig, error)
 		return nil, usageError{err}
 	}
 	for role := range r.Nodes {
-		r.Nodes[role].HackRF.Guard = radioGuard()
+		r.Nodes[role].HackRF.Guard, r.Nodes[role].Soapy.Guard = radioGuard(), radioGuard()
 	}
 	return r, nil
 }

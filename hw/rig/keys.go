@@ -33,7 +33,7 @@ func (r *Rig) keys(dir string) map[string]key {
 		"link.mode":          {set: either("coded", "routed", &link.Routed)},
 		"link.balance_power": {set: boolean(&link.BalancePower)},
 		"link.deadline":      {set: duration(10*time.Microsecond, time.Second, &link.Deadline)},
-		"link.duplex":        {set: either("full", "half", &link.HalfDuplex)},
+		"link.duplex":        {set: link.setDuplex},
 		"link.key_file":      {set: func(text string) error { link.KeyFile = fromDir(dir, text); return nil }},
 
 		"link.frequency":          {set: hertz(minTuningHz, maxTuningHz, &link.UplinkHz, &link.DownlinkHz)},
@@ -45,8 +45,13 @@ func (r *Rig) keys(dir string) map[string]key {
 		"turns.control": {set: hostAndPort(&turns.Control)},
 	}
 	for role := range r.Nodes {
-		for name, k := range r.Nodes[role].keys() {
-			keys[Section(frame.Role(role))+"."+name] = k
+		node, prefix := &r.Nodes[role], Section(frame.Role(role))+"."
+		shared := node.soapyKeys()
+		for name, k := range node.keys() {
+			if forSoapy, both := shared[name]; both {
+				k.set = r.setShared(node, prefix+name, k.set, forSoapy)
+			}
+			keys[prefix+name] = k
 		}
 	}
 	delete(keys, "relay.loss")
@@ -59,9 +64,9 @@ const (
 )
 
 func (n *Node) keys() map[string]key {
-	h, g := &n.HackRF, &n.GNURadio
+	h, g, s := &n.HackRF, &n.GNURadio, &n.Soapy
 	return map[string]key{
-		"backend": {set: oneOf(&n.Backend, Air, HackRF, GNURadio)},
+		"backend": {set: oneOf(&n.Backend, Air, HackRF, GNURadio, Soapy)},
 
 		"address": {Air, plain(&n.AirAddress)},
 
@@ -82,11 +87,50 @@ func (n *Node) keys() map[string]key {
 		"loss":           {HackRF, decibels(1, 150, &n.LossDB)},
 		"hil_address":    {HackRF, hostAndPort(&n.HILAddress)},
 
+		"device":     {Soapy, plain(&s.Device)},
+		"rx_antenna": {Soapy, plain(&s.RxAntenna)},
+		"tx_antenna": {Soapy, plain(&s.TxAntenna)},
+		"lead":       {Soapy, duration(time.Millisecond, 200*time.Millisecond, &s.Lead)},
+
 		"receive":         {GNURadio, plain(&g.Receive)},
 		"transmit":        {GNURadio, plain(&g.Transmit)},
 		"clock":           {GNURadio, func(text string) error { return g.Clock.UnmarshalText([]byte(text)) }},
 		"latency_samples": {GNURadio, integer(1, 1<<30, &g.LatencySamples)},
 	}
+}
+
+// soapyKeys returns the keys of a HackRF that SoapySDR's radios have too.
+func (n *Node) soapyKeys() map[string]func(text string) error {
+	s, same := &n.Soapy, n.keys()
+	return map[string]func(string) error{
+		"tx_gain": fixedGain(&s.TxGainDB), "rx_gain": fixedGain(&s.RxGainDB), "external_clock": boolean(&s.ExternalClock),
+		"loss": same["loss"].set, "hil_address": same["hil_address"].set,
+	}
+}
+
+// setShared gives a value to both kinds of radio, whose limits differ, since the
+// back end may be named later. What only one of them refuses waits for Validate.
+func (r *Rig) setShared(node *Node, name string, forHackRF, forSoapy func(string) error) func(string) error {
+	return func(text string) error {
+		refusals := map[Backend]error{HackRF: forHackRF(text), Soapy: forSoapy(text)}
+		if refusals[node.Backend] != nil {
+			return refusals[node.Backend]
+		}
+		if refusals[HackRF] != nil && refusals[Soapy] != nil {
+			return refusals[HackRF]
+		}
+		r.refusals[name] = refusals
+		return nil
+	}
+}
+
+func (l *Link) setDuplex(text string) error {
+	var duplex string
+	if err := oneOf(&duplex, "full", "half", "timed")(text); err != nil {
+		return err
+	}
+	l.HalfDuplex, l.Timed = duplex == "half", duplex == "timed"
+	return nil
 }
 
 // Set changes one key, named with its table as in "link.rate", on behalf of
@@ -105,7 +149,7 @@ func (r *Rig) set(keys map[string]key, from origin, name, value string) error {
 	}
 	r.origins[name] = from
 	if _, chosen := r.origins["link.balance_power"]; !chosen {
-		r.Link.BalancePower = r.usesHackRF()
+		r.Link.BalancePower = r.usesRadios()
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"twrelay/radio"
 	"twrelay/radio/airlink"
 	"twrelay/radio/hackrf"
+	"twrelay/radio/soapy"
 	"twrelay/radio/zmq"
 )
 
@@ -29,6 +30,10 @@ func (r *Rig) Open(ctx context.Context, role frame.Role, log zerolog.Logger) (ra
 		settings := r.HackRFSettings(role)
 		settings.Log = log
 		return asRadio(hackrf.Open(settings))
+	case Soapy:
+		settings := r.SoapySettings(role)
+		settings.Log = log
+		return asRadio(soapy.Open(settings))
 	case GNURadio:
 		config := node.GNURadio
 		config.RateHz, config.Log = r.Link.RateHz, log
@@ -49,9 +54,22 @@ func asRadio[R radio.Radio](opened R, err error) (radio.Radio, error) {
 // HackRFSettings returns a node's settings with the link's rate and frequencies.
 func (r *Rig) HackRFSettings(role frame.Role) hackrf.Settings {
 	s := r.Nodes[role].HackRF
-	s.LinkRateHz, s.RxHz, s.TxHz = r.Link.RateHz, r.Link.DownlinkHz, r.Link.UplinkHz
-	if role == frame.Relay {
-		s.RxHz, s.TxHz = s.TxHz, s.RxHz
-	}
+	s.LinkRateHz = r.Link.RateHz
+	s.RxHz, s.TxHz = r.frequencies(role)
 	return s
+}
+
+// SoapySettings is [Rig.HackRFSettings] for the back end Soapy.
+func (r *Rig) SoapySettings(role frame.Role) soapy.Settings {
+	s := r.Nodes[role].Soapy
+	s.RateHz = r.Link.RateHz
+	s.RxHz, s.TxHz = r.frequencies(role)
+	return s
+}
+
+func (r *Rig) frequencies(role frame.Role) (rxHz, txHz float64) {
+	if role == frame.Relay {
+		return r.Link.UplinkHz, r.Link.DownlinkHz
+	}
+	return r.Link.DownlinkHz, r.Link.UplinkHz
 }

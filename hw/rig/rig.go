@@ -11,6 +11,7 @@ import (
 	"twrelay/phy/frame"
 	"twrelay/phy/ldpc/codes"
 	"twrelay/radio/hackrf"
+	"twrelay/radio/soapy"
 	"twrelay/radio/zmq"
 	"twrelay/sync/lan"
 )
@@ -27,6 +28,8 @@ type Rig struct {
 
 	// origins holds where each key that was given came from.
 	origins map[string]origin
+	// refusals holds what each back end had against the value of a key that they share.
+	refusals map[string]map[Backend]error
 }
 
 // Link is what the nodes share.
@@ -39,13 +42,15 @@ type Link struct {
 	ID     uint8
 	// Routed selects ordinary four-slot relaying.
 	Routed bool
-	// BalancePower is on with HackRFs unless it is switched off. On a simulated
+	// BalancePower is on with real radios unless it is switched off. On a simulated
 	// channel it would change the ratio that was asked for.
 	BalancePower bool
 	// Deadline is the relay's time for a frame; zero leaves it to the relay.
 	Deadline time.Duration
 	// HalfDuplex is set when each node has one radio and the link runs in turns.
 	HalfDuplex bool
+	// Timed is set when both directions share one frequency, in slots that the relay's clock sets.
+	Timed bool
 	// UplinkHz and DownlinkHz are zero until someone has chosen them.
 	UplinkHz, DownlinkHz float64
 	// KeyFile holds the secret of the control channel and of a check that spans hosts.
@@ -71,6 +76,7 @@ const (
 	Air      Backend = "air"
 	HackRF   Backend = "hackrf"
 	GNURadio Backend = "gnuradio"
+	Soapy    Backend = "soapy"
 )
 
 // Node is one node's radio. Only the settings of its back end apply.
@@ -78,9 +84,10 @@ type Node struct {
 	Backend Backend
 	// AirAddress is where the virtual air listens; empty means its default.
 	AirAddress string
-	// HackRF and GNURadio lack what the link sets: rate and frequencies.
+	// HackRF, GNURadio and Soapy lack what the link sets: rate and frequencies.
 	HackRF   hackrf.Settings
 	GNURadio zmq.Config
+	Soapy    soapy.Settings
 	// LossDB is the path loss between a source and the relay, for emulation.
 	LossDB float64
 	// HILAddress is where this node's host serves the hardware-in-the-loop
@@ -91,15 +98,16 @@ type Node struct {
 // Default returns the rig used without a file: three nodes on the virtual air.
 func Default() *Rig {
 	return &Rig{
-		Link:    Link{RateHz: 2e6, Code: "default"},
-		Turns:   Turns{Uplink: 500 * time.Millisecond, Settle: 60 * time.Millisecond, Control: lan.DefaultAddress},
-		Nodes:   [3]Node{{Backend: Air}, {Backend: Air}, {Backend: Air}},
-		origins: map[string]origin{},
+		Link:     Link{RateHz: 2e6, Code: "default"},
+		Turns:    Turns{Uplink: 500 * time.Millisecond, Settle: 60 * time.Millisecond, Control: lan.DefaultAddress},
+		Nodes:    [3]Node{{Backend: Air}, {Backend: Air}, {Backend: Air}},
+		origins:  map[string]origin{},
+		refusals: map[string]map[Backend]error{},
 	}
 }
 
-func (r *Rig) usesHackRF() bool {
-	return slices.ContainsFunc(r.Nodes[:], func(n Node) bool { return n.Backend == HackRF })
+func (r *Rig) usesRadios() bool {
+	return slices.ContainsFunc(r.Nodes[:], func(n Node) bool { return n.Backend == HackRF || n.Backend == Soapy })
 }
 
 // Section returns the name of a node's table in a rig file.

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -78,37 +79,66 @@ func TestValuesArriveHoweverTheFileWasSaved(t *testing.T) {
 
 func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	const hackrf = "version = 1\n[a]\nbackend = 'hackrf'\n"
+	const soapy = "version = 1\n[a]\nbackend = 'soapy'\n"
 	for text, want := range map[string]string{
-		"version = 1\n\n[link]\nshceme = 'pcd'":               `line 4: unknown key "link.shceme"; did you mean "scheme"?`,
-		"version = 1\n[link]\nsample_rate = '2M'":             `line 3: unknown key "link.sample_rate"; did you mean "rate"?`,
-		"version = 1\n[link]\nRate = '2M'":                    `did you mean "rate"?`,
-		"version = 1\nrate = '2M'":                            `line 2: unknown key "rate"; it belongs under [link]`,
-		"version = 1\n[turns]\ncolour = 1":                    `[turns] takes control, settle, uplink`,
-		"version = 1\nlink = {id = 1, idd = 2}":               `line 2: unknown key "link.idd"`,
-		"version = 1\n[rely]\nbackend = 'air'":                `line 2: unknown table [rely]; did you mean [relay]?`,
-		"version = 1\n[[a]]":                                  `line 2: write [a] with single brackets`,
-		"version = 1\n[link]\nid = 256\nmode = 'x'":           `line 4: link.mode: "x" is not one of`,
-		"version = 1\n[link]\nid = [1]":                       `line 3: link.id takes one value`,
-		"version = 1\n[link]\nid = 1\nid = 2":                 `line 4: `,
-		"version = 1\n[link]\nrate = 2M":                      `line 3: `,
-		"version = 1\n[link]\nfrequency = 915":                `line 3: link.frequency: `,
-		"version = 1\n[link]\ndeadline = 4":                   `with its unit`,
-		"version = 1\n[link]\nprefix = 20":                    `line 3: with 64 carriers`,
-		"version = 1\n[link]\nduplex = 'half'":                `line 3: a half-duplex link needs HackRFs`,
-		"version = 1\n[a]\ntx_gain = 3":                       `line 3: a.tx_gain is for the back end "hackrf"`,
-		"version = 2\n[new]":                                  `line 1: version: this release reads rig files of version 1`,
-		"version =\u00A01":                                    `line 1: the line holds a no-break space`,
-		"":                                                    `does not say its version`,
-		hackrf + "tx_gain = 48":                               `line 4: a.tx_gain: "48" is not a number of decibels from 0 to 47`,
-		hackrf + "tx_gain = nan":                              `line 4: a.tx_gain`,
-		hackrf + "rx_gain = 31":                               `steps of 2 dB`,
-		hackrf + "serial = 'ab'":                              `line 4: one HackRF cannot receive while it transmits`,
-		hackrf + "[link]\nfrequency = '915M'":                 `line 5: a full-duplex link needs uplink_frequency and downlink_frequency`,
-		hackrf + "[link]\ncode = 'x'\n[turns]\ncontrol = 'h'": `line 7: turns.control`,
-		strings.Repeat("#", maxFileBytes+1):                   `too long`,
+		soapy + "rx_gain = 'auto'":                                    `line 4: a.rx_gain: this back end has no automatic gain`,
+		soapy + "tx_amp = true":                                       `line 4: a.tx_amp is for the back end "hackrf", but`,
+		soapy + "[link]\nduplex = 'half'":                             `shares one frequency with link.duplex = "timed"`,
+		soapy + "[link]\nduplex = 'timed'\nuplink_frequency = '915M'": `line 6: a timed link has one frequency`,
+		soapy + "[link]\nfrequency = '915M'":                          `line 5: a full-duplex link needs uplink_frequency`,
+		hackrf + "[link]\nduplex = 'timed'":                           `the HackRF of [a] has none: give it two`,
+		hackrf + "device = 'driver=uhd'":                              `line 4: a.device is for the back end "soapy"`,
+		"version = 1\n[a]\ntx_gain = 60\nbackend = 'hackrf'":          `line 3: a.tx_gain: "60" is not a number of decibels from 0 to 47`,
+		"version = 1\n\n[link]\nshceme = 'pcd'":                       `line 4: unknown key "link.shceme"; did you mean "scheme"?`,
+		"version = 1\n[link]\nsample_rate = '2M'":                     `line 3: unknown key "link.sample_rate"; did you mean "rate"?`,
+		"version = 1\n[link]\nRate = '2M'":                            `did you mean "rate"?`,
+		"version = 1\nrate = '2M'":                                    `line 2: unknown key "rate"; it belongs under [link]`,
+		"version = 1\n[turns]\ncolour = 1":                            `[turns] takes control, settle, uplink`,
+		"version = 1\nlink = {id = 1, idd = 2}":                       `line 2: unknown key "link.idd"`,
+		"version = 1\n[rely]\nbackend = 'air'":                        `line 2: unknown table [rely]; did you mean [relay]?`,
+		"version = 1\n[[a]]":                                          `line 2: write [a] with single brackets`,
+		"version = 1\n[link]\nid = 256\nmode = 'x'":                   `line 4: link.mode: "x" is not one of`,
+		"version = 1\n[link]\nid = [1]":                               `line 3: link.id takes one value`,
+		"version = 1\n[link]\nid = 1\nid = 2":                         `line 4: `,
+		"version = 1\n[link]\nrate = 2M":                              `line 3: `,
+		"version = 1\n[link]\nfrequency = 915":                        `line 3: link.frequency: `,
+		"version = 1\n[link]\ndeadline = 4":                           `with its unit`,
+		"version = 1\n[link]\nprefix = 20":                            `line 3: with 64 carriers`,
+		"version = 1\n[link]\nduplex = 'half'":                        `line 3: a half-duplex link needs HackRFs`,
+		"version = 1\n[a]\ntx_gain = 3":                               `line 3: a.tx_gain is for the back end "hackrf"`,
+		"version = 2\n[new]":                                          `line 1: version: this release reads rig files of version 1`,
+		"version =\u00A01":                                            `line 1: the line holds a no-break space`,
+		"":                                                            `does not say its version`,
+		hackrf + "tx_gain = 48":                                       `line 4: a.tx_gain: "48" is not a number of decibels from 0 to 47`,
+		hackrf + "tx_gain = nan":                                      `line 4: a.tx_gain`,
+		hackrf + "rx_gain = 31":                                       `steps of 2 dB`,
+		hackrf + "serial = 'ab'":                                      `line 4: one HackRF cannot receive while it transmits`,
+		hackrf + "[link]\nfrequency = '915M'":                         `line 5: a full-duplex link needs uplink_frequency and downlink_frequency`,
+		hackrf + "[link]\ncode = 'x'\n[turns]\ncontrol = 'h'":         `line 7: turns.control`,
+		strings.Repeat("#", maxFileBytes+1):                           `too long`,
 	} {
 		if _, err := parseValid(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q: got %v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestASoapyRadioTakesItsKeysInAnyOrderAndNeedsEachChoice(t *testing.T) {
+	choices := []string{"link.frequency = '915M'", "a.tx_gain = 62.5", "a.device = 'driver=lime'"}
+	const rest = "a.rx_gain = -3\na.external_clock = true\na.rx_antenna = 'LNAW'\na.backend = 'soapy'\nlink.duplex = 'timed'"
+	for omitted := range len(choices) + 1 {
+		given := slices.Delete(slices.Clone(choices), omitted, min(omitted+1, len(choices)))
+		r, err := parseValid("version = 1\n" + strings.Join(given, "\n") + "\n" + rest)
+		if err != nil {
+			t.Fatal(err)
+		}
+		s, err := r.SoapySettings(frame.A), r.Ready(frame.A)
+		if omitted < len(choices) {
+			if key, _, _ := strings.Cut(choices[omitted], " "); err == nil || !strings.Contains(err.Error(), "set "+key+" in") {
+				t.Errorf("without %s: %v", key, err)
+			}
+		} else if err != nil || *s.TxGainDB != 62.5 || *s.RxGainDB != -3 || !s.ExternalClock || s.RxAntenna != "LNAW" || s.RxHz != 915e6 || s.TxHz != 915e6 {
+			t.Errorf("got %+v, %v", s, err)
 		}
 	}
 }

@@ -31,11 +31,21 @@ func (r *Rig) checkBackend(role frame.Role) error {
 	node, prefix := &r.Nodes[role], Section(role)+"."
 	chosen, given := r.origins[prefix+"backend"]
 	overridden := given && chosen.line == 0
-	keys := node.keys()
+	keys, shared := node.keys(), node.soapyKeys()
 	for _, name := range slices.Sorted(maps.Keys(keys)) {
 		from, given := r.origins[prefix+name]
-		if backend := keys[name].backend; given && backend != "" && backend != node.Backend && (from.line == 0 || !overridden) {
-			return fmt.Errorf("%v: %s%s is for the back end %q, but %sbackend is %q", from, prefix, name, backend, prefix, node.Backend)
+		backend, also := keys[name].backend, ""
+		if shared[name] != nil {
+			also = fmt.Sprintf(" or %q", Soapy)
+		}
+		if !given {
+			continue
+		}
+		if err := r.refusals[prefix+name][node.Backend]; err != nil {
+			return fmt.Errorf("%v: %s%s: %w", from, prefix, name, err)
+		}
+		if applies := backend == "" || backend == node.Backend || also != "" && node.Backend == Soapy; !applies && (from.line == 0 || !overridden) {
+			return fmt.Errorf("%v: %s%s is for the back end %q%s, but %sbackend is %q", from, prefix, name, backend, also, prefix, node.Backend)
 		}
 	}
 	return nil
@@ -46,6 +56,15 @@ func (r *Rig) checkDuplex(role frame.Role) error {
 	rx, tx := node.HackRF.RxSerial, node.HackRF.TxSerial
 	var err error
 	switch {
+	case r.Link.Timed && node.Backend == HackRF:
+		return r.blame(fmt.Errorf(`a timed link needs timestamps, and the HackRF of [%s] has none: give it two and set link.duplex = "full", `+
+			`or one and set link.duplex = "half"`, name), name+".backend", "link.duplex")
+	case r.Link.Timed && node.Backend == GNURadio:
+		return r.blame(fmt.Errorf(`a timed link needs timestamps, and the flowgraph of [%s] passes none on: open its radio with backend = "soapy", `+
+			`or set link.duplex = "full"`, name), name+".backend", "link.duplex")
+	case node.Backend == Soapy && r.Link.HalfDuplex:
+		return r.blame(fmt.Errorf(`a half-duplex link needs HackRFs: the radio of [%s] shares one frequency with link.duplex = "timed"`, name),
+			name+".backend", "link.duplex")
 	case node.Backend != HackRF && r.Link.HalfDuplex:
 		return r.blame(fmt.Errorf("a half-duplex link needs HackRFs, but %s.backend is %q", name, node.Backend), name+".backend", "link.duplex")
 	case node.Backend != HackRF || rx == "" || tx == "":
@@ -65,12 +84,14 @@ func (r *Rig) checkFrequencies() error {
 	link := &r.Link
 	keys := []string{"link.downlink_frequency", "link.uplink_frequency", "link.frequency"}
 	switch {
-	case !r.usesHackRF() && link.UplinkHz+link.DownlinkHz > 0:
+	case !r.usesRadios() && link.UplinkHz+link.DownlinkHz > 0:
 		if !slices.ContainsFunc(keys, func(key string) bool { from, given := r.origins[key]; return given && from.line == 0 }) {
 			return nil
 		}
-		return r.blame(errors.New(`only a HackRF is tuned from here, and no node has backend = "hackrf": name a rig file with --rig`), keys...)
-	case link.HalfDuplex || link.UplinkHz == 0 || link.DownlinkHz == 0 || math.Abs(link.UplinkHz-link.DownlinkHz) >= link.RateHz:
+		return r.blame(errors.New(`only a HackRF or a SoapySDR radio is tuned from here, and no node has backend = "hackrf" or "soapy": name a rig file with --rig`), keys...)
+	case link.Timed && link.UplinkHz != link.DownlinkHz:
+		return r.blame(errors.New("a timed link has one frequency: give link.frequency"), keys...)
+	case link.HalfDuplex || link.Timed || link.UplinkHz == 0 || link.DownlinkHz == 0 || math.Abs(link.UplinkHz-link.DownlinkHz) >= link.RateHz:
 		return nil
 	}
 	return r.blame(fmt.Errorf("a full-duplex link needs uplink_frequency and downlink_frequency at least its rate, %v, apart", units.Hertz(link.RateHz)), keys...)
@@ -99,23 +120,32 @@ func (r *Rig) Ready(role frame.Role) error {
 			need(h.TxSerial == "", name+".tx_serial")
 		}
 		need(h.TxGainDB == nil, name+".tx_gain")
+	case Soapy:
+		need(r.Link.Timed && r.Link.UplinkHz == 0, "link.frequency")
+		need(!r.Link.Timed && r.Link.UplinkHz == 0, "link.uplink_frequency")
+		need(!r.Link.Timed && r.Link.DownlinkHz == 0, "link.downlink_frequency")
+		need(node.Soapy.Device == "", name+".device")
+		need(node.Soapy.TxGainDB == nil, name+".tx_gain")
 	case GNURadio:
 		need(node.GNURadio.Receive == "", name+".receive")
 		need(node.GNURadio.Transmit == "", name+".transmit")
 	case Air:
 	}
-	switch {
-	case len(missing) == 0 && node.Backend == HackRF:
-		if err := r.HackRFSettings(role).Validate(); err != nil {
-			return fmt.Errorf("[%s]: %w", name, err)
+	if len(missing) > 0 {
+		err := fmt.Errorf("set %s in the rig file", strings.Join(missing, ", "))
+		if node.Backend != GNURadio {
+			err = fmt.Errorf("%w: nothing transmits until you have chosen a frequency that you may use and a gain; `twr radios` lists the radios", err)
 		}
-		return nil
-	case len(missing) == 0:
-		return nil
+		return err
 	}
-	err := fmt.Errorf("set %s in the rig file", strings.Join(missing, ", "))
+	var err error
 	if node.Backend == HackRF {
-		err = fmt.Errorf("%w: nothing transmits until you have chosen a frequency that you may use and a gain; `twr radios` lists the serial numbers", err)
+		err = r.HackRFSettings(role).Validate()
+	} else if node.Backend == Soapy {
+		err = r.SoapySettings(role).Validate()
 	}
-	return err
+	if err != nil {
+		return fmt.Errorf("[%s]: %w", name, err)
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"net"
@@ -69,6 +70,22 @@ func gain(highDB, stepDB float64, dst **int) func(string) error {
 			return fmt.Errorf("the gain moves in steps of %v dB, so it cannot be %v", stepDB, value)
 		}
 		*dst = new(int(value))
+		return nil
+	}
+}
+
+// fixedGain leaves the exact range to the radio, which tells it when it is opened.
+func fixedGain(dst **float64) func(string) error {
+	const lowestDB, highestDB = -100, 100
+	return func(text string) error {
+		if strings.EqualFold(text, "auto") {
+			return errors.New("this back end has no automatic gain: give decibels")
+		}
+		var value float64
+		if err := decibels(lowestDB, highestDB, &value)(text); err != nil {
+			return err
+		}
+		*dst = &value
 		return nil
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"github.com/ebitengine/purego"
+
+	"twrelay/internal/symbols"
 )
 
 // standIn holds what the emulator's libusb offers beyond the real one.
@@ -34,11 +36,11 @@ func UseEmulator(standInPath, socket string) error {
 // libusb that libhackrf really uses.
 func bindStandIn(object uintptr) *standIn {
 	var s standIn
-	b := binder{object: object}
-	bind(&b, &s.attach, "twr_emulator_attach")
-	bind(&b, &s.slowdownPermille, "twr_emulator_slowdown_permille")
-	bind(&b, &s.hold, "twr_emulator_hold")
-	if b.err != nil {
+	b := symbols.Binder{Object: object}
+	symbols.Bind(&b, &s.attach, "twr_emulator_attach")
+	symbols.Bind(&b, &s.slowdownPermille, "twr_emulator_slowdown_permille")
+	symbols.Bind(&b, &s.hold, "twr_emulator_hold")
+	if b.Err != nil {
 		return nil
 	}
 	return &s

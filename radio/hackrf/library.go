@@ -11,6 +11,7 @@ import (
 
 	"github.com/ebitengine/purego"
 
+	"twrelay/internal/symbols"
 	"twrelay/radio"
 )
 
@@ -231,73 +232,57 @@ func openObject(emulated bool) (uintptr, error) {
 }
 
 func (l *library) bind(object uintptr, initialise *func() int32) error {
-	b := &binder{object: object}
-	bind(b, initialise, "hackrf_init")
-	bind(b, &l.release, "hackrf_library_release")
-	bind(b, &l.errorName, "hackrf_error_name")
-	bind(b, &l.list, "hackrf_device_list")
-	bind(b, &l.freeList, "hackrf_device_list_free")
-	bind(b, &l.openListed, "hackrf_device_list_open")
-	bind(b, &l.close, "hackrf_close")
-	bind(b, &l.boardID, "hackrf_board_id_read")
-	bind(b, &l.boardName, "hackrf_board_id_name")
-	bind(b, &l.firmware, "hackrf_version_string_read")
-	bind(b, &l.apiVersion, "hackrf_usb_api_version_read")
-	bind(b, &l.m0State, "hackrf_get_m0_state")
-	bind(b, &l.setRate, "hackrf_set_sample_rate")
-	bind(b, &l.setFrequency, "hackrf_set_freq")
-	bind(b, &l.setFilter, "hackrf_set_baseband_filter_bandwidth")
-	bind(b, &l.setLNAGain, "hackrf_set_lna_gain")
-	bind(b, &l.setVGAGain, "hackrf_set_vga_gain")
-	bind(b, &l.setTxGain, "hackrf_set_txvga_gain")
-	bind(b, &l.setUnderrunLimit, "hackrf_set_tx_underrun_limit")
-	bind(b, &l.setOverrunLimit, "hackrf_set_rx_overrun_limit")
-	bind(b, &l.setAmp, "hackrf_set_amp_enable")
-	bind(b, &l.setAntenna, "hackrf_set_antenna_enable")
-	bind(b, &l.setClockOut, "hackrf_set_clkout_enable")
-	bind(b, &l.setTrigger, "hackrf_set_hw_sync_mode")
-	bind(b, &l.startRx, "hackrf_start_rx")
-	bind(b, &l.startTx, "hackrf_start_tx")
-	bind(b, &l.enableFlush, "hackrf_enable_tx_flush")
-	bind(b, &l.stopRx, "hackrf_stop_rx")
-	bind(b, &l.stopTx, "hackrf_stop_tx")
-	bind(b, &l.isStreaming, "hackrf_is_streaming")
-	bind(b, &l.clockIn, "hackrf_get_clkin_status")
+	b := &symbols.Binder{Object: object}
+	symbols.Bind(b, initialise, "hackrf_init")
+	symbols.Bind(b, &l.release, "hackrf_library_release")
+	symbols.Bind(b, &l.errorName, "hackrf_error_name")
+	symbols.Bind(b, &l.list, "hackrf_device_list")
+	symbols.Bind(b, &l.freeList, "hackrf_device_list_free")
+	symbols.Bind(b, &l.openListed, "hackrf_device_list_open")
+	symbols.Bind(b, &l.close, "hackrf_close")
+	symbols.Bind(b, &l.boardID, "hackrf_board_id_read")
+	symbols.Bind(b, &l.boardName, "hackrf_board_id_name")
+	symbols.Bind(b, &l.firmware, "hackrf_version_string_read")
+	symbols.Bind(b, &l.apiVersion, "hackrf_usb_api_version_read")
+	symbols.Bind(b, &l.m0State, "hackrf_get_m0_state")
+	symbols.Bind(b, &l.setRate, "hackrf_set_sample_rate")
+	symbols.Bind(b, &l.setFrequency, "hackrf_set_freq")
+	symbols.Bind(b, &l.setFilter, "hackrf_set_baseband_filter_bandwidth")
+	symbols.Bind(b, &l.setLNAGain, "hackrf_set_lna_gain")
+	symbols.Bind(b, &l.setVGAGain, "hackrf_set_vga_gain")
+	symbols.Bind(b, &l.setTxGain, "hackrf_set_txvga_gain")
+	symbols.Bind(b, &l.setUnderrunLimit, "hackrf_set_tx_underrun_limit")
+	symbols.Bind(b, &l.setOverrunLimit, "hackrf_set_rx_overrun_limit")
+	symbols.Bind(b, &l.setAmp, "hackrf_set_amp_enable")
+	symbols.Bind(b, &l.setAntenna, "hackrf_set_antenna_enable")
+	symbols.Bind(b, &l.setClockOut, "hackrf_set_clkout_enable")
+	symbols.Bind(b, &l.setTrigger, "hackrf_set_hw_sync_mode")
+	symbols.Bind(b, &l.startRx, "hackrf_start_rx")
+	symbols.Bind(b, &l.startTx, "hackrf_start_tx")
+	symbols.Bind(b, &l.enableFlush, "hackrf_enable_tx_flush")
+	symbols.Bind(b, &l.stopRx, "hackrf_stop_rx")
+	symbols.Bind(b, &l.stopTx, "hackrf_stop_tx")
+	symbols.Bind(b, &l.isStreaming, "hackrf_is_streaming")
+	symbols.Bind(b, &l.clockIn, "hackrf_get_clkin_status")
 	switch {
-	case b.err != nil && l.release != nil:
+	case b.Err != nil && l.release != nil:
 		return unfitLibrary(fmt.Sprintf("libhackrf %s is installed, and is too old: build 2022.09.1 or later from "+
 			"github.com/greatscottgadgets/hackrf and name its file in %s, or upgrade the system (Debian 12 and Ubuntu 24.04 have it)",
 			l.release(), libraryVariable))
-	case b.err != nil:
-		return fmt.Errorf("%w (%w)", ErrNoLibrary, b.err)
+	case b.Err != nil:
+		return fmt.Errorf("%w (%w)", ErrNoLibrary, b.Err)
 	}
-	bind(&binder{object: object}, &l.setBiast, "hackrf_set_user_bias_t_opts")
-	bind(&binder{object: object}, &l.usbBus, "libusb_get_bus_number")
-	bind(&binder{object: object}, &l.usbControl, "libusb_control_transfer")
-	bind(&binder{object: object}, &l.copyWord, "memcpy")
+	symbols.Bind(&symbols.Binder{Object: object}, &l.setBiast, "hackrf_set_user_bias_t_opts")
+	symbols.Bind(&symbols.Binder{Object: object}, &l.usbBus, "libusb_get_bus_number")
+	symbols.Bind(&symbols.Binder{Object: object}, &l.usbControl, "libusb_control_transfer")
+	symbols.Bind(&symbols.Binder{Object: object}, &l.copyWord, "memcpy")
 	// This variable is exported but not promised; without it errors are only less exact.
 	var findVariable func(uintptr, string) *int32
-	bind(b, &findVariable, "dlsym")
-	if b.err == nil {
+	symbols.Bind(b, &findVariable, "dlsym")
+	if b.Err == nil {
 		l.lastUSBError = findVariable(object, "last_libusb_error")
 	}
 	return nil
-}
-
-// binder keeps the first failure of a series of binds.
-type binder struct {
-	object uintptr
-	err    error
-}
-
-func bind[Func any](b *binder, function *Func, name string) {
-	if b.err != nil {
-		return
-	}
-	var address uintptr
-	if address, b.err = purego.Dlsym(b.object, name); b.err == nil {
-		purego.RegisterFunc(function, address)
-	}
 }
 
 // resetBiast undoes hackrf_biast, whose settings would override ours on entering

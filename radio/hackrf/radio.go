@@ -8,12 +8,14 @@ package hackrf
 import (
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"twrelay/internal/frontend"
+	"twrelay/internal/guard"
 	"twrelay/radio"
 )
 
@@ -36,7 +38,7 @@ type Radio struct {
 	devices            []*device
 	rx                 *receiver
 	tx                 *transmitter
-	guard              *guard
+	guard              *guard.Guard
 
 	waker               waker
 	flushed             chan struct{}
@@ -114,7 +116,7 @@ func (r *Radio) begin() (err error) {
 		}
 	}
 	if r.needsGuard() {
-		if r.guard, err = startGuard(r.settings.Guard, r.txDevice.serial); err != nil {
+		if r.guard, err = guard.Start(r.settings.Guard, r.txDevice.serial); err != nil {
 			return err
 		}
 	}
@@ -124,6 +126,13 @@ func (r *Radio) begin() (err error) {
 		}
 	}
 	return nil
+}
+
+// needsGuard is false where a child would see real radios in place of this
+// process's emulated ones.
+func (r *Radio) needsGuard() bool {
+	return r.txDevice != nil && len(r.settings.Guard) > 0 &&
+		(r.lib.emulator == nil || os.Getenv(EmulatorVariable) != "")
 }
 
 // retryBusy outlasts a program that is dying, or has a radio open only to list or stop it.
@@ -155,7 +164,7 @@ func (r *Radio) shutDown() error {
 	r.supervisors.Wait()
 	r.waker.retire()
 	openRadios.Delete(r.id)
-	return errors.Join(append(errs, r.guard.dismiss())...)
+	return errors.Join(append(errs, r.guard.Dismiss())...)
 }
 
 func (r *Radio) isClosing() bool {
