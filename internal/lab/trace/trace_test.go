@@ -22,8 +22,8 @@ func TestTables(t *testing.T) {
 	timed := trace.Trace{Seconds: []float64{0, 0.25}, HAC: []complex128{1, 2i}, HBC: []complex128{0.5 - 0.5i, 0.1}}
 	for text, want := range map[string]trace.Trace{
 		table: timed,
-		"\ufeffMonday\r\n\"H_BC_re\";\"H_BC_im\";H_AC_re;H_AC_im;Seconds\r\n0.5;-0.5;1;0;0\r\n\"\";\"\"\r\n0.1;0;0;2;0.25": timed,
-		"hac_re hac_im hbc_re hbc_im\n1 0 0.5 -0.5\n0 2 0.1 0\n":                                                           {HAC: timed.HAC, HBC: timed.HBC},
+		"\ufeffMonday\r\n\"H_BC_re\";\"H_BC_im\";H_AC_re;H_AC_im;Seconds\r\n0,5;-0,5;1;0;0\r\n\"\";\"\"\r\n0.1;0;0;2;0.25": timed,
+		"# hac_re hac_im hbc_re hbc_im\n 1  0 0.5 -0.5\n0 2 0.1 0\n":                                                       {HAC: timed.HAC, HBC: timed.HBC},
 	} {
 		if got, err := trace.Read(strings.NewReader(text)); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%q: got %v, %v", text, got, err)
@@ -48,7 +48,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		strings.Replace(table, "seconds", "t", 1): `line 1: the column "t" is unknown`,
 		"hac_re,hac_im,hbc_re\n":                  "no column hbc_im",
 		table + "0.25,1,1,1,1\n":                  "line 4: the time 0.25 s is not after",
-		table + "1;0,5;1;1;1\n":                   "line 4: 6 values for 5 columns",
+		table + "1,0,5,1,1,1\n":                   "line 4: 6 values for 5 columns",
+		table + "#N/A,1,1,1,1\n":                  `line 4: "#N/A" is not`,
 		table + "1,nan,1,1,1\n":                   `line 4: "nan" is not a finite number`,
 		`{"slot":1,"relay":{"h":[1,0]}}`:          "from a source",
 		third + first:                             "slot 7 comes after slot 10",
