@@ -19,10 +19,12 @@ type linkFlags struct {
 	Carriers          string   `group:"Rig" placeholder:"N" help:"OFDM carriers: 64 (default), 128 or 256."`
 	Prefix            string   `group:"Rig" placeholder:"N" help:"Cyclic prefix in samples (default: a quarter of the carriers)."`
 	Code              string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
+	MCS               string   `group:"Rig" name:"mcs" placeholder:"paper|auto|RUNG" help:"paper (default): QPSK with --code. auto: adapt the rate to the channel. A rung, such as 16qam-3.00, holds one rate. Give all nodes the same."`
 	Scheme            string   `group:"Rig" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
 	Link              string   `group:"Rig" placeholder:"0..255" help:"Link identifier, which keeps neighbouring links apart."`
 	Mode              string   `group:"Rig" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying. Give it to both sources; the relay follows them."`
 	BalancePower      *bool    `group:"Rig" negatable:"" help:"Turn down the source that arrives stronger (default: on with real radios)."`
+	Duplex            string   `group:"Rig" placeholder:"KIND" help:"full (default): two frequencies. half: one HackRF for each node, in turns. timed: one frequency, slot by slot."`
 	Deadline          string   `group:"Rig" placeholder:"TIME" help:"The relay's time for a frame, such as 4ms."`
 	Frequency         string   `group:"Rig" placeholder:"HZ" help:"Frequency of a half-duplex or timed link, such as 915MHz."`
 	UplinkFrequency   string   `group:"Rig" placeholder:"HZ" help:"Frequency on which the sources transmit."`
@@ -109,6 +111,8 @@ func (f *linkFlags) overrides(roles []frame.Role) []override {
 		{"--carriers", "link.carriers", f.Carriers},
 		{"--prefix", "link.prefix", f.Prefix},
 		{"--code", "link.code", f.Code},
+		{"--mcs", "link.mcs", f.MCS},
+		{"--duplex", "link.duplex", f.Duplex},
 		{"--scheme", "link.scheme", f.Scheme},
 		{"--link", "link.id", f.Link},
 		{"--mode", "link.mode", f.Mode},

@@ -81,7 +81,7 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	// This stops the transmitter even on a panic; closing twice is harmless.
 	defer device.Close()
 	info := device.RxInfo()
-	endpoint, err := c.open(format.BlockBytes(), info.Pacing != radio.RealTime, log)
+	endpoint, err := c.open(format, info.Pacing != radio.RealTime, log)
 	if err != nil {
 		return err
 	}

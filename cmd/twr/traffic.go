@@ -8,6 +8,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/lab/filetraffic"
+	"twrelay/internal/payload"
+	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/source/traffic"
 )
@@ -89,11 +91,13 @@ func (f *trafficFlags) warnOfVirtualTime(info radio.RxInfo, log zerolog.Logger) 
 
 // open builds the endpoint. lockstep says that the radio is not real-time. The
 // caller closes it after the modem has stopped, and fails if that does.
-func (f *trafficFlags) open(blockBytes int, lockstep bool, log zerolog.Logger) (traffic.Live, error) {
+func (f *trafficFlags) open(format *frame.Format, lockstep bool, log zerolog.Logger) (traffic.Live, error) {
 	if err := f.check(); err != nil {
 		return nil, err
 	}
-	config := traffic.Config{BlockBytes: blockBytes, Lockstep: lockstep, PeerTimeout: f.peerTimeout(), Log: log}
+	config := traffic.Config{
+		BlockBytes: format.BlockBytes(), VariableBlocks: payload.OnLadder(format), Lockstep: lockstep, PeerTimeout: f.peerTimeout(), Log: log,
+	}
 	switch {
 	case f.carriesUDP():
 		return traffic.NewUDP(config, traffic.UDPConfig{Listen: f.UDP, To: f.UDPTo, QueueBytes: f.QueueBytes})

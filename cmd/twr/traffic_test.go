@@ -15,6 +15,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/phy/frame"
 	"twrelay/sim/air"
 )
 
@@ -24,6 +25,10 @@ func TestTrafficFlagsRefuseMistakes(t *testing.T) {
 		if err := os.WriteFile(name, []byte(name), 0o600); err != nil {
 			t.Fatal(err)
 		}
+	}
+	format, err := frame.New(frame.Config{})
+	if err != nil {
+		t.Fatal(err)
 	}
 	for _, test := range []struct {
 		flags trafficFlags
@@ -42,7 +47,7 @@ func TestTrafficFlagsRefuseMistakes(t *testing.T) {
 		{trafficFlags{In: "message", Out: "precious"}, "give --force", false},
 		{trafficFlags{In: "message", Out: "precious", Raw: true}, "give --force", false},
 	} {
-		_, err := test.flags.open(59, true, zerolog.Nop())
+		_, err := test.flags.open(format, true, zerolog.Nop())
 		if _, usage := errors.AsType[usageError](err); err == nil || !strings.Contains(err.Error(), test.want) || usage != test.usage {
 			t.Errorf("%+v: got %v, want %q", test.flags, err, test.want)
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"twrelay/internal/frontend"
+	"twrelay/internal/ladder"
 	"twrelay/phy/frame"
 	"twrelay/radio/hackrf"
 )
@@ -28,6 +29,7 @@ func (r *Rig) keys(dir string) map[string]key {
 		"link.carriers":      {set: integer(64, 256, &link.Waveform.Carriers)},
 		"link.prefix":        {set: integer(8, 128, &link.Waveform.Prefix)},
 		"link.code":          {set: codeFiles(dir, &link.Code)},
+		"link.mcs":           {set: mcs(&link.MCS)},
 		"link.scheme":        {set: func(text string) error { return link.Scheme.UnmarshalText([]byte(text)) }},
 		"link.id":            {set: integer(0, 255, &link.ID)},
 		"link.mode":          {set: either("coded", "routed", &link.Routed)},
@@ -159,6 +161,18 @@ func checkVersion(text string) error {
 		return fmt.Errorf("this release reads rig files of version %d, not %q", fileVersion, text)
 	}
 	return nil
+}
+
+func mcs(dst *string) func(string) error {
+	return func(text string) error {
+		if text != "paper" && text != "auto" {
+			if _, err := ladder.Parse(text); err != nil {
+				return fmt.Errorf("give paper, auto or a rung: %w", err)
+			}
+		}
+		*dst = text
+		return nil
+	}
 }
 
 func fromDir(dir, path string) string {

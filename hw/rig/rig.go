@@ -36,6 +36,8 @@ type Rig struct {
 type Link struct {
 	RateHz   float64
 	Waveform frame.Waveform
+	// MCS is that of [frame.Config].
+	MCS string
 	// Code is a code's name or file, or two of them joined by a comma.
 	Code   string
 	Scheme pcd.Scheme
@@ -125,7 +127,7 @@ func (r *Rig) FormatWithNotes() (*frame.Format, []string, error) {
 	if err != nil {
 		return nil, nil, r.blame(err, "link.code")
 	}
-	format, err := frame.New(frame.Config{Waveform: r.Link.Waveform, Codes: pair, Link: r.Link.ID})
+	format, err := frame.New(frame.Config{Waveform: r.Link.Waveform, Codes: pair, Link: r.Link.ID, MCS: r.Link.MCS, Timed: r.Link.Timed})
 	if err != nil {
 		return nil, nil, r.blame(err, "link.code")
 	}

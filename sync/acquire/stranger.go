@@ -28,6 +28,9 @@ func (s Stranger) Explain(f *frame.Format) string {
 	switch {
 	case s.Neighbour(f):
 		return fmt.Sprintf("ignoring %s of link %d: this node is on link %d (--link)", who, s.Link, own.Link)
+	case s.Version != own.Version && mcsOfVersion[s.Version] != "":
+		return fmt.Sprintf("%s sends frame format version %d (%s) and this node version %d (--mcs %s): give all nodes the same --mcs",
+			who, s.Version, mcsOfVersion[s.Version], own.Version, f.MCS())
 	case s.Version != own.Version:
 		return fmt.Sprintf("%s sends frame format version %d and this node version %d: run one release on all nodes", who, s.Version, own.Version)
 	case s.Waveform != f.Waveform:
@@ -45,6 +48,8 @@ func (s Stranger) Explain(f *frame.Format) string {
 	}
 	return fmt.Sprintf("%s uses another code, %s, and this node %s: give all nodes the same --code", who, there, here)
 }
+
+var mcsOfVersion = map[uint8]string{1: "--mcs paper, or release 1", 2: "--mcs auto or a rung"}
 
 // builtInCodes is a table because a running node has no time to build the long code.
 var builtInCodes = [...]struct {
