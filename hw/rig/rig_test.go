@@ -160,9 +160,13 @@ func TestFlagsOverrideTheFile(t *testing.T) {
 }
 
 func TestShippedRigsStartNothingUntilEveryChoiceIsMade(t *testing.T) {
-	choice := regexp.MustCompile(`(?m)^# (\w*(frequency|serial|gain) = )`)
-	for _, name := range []string{"fdd.toml", "three-radio.toml"} {
-		shipped, err := os.ReadFile(filepath.Join("..", "rigs", name))
+	choice := regexp.MustCompile(`(?m)^# (\w*(frequency|serial|device|gain) = )`)
+	names, err := filepath.Glob(filepath.Join("..", "rigs", "*.toml"))
+	if err != nil || len(names) < 3 {
+		t.Fatal(names, err)
+	}
+	for _, name := range names {
+		shipped, err := os.ReadFile(name)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -44,8 +44,8 @@ func (d *device) giveUp(cause string) { d.fault.CompareAndSwap(nil, &cause) }
 func (l *library) openDevice(args string) (*device, error) {
 	d := &device{lib: l}
 	if err := l.check("opening it", func() int32 { d.handle = l.open(args); return 0 }); err != nil {
-		return nil, fmt.Errorf("%w; check that `twr radios` lists it, that SoapySDR's module for it is installed, "+
-			"and that no other program has it", err)
+		return nil, fmt.Errorf("%s; check that `twr radios` lists it, that SoapySDR's module for it is installed, "+
+			"and that no other program has it", strings.Join(strings.Fields(err.Error()), " "))
 	}
 	d.hardware = l.takeString(l.hardwareKey(d.handle))
 	d.driver = driverOf(argument(args, "driver"), argument(args, "remote:driver"), l.takeString(l.driverKey(d.handle)), d.hardware)

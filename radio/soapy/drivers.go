@@ -31,11 +31,15 @@ const (
 	minPaddingSamples = 16
 )
 
+// The shortest buffer that every firmware takes is also the most that a burst is padded by.
+var bladeRFStream = [][2]string{{"meta", "meta"}, {"buflen", "2048"}, {"buffers", "128"}, {"transfers", "16"}}
+
 var drivers = []driver{{
+	names:      []string{"bladerf1"},
+	streamArgs: bladeRFStream, paddingSamples: 2048, needsBandwidth: true, stopsWithStream: true,
+}, {
 	names:      []string{"bladerf"},
-	streamArgs: [][2]string{{"meta", "meta"}, {"buflen", "2048"}, {"buffers", "128"}, {"transfers", "16"}},
-	// A buffer less its headers holds a little under buflen samples.
-	paddingSamples: 2048, needsBandwidth: true, stopsWithStream: true,
+	streamArgs: bladeRFStream, paddingSamples: 2048, needsBandwidth: true,
 }, {
 	names:         []string{"lime"},
 	streamArgs:    [][2]string{{"latency", "0"}},

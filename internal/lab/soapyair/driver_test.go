@@ -218,7 +218,7 @@ func TestEachRefusalNamesItsCause(t *testing.T) {
 }
 
 func TestTheGuardStopsTheTransmitterOfAKilledNode(t *testing.T) {
-	for _, model := range []string{"bladerf", "lime"} {
+	for _, model := range []string{"bladerf1", "bladerf", "lime"} {
 		emulated := startAir(t, cables(), model)[air.A]
 		for _, guard := range []string{"", os.Args[0] + " stop"} {
 			child := exec.CommandContext(testContext(t), os.Args[0], "transmit", emulated.Device())

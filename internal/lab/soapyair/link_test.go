@@ -1,19 +1,27 @@
 package soapyair_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"math/rand/v2"
+	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"twrelay/hw/rig"
 	"twrelay/internal/lab/loopback"
 	"twrelay/internal/lab/soapyair"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/relay"
 	"twrelay/sim/air"
 	"twrelay/source"
+	"twrelay/source/traffic"
 )
 
 // link is the three real nodes, opened from a rig, on emulated radios.
@@ -22,12 +30,17 @@ type link struct {
 	format *frame.Format
 	radios [3]soapyair.Radio
 	probes [2]loopback.Probe
+	// endpoints are the probes, unless a test sets others.
+	endpoints [2]traffic.Endpoint
+	// offsets are what each node measured, by role.
+	offsets [3]int64
 }
 
 // newLink gives the radios crystals within 20 ppm and offsets of 14 to 160 samples.
 func newLink(t *testing.T, path string, seed uint64, keys ...string) *link {
 	t.Helper()
 	l := &link{rig: rig.Default(), probes: [2]loopback.Probe{{ID: frame.A}, {ID: frame.B}}}
+	l.endpoints = [2]traffic.Endpoint{&l.probes[0], &l.probes[1]}
 	set := func(key, value string) { check(t, l.rig.Set("test", key, value)) }
 	for i := 0; i < len(keys); i += 2 {
 		set(keys[i], keys[i+1])
@@ -72,16 +85,17 @@ func (w watched) Read(ctx context.Context, dst []complex64) (radio.Chunk, error)
 	return chunk, err
 }
 
-// run runs the nodes until done says so. It is asked at source A, with that node's count.
+// run runs the nodes until both sources return, or done says so. It is asked at source A, with that node's count.
 func (l *link) run(t *testing.T, done func(count int64) bool) {
 	t.Helper()
 	deadline := testContext(t)
 	ctx, stop := context.WithCancel(deadline)
 	defer stop()
 	var (
-		opened  [3]radio.Radio
-		errs    [3]error
-		running sync.WaitGroup
+		opened   [3]radio.Radio
+		errs     [3]error
+		running  sync.WaitGroup
+		returned atomic.Int32
 	)
 	for role := range opened {
 		opened[role] = open(t, l.rig.SoapySettings(frame.Role(role)))
@@ -93,11 +107,15 @@ func (l *link) run(t *testing.T, done func(count int64) bool) {
 	}}
 	for role, r := range opened {
 		running.Go(func() {
-			defer stop()
 			if id := frame.Role(role); id == frame.Relay {
-				_, errs[role] = l.rig.RunRelay(ctx, relay.Config{Format: l.format}, r)
+				stats, err := l.rig.RunRelay(ctx, relay.Config{Format: l.format}, r)
+				l.offsets[role], errs[role] = stats.TxOffsetSamples, err
 			} else {
-				_, errs[role] = l.rig.RunSource(ctx, source.Config{Format: l.format, ID: id, Endpoint: &l.probes[id]}, r)
+				stats, err := l.rig.RunSource(ctx, source.Config{Format: l.format, ID: id, Endpoint: l.endpoints[id]}, r)
+				l.offsets[role], errs[role] = stats.TxOffsetSamples, err
+			}
+			if errs[role] != nil || returned.Add(1) == 2 {
+				stop()
 			}
 			if errors.Is(errs[role], context.Canceled) {
 				errs[role] = nil
@@ -121,4 +139,132 @@ func TestTheLinkRunsOnTwoFrequencies(t *testing.T) {
 			}
 		}
 	})
+}
+
+var oneFrequency = []string{"link.duplex", "timed", "link.frequency", "915M"}
+
+func TestTheLinkRunsInTimedSlots(t *testing.T) {
+	forEachPath(t, func(t *testing.T, path string) {
+		l := newLink(t, path, 1, oneFrequency...)
+		l.run(t, func(count int64) bool { return count > 0.6*rateHz })
+		for _, p := range l.probes {
+			if t.Logf("%v: %d blocks", p.ID, p.Received); p.Received < 400 || p.Wrong+p.Skipped != 0 {
+				t.Errorf("%v received %d blocks, %d wrong, %d missing", p.ID, p.Received, p.Wrong, p.Skipped)
+			}
+		}
+		for role, measured := range l.offsets {
+			built := int64(l.radios[loopback.AirNode(frame.Role(role))].OffsetSamples)
+			if t.Logf("%v measured %d for %d", frame.Role(role), measured, built); max(measured-built, built-measured) > 8 {
+				t.Errorf("%v measured an offset of %d samples, which is %d", frame.Role(role), measured, built)
+			}
+		}
+	})
+}
+
+func TestEveryColdStartCarriesDataWithinASecond(t *testing.T) {
+	testdata.Long(t)
+	forEachPath(t, func(t *testing.T, path string) {
+		var seconds []float64
+		for seed := range uint64(40) {
+			t.Run("", func(t *testing.T) {
+				l := newLink(t, path, seed, oneFrequency...)
+				var atB atomic.Bool
+				l.endpoints[frame.B] = delivering{&l.probes[frame.B], &atB}
+				var last int64
+				l.run(t, func(count int64) bool {
+					last = count
+					return l.probes[frame.A].Received > 0 && atB.Load() || count > 2*rateHz
+				})
+				if seconds = append(seconds, float64(last)/rateHz); last > rateHz || l.probes[0].Wrong+l.probes[1].Wrong != 0 {
+					t.Errorf("seed %d: data after %.2f s, %+v", seed, float64(last)/rateHz, l.probes)
+				}
+			})
+		}
+		if len(seconds) > 0 {
+			t.Logf("%d starts took %.2f to %.2f s", len(seconds), slices.Min(seconds), slices.Max(seconds))
+		}
+	})
+}
+
+// delivering lets another goroutine see that a block has arrived.
+type delivering struct {
+	traffic.Endpoint
+	seen *atomic.Bool
+}
+
+func (d delivering) Deliver(block []byte) {
+	d.seen.Store(true)
+	d.Endpoint.Deliver(block)
+}
+
+// exchange makes the sources send each other a message, and returns the check that both arrived.
+func (l *link) exchange(t *testing.T, size int) (verify func()) {
+	var sent [2][]byte
+	var received [2]bytes.Buffer
+	var transfers [2]traffic.Live
+	for id := range sent {
+		sent[id] = make([]byte, size)
+		_, _ = rand.NewChaCha8([32]byte{byte(id)}).Read(sent[id])
+		var err error
+		transfers[id], err = traffic.NewTransfer(traffic.Config{BlockBytes: l.format.BlockBytes(), Lockstep: true},
+			bytes.NewReader(sent[id]), traffic.StreamOutput(&received[id]))
+		check(t, err)
+		l.endpoints[id] = transfers[id]
+	}
+	return func() {
+		for id := range sent {
+			if err := transfers[id].Close(); err != nil || !bytes.Equal(received[id].Bytes(), sent[1-id]) {
+				t.Errorf("%v received %d bytes of %d, or wrong ones: %v", frame.Role(id), received[id].Len(), size, err)
+			}
+		}
+	}
+}
+
+func TestFaultsOfEveryRadioLoseNoData(t *testing.T) {
+	for _, path := range paths {
+		t.Run(path, func(t *testing.T) {
+			if path != "bladerf" {
+				testdata.Long(t)
+			}
+			l := newLink(t, path, 2, oneFrequency...)
+			verify := l.exchange(t, 120_000)
+			var faults []func() error
+			var replugs sync.WaitGroup
+			for _, r := range l.radios {
+				faults = append(faults, func() error { return r.Stall(40_000) }, func() error { return r.Overflow(10_000) }, func() error {
+					// A's count stands still while its radio is away, so the wall clock brings it back.
+					replugs.Go(func() {
+						for ctx := testContext(t); strings.Contains(r.State(), "tx_gain=50") && ctx.Err() == nil; {
+							time.Sleep(time.Millisecond)
+						}
+						if err := r.Plug(); err != nil {
+							t.Error(err)
+						}
+					})
+					return r.Unplug()
+				})
+			}
+			var struckAt uint64
+			progress := l.endpoints[frame.A].(traffic.Live)
+			l.run(t, func(int64) bool {
+				// Each fault waits until data flows again.
+				if got := uint64(progress.Progress().ReceivedBytes); len(faults) > 0 && got > struckAt+8000 {
+					if err := faults[0](); err != nil {
+						t.Error(err)
+					}
+					faults, struckAt = faults[1:], got
+				}
+				return false
+			})
+			replugs.Wait()
+			if verify(); len(faults) > 0 {
+				t.Errorf("the exchange ended before %d of the faults", len(faults))
+			}
+			for _, r := range l.radios {
+				if !strings.Contains(r.State(), "sent_late=0 ") {
+					t.Errorf("%v: %s", r.Node, r.State())
+				}
+			}
+		})
+	}
 }

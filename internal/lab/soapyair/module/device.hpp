@@ -15,6 +15,7 @@ struct Model {
 const Model models[] = {
 	{"usrp", "b200", "B200", {70e6, 6e9}, {{0, 89.75}, {0, 76}}, {{"TX/RX"}, {"TX/RX", "RX2"}}, {"internal", "external", "gpsdo"}},
 	{"bladerf", "bladeRF", "bladerf2", {70e6, 6e9}, {{-23.75, 66}, {-15, 60}}, {{"TX"}, {"RX"}}, {"internal", "ref_in"}},
+	{"bladerf1", "bladeRF", "bladerf1", {237.5e6, 3.8e9}, {{17, 73}, {-1, 60}}, {{"TX"}, {"RX"}}, {"internal"}},
 	{"lime", "FX3", "LimeSDR-USB", {100e3, 3.8e9}, {{-12, 64}, {-12, 61}}, {{"BAND1", "BAND2"}, {"LNAH", "LNAL", "LNAW"}}, {"internal", "external"}},
 	// These two are here to be refused.
 	{"pluto", "PlutoSDR", "ADALM-PLUTO", {70e6, 6e9}, {{0, 89}, {0, 73}}, {{"A"}, {"A_BALANCED"}}, {}},
@@ -54,6 +55,7 @@ public:
 	explicit Device(const SoapySDR::Kwargs &args) : model(modelNamed(valueOr(args, "model", "usrp")))
 	{
 		std::string node = valueOr(args, "node", ""), bench = valueOr(args, "bench", ""), faultPath;
+		std::string sentLate = "sent_late=0";
 		size_t place = std::find(nodes.begin(), nodes.end(), node) - nodes.begin();
 		if (place == nodes.size())
 			throw std::runtime_error("give node=relay, node=a or node=b");
@@ -63,16 +65,17 @@ public:
 			std::ifstream{faultPath} >> fault;
 			if (fault == "unplug")
 				throw std::runtime_error("no such device");
-			std::ifstream{statePath} >> state;
+			std::ifstream{statePath} >> state >> sentLate;
 			transmitterOn = state == "transmitter=on";
 		}
 		hardware = std::make_unique<Hardware>(valueOr(args, "air", "127.0.0.1:7392"), place);
-		if (model.name == "bladerf")
+		if (model.driverKey == "bladeRF")
 			behaviour = std::make_unique<BladeRf>(*hardware);
 		else if (model.name == "lime")
 			behaviour = std::make_unique<Lime>(*hardware);
 		else
 			behaviour = std::make_unique<Usrp>(*hardware);
+		behaviour->sentLate = std::stoll(sentLate.substr(sentLate.find('=') + 1));
 		referenceCabled = valueOr(args, "reference", "1") == "1", automaticGain = model.name == "bladerf";
 		transmitterOn = transmitterOn || model.name == "lime";
 		Lock lock(hardware->mutex);
@@ -83,7 +86,7 @@ public:
 
 	~Device() override
 	{
-		transmitterOn = transmitterOn && model.name != "lime";
+		transmitterOn = transmitterOn && model.name == "bladerf1"; // closing the others powers them down
 		saveState();
 	}
 
@@ -168,14 +171,14 @@ public:
 		Lock lock(hardware->mutex);
 		mtu[direction] = behaviour->setUp(direction, args);
 		// A bladeRF is switched on with its stream, and a USRP only for each burst.
-		transmitterOn = transmitterOn || (direction == TX && model.name == "bladerf");
+		transmitterOn = transmitterOn || (direction == TX && model.driverKey == "bladeRF");
 		saveState();
 		return (SoapySDR::Stream *)&mtu[direction];
 	}
 
 	void closeStream(SoapySDR::Stream *stream) override
 	{
-		transmitterOn = transmitterOn && !((size_t *)stream == &mtu[TX] && model.name == "bladerf");
+		transmitterOn = transmitterOn && !((size_t *)stream == &mtu[TX] && model.driverKey == "bladeRF");
 	}
 
 	size_t getStreamMTU(SoapySDR::Stream *stream) const override { return *(size_t *)stream; }
