@@ -248,7 +248,7 @@ func TestFaultsOfEveryRadioLoseNoData(t *testing.T) {
 			progress := l.endpoints[frame.A].(traffic.Live)
 			l.run(t, func(int64) bool {
 				// Each fault waits until data flows again.
-				if got := uint64(progress.Progress().ReceivedBytes); len(faults) > 0 && got > struckAt+8000 {
+				if got := uint64(progress.Counters().Receiving.DoneBytes); len(faults) > 0 && got > struckAt+8000 {
 					if err := faults[0](); err != nil {
 						t.Error(err)
 					}
