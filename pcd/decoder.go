@@ -32,13 +32,25 @@ type Result struct {
 
 // Decoder is the relay's decoder.
 type Decoder struct {
-	_         margin
-	engine    *engine
-	options   Options
-	tables    clusterings
-	shortcuts [batchBlocks]shortcut
-	alone     [batchBlocks]single
-	_         margin
+	_       margin
+	engine  *engine
+	options Options
+	tables  clusterings
+	// axes holds, by soft mapping, those that take the steps of steps_axes.go.
+	axes   [CustomMapping + 1]*axes
+	states [batchBlocks]blockState
+	alone  [batchBlocks]single
+	_      margin
+}
+
+// blockState is what a decoder knows of one block of a batch.
+type blockState struct {
+	shortcut
+	belowCapacity, done bool
+	// witness has room for the hard mapping of the shortcut's words.
+	witness []uint8
+	// own is the paper's decoder on the block, where that runs in lanes.
+	own attempt
 }
 
 // NewDecoder returns a decoder for two codes over GF(4).
@@ -60,8 +72,17 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 	if custom := d.options.Custom; custom != nil {
 		d.tables.hard[CustomMapping], d.tables.soft[CustomMapping] = newClustering(custom.Hard), newClustering(custom.Soft)
 	}
-	for i := range d.shortcuts {
-		d.shortcuts[i] = newShortcut(e.n)
+	for i := range d.states {
+		d.states[i] = blockState{shortcut: newShortcut(e.n), witness: scratch[uint8](e.n)}
+	}
+	inLanes := e.binary() && (e.batch.folded() || e.n <= maxUnfoldedAxes)
+	if inLanes && options.Scheme == PCD && options.Schedule == Layered && !options.PaperStopRule {
+		e.axes = newAxisDecoder(&e.batch.laneGraph, e.padded)
+		for number, soft := range d.tables.soft {
+			if soft != nil {
+				d.axes[number] = axesOf(soft.mapping)
+			}
+		}
 	}
 	return d, nil
 }
@@ -85,41 +106,90 @@ func (d *Decoder) Decode(results []Result, blocks []Block, limit Limit) {
 	}
 }
 
+// decodeBatch takes the cheap steps for all blocks before the dear ones for any,
+// so that a deadline finds as many proven as it can.
 func (d *Decoder) decodeBatch(results []Result, blocks []Block) {
-	e := d.engine
-	for i := range blocks {
-		b, r, s := &blocks[i], &results[i], &d.shortcuts[i]
-		d.checkLengths(b)
-		*r = Result{Symbols: e.sized(r.Symbols), SoftMapping: -1}
-		s.reset()
-		switch {
-		case !b.bothHeard():
-		case d.options.Scheme == Auto:
-			if e.binary() {
-				e.startShortcut(s, b, d.directProjections())
-			}
-		case d.options.Scheme != Joint:
-			if d.choose(r, b); e.binary() && d.needsWitness(r) {
-				e.startShortcut(s, b, 0)
-			}
-		}
+	e, states := d.engine, d.states[:len(blocks)]
+	for i := range states {
+		d.start(&results[i], &blocks[i], &states[i])
 	}
 	e.runMinSum()
-	for i := range blocks {
-		e.continueShortcut(&d.shortcuts[i], &blocks[i])
+	for i := range states {
+		e.continueShortcut(&states[i].shortcut, &blocks[i])
 	}
 	e.runMinSum()
 	d.decodeAlone(results, blocks)
-	for i := range blocks {
-		b, r, s := &blocks[i], &results[i], &d.shortcuts[i]
-		switch {
-		case !b.bothHeard():
-		case d.onPairs():
-			d.decodePairs(r, b, s)
-		default:
-			d.decodeClusters(r, b, s)
+	for i := range states {
+		if s := &states[i]; !s.done {
+			s.done = d.useShortcut(&results[i], &blocks[i], s)
 		}
 	}
+	e.runAxes()
+	for _, withWitness := range [...]bool{true, false} {
+		for i := range states {
+			b, r, s := &blocks[i], &results[i], &states[i]
+			switch {
+			case s.own.ended:
+				r.Iterations, r.Proven, r.CutShort = s.own.iterations, s.own.found, s.own.cutShort
+			case s.done || withWitness != (s.proof() != 0):
+			case d.onPairs():
+				d.decodePairs(r, b, s)
+			default:
+				d.decodeClusters(r, b, s)
+			}
+		}
+	}
+}
+
+// start resets a block's result and state, and begins its shortcut.
+func (d *Decoder) start(r *Result, b *Block, s *blockState) {
+	e := d.engine
+	d.checkLengths(b)
+	*r = Result{Symbols: e.sized(r.Symbols), SoftMapping: -1}
+	s.reset()
+	if s.own, s.done = (attempt{}), !b.bothHeard(); s.done {
+		return
+	}
+	direct := d.directProjections()
+	if !d.onPairs() {
+		d.choose(r, b)
+		direct = d.tables.hard[r.Mapping].projection & e.linear
+	}
+	if !d.options.Scheme.Coded() {
+		return
+	}
+	s.belowCapacity = linkBelowCapacity(b.HA, b.NoiseVar, e.codes.A) || linkBelowCapacity(b.HB, b.NoiseVar, e.codes.B)
+	if e.binary() && d.options.Scheme != Joint && !s.belowCapacity {
+		e.startShortcut(&s.shortcut, b, direct)
+	}
+}
+
+// useShortcut finishes a block, or hands it to the lanes, if its shortcut allows.
+// Only Auto takes a word that min-sum has corrected. To the paper's schemes that
+// word is a witness: it tells them when to stop, and the decision is their own.
+func (d *Decoder) useShortcut(r *Result, b *Block, s *blockState) (done bool) {
+	e, by := d.engine, s.proof()
+	switch {
+	case d.onPairs() && by != 0:
+		r.Mapping = d.provenMapping(by)
+	case d.onPairs() && s.lost():
+		d.choose(r, b)
+	case by == 0:
+		return false
+	case s.iterations() > 0:
+		hard := d.tables.hard[r.Mapping]
+		e.copyShortcut(s.witness, &s.shortcut, &hard.mapping)
+		if r.SoftMapping < 0 || d.axes[r.SoftMapping] == nil || hard.projection == 0 || !e.mayIterate(0) {
+			return false
+		}
+		e.loadPairs(b)
+		s.own = attempt{word: r.Symbols, labels: &hard.fromLanes, witness: s.witness, patient: !d.options.StopStalled}
+		e.enqueueAxes(&s.own, d.axes[r.SoftMapping])
+		return true
+	}
+	r.Iterations, r.Proven, r.CutShort = s.iterations(), by != 0, s.second.cutShort
+	e.copyShortcut(r.Symbols, &s.shortcut, &d.tables.hard[r.Mapping].mapping)
+	return true
 }
 
 func (b *Block) bothHeard() bool { return b.HA != nil && b.HB != nil }
@@ -161,24 +231,18 @@ func (d *Decoder) needsWitness(r *Result) bool {
 	return d.options.Scheme.Coded() && d.tables.hard[r.Mapping].projection&d.engine.linear == 0
 }
 
-func (d *Decoder) newTask(r *Result, b *Block) task {
-	codes := d.engine.codes
+func (d *Decoder) newTask(r *Result, s *blockState) task {
 	return task{
 		hard: d.tables.hard[r.Mapping], layered: d.options.Schedule == Layered,
 		paperStopRule: d.options.PaperStopRule, stopStalled: d.options.StopStalled,
-		belowCapacity: linkBelowCapacity(b.HA, b.NoiseVar, codes.A) || linkBelowCapacity(b.HB, b.NoiseVar, codes.B),
+		belowCapacity: s.belowCapacity,
 	}
 }
 
 // decodePairs finishes a block for Joint or Auto.
-func (d *Decoder) decodePairs(r *Result, b *Block, s *shortcut) {
-	if by := s.proof(); by != 0 {
-		r.Mapping, r.Iterations, r.Proven = d.provenMapping(by), max(s.first.iterations, s.second.iterations), true
-		s.copyWord(r.Symbols, &d.tables.hard[r.Mapping].mapping)
-		return
-	}
+func (d *Decoder) decodePairs(r *Result, b *Block, s *blockState) {
 	d.choose(r, b)
-	t := d.newTask(r, b)
+	t := d.newTask(r, s)
 	t.provable = d.directProjections() | bothSources
 	d.engine.loadPairs(b)
 	o := d.engine.propagate(&t)
@@ -201,28 +265,27 @@ func (d *Decoder) report(r *Result, o outcome) {
 	d.engine.copyOutcome(r.Symbols, o, d.tables.hard[r.Mapping])
 }
 
-// decodeClusters finishes a block for the paper's schemes. A witness only tells
-// them when to stop; the decision is always their own.
-func (d *Decoder) decodeClusters(r *Result, b *Block, s *shortcut) {
+// decodeClusters finishes a block for the paper's schemes.
+func (d *Decoder) decodeClusters(r *Result, b *Block, s *blockState) {
 	e := d.engine
 	e.loadPairs(b)
-	if !d.options.Scheme.Coded() {
+	if !d.options.Scheme.Coded() || d.options.StopStalled && s.lost() {
 		e.decide(d.tables.hard[r.Mapping])
 		e.copyDecision(r.Symbols)
+		r.CutShort = s.second.cutShort
 		return
 	}
-	t := d.newTask(r, b)
+	t := d.newTask(r, s)
 	if t.soft = t.hard; r.SoftMapping >= 0 {
 		t.soft = d.tables.soft[r.SoftMapping]
 	}
 	t.provable = t.hard.projection & e.linear
 	if s.proof() != 0 {
-		t.witness = r.Symbols
-		s.copyWord(t.witness, &t.hard.mapping)
+		t.witness, t.provable = s.witness, 0
 	} else if !e.binary() && d.needsWitness(r) {
 		search := task{hard: t.hard, layered: true, provable: bothSources, stopStalled: true, belowCapacity: t.belowCapacity}
 		if o := e.propagate(&search); o.proven {
-			t.witness = r.Symbols
+			t.witness = s.witness
 			e.copyOutcome(t.witness, o, t.hard)
 		}
 		e.loadPairs(b)

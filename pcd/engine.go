@@ -34,16 +34,24 @@ type engine struct {
 	// list the symbols.
 	ties, tied  []uint32
 	word, zeros []uint8
-	model       singleModel
+	// residual holds samples with one source cancelled, and silence that source's gains.
+	residual, silence []complex64
+	model             singleModel
 	// tail holds a word's last, partial tile of inputs.
 	tail struct {
 		y, ha, hb [width]complex64
 		known     [width]uint8
 	}
+	// sample holds the symbols that surveySample picks.
+	sample struct{ y, ha, hb [sampleSymbols]complex64 }
 
 	propagation propagation
-	minSum      minSum
-	_           margin
+	// The rest serves binary graphs. axes is nil unless a decoder asks for it.
+	batch   batch
+	failing *lanes
+	minSum  minSum
+	axes    *axisDecoder
+	_       margin
 }
 
 func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
@@ -64,14 +72,17 @@ func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
 	tiles := (n + width - 1) / width
 	e := &engine{
 		graph: newGraph(codes), kernels: k, n: n, padded: tiles * width,
-		planar: scratch[vector](tiles * pairs), singles: scratch[vector](tiles * 4), soft: scratch[vector](tiles * planes),
+		planar: scratch[vector](tiles * pairs), singles: scratch[vector](tiles * 4), soft: scratch[vector](max(tiles, sampleSymbols/width) * planes),
 		sums: (*[planes]vector)(scratch[vector](planes)), flags: scratch[uint32](tiles * width), clusters: scratch[uint32](tiles * width),
 		ties: scratch[uint32](tiles * width), tied: scratch[uint32](n),
-		word: scratch[uint8](n), zeros: scratch[uint8](n),
+		word: scratch[uint8](n), zeros: scratch[uint8](n), residual: scratch[complex64](n), silence: scratch[complex64](n),
 	}
 	e.propagation = newPropagation(e.padded, len(e.cols))
 	if e.binary() {
-		e.minSum = newMinSum(e.padded, len(e.cols))
+		g := newLaneGraph(e.graph, e.padded)
+		e.batch = batch{laneGraph: g, totals: scratch[lanes](g.symbols + 2*width), waiting: make([]*attempt, 0, batchBlocks)}
+		e.minSum = minSum{rows: scratch[uint32](g.words()*e.padded + width), messages: scratch[lanes](len(g.cols))}
+		e.failing = &scratch[lanes](1)[0]
 	}
 	return e, nil
 }
@@ -131,41 +142,39 @@ func sampleGain(noiseVar float32, y []complex64) float32 {
 }
 
 // loadPairs computes a block's pair likelihoods (section V-B, step 1).
-func (e *engine) loadPairs(b *Block) { e.overTiles(e.kernels.pairLikelihoods, e.planar, pairs, b) }
-
-// surveyRoughly is loadPairs and survey for min-sum, without the likelihoods.
-func (e *engine) surveyRoughly(b *Block) {
-	e.overTiles(e.kernels.roughSoftBits, e.soft, planes, b)
-	e.measure(planes)
+func (e *engine) loadPairs(b *Block) {
+	e.overTiles(b, func(first int, y, ha, hb []complex64, gain float32) {
+		e.kernels.pairLikelihoods(e.planar[first/width*pairs:], y, ha, hb, gain)
+	})
 }
 
-// overTiles runs a kernel that writes perTile vectors for each tile of a block.
-func (e *engine) overTiles(kernel func([]vector, []complex64, []complex64, []complex64, float32), dst []vector, perTile int, b *Block) {
+// overTiles runs a kernel on a block's whole tiles, and then on the rest as one more.
+func (e *engine) overTiles(b *Block, kernel func(first int, y, ha, hb []complex64, gain float32)) {
 	gain, whole := sampleGain(b.NoiseVar, b.Y), e.n-e.n%width
-	kernel(dst, b.Y[:whole], b.HA, b.HB, gain)
+	kernel(0, b.Y[:whole], b.HA, b.HB, gain)
 	if t := &e.tail; whole < e.n {
 		copy(t.y[:], b.Y[whole:])
 		copy(t.ha[:], b.HA[whole:])
 		copy(t.hb[:], b.HB[whole:])
-		kernel(dst[whole/width*perTile:], t.y[:], t.ha[:], t.hb[:], gain)
+		kernel(whole, t.y[:], t.ha[:], t.hb[:], gain)
 	}
 }
 
 // survey derives soft bits and their quality from the planar likelihoods.
 func (e *engine) survey() {
 	e.kernels.softBits(e.soft, e.planar)
-	e.measure(planes)
+	e.measure(planes, e.n)
 }
 
-// measure sets the quality of the first count planes.
-func (e *engine) measure(count int) {
-	e.kernels.sumSquares(e.sums, e.soft)
+// measure sets the quality of the first count planes, over so many symbols.
+func (e *engine) measure(count, symbols int) {
+	e.kernels.sumSquares(e.sums, e.soft[:(symbols+width-1)/width*planes])
 	for plane := range count {
 		var sum float32
 		for s := e.sums[plane][:]; len(s) >= 4; s = s[4:] {
 			sum += (s[0] + s[1]) + (s[2] + s[3])
 		}
-		e.quality[plane] = sum / float32(e.n)
+		e.quality[plane] = sum / float32(symbols)
 	}
 }
 
@@ -184,6 +193,12 @@ func (e *engine) lookUp(dst []uint8, words []uint32, shift int, table *Mapping) 
 	whole := len(dst) - len(dst)%lookUpStep
 	e.kernels.lookUp(dst[:whole], words, uint64(shift), table)
 	lookUpGo(dst[whole:], words[whole:], uint64(shift), table)
+}
+
+func (e *engine) mapWords(dst, a, b []uint8, m *Mapping) {
+	whole := len(dst) - len(dst)%lookUpStep
+	e.kernels.mapWords(dst[:whole], a, b, m)
+	mapWordsGo(dst[whole:], a[whole:], b[whole:], m)
 }
 
 // linkBelowCapacity reports whether a link, by its mean power, has less capacity

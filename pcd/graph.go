@@ -102,7 +102,7 @@ func (g *graph) binary() bool { return g.coefs == nil }
 
 // firstChecks returns the degrees of a few checks. A word that is far from
 // right fails one of them, which saves looking at the rest.
-func (g *graph) firstChecks() []uint8 { return g.degrees[:min(len(g.degrees), 32)] }
+func firstChecks(degrees []uint8) []uint8 { return degrees[:min(len(degrees), 32)] }
 
 // fitsTable is the paper's stop rule (section V-B): at every check, some choice
 // of one pair from each decided cluster satisfies both sources' equations.

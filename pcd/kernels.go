@@ -9,7 +9,7 @@ import (
 
 type vector [width]float32
 
-// lanes holds one symbol's two bit planes for each block of a batch, as
+// lanes holds one symbol's two bit planes for each lane of a batch, as
 // log-likelihood ratios in units of 1/16 bit, positive for a zero.
 type lanes [2 * batchBlocks]int16
 
@@ -24,6 +24,8 @@ type singleModel struct {
 	strayWeight, fifthWeight float32
 	// gain scales samples so that squared distances are in bits.
 	gain float32
+	// separable is set if each bit of the unknown symbol decides one axis of the point.
+	separable bool
 }
 
 // kernels is the arithmetic of the decoders, for one instruction set.
@@ -37,6 +39,9 @@ type kernels struct {
 	// roughSoftBits is pairLikelihoods and softBits in one, with likelihoods
 	// right only to 6%. That is enough for min-sum.
 	roughSoftBits func(soft []vector, y, ha, hb []complex64, gain float32)
+	// nearestRatios packs, for each symbol, the ratios of a projection's two planes
+	// into one word, each from the nearest pair on either side. It does not take ontoB.
+	nearestRatios func(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection)
 	// singleLikelihoods writes the planar likelihoods of one unknown word, and
 	// its soft bits as planes 0 and 1.
 	singleLikelihoods func(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)
@@ -53,6 +58,10 @@ type kernels struct {
 	failingPlanes func(flags, cols []uint32, degrees []uint8) uint32
 	// decide gives each symbol its likeliest cluster, the lowest on a tie.
 	decide func(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
+	// sumClusters writes each cluster's likelihoods as a row of floats, stride apart.
+	sumClusters func(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)
+	// mapWords is [Mapping.MapWords] for a multiple of lookUpStep symbols.
+	mapWords func(dst, a, b []uint8, table *Mapping)
 	// lookUp gives each symbol the table's entry for four bits of its word,
 	// from bit shift up. It takes a multiple of lookUpStep symbols.
 	lookUp func(dst []uint8, words []uint32, shift uint64, table *Mapping)
@@ -77,15 +86,23 @@ type kernels struct {
 	// quantise packs, for each symbol, the ratios of the two planes that soft
 	// begins with into one word.
 	quantise func(ratios []uint32, soft []vector)
-	// interleave gathers batchBlocks rows of such words, len(dst) long.
-	interleave func(dst []lanes, rows []uint32)
-	// minSum runs one layered iteration of offset min-sum on at least the
-	// first count lanes.
-	minSum func(totals, messages []lanes, cols []uint32, degrees []uint8, count int)
-	// failingLanes sets bit 2i+1 if lane i fails a check.
-	failingLanes func(totals []lanes, cols []uint32, degrees []uint8) uint32
-	// hardenLanes sets that bit of each symbol's signs if the lane is negative,
-	// and of its result if the lane holds a tie.
+	// interleave gathers batchBlocks rows of such words, each run long, into every
+	// step-th element of dst. It may round run up to a multiple of 8 as it copies.
+	interleave func(dst []lanes, rows []uint32, run, step int)
+	// minSum runs one layered iteration on at least the first count lanes. A check
+	// sends its least certain bit the combination of the others, and the others that of all.
+	minSum func(totals, messages []lanes, cols []uint32, degrees, turns []uint8, count int)
+	// iterateAxes runs one layered iteration of the four steps on at least the first
+	// count lanes. The first does not read messages. work has two elements for each
+	// edge of a check. Beliefs are not normalised: in a word that fits no codeword
+	// they may overflow, which gives ties.
+	iterateAxes func(beliefs, messages, work []axisValues, cols []uint32, degrees, turns []uint8, weights *axisWeights, first bool, count int)
+	// axisTotals gives at least the first count lanes the decision on each axis's parity.
+	axisTotals func(totals []lanes, beliefs []axisValues, weights *axisWeights, count int)
+	// countFailing counts the unsatisfied checks of each plane of each lane.
+	countFailing func(counts *lanes, totals []lanes, cols []uint32, degrees, turns []uint8)
+	// hardenLanes sets bit 2i+1 of each symbol's signs if its i-th total is negative,
+	// and of its result if any symbol's is zero.
 	hardenLanes func(signs []uint32, totals []lanes) uint32
 }
 

@@ -11,6 +11,9 @@ func pairLikelihoodsAVX2(planar []vector, y, ha, hb []complex64, gain float32)
 func roughSoftBitsAVX2(soft []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
+func nearestRatiosAVX2(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection)
+
+//go:noescape
 func singleLikelihoodsAVX2(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)
 
 //go:noescape
@@ -27,6 +30,9 @@ func hardenAVX2(flags []uint32, soft []vector)
 
 //go:noescape
 func decideAVX2(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
+
+//go:noescape
+func sumClustersAVX2(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)
 
 //go:noescape
 func transposeAVX2(dst, src []vector)
@@ -56,6 +62,9 @@ func pairLikelihoodsAVX512(planar []vector, y, ha, hb []complex64, gain float32)
 func roughSoftBitsAVX512(soft []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
+func nearestRatiosAVX512(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection)
+
+//go:noescape
 func singleLikelihoodsAVX512(planar, soft []vector, y, h []complex64, known []uint8, model *singleModel)
 
 //go:noescape
@@ -72,6 +81,9 @@ func hardenAVX512(flags []uint32, soft []vector)
 
 //go:noescape
 func decideAVX512(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
+
+//go:noescape
+func sumClustersAVX512(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)
 
 //go:noescape
 func transposeAVX512(dst, src []vector)
@@ -95,13 +107,19 @@ func toSymbolsAVX512(messages, beliefs, products []vector, cols []uint32, mean *
 func quantiseAVX512(ratios []uint32, soft []vector)
 
 //go:noescape
-func interleaveAVX2(dst []lanes, rows []uint32)
+func interleaveAVX2(dst []lanes, rows []uint32, run, step int)
 
 //go:noescape
-func minSumAVX2(totals, messages []lanes, cols []uint32, degrees []uint8, count int)
+func minSumAVX2(totals, messages []lanes, cols []uint32, degrees, turns []uint8, count int)
 
 //go:noescape
-func failingLanesAVX2(totals []lanes, cols []uint32, degrees []uint8) uint32
+func iterateAxesAVX2(beliefs, messages, work []axisValues, cols []uint32, degrees, turns []uint8, weights *axisWeights, first bool, count int)
+
+//go:noescape
+func axisTotalsAVX2(totals []lanes, beliefs []axisValues, weights *axisWeights, count int)
+
+//go:noescape
+func countFailingAVX2(counts *lanes, totals []lanes, cols []uint32, degrees, turns []uint8)
 
 //go:noescape
 func hardenLanesAVX2(signs []uint32, totals []lanes) uint32
@@ -110,17 +128,22 @@ func hardenLanesAVX2(signs []uint32, totals []lanes) uint32
 func lookUpAVX2(dst []uint8, words []uint32, shift uint64, table *Mapping)
 
 //go:noescape
+func mapWordsAVX2(dst, a, b []uint8, table *Mapping)
+
+//go:noescape
 func failingPlanesAVX2(flags, cols []uint32, degrees []uint8) uint32
 
 var kernelsAVX2 = kernels{
 	pairLikelihoods:   pairLikelihoodsAVX2,
 	roughSoftBits:     roughSoftBitsAVX2,
+	nearestRatios:     nearestRatiosAVX2,
 	singleLikelihoods: singleLikelihoodsAVX2,
 	cancel:            cancelAVX2,
 	softBits:          softBitsAVX2,
 	sumSquares:        sumSquaresAVX2,
 	harden:            hardenAVX2,
 	decide:            decideAVX2,
+	sumClusters:       sumClustersAVX2,
 	transpose:         transposeAVX2,
 	average:           averageAVX2,
 	toChecks:          toChecksAVX2,
@@ -130,21 +153,26 @@ var kernelsAVX2 = kernels{
 	quantise:          quantiseAVX2,
 	interleave:        interleaveAVX2,
 	minSum:            minSumAVX2,
-	failingLanes:      failingLanesAVX2,
+	iterateAxes:       iterateAxesAVX2,
+	axisTotals:        axisTotalsAVX2,
+	countFailing:      countFailingAVX2,
 	hardenLanes:       hardenLanesAVX2,
 	lookUp:            lookUpAVX2,
+	mapWords:          mapWordsAVX2,
 	failingPlanes:     failingPlanesAVX2,
 }
 
 var kernelsAVX512 = kernels{
 	pairLikelihoods:   pairLikelihoodsAVX512,
 	roughSoftBits:     roughSoftBitsAVX512,
+	nearestRatios:     nearestRatiosAVX512,
 	singleLikelihoods: singleLikelihoodsAVX512,
 	cancel:            cancelAVX512,
 	softBits:          softBitsAVX512,
 	sumSquares:        sumSquaresAVX512,
 	harden:            hardenAVX512,
 	decide:            decideAVX512,
+	sumClusters:       sumClustersAVX512,
 	transpose:         transposeAVX512,
 	average:           averageAVX512,
 	toChecks:          toChecksAVX512,
@@ -154,8 +182,11 @@ var kernelsAVX512 = kernels{
 	quantise:          quantiseAVX512,
 	interleave:        interleaveAVX2,
 	minSum:            minSumAVX2,
-	failingLanes:      failingLanesAVX2,
+	iterateAxes:       iterateAxesAVX2,
+	axisTotals:        axisTotalsAVX2,
+	countFailing:      countFailingAVX2,
 	hardenLanes:       hardenLanesAVX2,
 	lookUp:            lookUpAVX2,
+	mapWords:          mapWordsAVX2,
 	failingPlanes:     failingPlanesAVX2,
 }

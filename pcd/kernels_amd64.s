@@ -2555,6 +2555,603 @@ DATA table9<>+48(SB)/8, $0xcd700000cd700000
 DATA table9<>+56(SB)/8, $0xcd700000cd700000
 GLOBL table9<>(SB), RODATA|NOPTR, $64
 
+// func nearestRatiosAVX2(ratios []uint32, y []complex64, ha []complex64, hb []complex64, gain float32, onto int)
+// Requires: AVX, AVX2, FMA3, SSE
+TEXT ·nearestRatiosAVX2(SB), $0-112
+	MOVQ         ratios_base+0(FP), AX
+	MOVQ         y_base+24(FP), CX
+	MOVQ         ha_base+48(FP), DX
+	MOVQ         hb_base+72(FP), BX
+	MOVQ         y_len+32(FP), SI
+	MOVQ         onto+104(FP), DI
+	MOVSS        gain+96(FP), X0
+	VBROADCASTSS X0, Y0
+	VMULPS       table10<>+0(SB), Y0, Y0
+	VMULPS       table6<>+0(SB), Y0, Y1
+	VMOVUPS      table13<>+0(SB), Y2
+	VMOVUPS      table14<>+0(SB), Y3
+	CMPQ         DI, $0x00
+	JNE          not_onto_0
+	SUBQ         $0x10, SI
+	JL           onto_0_done
+
+onto_0:
+	VMOVUPS      (CX), Y4
+	VMOVUPS      32(CX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VMOVUPS      (DX), Y6
+	VMOVUPS      32(DX), Y7
+	VSHUFPS      $0x88, Y7, Y6, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VMULPS       Y0, Y8, Y7
+	VMULPS       Y0, Y6, Y6
+	VMOVUPS      (BX), Y8
+	VMOVUPS      32(BX), Y9
+	VSHUFPS      $0x88, Y9, Y8, Y10
+	VPERMPD      $0xd8, Y10, Y10
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VMULPS       Y0, Y10, Y9
+	VMULPS       Y0, Y8, Y8
+	VADDPS       Y4, Y5, Y10
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y7, Y10, Y5
+	VMULPS       Y7, Y4, Y11
+	VFMADD231PS  Y4, Y6, Y5
+	VFNMADD231PS Y10, Y6, Y11
+	VMULPS       Y9, Y10, Y12
+	VMULPS       Y9, Y4, Y13
+	VFMADD231PS  Y4, Y8, Y12
+	VFNMADD231PS Y10, Y8, Y13
+	VMULPS       Y9, Y7, Y4
+	VMULPS       Y9, Y6, Y9
+	VFMADD231PS  Y6, Y8, Y4
+	VFNMADD231PS Y7, Y8, Y9
+	VADDPS       Y5, Y12, Y6
+	VANDPS       table11<>+0(SB), Y6, Y6
+	VSUBPS       Y4, Y6, Y6
+	VADDPS       Y5, Y13, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VSUBPS       Y9, Y7, Y7
+	VADDPS       Y11, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y7, Y7
+	VADDPS       Y11, Y13, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VSUBPS       Y4, Y8, Y8
+	VMAXPS       Y8, Y6, Y6
+	VSUBPS       Y5, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y4, Y8, Y8
+	VSUBPS       Y5, Y13, Y5
+	VANDPS       table11<>+0(SB), Y5, Y5
+	VADDPS       Y9, Y5, Y5
+	VSUBPS       Y11, Y12, Y10
+	VANDPS       table11<>+0(SB), Y10, Y10
+	VSUBPS       Y9, Y10, Y9
+	VMAXPS       Y9, Y5, Y5
+	VSUBPS       Y11, Y13, Y9
+	VANDPS       table11<>+0(SB), Y9, Y9
+	VADDPS       Y4, Y9, Y4
+	VMAXPS       Y4, Y8, Y4
+	VMAXPS       Y5, Y6, Y8
+	VMAXPS       Y4, Y7, Y9
+	VSUBPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y3, Y8
+	VMINPS       Y8, Y2, Y8
+	VCVTPS2DQ    Y8, Y8
+	VMAXPS       Y7, Y6, Y6
+	VMAXPS       Y4, Y5, Y4
+	VSUBPS       Y4, Y6, Y4
+	VMAXPS       Y4, Y3, Y4
+	VMINPS       Y4, Y2, Y4
+	VCVTPS2DQ    Y4, Y4
+	VANDPS       table12<>+0(SB), Y8, Y5
+	VPSLLD       $0x10, Y4, Y4
+	VORPS        Y4, Y5, Y4
+	VMOVUPS      Y4, (AX)
+	VMOVUPS      64(CX), Y4
+	VMOVUPS      96(CX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VMOVUPS      64(DX), Y6
+	VMOVUPS      96(DX), Y7
+	VSHUFPS      $0x88, Y7, Y6, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VMULPS       Y0, Y8, Y7
+	VMULPS       Y0, Y6, Y6
+	VMOVUPS      64(BX), Y8
+	VMOVUPS      96(BX), Y9
+	VSHUFPS      $0x88, Y9, Y8, Y10
+	VPERMPD      $0xd8, Y10, Y10
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VMULPS       Y0, Y10, Y9
+	VMULPS       Y0, Y8, Y8
+	VADDPS       Y4, Y5, Y10
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y7, Y10, Y5
+	VMULPS       Y7, Y4, Y11
+	VFMADD231PS  Y4, Y6, Y5
+	VFNMADD231PS Y10, Y6, Y11
+	VMULPS       Y9, Y10, Y12
+	VMULPS       Y9, Y4, Y13
+	VFMADD231PS  Y4, Y8, Y12
+	VFNMADD231PS Y10, Y8, Y13
+	VMULPS       Y9, Y7, Y4
+	VMULPS       Y9, Y6, Y9
+	VFMADD231PS  Y6, Y8, Y4
+	VFNMADD231PS Y7, Y8, Y9
+	VADDPS       Y5, Y12, Y6
+	VANDPS       table11<>+0(SB), Y6, Y6
+	VSUBPS       Y4, Y6, Y6
+	VADDPS       Y5, Y13, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VSUBPS       Y9, Y7, Y7
+	VADDPS       Y11, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y7, Y7
+	VADDPS       Y11, Y13, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VSUBPS       Y4, Y8, Y8
+	VMAXPS       Y8, Y6, Y6
+	VSUBPS       Y5, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y4, Y8, Y8
+	VSUBPS       Y5, Y13, Y5
+	VANDPS       table11<>+0(SB), Y5, Y5
+	VADDPS       Y9, Y5, Y5
+	VSUBPS       Y11, Y12, Y10
+	VANDPS       table11<>+0(SB), Y10, Y10
+	VSUBPS       Y9, Y10, Y9
+	VMAXPS       Y9, Y5, Y5
+	VSUBPS       Y11, Y13, Y9
+	VANDPS       table11<>+0(SB), Y9, Y9
+	VADDPS       Y4, Y9, Y4
+	VMAXPS       Y4, Y8, Y4
+	VMAXPS       Y5, Y6, Y8
+	VMAXPS       Y4, Y7, Y9
+	VSUBPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y3, Y8
+	VMINPS       Y8, Y2, Y8
+	VCVTPS2DQ    Y8, Y8
+	VMAXPS       Y7, Y6, Y6
+	VMAXPS       Y4, Y5, Y4
+	VSUBPS       Y4, Y6, Y4
+	VMAXPS       Y4, Y3, Y4
+	VMINPS       Y4, Y2, Y4
+	VCVTPS2DQ    Y4, Y4
+	VANDPS       table12<>+0(SB), Y8, Y5
+	VPSLLD       $0x10, Y4, Y4
+	VORPS        Y4, Y5, Y4
+	VMOVUPS      Y4, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	SUBQ         $0x10, SI
+	JGE          onto_0
+
+onto_0_done:
+not_onto_0:
+	CMPQ DI, $0x01
+	JNE  not_onto_1
+	SUBQ $0x10, SI
+	JL   onto_1_done
+
+onto_1:
+	VMOVUPS      (CX), Y4
+	VMOVUPS      32(CX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VMOVUPS      (DX), Y6
+	VMOVUPS      32(DX), Y7
+	VSHUFPS      $0x88, Y7, Y6, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VMULPS       Y0, Y8, Y7
+	VMULPS       Y0, Y6, Y6
+	VMOVUPS      (BX), Y8
+	VMOVUPS      32(BX), Y9
+	VSHUFPS      $0x88, Y9, Y8, Y10
+	VPERMPD      $0xd8, Y10, Y10
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VMULPS       Y0, Y10, Y9
+	VMULPS       Y0, Y8, Y8
+	VADDPS       Y4, Y5, Y10
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y7, Y10, Y5
+	VMULPS       Y7, Y4, Y11
+	VFMADD231PS  Y4, Y6, Y5
+	VFNMADD231PS Y10, Y6, Y11
+	VMULPS       Y9, Y10, Y12
+	VMULPS       Y9, Y4, Y13
+	VFMADD231PS  Y4, Y8, Y12
+	VFNMADD231PS Y10, Y8, Y13
+	VMULPS       Y9, Y7, Y4
+	VMULPS       Y9, Y6, Y9
+	VFMADD231PS  Y6, Y8, Y4
+	VFNMADD231PS Y7, Y8, Y9
+	VADDPS       Y5, Y12, Y6
+	VANDPS       table11<>+0(SB), Y6, Y6
+	VSUBPS       Y4, Y6, Y6
+	VADDPS       Y5, Y13, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VSUBPS       Y9, Y7, Y7
+	VADDPS       Y11, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y9, Y8, Y8
+	VADDPS       Y11, Y13, Y10
+	VANDPS       table11<>+0(SB), Y10, Y10
+	VSUBPS       Y4, Y10, Y10
+	VSUBPS       Y5, Y12, Y14
+	VANDPS       table11<>+0(SB), Y14, Y14
+	VADDPS       Y4, Y14, Y14
+	VMAXPS       Y14, Y10, Y10
+	VSUBPS       Y5, Y13, Y5
+	VANDPS       table11<>+0(SB), Y5, Y5
+	VADDPS       Y9, Y5, Y5
+	VMAXPS       Y5, Y8, Y5
+	VSUBPS       Y11, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VSUBPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y7, Y7
+	VSUBPS       Y11, Y13, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y4, Y8, Y4
+	VMAXPS       Y4, Y6, Y4
+	VMAXPS       Y5, Y4, Y6
+	VMAXPS       Y10, Y7, Y8
+	VSUBPS       Y8, Y6, Y6
+	VMAXPS       Y6, Y3, Y6
+	VMINPS       Y6, Y2, Y6
+	VCVTPS2DQ    Y6, Y6
+	VMAXPS       Y7, Y4, Y4
+	VMAXPS       Y10, Y5, Y5
+	VSUBPS       Y5, Y4, Y4
+	VMAXPS       Y4, Y3, Y4
+	VMINPS       Y4, Y2, Y4
+	VCVTPS2DQ    Y4, Y4
+	VANDPS       table12<>+0(SB), Y6, Y5
+	VPSLLD       $0x10, Y4, Y4
+	VORPS        Y4, Y5, Y4
+	VMOVUPS      Y4, (AX)
+	VMOVUPS      64(CX), Y4
+	VMOVUPS      96(CX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VMOVUPS      64(DX), Y6
+	VMOVUPS      96(DX), Y7
+	VSHUFPS      $0x88, Y7, Y6, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VMULPS       Y0, Y8, Y7
+	VMULPS       Y0, Y6, Y6
+	VMOVUPS      64(BX), Y8
+	VMOVUPS      96(BX), Y9
+	VSHUFPS      $0x88, Y9, Y8, Y10
+	VPERMPD      $0xd8, Y10, Y10
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VMULPS       Y0, Y10, Y9
+	VMULPS       Y0, Y8, Y8
+	VADDPS       Y4, Y5, Y10
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y7, Y10, Y5
+	VMULPS       Y7, Y4, Y11
+	VFMADD231PS  Y4, Y6, Y5
+	VFNMADD231PS Y10, Y6, Y11
+	VMULPS       Y9, Y10, Y12
+	VMULPS       Y9, Y4, Y13
+	VFMADD231PS  Y4, Y8, Y12
+	VFNMADD231PS Y10, Y8, Y13
+	VMULPS       Y9, Y7, Y4
+	VMULPS       Y9, Y6, Y9
+	VFMADD231PS  Y6, Y8, Y4
+	VFNMADD231PS Y7, Y8, Y9
+	VADDPS       Y5, Y12, Y6
+	VANDPS       table11<>+0(SB), Y6, Y6
+	VSUBPS       Y4, Y6, Y6
+	VADDPS       Y5, Y13, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VSUBPS       Y9, Y7, Y7
+	VADDPS       Y11, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y9, Y8, Y8
+	VADDPS       Y11, Y13, Y10
+	VANDPS       table11<>+0(SB), Y10, Y10
+	VSUBPS       Y4, Y10, Y10
+	VSUBPS       Y5, Y12, Y14
+	VANDPS       table11<>+0(SB), Y14, Y14
+	VADDPS       Y4, Y14, Y14
+	VMAXPS       Y14, Y10, Y10
+	VSUBPS       Y5, Y13, Y5
+	VANDPS       table11<>+0(SB), Y5, Y5
+	VADDPS       Y9, Y5, Y5
+	VMAXPS       Y5, Y8, Y5
+	VSUBPS       Y11, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VSUBPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y7, Y7
+	VSUBPS       Y11, Y13, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y4, Y8, Y4
+	VMAXPS       Y4, Y6, Y4
+	VMAXPS       Y5, Y4, Y6
+	VMAXPS       Y10, Y7, Y8
+	VSUBPS       Y8, Y6, Y6
+	VMAXPS       Y6, Y3, Y6
+	VMINPS       Y6, Y2, Y6
+	VCVTPS2DQ    Y6, Y6
+	VMAXPS       Y7, Y4, Y4
+	VMAXPS       Y10, Y5, Y5
+	VSUBPS       Y5, Y4, Y4
+	VMAXPS       Y4, Y3, Y4
+	VMINPS       Y4, Y2, Y4
+	VCVTPS2DQ    Y4, Y4
+	VANDPS       table12<>+0(SB), Y6, Y5
+	VPSLLD       $0x10, Y4, Y4
+	VORPS        Y4, Y5, Y4
+	VMOVUPS      Y4, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	SUBQ         $0x10, SI
+	JGE          onto_1
+
+onto_1_done:
+not_onto_1:
+	CMPQ DI, $0x02
+	JNE  not_onto_2
+	SUBQ $0x10, SI
+	JL   onto_2_done
+
+onto_2:
+	VMOVUPS      (CX), Y4
+	VMOVUPS      32(CX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VMOVUPS      (DX), Y6
+	VMOVUPS      32(DX), Y7
+	VSHUFPS      $0x88, Y7, Y6, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VMULPS       Y0, Y8, Y7
+	VMULPS       Y0, Y6, Y6
+	VMOVUPS      (BX), Y8
+	VMOVUPS      32(BX), Y9
+	VSHUFPS      $0x88, Y9, Y8, Y10
+	VPERMPD      $0xd8, Y10, Y10
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VMULPS       Y0, Y10, Y9
+	VMULPS       Y0, Y8, Y8
+	VADDPS       Y4, Y5, Y10
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y7, Y10, Y5
+	VMULPS       Y7, Y4, Y11
+	VFMADD231PS  Y4, Y6, Y5
+	VFNMADD231PS Y10, Y6, Y11
+	VMULPS       Y9, Y10, Y12
+	VMULPS       Y9, Y4, Y13
+	VFMADD231PS  Y4, Y8, Y12
+	VFNMADD231PS Y10, Y8, Y13
+	VMULPS       Y9, Y7, Y4
+	VMULPS       Y9, Y6, Y9
+	VFMADD231PS  Y6, Y8, Y4
+	VFNMADD231PS Y7, Y8, Y9
+	VSUBPS       Y4, Y12, Y6
+	VANDPS       table11<>+0(SB), Y6, Y6
+	VSUBPS       Y9, Y13, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VMAXPS       Y7, Y6, Y6
+	VADDPS       Y5, Y6, Y6
+	VADDPS       Y9, Y12, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VSUBPS       Y4, Y13, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VMAXPS       Y8, Y7, Y7
+	VADDPS       Y11, Y7, Y7
+	VADDPS       Y4, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y9, Y13, Y10
+	VANDPS       table11<>+0(SB), Y10, Y10
+	VMAXPS       Y10, Y8, Y8
+	VSUBPS       Y5, Y8, Y5
+	VSUBPS       Y9, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y4, Y13, Y4
+	VANDPS       table11<>+0(SB), Y4, Y4
+	VMAXPS       Y4, Y8, Y4
+	VSUBPS       Y11, Y4, Y4
+	VMAXPS       Y4, Y6, Y8
+	VMAXPS       Y5, Y7, Y9
+	VSUBPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y3, Y8
+	VMINPS       Y8, Y2, Y8
+	VCVTPS2DQ    Y8, Y8
+	VMAXPS       Y7, Y6, Y6
+	VMAXPS       Y5, Y4, Y4
+	VSUBPS       Y4, Y6, Y4
+	VMAXPS       Y4, Y3, Y4
+	VMINPS       Y4, Y2, Y4
+	VCVTPS2DQ    Y4, Y4
+	VANDPS       table12<>+0(SB), Y8, Y5
+	VPSLLD       $0x10, Y4, Y4
+	VORPS        Y4, Y5, Y4
+	VMOVUPS      Y4, (AX)
+	VMOVUPS      64(CX), Y4
+	VMOVUPS      96(CX), Y5
+	VSHUFPS      $0x88, Y5, Y4, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VPERMPD      $0xd8, Y4, Y4
+	VMULPS       Y1, Y6, Y5
+	VMULPS       Y1, Y4, Y4
+	VMOVUPS      64(DX), Y6
+	VMOVUPS      96(DX), Y7
+	VSHUFPS      $0x88, Y7, Y6, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VPERMPD      $0xd8, Y6, Y6
+	VMULPS       Y0, Y8, Y7
+	VMULPS       Y0, Y6, Y6
+	VMOVUPS      64(BX), Y8
+	VMOVUPS      96(BX), Y9
+	VSHUFPS      $0x88, Y9, Y8, Y10
+	VPERMPD      $0xd8, Y10, Y10
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VPERMPD      $0xd8, Y8, Y8
+	VMULPS       Y0, Y10, Y9
+	VMULPS       Y0, Y8, Y8
+	VADDPS       Y4, Y5, Y10
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y7, Y10, Y5
+	VMULPS       Y7, Y4, Y11
+	VFMADD231PS  Y4, Y6, Y5
+	VFNMADD231PS Y10, Y6, Y11
+	VMULPS       Y9, Y10, Y12
+	VMULPS       Y9, Y4, Y13
+	VFMADD231PS  Y4, Y8, Y12
+	VFNMADD231PS Y10, Y8, Y13
+	VMULPS       Y9, Y7, Y4
+	VMULPS       Y9, Y6, Y9
+	VFMADD231PS  Y6, Y8, Y4
+	VFNMADD231PS Y7, Y8, Y9
+	VSUBPS       Y4, Y12, Y6
+	VANDPS       table11<>+0(SB), Y6, Y6
+	VSUBPS       Y9, Y13, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VMAXPS       Y7, Y6, Y6
+	VADDPS       Y5, Y6, Y6
+	VADDPS       Y9, Y12, Y7
+	VANDPS       table11<>+0(SB), Y7, Y7
+	VSUBPS       Y4, Y13, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VMAXPS       Y8, Y7, Y7
+	VADDPS       Y11, Y7, Y7
+	VADDPS       Y4, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y9, Y13, Y10
+	VANDPS       table11<>+0(SB), Y10, Y10
+	VMAXPS       Y10, Y8, Y8
+	VSUBPS       Y5, Y8, Y5
+	VSUBPS       Y9, Y12, Y8
+	VANDPS       table11<>+0(SB), Y8, Y8
+	VADDPS       Y4, Y13, Y4
+	VANDPS       table11<>+0(SB), Y4, Y4
+	VMAXPS       Y4, Y8, Y4
+	VSUBPS       Y11, Y4, Y4
+	VMAXPS       Y4, Y6, Y8
+	VMAXPS       Y5, Y7, Y9
+	VSUBPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y3, Y8
+	VMINPS       Y8, Y2, Y8
+	VCVTPS2DQ    Y8, Y8
+	VMAXPS       Y7, Y6, Y6
+	VMAXPS       Y5, Y4, Y4
+	VSUBPS       Y4, Y6, Y4
+	VMAXPS       Y4, Y3, Y4
+	VMINPS       Y4, Y2, Y4
+	VCVTPS2DQ    Y4, Y4
+	VANDPS       table12<>+0(SB), Y8, Y5
+	VPSLLD       $0x10, Y4, Y4
+	VORPS        Y4, Y5, Y4
+	VMOVUPS      Y4, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	SUBQ         $0x10, SI
+	JGE          onto_2
+
+onto_2_done:
+not_onto_2:
+	VZEROUPPER
+	RET
+
+DATA table10<>+0(SB)/8, $0x40b504f340b504f3
+DATA table10<>+8(SB)/8, $0x40b504f340b504f3
+DATA table10<>+16(SB)/8, $0x40b504f340b504f3
+DATA table10<>+24(SB)/8, $0x40b504f340b504f3
+DATA table10<>+32(SB)/8, $0x40b504f340b504f3
+DATA table10<>+40(SB)/8, $0x40b504f340b504f3
+DATA table10<>+48(SB)/8, $0x40b504f340b504f3
+DATA table10<>+56(SB)/8, $0x40b504f340b504f3
+GLOBL table10<>(SB), RODATA|NOPTR, $64
+
+DATA table11<>+0(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+8(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+16(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+24(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+32(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+40(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+48(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+56(SB)/8, $0x7fffffff7fffffff
+GLOBL table11<>(SB), RODATA|NOPTR, $64
+
+DATA table12<>+0(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+8(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+16(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+24(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+32(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+40(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+48(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+56(SB)/8, $0x0000ffff0000ffff
+GLOBL table12<>(SB), RODATA|NOPTR, $64
+
+DATA table13<>+0(SB)/8, $0x4366000043660000
+DATA table13<>+8(SB)/8, $0x4366000043660000
+DATA table13<>+16(SB)/8, $0x4366000043660000
+DATA table13<>+24(SB)/8, $0x4366000043660000
+DATA table13<>+32(SB)/8, $0x4366000043660000
+DATA table13<>+40(SB)/8, $0x4366000043660000
+DATA table13<>+48(SB)/8, $0x4366000043660000
+DATA table13<>+56(SB)/8, $0x4366000043660000
+GLOBL table13<>(SB), RODATA|NOPTR, $64
+
+DATA table14<>+0(SB)/8, $0xc3660000c3660000
+DATA table14<>+8(SB)/8, $0xc3660000c3660000
+DATA table14<>+16(SB)/8, $0xc3660000c3660000
+DATA table14<>+24(SB)/8, $0xc3660000c3660000
+DATA table14<>+32(SB)/8, $0xc3660000c3660000
+DATA table14<>+40(SB)/8, $0xc3660000c3660000
+DATA table14<>+48(SB)/8, $0xc3660000c3660000
+DATA table14<>+56(SB)/8, $0xc3660000c3660000
+GLOBL table14<>(SB), RODATA|NOPTR, $64
+
 // func singleLikelihoodsAVX2(planar []byte, soft []byte, y []complex64, h []complex64, known []uint8, model *byte)
 // Requires: AVX, AVX2, FMA3
 TEXT ·singleLikelihoodsAVX2(SB), $0-128
@@ -2922,8 +3519,8 @@ TEXT ·cancelAVX2(SB), $0-96
 	MOVQ    h_base+48(FP), DX
 	MOVQ    word_base+72(FP), BX
 	MOVQ    y_len+32(FP), SI
-	VMOVUPS table10<>+0(SB), Y0
-	VMOVUPS table11<>+0(SB), Y1
+	VMOVUPS table15<>+0(SB), Y0
+	VMOVUPS table16<>+0(SB), Y1
 	SUBQ    $0x04, SI
 	JL      samples_done
 
@@ -2950,25 +3547,25 @@ samples_done:
 	VZEROUPPER
 	RET
 
-DATA table10<>+0(SB)/8, $0xbf3504f33f3504f3
-DATA table10<>+8(SB)/8, $0xbf3504f33f3504f3
-DATA table10<>+16(SB)/8, $0xbf3504f33f3504f3
-DATA table10<>+24(SB)/8, $0xbf3504f33f3504f3
-DATA table10<>+32(SB)/8, $0xbf3504f33f3504f3
-DATA table10<>+40(SB)/8, $0xbf3504f33f3504f3
-DATA table10<>+48(SB)/8, $0xbf3504f33f3504f3
-DATA table10<>+56(SB)/8, $0xbf3504f33f3504f3
-GLOBL table10<>(SB), RODATA|NOPTR, $64
+DATA table15<>+0(SB)/8, $0xbf3504f33f3504f3
+DATA table15<>+8(SB)/8, $0xbf3504f33f3504f3
+DATA table15<>+16(SB)/8, $0xbf3504f33f3504f3
+DATA table15<>+24(SB)/8, $0xbf3504f33f3504f3
+DATA table15<>+32(SB)/8, $0xbf3504f33f3504f3
+DATA table15<>+40(SB)/8, $0xbf3504f33f3504f3
+DATA table15<>+48(SB)/8, $0xbf3504f33f3504f3
+DATA table15<>+56(SB)/8, $0xbf3504f33f3504f3
+GLOBL table15<>(SB), RODATA|NOPTR, $64
 
-DATA table11<>+0(SB)/8, $0x3f3504f33f3504f3
-DATA table11<>+8(SB)/8, $0xbf3504f3bf3504f3
-DATA table11<>+16(SB)/8, $0x3f3504f33f3504f3
-DATA table11<>+24(SB)/8, $0xbf3504f3bf3504f3
-DATA table11<>+32(SB)/8, $0x3f3504f33f3504f3
-DATA table11<>+40(SB)/8, $0xbf3504f3bf3504f3
-DATA table11<>+48(SB)/8, $0x3f3504f33f3504f3
-DATA table11<>+56(SB)/8, $0xbf3504f3bf3504f3
-GLOBL table11<>(SB), RODATA|NOPTR, $64
+DATA table16<>+0(SB)/8, $0x3f3504f33f3504f3
+DATA table16<>+8(SB)/8, $0xbf3504f3bf3504f3
+DATA table16<>+16(SB)/8, $0x3f3504f33f3504f3
+DATA table16<>+24(SB)/8, $0xbf3504f3bf3504f3
+DATA table16<>+32(SB)/8, $0x3f3504f33f3504f3
+DATA table16<>+40(SB)/8, $0xbf3504f3bf3504f3
+DATA table16<>+48(SB)/8, $0x3f3504f33f3504f3
+DATA table16<>+56(SB)/8, $0xbf3504f3bf3504f3
+GLOBL table16<>(SB), RODATA|NOPTR, $64
 
 // func softBitsAVX2(soft []byte, planar []byte)
 // Requires: AVX
@@ -3260,148 +3857,148 @@ TEXT ·hardenAVX2(SB), $0-48
 tile:
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS (CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1f, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x17, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 64(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1e, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x16, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 128(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1d, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x15, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 192(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1c, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x14, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 256(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1b, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x13, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 320(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1a, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x12, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 384(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x19, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x11, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 448(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x18, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x10, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS Y0, (AX)
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS 32(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1f, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x17, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 96(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1e, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x16, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 160(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1d, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x15, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 224(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1c, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x14, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 288(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1b, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x13, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 352(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x1a, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x12, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 416(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x19, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x11, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 480(CX), Y1
-	VANDPS  table13<>+0(SB), Y1, Y2
+	VANDPS  table18<>+0(SB), Y1, Y2
 	VPSRLD  $0x18, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table12<>+0(SB), Y1, Y1
-	VANDPS  table13<>+0(SB), Y1, Y1
+	VSUBPS  table17<>+0(SB), Y1, Y1
+	VANDPS  table18<>+0(SB), Y1, Y1
 	VPSRLD  $0x10, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
@@ -3415,25 +4012,25 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table12<>+0(SB)/8, $0x3b23d70a3b23d70a
-DATA table12<>+8(SB)/8, $0x3b23d70a3b23d70a
-DATA table12<>+16(SB)/8, $0x3b23d70a3b23d70a
-DATA table12<>+24(SB)/8, $0x3b23d70a3b23d70a
-DATA table12<>+32(SB)/8, $0x3b23d70a3b23d70a
-DATA table12<>+40(SB)/8, $0x3b23d70a3b23d70a
-DATA table12<>+48(SB)/8, $0x3b23d70a3b23d70a
-DATA table12<>+56(SB)/8, $0x3b23d70a3b23d70a
-GLOBL table12<>(SB), RODATA|NOPTR, $64
+DATA table17<>+0(SB)/8, $0x3b23d70a3b23d70a
+DATA table17<>+8(SB)/8, $0x3b23d70a3b23d70a
+DATA table17<>+16(SB)/8, $0x3b23d70a3b23d70a
+DATA table17<>+24(SB)/8, $0x3b23d70a3b23d70a
+DATA table17<>+32(SB)/8, $0x3b23d70a3b23d70a
+DATA table17<>+40(SB)/8, $0x3b23d70a3b23d70a
+DATA table17<>+48(SB)/8, $0x3b23d70a3b23d70a
+DATA table17<>+56(SB)/8, $0x3b23d70a3b23d70a
+GLOBL table17<>(SB), RODATA|NOPTR, $64
 
-DATA table13<>+0(SB)/8, $0x8000000080000000
-DATA table13<>+8(SB)/8, $0x8000000080000000
-DATA table13<>+16(SB)/8, $0x8000000080000000
-DATA table13<>+24(SB)/8, $0x8000000080000000
-DATA table13<>+32(SB)/8, $0x8000000080000000
-DATA table13<>+40(SB)/8, $0x8000000080000000
-DATA table13<>+48(SB)/8, $0x8000000080000000
-DATA table13<>+56(SB)/8, $0x8000000080000000
-GLOBL table13<>(SB), RODATA|NOPTR, $64
+DATA table18<>+0(SB)/8, $0x8000000080000000
+DATA table18<>+8(SB)/8, $0x8000000080000000
+DATA table18<>+16(SB)/8, $0x8000000080000000
+DATA table18<>+24(SB)/8, $0x8000000080000000
+DATA table18<>+32(SB)/8, $0x8000000080000000
+DATA table18<>+40(SB)/8, $0x8000000080000000
+DATA table18<>+48(SB)/8, $0x8000000080000000
+DATA table18<>+56(SB)/8, $0x8000000080000000
+GLOBL table18<>(SB), RODATA|NOPTR, $64
 
 // func decideAVX2(clusters []uint32, planar []byte, order *byte, sizes []uint8)
 // Requires: AVX, AVX2
@@ -3450,7 +4047,7 @@ tile:
 	MOVQ    sizes_len+64(FP), DI
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
-	VMOVUPS table14<>+0(SB), Y2
+	VMOVUPS table19<>+0(SB), Y2
 	SUBQ    $0x01, DI
 	JL      cluster_done
 
@@ -3472,20 +4069,20 @@ member:
 	JGE    member
 
 member_done:
-	VANDPS  table15<>+0(SB), Y3, Y3
+	VANDPS  table20<>+0(SB), Y3, Y3
 	VORPS   Y2, Y3, Y3
 	VPMAXSD Y3, Y0, Y0
-	VANDPS  table15<>+0(SB), Y4, Y3
+	VANDPS  table20<>+0(SB), Y4, Y3
 	VORPS   Y2, Y3, Y3
 	VPMAXSD Y3, Y1, Y1
-	VPSUBD  table16<>+0(SB), Y2, Y2
+	VPSUBD  table21<>+0(SB), Y2, Y2
 	SUBQ    $0x01, DI
 	JGE     cluster
 
 cluster_done:
-	VANDNPS table14<>+0(SB), Y0, Y0
+	VANDNPS table19<>+0(SB), Y0, Y0
 	VMOVUPS Y0, (AX)
-	VANDNPS table14<>+0(SB), Y1, Y0
+	VANDNPS table19<>+0(SB), Y1, Y0
 	VMOVUPS Y0, 32(AX)
 	ADDQ    $0x00000040, AX
 	ADDQ    $0x00000400, CX
@@ -3496,35 +4093,88 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table14<>+0(SB)/8, $0x0000000f0000000f
-DATA table14<>+8(SB)/8, $0x0000000f0000000f
-DATA table14<>+16(SB)/8, $0x0000000f0000000f
-DATA table14<>+24(SB)/8, $0x0000000f0000000f
-DATA table14<>+32(SB)/8, $0x0000000f0000000f
-DATA table14<>+40(SB)/8, $0x0000000f0000000f
-DATA table14<>+48(SB)/8, $0x0000000f0000000f
-DATA table14<>+56(SB)/8, $0x0000000f0000000f
-GLOBL table14<>(SB), RODATA|NOPTR, $64
+DATA table19<>+0(SB)/8, $0x0000000f0000000f
+DATA table19<>+8(SB)/8, $0x0000000f0000000f
+DATA table19<>+16(SB)/8, $0x0000000f0000000f
+DATA table19<>+24(SB)/8, $0x0000000f0000000f
+DATA table19<>+32(SB)/8, $0x0000000f0000000f
+DATA table19<>+40(SB)/8, $0x0000000f0000000f
+DATA table19<>+48(SB)/8, $0x0000000f0000000f
+DATA table19<>+56(SB)/8, $0x0000000f0000000f
+GLOBL table19<>(SB), RODATA|NOPTR, $64
 
-DATA table15<>+0(SB)/8, $0xfffffff0fffffff0
-DATA table15<>+8(SB)/8, $0xfffffff0fffffff0
-DATA table15<>+16(SB)/8, $0xfffffff0fffffff0
-DATA table15<>+24(SB)/8, $0xfffffff0fffffff0
-DATA table15<>+32(SB)/8, $0xfffffff0fffffff0
-DATA table15<>+40(SB)/8, $0xfffffff0fffffff0
-DATA table15<>+48(SB)/8, $0xfffffff0fffffff0
-DATA table15<>+56(SB)/8, $0xfffffff0fffffff0
-GLOBL table15<>(SB), RODATA|NOPTR, $64
+DATA table20<>+0(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+8(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+16(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+24(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+32(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+40(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+48(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+56(SB)/8, $0xfffffff0fffffff0
+GLOBL table20<>(SB), RODATA|NOPTR, $64
 
-DATA table16<>+0(SB)/8, $0x0000000100000001
-DATA table16<>+8(SB)/8, $0x0000000100000001
-DATA table16<>+16(SB)/8, $0x0000000100000001
-DATA table16<>+24(SB)/8, $0x0000000100000001
-DATA table16<>+32(SB)/8, $0x0000000100000001
-DATA table16<>+40(SB)/8, $0x0000000100000001
-DATA table16<>+48(SB)/8, $0x0000000100000001
-DATA table16<>+56(SB)/8, $0x0000000100000001
-GLOBL table16<>(SB), RODATA|NOPTR, $64
+DATA table21<>+0(SB)/8, $0x0000000100000001
+DATA table21<>+8(SB)/8, $0x0000000100000001
+DATA table21<>+16(SB)/8, $0x0000000100000001
+DATA table21<>+24(SB)/8, $0x0000000100000001
+DATA table21<>+32(SB)/8, $0x0000000100000001
+DATA table21<>+40(SB)/8, $0x0000000100000001
+DATA table21<>+48(SB)/8, $0x0000000100000001
+DATA table21<>+56(SB)/8, $0x0000000100000001
+GLOBL table21<>(SB), RODATA|NOPTR, $64
+
+// func sumClustersAVX2(rows []uint32, planar []byte, order *byte, sizes []uint8, stride int)
+// Requires: AVX
+TEXT ·sumClustersAVX2(SB), $0-88
+	MOVQ rows_base+0(FP), AX
+	MOVQ planar_base+24(FP), CX
+	MOVQ planar_len+32(FP), DX
+	MOVQ stride+80(FP), BX
+	SHLQ $0x02, BX
+	SUBQ $0x10, DX
+	JL   tile_done
+
+tile:
+	MOVQ order+48(FP), SI
+	MOVQ sizes_base+56(FP), DI
+	MOVQ AX, R8
+	MOVQ sizes_len+64(FP), R9
+	SUBQ $0x01, R9
+	JL   cluster_done
+
+cluster:
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	MOVBQZX (DI), R10
+	INCQ    DI
+	SUBQ    $0x01, R10
+	JL      member_done
+
+member:
+	MOVL   (SI), R11
+	SHLQ   $0x06, R11
+	ADDQ   $0x00000004, SI
+	VADDPS (CX)(R11*1), Y0, Y0
+	VADDPS 32(CX)(R11*1), Y1, Y1
+	SUBQ   $0x01, R10
+	JGE    member
+
+member_done:
+	VMOVUPS Y0, (R8)
+	VMOVUPS Y1, 32(R8)
+	ADDQ    BX, R8
+	SUBQ    $0x01, R9
+	JGE     cluster
+
+cluster_done:
+	ADDQ $0x00000040, AX
+	ADDQ $0x00000400, CX
+	SUBQ $0x10, DX
+	JGE  tile
+
+tile_done:
+	VZEROUPPER
+	RET
 
 // func transposeAVX2(dst []byte, src []byte)
 // Requires: AVX
@@ -3767,41 +4417,41 @@ dividing_by_3:
 	VADDPS       Y5, Y4, Y3
 	VSUBPS       Y5, Y4, Y4
 	VPERMILPS    $0xb1, Y6, Y5
-	VFMADD231PS  table17<>+0(SB), Y6, Y5
+	VFMADD231PS  table22<>+0(SB), Y6, Y5
 	VPERMILPS    $0xb1, Y0, Y6
-	VFMADD231PS  table17<>+0(SB), Y0, Y6
+	VFMADD231PS  table22<>+0(SB), Y0, Y6
 	VPERMILPS    $0xb1, Y1, Y0
-	VFMADD231PS  table17<>+0(SB), Y1, Y0
+	VFMADD231PS  table22<>+0(SB), Y1, Y0
 	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table17<>+0(SB), Y2, Y1
+	VFMADD231PS  table22<>+0(SB), Y2, Y1
 	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table17<>+0(SB), Y3, Y2
+	VFMADD231PS  table22<>+0(SB), Y3, Y2
 	VPERMILPS    $0xb1, Y4, Y3
-	VFMADD231PS  table17<>+0(SB), Y4, Y3
+	VFMADD231PS  table22<>+0(SB), Y4, Y3
 	VPERMILPS    $0x4e, Y5, Y4
-	VFMADD231PS  table18<>+0(SB), Y5, Y4
+	VFMADD231PS  table23<>+0(SB), Y5, Y4
 	VPERMILPS    $0x4e, Y6, Y5
-	VFMADD231PS  table18<>+0(SB), Y6, Y5
+	VFMADD231PS  table23<>+0(SB), Y6, Y5
 	VPERMILPS    $0x4e, Y0, Y6
-	VFMADD231PS  table18<>+0(SB), Y0, Y6
+	VFMADD231PS  table23<>+0(SB), Y0, Y6
 	VPERMILPS    $0x4e, Y1, Y0
-	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VFMADD231PS  table23<>+0(SB), Y1, Y0
 	VPERMILPS    $0x4e, Y2, Y1
-	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VFMADD231PS  table23<>+0(SB), Y2, Y1
 	VPERMILPS    $0x4e, Y3, Y2
-	VFMADD231PS  table18<>+0(SB), Y3, Y2
+	VFMADD231PS  table23<>+0(SB), Y3, Y2
 	VPERM2F128   $0x01, Y4, Y4, Y3
-	VFMADD231PS  table19<>+0(SB), Y4, Y3
+	VFMADD231PS  table24<>+0(SB), Y4, Y3
 	VPERM2F128   $0x01, Y5, Y5, Y4
-	VFMADD231PS  table19<>+0(SB), Y5, Y4
+	VFMADD231PS  table24<>+0(SB), Y5, Y4
 	VPERM2F128   $0x01, Y6, Y6, Y5
-	VFMADD231PS  table19<>+0(SB), Y6, Y5
+	VFMADD231PS  table24<>+0(SB), Y6, Y5
 	VPERM2F128   $0x01, Y0, Y0, Y6
-	VFMADD231PS  table19<>+0(SB), Y0, Y6
+	VFMADD231PS  table24<>+0(SB), Y0, Y6
 	VPERM2F128   $0x01, Y1, Y1, Y0
-	VFMADD231PS  table19<>+0(SB), Y1, Y0
+	VFMADD231PS  table24<>+0(SB), Y1, Y0
 	VPERM2F128   $0x01, Y2, Y2, Y1
-	VFMADD231PS  table19<>+0(SB), Y2, Y1
+	VFMADD231PS  table24<>+0(SB), Y2, Y1
 	VRCPPS       X3, X2
 	VBROADCASTSS X2, Y2
 	VMULPS       Y2, Y3, Y3
@@ -3841,17 +4491,17 @@ dividing_by_1:
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y0
 	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table17<>+0(SB), Y2, Y1
+	VFMADD231PS  table22<>+0(SB), Y2, Y1
 	VPERMILPS    $0xb1, Y0, Y2
-	VFMADD231PS  table17<>+0(SB), Y0, Y2
+	VFMADD231PS  table22<>+0(SB), Y0, Y2
 	VPERMILPS    $0x4e, Y1, Y0
-	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VFMADD231PS  table23<>+0(SB), Y1, Y0
 	VPERMILPS    $0x4e, Y2, Y1
-	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VFMADD231PS  table23<>+0(SB), Y2, Y1
 	VPERM2F128   $0x01, Y0, Y0, Y2
-	VFMADD231PS  table19<>+0(SB), Y0, Y2
+	VFMADD231PS  table24<>+0(SB), Y0, Y2
 	VPERM2F128   $0x01, Y1, Y1, Y0
-	VFMADD231PS  table19<>+0(SB), Y1, Y0
+	VFMADD231PS  table24<>+0(SB), Y1, Y0
 	VRCPPS       X2, X1
 	VBROADCASTSS X1, Y1
 	VMULPS       Y1, Y2, Y2
@@ -3899,41 +4549,41 @@ keeping_by_3:
 	VADDPS       Y5, Y4, Y10
 	VSUBPS       Y5, Y4, Y11
 	VPERMILPS    $0xb1, Y6, Y12
-	VFMADD231PS  table17<>+0(SB), Y6, Y12
+	VFMADD231PS  table22<>+0(SB), Y6, Y12
 	VPERMILPS    $0xb1, Y7, Y6
-	VFMADD231PS  table17<>+0(SB), Y7, Y6
+	VFMADD231PS  table22<>+0(SB), Y7, Y6
 	VPERMILPS    $0xb1, Y8, Y7
-	VFMADD231PS  table17<>+0(SB), Y8, Y7
+	VFMADD231PS  table22<>+0(SB), Y8, Y7
 	VPERMILPS    $0xb1, Y9, Y8
-	VFMADD231PS  table17<>+0(SB), Y9, Y8
+	VFMADD231PS  table22<>+0(SB), Y9, Y8
 	VPERMILPS    $0xb1, Y10, Y9
-	VFMADD231PS  table17<>+0(SB), Y10, Y9
+	VFMADD231PS  table22<>+0(SB), Y10, Y9
 	VPERMILPS    $0xb1, Y11, Y10
-	VFMADD231PS  table17<>+0(SB), Y11, Y10
+	VFMADD231PS  table22<>+0(SB), Y11, Y10
 	VPERMILPS    $0x4e, Y12, Y11
-	VFMADD231PS  table18<>+0(SB), Y12, Y11
+	VFMADD231PS  table23<>+0(SB), Y12, Y11
 	VPERMILPS    $0x4e, Y6, Y12
-	VFMADD231PS  table18<>+0(SB), Y6, Y12
+	VFMADD231PS  table23<>+0(SB), Y6, Y12
 	VPERMILPS    $0x4e, Y7, Y6
-	VFMADD231PS  table18<>+0(SB), Y7, Y6
+	VFMADD231PS  table23<>+0(SB), Y7, Y6
 	VPERMILPS    $0x4e, Y8, Y7
-	VFMADD231PS  table18<>+0(SB), Y8, Y7
+	VFMADD231PS  table23<>+0(SB), Y8, Y7
 	VPERMILPS    $0x4e, Y9, Y8
-	VFMADD231PS  table18<>+0(SB), Y9, Y8
+	VFMADD231PS  table23<>+0(SB), Y9, Y8
 	VPERMILPS    $0x4e, Y10, Y9
-	VFMADD231PS  table18<>+0(SB), Y10, Y9
+	VFMADD231PS  table23<>+0(SB), Y10, Y9
 	VPERM2F128   $0x01, Y11, Y11, Y10
-	VFMADD231PS  table19<>+0(SB), Y11, Y10
+	VFMADD231PS  table24<>+0(SB), Y11, Y10
 	VPERM2F128   $0x01, Y12, Y12, Y11
-	VFMADD231PS  table19<>+0(SB), Y12, Y11
+	VFMADD231PS  table24<>+0(SB), Y12, Y11
 	VPERM2F128   $0x01, Y6, Y6, Y12
-	VFMADD231PS  table19<>+0(SB), Y6, Y12
+	VFMADD231PS  table24<>+0(SB), Y6, Y12
 	VPERM2F128   $0x01, Y7, Y7, Y6
-	VFMADD231PS  table19<>+0(SB), Y7, Y6
+	VFMADD231PS  table24<>+0(SB), Y7, Y6
 	VPERM2F128   $0x01, Y8, Y8, Y7
-	VFMADD231PS  table19<>+0(SB), Y8, Y7
+	VFMADD231PS  table24<>+0(SB), Y8, Y7
 	VPERM2F128   $0x01, Y9, Y9, Y8
-	VFMADD231PS  table19<>+0(SB), Y9, Y8
+	VFMADD231PS  table24<>+0(SB), Y9, Y8
 	VRCPPS       X10, X9
 	VBROADCASTSS X9, Y9
 	VMULPS       Y9, Y10, Y10
@@ -3985,17 +4635,17 @@ keeping_by_1:
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y3
 	VPERMILPS    $0xb1, Y2, Y4
-	VFMADD231PS  table17<>+0(SB), Y2, Y4
+	VFMADD231PS  table22<>+0(SB), Y2, Y4
 	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table17<>+0(SB), Y3, Y2
+	VFMADD231PS  table22<>+0(SB), Y3, Y2
 	VPERMILPS    $0x4e, Y4, Y3
-	VFMADD231PS  table18<>+0(SB), Y4, Y3
+	VFMADD231PS  table23<>+0(SB), Y4, Y3
 	VPERMILPS    $0x4e, Y2, Y4
-	VFMADD231PS  table18<>+0(SB), Y2, Y4
+	VFMADD231PS  table23<>+0(SB), Y2, Y4
 	VPERM2F128   $0x01, Y3, Y3, Y2
-	VFMADD231PS  table19<>+0(SB), Y3, Y2
+	VFMADD231PS  table24<>+0(SB), Y3, Y2
 	VPERM2F128   $0x01, Y4, Y4, Y3
-	VFMADD231PS  table19<>+0(SB), Y4, Y3
+	VFMADD231PS  table24<>+0(SB), Y4, Y3
 	VRCPPS       X2, X4
 	VBROADCASTSS X4, Y4
 	VMULPS       Y4, Y2, Y2
@@ -4041,41 +4691,41 @@ first_by_3:
 	VADDPS       Y5, Y4, Y3
 	VSUBPS       Y5, Y4, Y4
 	VPERMILPS    $0xb1, Y6, Y5
-	VFMADD231PS  table17<>+0(SB), Y6, Y5
+	VFMADD231PS  table22<>+0(SB), Y6, Y5
 	VPERMILPS    $0xb1, Y0, Y6
-	VFMADD231PS  table17<>+0(SB), Y0, Y6
+	VFMADD231PS  table22<>+0(SB), Y0, Y6
 	VPERMILPS    $0xb1, Y1, Y0
-	VFMADD231PS  table17<>+0(SB), Y1, Y0
+	VFMADD231PS  table22<>+0(SB), Y1, Y0
 	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table17<>+0(SB), Y2, Y1
+	VFMADD231PS  table22<>+0(SB), Y2, Y1
 	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table17<>+0(SB), Y3, Y2
+	VFMADD231PS  table22<>+0(SB), Y3, Y2
 	VPERMILPS    $0xb1, Y4, Y3
-	VFMADD231PS  table17<>+0(SB), Y4, Y3
+	VFMADD231PS  table22<>+0(SB), Y4, Y3
 	VPERMILPS    $0x4e, Y5, Y4
-	VFMADD231PS  table18<>+0(SB), Y5, Y4
+	VFMADD231PS  table23<>+0(SB), Y5, Y4
 	VPERMILPS    $0x4e, Y6, Y5
-	VFMADD231PS  table18<>+0(SB), Y6, Y5
+	VFMADD231PS  table23<>+0(SB), Y6, Y5
 	VPERMILPS    $0x4e, Y0, Y6
-	VFMADD231PS  table18<>+0(SB), Y0, Y6
+	VFMADD231PS  table23<>+0(SB), Y0, Y6
 	VPERMILPS    $0x4e, Y1, Y0
-	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VFMADD231PS  table23<>+0(SB), Y1, Y0
 	VPERMILPS    $0x4e, Y2, Y1
-	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VFMADD231PS  table23<>+0(SB), Y2, Y1
 	VPERMILPS    $0x4e, Y3, Y2
-	VFMADD231PS  table18<>+0(SB), Y3, Y2
+	VFMADD231PS  table23<>+0(SB), Y3, Y2
 	VPERM2F128   $0x01, Y4, Y4, Y3
-	VFMADD231PS  table19<>+0(SB), Y4, Y3
+	VFMADD231PS  table24<>+0(SB), Y4, Y3
 	VPERM2F128   $0x01, Y5, Y5, Y4
-	VFMADD231PS  table19<>+0(SB), Y5, Y4
+	VFMADD231PS  table24<>+0(SB), Y5, Y4
 	VPERM2F128   $0x01, Y6, Y6, Y5
-	VFMADD231PS  table19<>+0(SB), Y6, Y5
+	VFMADD231PS  table24<>+0(SB), Y6, Y5
 	VPERM2F128   $0x01, Y0, Y0, Y6
-	VFMADD231PS  table19<>+0(SB), Y0, Y6
+	VFMADD231PS  table24<>+0(SB), Y0, Y6
 	VPERM2F128   $0x01, Y1, Y1, Y0
-	VFMADD231PS  table19<>+0(SB), Y1, Y0
+	VFMADD231PS  table24<>+0(SB), Y1, Y0
 	VPERM2F128   $0x01, Y2, Y2, Y1
-	VFMADD231PS  table19<>+0(SB), Y2, Y1
+	VFMADD231PS  table24<>+0(SB), Y2, Y1
 	VRCPPS       X3, X2
 	VBROADCASTSS X2, Y2
 	VMULPS       Y2, Y3, Y3
@@ -4113,17 +4763,17 @@ first_by_1:
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y0
 	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table17<>+0(SB), Y2, Y1
+	VFMADD231PS  table22<>+0(SB), Y2, Y1
 	VPERMILPS    $0xb1, Y0, Y2
-	VFMADD231PS  table17<>+0(SB), Y0, Y2
+	VFMADD231PS  table22<>+0(SB), Y0, Y2
 	VPERMILPS    $0x4e, Y1, Y0
-	VFMADD231PS  table18<>+0(SB), Y1, Y0
+	VFMADD231PS  table23<>+0(SB), Y1, Y0
 	VPERMILPS    $0x4e, Y2, Y1
-	VFMADD231PS  table18<>+0(SB), Y2, Y1
+	VFMADD231PS  table23<>+0(SB), Y2, Y1
 	VPERM2F128   $0x01, Y0, Y0, Y2
-	VFMADD231PS  table19<>+0(SB), Y0, Y2
+	VFMADD231PS  table24<>+0(SB), Y0, Y2
 	VPERM2F128   $0x01, Y1, Y1, Y0
-	VFMADD231PS  table19<>+0(SB), Y1, Y0
+	VFMADD231PS  table24<>+0(SB), Y1, Y0
 	VRCPPS       X2, X1
 	VBROADCASTSS X1, Y1
 	VMULPS       Y1, Y2, Y2
@@ -4141,35 +4791,35 @@ first_by_1_done:
 	VZEROUPPER
 	RET
 
-DATA table17<>+0(SB)/8, $0xbf8000003f800000
-DATA table17<>+8(SB)/8, $0xbf8000003f800000
-DATA table17<>+16(SB)/8, $0xbf8000003f800000
-DATA table17<>+24(SB)/8, $0xbf8000003f800000
-DATA table17<>+32(SB)/8, $0xbf8000003f800000
-DATA table17<>+40(SB)/8, $0xbf8000003f800000
-DATA table17<>+48(SB)/8, $0xbf8000003f800000
-DATA table17<>+56(SB)/8, $0xbf8000003f800000
-GLOBL table17<>(SB), RODATA|NOPTR, $64
+DATA table22<>+0(SB)/8, $0xbf8000003f800000
+DATA table22<>+8(SB)/8, $0xbf8000003f800000
+DATA table22<>+16(SB)/8, $0xbf8000003f800000
+DATA table22<>+24(SB)/8, $0xbf8000003f800000
+DATA table22<>+32(SB)/8, $0xbf8000003f800000
+DATA table22<>+40(SB)/8, $0xbf8000003f800000
+DATA table22<>+48(SB)/8, $0xbf8000003f800000
+DATA table22<>+56(SB)/8, $0xbf8000003f800000
+GLOBL table22<>(SB), RODATA|NOPTR, $64
 
-DATA table18<>+0(SB)/8, $0x3f8000003f800000
-DATA table18<>+8(SB)/8, $0xbf800000bf800000
-DATA table18<>+16(SB)/8, $0x3f8000003f800000
-DATA table18<>+24(SB)/8, $0xbf800000bf800000
-DATA table18<>+32(SB)/8, $0x3f8000003f800000
-DATA table18<>+40(SB)/8, $0xbf800000bf800000
-DATA table18<>+48(SB)/8, $0x3f8000003f800000
-DATA table18<>+56(SB)/8, $0xbf800000bf800000
-GLOBL table18<>(SB), RODATA|NOPTR, $64
+DATA table23<>+0(SB)/8, $0x3f8000003f800000
+DATA table23<>+8(SB)/8, $0xbf800000bf800000
+DATA table23<>+16(SB)/8, $0x3f8000003f800000
+DATA table23<>+24(SB)/8, $0xbf800000bf800000
+DATA table23<>+32(SB)/8, $0x3f8000003f800000
+DATA table23<>+40(SB)/8, $0xbf800000bf800000
+DATA table23<>+48(SB)/8, $0x3f8000003f800000
+DATA table23<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table23<>(SB), RODATA|NOPTR, $64
 
-DATA table19<>+0(SB)/8, $0x3f8000003f800000
-DATA table19<>+8(SB)/8, $0x3f8000003f800000
-DATA table19<>+16(SB)/8, $0xbf800000bf800000
-DATA table19<>+24(SB)/8, $0xbf800000bf800000
-DATA table19<>+32(SB)/8, $0x3f8000003f800000
-DATA table19<>+40(SB)/8, $0x3f8000003f800000
-DATA table19<>+48(SB)/8, $0xbf800000bf800000
-DATA table19<>+56(SB)/8, $0xbf800000bf800000
-GLOBL table19<>(SB), RODATA|NOPTR, $64
+DATA table24<>+0(SB)/8, $0x3f8000003f800000
+DATA table24<>+8(SB)/8, $0x3f8000003f800000
+DATA table24<>+16(SB)/8, $0xbf800000bf800000
+DATA table24<>+24(SB)/8, $0xbf800000bf800000
+DATA table24<>+32(SB)/8, $0x3f8000003f800000
+DATA table24<>+40(SB)/8, $0x3f8000003f800000
+DATA table24<>+48(SB)/8, $0xbf800000bf800000
+DATA table24<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table24<>(SB), RODATA|NOPTR, $64
 
 // func permuteAVX2(spectra []byte, coefs []uint8, table *byte)
 // Requires: AVX, AVX2
@@ -4213,7 +4863,7 @@ TEXT ·multiplyOthersAVX2(SB), $8-72
 	MOVQ     products_base+0(FP), AX
 	MOVQ     spectra_base+24(FP), CX
 	MOVQ     degrees_base+48(FP), DX
-	VMOVUPS  table20<>+0(SB), Y0
+	VMOVUPS  table25<>+0(SB), Y0
 	VSTMXCSR (SP)
 	MOVL     (SP), BX
 	ORL      $0x00008000, BX
@@ -4230,204 +4880,212 @@ check:
 	SHLQ    $0x06, DI
 	CMPQ    SI, $0x06
 	JNE     not_degree_6
-	VMULPS  (CX), Y0, Y1
-	VMULPS  64(CX), Y1, Y2
-	VMULPS  128(CX), Y2, Y3
-	VMULPS  192(CX), Y3, Y4
-	VMULPS  256(CX), Y4, Y5
-	VMOVUPS Y5, 320(AX)
-	VMOVUPS 320(CX), Y5
+	VMOVUPS Y0, Y1
+	VMULPS  (CX), Y1, Y2
+	VMULPS  64(CX), Y2, Y3
+	VMULPS  128(CX), Y3, Y4
+	VMULPS  192(CX), Y4, Y5
+	VMULPS  256(CX), Y5, Y6
+	VMOVUPS Y6, 320(AX)
+	VMOVUPS 320(CX), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 256(AX)
+	VMULPS  256(CX), Y6, Y5
 	VMULPS  Y5, Y4, Y4
-	VMOVUPS Y4, 256(AX)
-	VMULPS  256(CX), Y5, Y4
+	VMOVUPS Y4, 192(AX)
+	VMULPS  192(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 192(AX)
-	VMULPS  192(CX), Y4, Y3
+	VMOVUPS Y3, 128(AX)
+	VMULPS  128(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 128(AX)
-	VMULPS  128(CX), Y3, Y2
+	VMOVUPS Y2, 64(AX)
+	VMULPS  64(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 64(AX)
-	VMULPS  64(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, (AX)
-	VMULPS  32(CX), Y0, Y1
-	VMULPS  96(CX), Y1, Y2
-	VMULPS  160(CX), Y2, Y3
-	VMULPS  224(CX), Y3, Y4
-	VMULPS  288(CX), Y4, Y5
-	VMOVUPS Y5, 352(AX)
-	VMOVUPS 352(CX), Y5
+	VMOVUPS Y0, Y1
+	VMULPS  32(CX), Y1, Y2
+	VMULPS  96(CX), Y2, Y3
+	VMULPS  160(CX), Y3, Y4
+	VMULPS  224(CX), Y4, Y5
+	VMULPS  288(CX), Y5, Y6
+	VMOVUPS Y6, 352(AX)
+	VMOVUPS 352(CX), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 288(AX)
+	VMULPS  288(CX), Y6, Y5
 	VMULPS  Y5, Y4, Y4
-	VMOVUPS Y4, 288(AX)
-	VMULPS  288(CX), Y5, Y4
+	VMOVUPS Y4, 224(AX)
+	VMULPS  224(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 224(AX)
-	VMULPS  224(CX), Y4, Y3
+	VMOVUPS Y3, 160(AX)
+	VMULPS  160(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 160(AX)
-	VMULPS  160(CX), Y3, Y2
+	VMOVUPS Y2, 96(AX)
+	VMULPS  96(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 96(AX)
-	VMULPS  96(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, 32(AX)
 	JMP     degree_done
 
 not_degree_6:
 	CMPQ    SI, $0x07
 	JNE     not_degree_7
-	VMULPS  (CX), Y0, Y1
-	VMULPS  64(CX), Y1, Y2
-	VMULPS  128(CX), Y2, Y3
-	VMULPS  192(CX), Y3, Y4
-	VMULPS  256(CX), Y4, Y5
-	VMULPS  320(CX), Y5, Y6
-	VMOVUPS Y6, 384(AX)
-	VMOVUPS 384(CX), Y6
+	VMOVUPS Y0, Y1
+	VMULPS  (CX), Y1, Y2
+	VMULPS  64(CX), Y2, Y3
+	VMULPS  128(CX), Y3, Y4
+	VMULPS  192(CX), Y4, Y5
+	VMULPS  256(CX), Y5, Y6
+	VMULPS  320(CX), Y6, Y7
+	VMOVUPS Y7, 384(AX)
+	VMOVUPS 384(CX), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 320(AX)
+	VMULPS  320(CX), Y7, Y6
 	VMULPS  Y6, Y5, Y5
-	VMOVUPS Y5, 320(AX)
-	VMULPS  320(CX), Y6, Y5
+	VMOVUPS Y5, 256(AX)
+	VMULPS  256(CX), Y6, Y5
 	VMULPS  Y5, Y4, Y4
-	VMOVUPS Y4, 256(AX)
-	VMULPS  256(CX), Y5, Y4
+	VMOVUPS Y4, 192(AX)
+	VMULPS  192(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 192(AX)
-	VMULPS  192(CX), Y4, Y3
+	VMOVUPS Y3, 128(AX)
+	VMULPS  128(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 128(AX)
-	VMULPS  128(CX), Y3, Y2
+	VMOVUPS Y2, 64(AX)
+	VMULPS  64(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 64(AX)
-	VMULPS  64(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, (AX)
-	VMULPS  32(CX), Y0, Y1
-	VMULPS  96(CX), Y1, Y2
-	VMULPS  160(CX), Y2, Y3
-	VMULPS  224(CX), Y3, Y4
-	VMULPS  288(CX), Y4, Y5
-	VMULPS  352(CX), Y5, Y6
-	VMOVUPS Y6, 416(AX)
-	VMOVUPS 416(CX), Y6
+	VMOVUPS Y0, Y1
+	VMULPS  32(CX), Y1, Y2
+	VMULPS  96(CX), Y2, Y3
+	VMULPS  160(CX), Y3, Y4
+	VMULPS  224(CX), Y4, Y5
+	VMULPS  288(CX), Y5, Y6
+	VMULPS  352(CX), Y6, Y7
+	VMOVUPS Y7, 416(AX)
+	VMOVUPS 416(CX), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 352(AX)
+	VMULPS  352(CX), Y7, Y6
 	VMULPS  Y6, Y5, Y5
-	VMOVUPS Y5, 352(AX)
-	VMULPS  352(CX), Y6, Y5
+	VMOVUPS Y5, 288(AX)
+	VMULPS  288(CX), Y6, Y5
 	VMULPS  Y5, Y4, Y4
-	VMOVUPS Y4, 288(AX)
-	VMULPS  288(CX), Y5, Y4
+	VMOVUPS Y4, 224(AX)
+	VMULPS  224(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 224(AX)
-	VMULPS  224(CX), Y4, Y3
+	VMOVUPS Y3, 160(AX)
+	VMULPS  160(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 160(AX)
-	VMULPS  160(CX), Y3, Y2
+	VMOVUPS Y2, 96(AX)
+	VMULPS  96(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 96(AX)
-	VMULPS  96(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, 32(AX)
 	JMP     degree_done
 
 not_degree_7:
 	CMPQ    SI, $0x08
 	JNE     not_degree_8
-	VMULPS  (CX), Y0, Y1
-	VMULPS  64(CX), Y1, Y2
-	VMULPS  128(CX), Y2, Y3
-	VMULPS  192(CX), Y3, Y4
-	VMULPS  256(CX), Y4, Y5
-	VMULPS  320(CX), Y5, Y6
-	VMULPS  384(CX), Y6, Y7
-	VMOVUPS Y7, 448(AX)
-	VMOVUPS 448(CX), Y7
+	VMOVUPS Y0, Y1
+	VMULPS  (CX), Y1, Y2
+	VMULPS  64(CX), Y2, Y3
+	VMULPS  128(CX), Y3, Y4
+	VMULPS  192(CX), Y4, Y5
+	VMULPS  256(CX), Y5, Y6
+	VMULPS  320(CX), Y6, Y7
+	VMULPS  384(CX), Y7, Y8
+	VMOVUPS Y8, 448(AX)
+	VMOVUPS 448(CX), Y8
+	VMULPS  Y8, Y7, Y7
+	VMOVUPS Y7, 384(AX)
+	VMULPS  384(CX), Y8, Y7
 	VMULPS  Y7, Y6, Y6
-	VMOVUPS Y6, 384(AX)
-	VMULPS  384(CX), Y7, Y6
+	VMOVUPS Y6, 320(AX)
+	VMULPS  320(CX), Y7, Y6
 	VMULPS  Y6, Y5, Y5
-	VMOVUPS Y5, 320(AX)
-	VMULPS  320(CX), Y6, Y5
+	VMOVUPS Y5, 256(AX)
+	VMULPS  256(CX), Y6, Y5
 	VMULPS  Y5, Y4, Y4
-	VMOVUPS Y4, 256(AX)
-	VMULPS  256(CX), Y5, Y4
+	VMOVUPS Y4, 192(AX)
+	VMULPS  192(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 192(AX)
-	VMULPS  192(CX), Y4, Y3
+	VMOVUPS Y3, 128(AX)
+	VMULPS  128(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 128(AX)
-	VMULPS  128(CX), Y3, Y2
+	VMOVUPS Y2, 64(AX)
+	VMULPS  64(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 64(AX)
-	VMULPS  64(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, (AX)
-	VMULPS  32(CX), Y0, Y1
-	VMULPS  96(CX), Y1, Y2
-	VMULPS  160(CX), Y2, Y3
-	VMULPS  224(CX), Y3, Y4
-	VMULPS  288(CX), Y4, Y5
-	VMULPS  352(CX), Y5, Y6
-	VMULPS  416(CX), Y6, Y7
-	VMOVUPS Y7, 480(AX)
-	VMOVUPS 480(CX), Y7
+	VMOVUPS Y0, Y1
+	VMULPS  32(CX), Y1, Y2
+	VMULPS  96(CX), Y2, Y3
+	VMULPS  160(CX), Y3, Y4
+	VMULPS  224(CX), Y4, Y5
+	VMULPS  288(CX), Y5, Y6
+	VMULPS  352(CX), Y6, Y7
+	VMULPS  416(CX), Y7, Y8
+	VMOVUPS Y8, 480(AX)
+	VMOVUPS 480(CX), Y8
+	VMULPS  Y8, Y7, Y7
+	VMOVUPS Y7, 416(AX)
+	VMULPS  416(CX), Y8, Y7
 	VMULPS  Y7, Y6, Y6
-	VMOVUPS Y6, 416(AX)
-	VMULPS  416(CX), Y7, Y6
+	VMOVUPS Y6, 352(AX)
+	VMULPS  352(CX), Y7, Y6
 	VMULPS  Y6, Y5, Y5
-	VMOVUPS Y5, 352(AX)
-	VMULPS  352(CX), Y6, Y5
+	VMOVUPS Y5, 288(AX)
+	VMULPS  288(CX), Y6, Y5
 	VMULPS  Y5, Y4, Y4
-	VMOVUPS Y4, 288(AX)
-	VMULPS  288(CX), Y5, Y4
+	VMOVUPS Y4, 224(AX)
+	VMULPS  224(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 224(AX)
-	VMULPS  224(CX), Y4, Y3
+	VMOVUPS Y3, 160(AX)
+	VMULPS  160(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 160(AX)
-	VMULPS  160(CX), Y3, Y2
+	VMOVUPS Y2, 96(AX)
+	VMULPS  96(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 96(AX)
-	VMULPS  96(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, 32(AX)
 	JMP     degree_done
 
 not_degree_8:
 	CMPQ    SI, $0x05
 	JNE     not_degree_5
-	VMULPS  (CX), Y0, Y1
-	VMULPS  64(CX), Y1, Y2
-	VMULPS  128(CX), Y2, Y3
-	VMULPS  192(CX), Y3, Y4
-	VMOVUPS Y4, 256(AX)
-	VMOVUPS 256(CX), Y4
+	VMOVUPS Y0, Y1
+	VMULPS  (CX), Y1, Y2
+	VMULPS  64(CX), Y2, Y3
+	VMULPS  128(CX), Y3, Y4
+	VMULPS  192(CX), Y4, Y5
+	VMOVUPS Y5, 256(AX)
+	VMOVUPS 256(CX), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 192(AX)
+	VMULPS  192(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 192(AX)
-	VMULPS  192(CX), Y4, Y3
+	VMOVUPS Y3, 128(AX)
+	VMULPS  128(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 128(AX)
-	VMULPS  128(CX), Y3, Y2
+	VMOVUPS Y2, 64(AX)
+	VMULPS  64(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 64(AX)
-	VMULPS  64(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, (AX)
-	VMULPS  32(CX), Y0, Y1
-	VMULPS  96(CX), Y1, Y2
-	VMULPS  160(CX), Y2, Y3
-	VMULPS  224(CX), Y3, Y4
-	VMOVUPS Y4, 288(AX)
-	VMOVUPS 288(CX), Y4
+	VMOVUPS Y0, Y1
+	VMULPS  32(CX), Y1, Y2
+	VMULPS  96(CX), Y2, Y3
+	VMULPS  160(CX), Y3, Y4
+	VMULPS  224(CX), Y4, Y5
+	VMOVUPS Y5, 288(AX)
+	VMOVUPS 288(CX), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 224(AX)
+	VMULPS  224(CX), Y5, Y4
 	VMULPS  Y4, Y3, Y3
-	VMOVUPS Y3, 224(AX)
-	VMULPS  224(CX), Y4, Y3
+	VMOVUPS Y3, 160(AX)
+	VMULPS  160(CX), Y4, Y3
 	VMULPS  Y3, Y2, Y2
-	VMOVUPS Y2, 160(AX)
-	VMULPS  160(CX), Y3, Y2
+	VMOVUPS Y2, 96(AX)
+	VMULPS  96(CX), Y3, Y2
 	VMULPS  Y2, Y1, Y1
-	VMOVUPS Y1, 96(AX)
-	VMULPS  96(CX), Y2, Y1
-	VMULPS  Y1, Y0, Y1
 	VMOVUPS Y1, 32(AX)
 	JMP     degree_done
 
@@ -4446,17 +5104,17 @@ forward:
 	JB      forward
 	VMOVUPS table4<>+0(SB), Y1
 	VMOVUPS table4<>+0(SB), Y2
-	SUBQ    $0x40, SI
+	SUBQ    $0x00000040, SI
 	JL      backward_done
 
 backward:
 	VMULPS  (AX)(SI*1), Y1, Y3
-	VMULPS  32(AX)(SI*1), Y2, Y4
 	VMOVUPS Y3, (AX)(SI*1)
-	VMOVUPS Y4, 32(AX)(SI*1)
+	VMULPS  32(AX)(SI*1), Y2, Y3
+	VMOVUPS Y3, 32(AX)(SI*1)
 	VMULPS  (CX)(SI*1), Y1, Y1
 	VMULPS  32(CX)(SI*1), Y2, Y2
-	SUBQ    $0x40, SI
+	SUBQ    $0x00000040, SI
 	JGE     backward
 
 backward_done:
@@ -4471,15 +5129,15 @@ check_done:
 	VZEROUPPER
 	RET
 
-DATA table20<>+0(SB)/8, $0x3f0000003f000000
-DATA table20<>+8(SB)/8, $0x3f0000003f000000
-DATA table20<>+16(SB)/8, $0x3f0000003f000000
-DATA table20<>+24(SB)/8, $0x3f0000003f000000
-DATA table20<>+32(SB)/8, $0x3f0000003f000000
-DATA table20<>+40(SB)/8, $0x3f0000003f000000
-DATA table20<>+48(SB)/8, $0x3f0000003f000000
-DATA table20<>+56(SB)/8, $0x3f0000003f000000
-GLOBL table20<>(SB), RODATA|NOPTR, $64
+DATA table25<>+0(SB)/8, $0x3f0000003f000000
+DATA table25<>+8(SB)/8, $0x3f0000003f000000
+DATA table25<>+16(SB)/8, $0x3f0000003f000000
+DATA table25<>+24(SB)/8, $0x3f0000003f000000
+DATA table25<>+32(SB)/8, $0x3f0000003f000000
+DATA table25<>+40(SB)/8, $0x3f0000003f000000
+DATA table25<>+48(SB)/8, $0x3f0000003f000000
+DATA table25<>+56(SB)/8, $0x3f0000003f000000
+GLOBL table25<>(SB), RODATA|NOPTR, $64
 
 // func toSymbolsAVX2(messages []byte, beliefs []byte, products []byte, cols []uint32, mean *byte)
 // Requires: AVX, AVX2, FMA3
@@ -4490,7 +5148,7 @@ TEXT ·toSymbolsAVX2(SB), $0-104
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
 	MOVQ    mean+96(FP), DI
-	VMOVUPS table22<>+0(SB), Y0
+	VMOVUPS table27<>+0(SB), Y0
 	TESTQ   DI, DI
 	JNE     clustered
 	SUBQ    $0x03, SI
@@ -4516,62 +5174,62 @@ pairs_by_3:
 	VADDPS      Y6, Y5, Y4
 	VSUBPS      Y6, Y5, Y5
 	VPERMILPS   $0xb1, Y7, Y6
-	VFMADD231PS table17<>+0(SB), Y7, Y6
+	VFMADD231PS table22<>+0(SB), Y7, Y6
 	VPERMILPS   $0xb1, Y1, Y7
-	VFMADD231PS table17<>+0(SB), Y1, Y7
+	VFMADD231PS table22<>+0(SB), Y1, Y7
 	VPERMILPS   $0xb1, Y2, Y1
-	VFMADD231PS table17<>+0(SB), Y2, Y1
+	VFMADD231PS table22<>+0(SB), Y2, Y1
 	VPERMILPS   $0xb1, Y3, Y2
-	VFMADD231PS table17<>+0(SB), Y3, Y2
+	VFMADD231PS table22<>+0(SB), Y3, Y2
 	VPERMILPS   $0xb1, Y4, Y3
-	VFMADD231PS table17<>+0(SB), Y4, Y3
+	VFMADD231PS table22<>+0(SB), Y4, Y3
 	VPERMILPS   $0xb1, Y5, Y4
-	VFMADD231PS table17<>+0(SB), Y5, Y4
+	VFMADD231PS table22<>+0(SB), Y5, Y4
 	VPERMILPS   $0x4e, Y6, Y5
-	VFMADD231PS table18<>+0(SB), Y6, Y5
+	VFMADD231PS table23<>+0(SB), Y6, Y5
 	VPERMILPS   $0x4e, Y7, Y6
-	VFMADD231PS table18<>+0(SB), Y7, Y6
+	VFMADD231PS table23<>+0(SB), Y7, Y6
 	VPERMILPS   $0x4e, Y1, Y7
-	VFMADD231PS table18<>+0(SB), Y1, Y7
+	VFMADD231PS table23<>+0(SB), Y1, Y7
 	VPERMILPS   $0x4e, Y2, Y1
-	VFMADD231PS table18<>+0(SB), Y2, Y1
+	VFMADD231PS table23<>+0(SB), Y2, Y1
 	VPERMILPS   $0x4e, Y3, Y2
-	VFMADD231PS table18<>+0(SB), Y3, Y2
+	VFMADD231PS table23<>+0(SB), Y3, Y2
 	VPERMILPS   $0x4e, Y4, Y3
-	VFMADD231PS table18<>+0(SB), Y4, Y3
+	VFMADD231PS table23<>+0(SB), Y4, Y3
 	VPERM2F128  $0x01, Y5, Y5, Y4
-	VFMADD231PS table19<>+0(SB), Y5, Y4
+	VFMADD231PS table24<>+0(SB), Y5, Y4
 	VPERM2F128  $0x01, Y6, Y6, Y5
-	VFMADD231PS table19<>+0(SB), Y6, Y5
+	VFMADD231PS table24<>+0(SB), Y6, Y5
 	VPERM2F128  $0x01, Y7, Y7, Y6
-	VFMADD231PS table19<>+0(SB), Y7, Y6
+	VFMADD231PS table24<>+0(SB), Y7, Y6
 	VPERM2F128  $0x01, Y1, Y1, Y7
-	VFMADD231PS table19<>+0(SB), Y1, Y7
+	VFMADD231PS table24<>+0(SB), Y1, Y7
 	VPERM2F128  $0x01, Y2, Y2, Y1
-	VFMADD231PS table19<>+0(SB), Y2, Y1
+	VFMADD231PS table24<>+0(SB), Y2, Y1
 	VPERM2F128  $0x01, Y3, Y3, Y2
-	VFMADD231PS table19<>+0(SB), Y3, Y2
-	VMAXPS      table21<>+0(SB), Y4, Y3
+	VFMADD231PS table24<>+0(SB), Y3, Y2
+	VMAXPS      table26<>+0(SB), Y4, Y3
 	VMOVUPS     Y3, (AX)
 	VFMADD132PS (CX)(DI*1), Y0, Y3
 	VMOVUPS     Y3, (CX)(DI*1)
-	VMAXPS      table21<>+0(SB), Y5, Y3
+	VMAXPS      table26<>+0(SB), Y5, Y3
 	VMOVUPS     Y3, 32(AX)
 	VFMADD132PS 32(CX)(DI*1), Y0, Y3
 	VMOVUPS     Y3, 32(CX)(DI*1)
-	VMAXPS      table21<>+0(SB), Y6, Y3
+	VMAXPS      table26<>+0(SB), Y6, Y3
 	VMOVUPS     Y3, 64(AX)
 	VFMADD132PS (CX)(R8*1), Y0, Y3
 	VMOVUPS     Y3, (CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y7, Y3
+	VMAXPS      table26<>+0(SB), Y7, Y3
 	VMOVUPS     Y3, 96(AX)
 	VFMADD132PS 32(CX)(R8*1), Y0, Y3
 	VMOVUPS     Y3, 32(CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y1, Y1
+	VMAXPS      table26<>+0(SB), Y1, Y1
 	VMOVUPS     Y1, 128(AX)
 	VFMADD132PS (CX)(R9*1), Y0, Y1
 	VMOVUPS     Y1, (CX)(R9*1)
-	VMAXPS      table21<>+0(SB), Y2, Y1
+	VMAXPS      table26<>+0(SB), Y2, Y1
 	VMOVUPS     Y1, 160(AX)
 	VFMADD132PS 32(CX)(R9*1), Y0, Y1
 	VMOVUPS     Y1, 32(CX)(R9*1)
@@ -4594,22 +5252,22 @@ pairs_by_1:
 	VADDPS      Y2, Y1, Y3
 	VSUBPS      Y2, Y1, Y1
 	VPERMILPS   $0xb1, Y3, Y2
-	VFMADD231PS table17<>+0(SB), Y3, Y2
+	VFMADD231PS table22<>+0(SB), Y3, Y2
 	VPERMILPS   $0xb1, Y1, Y3
-	VFMADD231PS table17<>+0(SB), Y1, Y3
+	VFMADD231PS table22<>+0(SB), Y1, Y3
 	VPERMILPS   $0x4e, Y2, Y1
-	VFMADD231PS table18<>+0(SB), Y2, Y1
+	VFMADD231PS table23<>+0(SB), Y2, Y1
 	VPERMILPS   $0x4e, Y3, Y2
-	VFMADD231PS table18<>+0(SB), Y3, Y2
+	VFMADD231PS table23<>+0(SB), Y3, Y2
 	VPERM2F128  $0x01, Y1, Y1, Y3
-	VFMADD231PS table19<>+0(SB), Y1, Y3
+	VFMADD231PS table24<>+0(SB), Y1, Y3
 	VPERM2F128  $0x01, Y2, Y2, Y1
-	VFMADD231PS table19<>+0(SB), Y2, Y1
-	VMAXPS      table21<>+0(SB), Y3, Y2
+	VFMADD231PS table24<>+0(SB), Y2, Y1
+	VMAXPS      table26<>+0(SB), Y3, Y2
 	VMOVUPS     Y2, (AX)
 	VFMADD132PS (CX)(DI*1), Y0, Y2
 	VMOVUPS     Y2, (CX)(DI*1)
-	VMAXPS      table21<>+0(SB), Y1, Y1
+	VMAXPS      table26<>+0(SB), Y1, Y1
 	VMOVUPS     Y1, 32(AX)
 	VFMADD132PS 32(CX)(DI*1), Y0, Y1
 	VMOVUPS     Y1, 32(CX)(DI*1)
@@ -4652,41 +5310,41 @@ clusters_by_3:
 	VADDPS      Y10, Y9, Y8
 	VSUBPS      Y10, Y9, Y9
 	VPERMILPS   $0xb1, Y11, Y10
-	VFMADD231PS table17<>+0(SB), Y11, Y10
+	VFMADD231PS table22<>+0(SB), Y11, Y10
 	VPERMILPS   $0xb1, Y5, Y11
-	VFMADD231PS table17<>+0(SB), Y5, Y11
+	VFMADD231PS table22<>+0(SB), Y5, Y11
 	VPERMILPS   $0xb1, Y6, Y5
-	VFMADD231PS table17<>+0(SB), Y6, Y5
+	VFMADD231PS table22<>+0(SB), Y6, Y5
 	VPERMILPS   $0xb1, Y7, Y6
-	VFMADD231PS table17<>+0(SB), Y7, Y6
+	VFMADD231PS table22<>+0(SB), Y7, Y6
 	VPERMILPS   $0xb1, Y8, Y7
-	VFMADD231PS table17<>+0(SB), Y8, Y7
+	VFMADD231PS table22<>+0(SB), Y8, Y7
 	VPERMILPS   $0xb1, Y9, Y8
-	VFMADD231PS table17<>+0(SB), Y9, Y8
+	VFMADD231PS table22<>+0(SB), Y9, Y8
 	VPERMILPS   $0x4e, Y10, Y9
-	VFMADD231PS table18<>+0(SB), Y10, Y9
+	VFMADD231PS table23<>+0(SB), Y10, Y9
 	VPERMILPS   $0x4e, Y11, Y10
-	VFMADD231PS table18<>+0(SB), Y11, Y10
+	VFMADD231PS table23<>+0(SB), Y11, Y10
 	VPERMILPS   $0x4e, Y5, Y11
-	VFMADD231PS table18<>+0(SB), Y5, Y11
+	VFMADD231PS table23<>+0(SB), Y5, Y11
 	VPERMILPS   $0x4e, Y6, Y5
-	VFMADD231PS table18<>+0(SB), Y6, Y5
+	VFMADD231PS table23<>+0(SB), Y6, Y5
 	VPERMILPS   $0x4e, Y7, Y6
-	VFMADD231PS table18<>+0(SB), Y7, Y6
+	VFMADD231PS table23<>+0(SB), Y7, Y6
 	VPERMILPS   $0x4e, Y8, Y7
-	VFMADD231PS table18<>+0(SB), Y8, Y7
+	VFMADD231PS table23<>+0(SB), Y8, Y7
 	VPERM2F128  $0x01, Y9, Y9, Y8
-	VFMADD231PS table19<>+0(SB), Y9, Y8
+	VFMADD231PS table24<>+0(SB), Y9, Y8
 	VPERM2F128  $0x01, Y10, Y10, Y9
-	VFMADD231PS table19<>+0(SB), Y10, Y9
+	VFMADD231PS table24<>+0(SB), Y10, Y9
 	VPERM2F128  $0x01, Y11, Y11, Y10
-	VFMADD231PS table19<>+0(SB), Y11, Y10
+	VFMADD231PS table24<>+0(SB), Y11, Y10
 	VPERM2F128  $0x01, Y5, Y5, Y11
-	VFMADD231PS table19<>+0(SB), Y5, Y11
+	VFMADD231PS table24<>+0(SB), Y5, Y11
 	VPERM2F128  $0x01, Y6, Y6, Y5
-	VFMADD231PS table19<>+0(SB), Y6, Y5
+	VFMADD231PS table24<>+0(SB), Y6, Y5
 	VPERM2F128  $0x01, Y7, Y7, Y6
-	VFMADD231PS table19<>+0(SB), Y7, Y6
+	VFMADD231PS table24<>+0(SB), Y7, Y6
 	VPERMPS     Y8, Y1, Y7
 	VFMADD231PS 128(DI), Y7, Y8
 	VPERMPS     Y9, Y2, Y7
@@ -4717,27 +5375,27 @@ clusters_by_3:
 	VMULPS      224(DI), Y6, Y6
 	VPERMPS     Y5, Y4, Y5
 	VFMADD231PS 288(DI), Y5, Y6
-	VMAXPS      table21<>+0(SB), Y7, Y5
+	VMAXPS      table26<>+0(SB), Y7, Y5
 	VMOVUPS     Y5, (AX)
 	VFMADD132PS (CX)(R8*1), Y0, Y5
 	VMOVUPS     Y5, (CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y9, Y5
+	VMAXPS      table26<>+0(SB), Y9, Y5
 	VMOVUPS     Y5, 32(AX)
 	VFMADD132PS 32(CX)(R8*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y8, Y5
+	VMAXPS      table26<>+0(SB), Y8, Y5
 	VMOVUPS     Y5, 64(AX)
 	VFMADD132PS (CX)(R9*1), Y0, Y5
 	VMOVUPS     Y5, (CX)(R9*1)
-	VMAXPS      table21<>+0(SB), Y11, Y5
+	VMAXPS      table26<>+0(SB), Y11, Y5
 	VMOVUPS     Y5, 96(AX)
 	VFMADD132PS 32(CX)(R9*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R9*1)
-	VMAXPS      table21<>+0(SB), Y10, Y5
+	VMAXPS      table26<>+0(SB), Y10, Y5
 	VMOVUPS     Y5, 128(AX)
 	VFMADD132PS (CX)(R10*1), Y0, Y5
 	VMOVUPS     Y5, (CX)(R10*1)
-	VMAXPS      table21<>+0(SB), Y6, Y5
+	VMAXPS      table26<>+0(SB), Y6, Y5
 	VMOVUPS     Y5, 160(AX)
 	VFMADD132PS 32(CX)(R10*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R10*1)
@@ -4760,17 +5418,17 @@ clusters_by_1:
 	VADDPS      Y6, Y5, Y7
 	VSUBPS      Y6, Y5, Y5
 	VPERMILPS   $0xb1, Y7, Y6
-	VFMADD231PS table17<>+0(SB), Y7, Y6
+	VFMADD231PS table22<>+0(SB), Y7, Y6
 	VPERMILPS   $0xb1, Y5, Y7
-	VFMADD231PS table17<>+0(SB), Y5, Y7
+	VFMADD231PS table22<>+0(SB), Y5, Y7
 	VPERMILPS   $0x4e, Y6, Y5
-	VFMADD231PS table18<>+0(SB), Y6, Y5
+	VFMADD231PS table23<>+0(SB), Y6, Y5
 	VPERMILPS   $0x4e, Y7, Y6
-	VFMADD231PS table18<>+0(SB), Y7, Y6
+	VFMADD231PS table23<>+0(SB), Y7, Y6
 	VPERM2F128  $0x01, Y5, Y5, Y7
-	VFMADD231PS table19<>+0(SB), Y5, Y7
+	VFMADD231PS table24<>+0(SB), Y5, Y7
 	VPERM2F128  $0x01, Y6, Y6, Y5
-	VFMADD231PS table19<>+0(SB), Y6, Y5
+	VFMADD231PS table24<>+0(SB), Y6, Y5
 	VPERMPS     Y7, Y1, Y6
 	VFMADD231PS 128(DI), Y6, Y7
 	VPERMPS     Y5, Y2, Y6
@@ -4781,11 +5439,11 @@ clusters_by_1:
 	VMULPS      224(DI), Y5, Y5
 	VPERMPS     Y7, Y4, Y7
 	VFMADD231PS 288(DI), Y7, Y5
-	VMAXPS      table21<>+0(SB), Y6, Y6
+	VMAXPS      table26<>+0(SB), Y6, Y6
 	VMOVUPS     Y6, (AX)
 	VFMADD132PS (CX)(R8*1), Y0, Y6
 	VMOVUPS     Y6, (CX)(R8*1)
-	VMAXPS      table21<>+0(SB), Y5, Y5
+	VMAXPS      table26<>+0(SB), Y5, Y5
 	VMOVUPS     Y5, 32(AX)
 	VFMADD132PS 32(CX)(R8*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R8*1)
@@ -4800,32 +5458,32 @@ clusters_by_1_done:
 	VZEROUPPER
 	RET
 
-DATA table21<>+0(SB)/8, $0x360637bd360637bd
-DATA table21<>+8(SB)/8, $0x360637bd360637bd
-DATA table21<>+16(SB)/8, $0x360637bd360637bd
-DATA table21<>+24(SB)/8, $0x360637bd360637bd
-DATA table21<>+32(SB)/8, $0x360637bd360637bd
-DATA table21<>+40(SB)/8, $0x360637bd360637bd
-DATA table21<>+48(SB)/8, $0x360637bd360637bd
-DATA table21<>+56(SB)/8, $0x360637bd360637bd
-GLOBL table21<>(SB), RODATA|NOPTR, $64
+DATA table26<>+0(SB)/8, $0x360637bd360637bd
+DATA table26<>+8(SB)/8, $0x360637bd360637bd
+DATA table26<>+16(SB)/8, $0x360637bd360637bd
+DATA table26<>+24(SB)/8, $0x360637bd360637bd
+DATA table26<>+32(SB)/8, $0x360637bd360637bd
+DATA table26<>+40(SB)/8, $0x360637bd360637bd
+DATA table26<>+48(SB)/8, $0x360637bd360637bd
+DATA table26<>+56(SB)/8, $0x360637bd360637bd
+GLOBL table26<>(SB), RODATA|NOPTR, $64
 
-DATA table22<>+0(SB)/8, $0x0da242600da24260
-DATA table22<>+8(SB)/8, $0x0da242600da24260
-DATA table22<>+16(SB)/8, $0x0da242600da24260
-DATA table22<>+24(SB)/8, $0x0da242600da24260
-DATA table22<>+32(SB)/8, $0x0da242600da24260
-DATA table22<>+40(SB)/8, $0x0da242600da24260
-DATA table22<>+48(SB)/8, $0x0da242600da24260
-DATA table22<>+56(SB)/8, $0x0da242600da24260
-GLOBL table22<>(SB), RODATA|NOPTR, $64
+DATA table27<>+0(SB)/8, $0x0da242600da24260
+DATA table27<>+8(SB)/8, $0x0da242600da24260
+DATA table27<>+16(SB)/8, $0x0da242600da24260
+DATA table27<>+24(SB)/8, $0x0da242600da24260
+DATA table27<>+32(SB)/8, $0x0da242600da24260
+DATA table27<>+40(SB)/8, $0x0da242600da24260
+DATA table27<>+48(SB)/8, $0x0da242600da24260
+DATA table27<>+56(SB)/8, $0x0da242600da24260
+GLOBL table27<>(SB), RODATA|NOPTR, $64
 
 // func quantiseAVX2(ratios []uint32, soft []byte)
 // Requires: AVX, AVX2
 TEXT ·quantiseAVX2(SB), $0-48
 	MOVQ    ratios_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
-	VMOVUPS table23<>+0(SB), Y0
+	VMOVUPS table28<>+0(SB), Y0
 	MOVQ    ratios_len+8(FP), DX
 	SUBQ    $0x10, DX
 	JL      tile_done
@@ -4834,13 +5492,13 @@ tile:
 	VADDPS  (CX), Y0, Y1
 	VSUBPS  (CX), Y0, Y2
 	VPSUBD  Y2, Y1, Y1
-	VPADDD  table24<>+0(SB), Y1, Y1
+	VPADDD  table29<>+0(SB), Y1, Y1
 	VPSRAD  $0x13, Y1, Y1
-	VANDPS  table25<>+0(SB), Y1, Y1
+	VANDPS  table12<>+0(SB), Y1, Y1
 	VADDPS  64(CX), Y0, Y2
 	VSUBPS  64(CX), Y0, Y3
 	VPSUBD  Y3, Y2, Y2
-	VPADDD  table24<>+0(SB), Y2, Y2
+	VPADDD  table29<>+0(SB), Y2, Y2
 	VPSRAD  $0x13, Y2, Y2
 	VPSLLD  $0x10, Y2, Y2
 	VORPS   Y2, Y1, Y1
@@ -4848,13 +5506,13 @@ tile:
 	VADDPS  32(CX), Y0, Y1
 	VSUBPS  32(CX), Y0, Y2
 	VPSUBD  Y2, Y1, Y1
-	VPADDD  table24<>+0(SB), Y1, Y1
+	VPADDD  table29<>+0(SB), Y1, Y1
 	VPSRAD  $0x13, Y1, Y1
-	VANDPS  table25<>+0(SB), Y1, Y1
+	VANDPS  table12<>+0(SB), Y1, Y1
 	VADDPS  96(CX), Y0, Y2
 	VSUBPS  96(CX), Y0, Y3
 	VPSUBD  Y3, Y2, Y2
-	VPADDD  table24<>+0(SB), Y2, Y2
+	VPADDD  table29<>+0(SB), Y2, Y2
 	VPSRAD  $0x13, Y2, Y2
 	VPSLLD  $0x10, Y2, Y2
 	VORPS   Y2, Y1, Y1
@@ -4868,35 +5526,25 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table23<>+0(SB)/8, $0x3f8003473f800347
-DATA table23<>+8(SB)/8, $0x3f8003473f800347
-DATA table23<>+16(SB)/8, $0x3f8003473f800347
-DATA table23<>+24(SB)/8, $0x3f8003473f800347
-DATA table23<>+32(SB)/8, $0x3f8003473f800347
-DATA table23<>+40(SB)/8, $0x3f8003473f800347
-DATA table23<>+48(SB)/8, $0x3f8003473f800347
-DATA table23<>+56(SB)/8, $0x3f8003473f800347
-GLOBL table23<>(SB), RODATA|NOPTR, $64
+DATA table28<>+0(SB)/8, $0x3f8003473f800347
+DATA table28<>+8(SB)/8, $0x3f8003473f800347
+DATA table28<>+16(SB)/8, $0x3f8003473f800347
+DATA table28<>+24(SB)/8, $0x3f8003473f800347
+DATA table28<>+32(SB)/8, $0x3f8003473f800347
+DATA table28<>+40(SB)/8, $0x3f8003473f800347
+DATA table28<>+48(SB)/8, $0x3f8003473f800347
+DATA table28<>+56(SB)/8, $0x3f8003473f800347
+GLOBL table28<>(SB), RODATA|NOPTR, $64
 
-DATA table24<>+0(SB)/8, $0x0004000000040000
-DATA table24<>+8(SB)/8, $0x0004000000040000
-DATA table24<>+16(SB)/8, $0x0004000000040000
-DATA table24<>+24(SB)/8, $0x0004000000040000
-DATA table24<>+32(SB)/8, $0x0004000000040000
-DATA table24<>+40(SB)/8, $0x0004000000040000
-DATA table24<>+48(SB)/8, $0x0004000000040000
-DATA table24<>+56(SB)/8, $0x0004000000040000
-GLOBL table24<>(SB), RODATA|NOPTR, $64
-
-DATA table25<>+0(SB)/8, $0x0000ffff0000ffff
-DATA table25<>+8(SB)/8, $0x0000ffff0000ffff
-DATA table25<>+16(SB)/8, $0x0000ffff0000ffff
-DATA table25<>+24(SB)/8, $0x0000ffff0000ffff
-DATA table25<>+32(SB)/8, $0x0000ffff0000ffff
-DATA table25<>+40(SB)/8, $0x0000ffff0000ffff
-DATA table25<>+48(SB)/8, $0x0000ffff0000ffff
-DATA table25<>+56(SB)/8, $0x0000ffff0000ffff
-GLOBL table25<>(SB), RODATA|NOPTR, $64
+DATA table29<>+0(SB)/8, $0x0004000000040000
+DATA table29<>+8(SB)/8, $0x0004000000040000
+DATA table29<>+16(SB)/8, $0x0004000000040000
+DATA table29<>+24(SB)/8, $0x0004000000040000
+DATA table29<>+32(SB)/8, $0x0004000000040000
+DATA table29<>+40(SB)/8, $0x0004000000040000
+DATA table29<>+48(SB)/8, $0x0004000000040000
+DATA table29<>+56(SB)/8, $0x0004000000040000
+GLOBL table29<>(SB), RODATA|NOPTR, $64
 
 // func pairLikelihoodsAVX512(planar []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
 // Requires: AVX, AVX512F, SSE
@@ -4915,8 +5563,8 @@ TEXT ·pairLikelihoodsAVX512(SB), $2240-100
 	MOVQ         hb_base+72(FP), BX
 	VMOVUPS      table6<>+0(SB), Z7
 	VMULPS       Z7, Z0, Z7
-	VMOVUPS      table26<>+0(SB), Z8
-	VMOVUPS      table27<>+0(SB), Z9
+	VMOVUPS      table30<>+0(SB), Z8
+	VMOVUPS      table31<>+0(SB), Z9
 	VMOVUPS      table7<>+0(SB), Z10
 	LEAQ         63(SP), SI
 	ANDQ         $-64, SI
@@ -5595,25 +6243,25 @@ empty:
 	VZEROUPPER
 	RET
 
-DATA table26<>+0(SB)/8, $0x0000000200000000
-DATA table26<>+8(SB)/8, $0x0000000600000004
-DATA table26<>+16(SB)/8, $0x0000000a00000008
-DATA table26<>+24(SB)/8, $0x0000000e0000000c
-DATA table26<>+32(SB)/8, $0x0000001200000010
-DATA table26<>+40(SB)/8, $0x0000001600000014
-DATA table26<>+48(SB)/8, $0x0000001a00000018
-DATA table26<>+56(SB)/8, $0x0000001e0000001c
-GLOBL table26<>(SB), RODATA|NOPTR, $64
+DATA table30<>+0(SB)/8, $0x0000000200000000
+DATA table30<>+8(SB)/8, $0x0000000600000004
+DATA table30<>+16(SB)/8, $0x0000000a00000008
+DATA table30<>+24(SB)/8, $0x0000000e0000000c
+DATA table30<>+32(SB)/8, $0x0000001200000010
+DATA table30<>+40(SB)/8, $0x0000001600000014
+DATA table30<>+48(SB)/8, $0x0000001a00000018
+DATA table30<>+56(SB)/8, $0x0000001e0000001c
+GLOBL table30<>(SB), RODATA|NOPTR, $64
 
-DATA table27<>+0(SB)/8, $0x0000000300000001
-DATA table27<>+8(SB)/8, $0x0000000700000005
-DATA table27<>+16(SB)/8, $0x0000000b00000009
-DATA table27<>+24(SB)/8, $0x0000000f0000000d
-DATA table27<>+32(SB)/8, $0x0000001300000011
-DATA table27<>+40(SB)/8, $0x0000001700000015
-DATA table27<>+48(SB)/8, $0x0000001b00000019
-DATA table27<>+56(SB)/8, $0x0000001f0000001d
-GLOBL table27<>(SB), RODATA|NOPTR, $64
+DATA table31<>+0(SB)/8, $0x0000000300000001
+DATA table31<>+8(SB)/8, $0x0000000700000005
+DATA table31<>+16(SB)/8, $0x0000000b00000009
+DATA table31<>+24(SB)/8, $0x0000000f0000000d
+DATA table31<>+32(SB)/8, $0x0000001300000011
+DATA table31<>+40(SB)/8, $0x0000001700000015
+DATA table31<>+48(SB)/8, $0x0000001b00000019
+DATA table31<>+56(SB)/8, $0x0000001f0000001d
+GLOBL table31<>(SB), RODATA|NOPTR, $64
 
 // func roughSoftBitsAVX512(soft []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
 // Requires: AVX, AVX512F, SSE
@@ -5630,8 +6278,8 @@ TEXT ·roughSoftBitsAVX512(SB), $2240-100
 	MOVQ         hb_base+72(FP), BX
 	VMOVUPS      table6<>+0(SB), Z3
 	VMULPS       Z3, Z0, Z3
-	VMOVUPS      table26<>+0(SB), Z4
-	VMOVUPS      table27<>+0(SB), Z5
+	VMOVUPS      table30<>+0(SB), Z4
+	VMOVUPS      table31<>+0(SB), Z5
 	VMOVUPS      table7<>+0(SB), Z6
 	LEAQ         63(SP), SI
 	ANDQ         $-64, SI
@@ -6188,6 +6836,310 @@ empty:
 	VZEROUPPER
 	RET
 
+// func nearestRatiosAVX512(ratios []uint32, y []complex64, ha []complex64, hb []complex64, gain float32, onto int)
+// Requires: AVX, AVX512DQ, AVX512F, SSE
+TEXT ·nearestRatiosAVX512(SB), $0-112
+	MOVQ         ratios_base+0(FP), AX
+	MOVQ         y_base+24(FP), CX
+	MOVQ         ha_base+48(FP), DX
+	MOVQ         hb_base+72(FP), BX
+	MOVQ         y_len+32(FP), SI
+	MOVQ         onto+104(FP), DI
+	MOVSS        gain+96(FP), X0
+	VBROADCASTSS X0, Z0
+	VMOVUPS      table10<>+0(SB), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      table6<>+0(SB), Z1
+	VMULPS       Z1, Z0, Z1
+	VMOVUPS      table30<>+0(SB), Z2
+	VMOVUPS      table31<>+0(SB), Z3
+	VMOVUPS      table11<>+0(SB), Z4
+	VMOVUPS      table12<>+0(SB), Z5
+	VMOVUPS      table13<>+0(SB), Z6
+	VMOVUPS      Z6, Z6
+	VMOVUPS      table14<>+0(SB), Z7
+	VMOVUPS      Z7, Z7
+	CMPQ         DI, $0x00
+	JNE          not_onto_0
+	SUBQ         $0x10, SI
+	JL           onto_0_done
+
+onto_0:
+	VMOVUPS      (CX), Z8
+	VMOVUPS      64(CX), Z9
+	VMOVUPS      Z8, Z10
+	VPERMT2PS    Z9, Z2, Z10
+	VPERMT2PS    Z9, Z3, Z8
+	VMULPS       Z1, Z10, Z9
+	VMULPS       Z1, Z8, Z8
+	VMOVUPS      (DX), Z10
+	VMOVUPS      64(DX), Z11
+	VMOVUPS      Z10, Z12
+	VPERMT2PS    Z11, Z2, Z12
+	VPERMT2PS    Z11, Z3, Z10
+	VMULPS       Z0, Z12, Z11
+	VMULPS       Z0, Z10, Z10
+	VMOVUPS      (BX), Z12
+	VMOVUPS      64(BX), Z13
+	VMOVUPS      Z12, Z14
+	VPERMT2PS    Z13, Z2, Z14
+	VPERMT2PS    Z13, Z3, Z12
+	VMULPS       Z0, Z14, Z13
+	VMULPS       Z0, Z12, Z12
+	VADDPS       Z8, Z9, Z14
+	VSUBPS       Z9, Z8, Z8
+	VMULPS       Z11, Z14, Z9
+	VMULPS       Z11, Z8, Z15
+	VFMADD231PS  Z8, Z10, Z9
+	VFNMADD231PS Z14, Z10, Z15
+	VMULPS       Z13, Z14, Z16
+	VMULPS       Z13, Z8, Z17
+	VFMADD231PS  Z8, Z12, Z16
+	VFNMADD231PS Z14, Z12, Z17
+	VMULPS       Z13, Z11, Z8
+	VMULPS       Z13, Z10, Z13
+	VFMADD231PS  Z10, Z12, Z8
+	VFNMADD231PS Z11, Z12, Z13
+	VADDPS       Z9, Z16, Z10
+	VANDPS       Z4, Z10, Z10
+	VSUBPS       Z8, Z10, Z10
+	VADDPS       Z9, Z17, Z11
+	VANDPS       Z4, Z11, Z11
+	VSUBPS       Z13, Z11, Z11
+	VADDPS       Z15, Z16, Z12
+	VANDPS       Z4, Z12, Z12
+	VADDPS       Z13, Z12, Z12
+	VMAXPS       Z12, Z11, Z11
+	VADDPS       Z15, Z17, Z12
+	VANDPS       Z4, Z12, Z12
+	VSUBPS       Z8, Z12, Z12
+	VMAXPS       Z12, Z10, Z10
+	VSUBPS       Z9, Z16, Z12
+	VANDPS       Z4, Z12, Z12
+	VADDPS       Z8, Z12, Z12
+	VSUBPS       Z9, Z17, Z9
+	VANDPS       Z4, Z9, Z9
+	VADDPS       Z13, Z9, Z9
+	VSUBPS       Z15, Z16, Z14
+	VANDPS       Z4, Z14, Z14
+	VSUBPS       Z13, Z14, Z13
+	VMAXPS       Z13, Z9, Z9
+	VSUBPS       Z15, Z17, Z13
+	VANDPS       Z4, Z13, Z13
+	VADDPS       Z8, Z13, Z8
+	VMAXPS       Z8, Z12, Z8
+	VMAXPS       Z9, Z10, Z12
+	VMAXPS       Z8, Z11, Z13
+	VSUBPS       Z13, Z12, Z12
+	VMAXPS       Z12, Z7, Z12
+	VMINPS       Z12, Z6, Z12
+	VCVTPS2DQ    Z12, Z12
+	VMAXPS       Z11, Z10, Z10
+	VMAXPS       Z8, Z9, Z8
+	VSUBPS       Z8, Z10, Z8
+	VMAXPS       Z8, Z7, Z8
+	VMINPS       Z8, Z6, Z8
+	VCVTPS2DQ    Z8, Z8
+	VANDPS       Z5, Z12, Z9
+	VPSLLD       $0x10, Z8, Z8
+	VORPS        Z8, Z9, Z8
+	VMOVUPS      Z8, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	SUBQ         $0x10, SI
+	JGE          onto_0
+
+onto_0_done:
+not_onto_0:
+	CMPQ DI, $0x01
+	JNE  not_onto_1
+	SUBQ $0x10, SI
+	JL   onto_1_done
+
+onto_1:
+	VMOVUPS      (CX), Z8
+	VMOVUPS      64(CX), Z9
+	VMOVUPS      Z8, Z10
+	VPERMT2PS    Z9, Z2, Z10
+	VPERMT2PS    Z9, Z3, Z8
+	VMULPS       Z1, Z10, Z9
+	VMULPS       Z1, Z8, Z8
+	VMOVUPS      (DX), Z10
+	VMOVUPS      64(DX), Z11
+	VMOVUPS      Z10, Z12
+	VPERMT2PS    Z11, Z2, Z12
+	VPERMT2PS    Z11, Z3, Z10
+	VMULPS       Z0, Z12, Z11
+	VMULPS       Z0, Z10, Z10
+	VMOVUPS      (BX), Z12
+	VMOVUPS      64(BX), Z13
+	VMOVUPS      Z12, Z14
+	VPERMT2PS    Z13, Z2, Z14
+	VPERMT2PS    Z13, Z3, Z12
+	VMULPS       Z0, Z14, Z13
+	VMULPS       Z0, Z12, Z12
+	VADDPS       Z8, Z9, Z14
+	VSUBPS       Z9, Z8, Z8
+	VMULPS       Z11, Z14, Z9
+	VMULPS       Z11, Z8, Z15
+	VFMADD231PS  Z8, Z10, Z9
+	VFNMADD231PS Z14, Z10, Z15
+	VMULPS       Z13, Z14, Z16
+	VMULPS       Z13, Z8, Z17
+	VFMADD231PS  Z8, Z12, Z16
+	VFNMADD231PS Z14, Z12, Z17
+	VMULPS       Z13, Z11, Z8
+	VMULPS       Z13, Z10, Z13
+	VFMADD231PS  Z10, Z12, Z8
+	VFNMADD231PS Z11, Z12, Z13
+	VADDPS       Z9, Z16, Z10
+	VANDPS       Z4, Z10, Z10
+	VSUBPS       Z8, Z10, Z10
+	VADDPS       Z9, Z17, Z11
+	VANDPS       Z4, Z11, Z11
+	VSUBPS       Z13, Z11, Z11
+	VADDPS       Z15, Z16, Z12
+	VANDPS       Z4, Z12, Z12
+	VADDPS       Z13, Z12, Z12
+	VADDPS       Z15, Z17, Z14
+	VANDPS       Z4, Z14, Z14
+	VSUBPS       Z8, Z14, Z14
+	VSUBPS       Z9, Z16, Z18
+	VANDPS       Z4, Z18, Z18
+	VADDPS       Z8, Z18, Z18
+	VMAXPS       Z18, Z14, Z14
+	VSUBPS       Z9, Z17, Z9
+	VANDPS       Z4, Z9, Z9
+	VADDPS       Z13, Z9, Z9
+	VMAXPS       Z9, Z12, Z9
+	VSUBPS       Z15, Z16, Z12
+	VANDPS       Z4, Z12, Z12
+	VSUBPS       Z13, Z12, Z12
+	VMAXPS       Z12, Z11, Z11
+	VSUBPS       Z15, Z17, Z12
+	VANDPS       Z4, Z12, Z12
+	VADDPS       Z8, Z12, Z8
+	VMAXPS       Z8, Z10, Z8
+	VMAXPS       Z9, Z8, Z10
+	VMAXPS       Z14, Z11, Z12
+	VSUBPS       Z12, Z10, Z10
+	VMAXPS       Z10, Z7, Z10
+	VMINPS       Z10, Z6, Z10
+	VCVTPS2DQ    Z10, Z10
+	VMAXPS       Z11, Z8, Z8
+	VMAXPS       Z14, Z9, Z9
+	VSUBPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z7, Z8
+	VMINPS       Z8, Z6, Z8
+	VCVTPS2DQ    Z8, Z8
+	VANDPS       Z5, Z10, Z9
+	VPSLLD       $0x10, Z8, Z8
+	VORPS        Z8, Z9, Z8
+	VMOVUPS      Z8, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	SUBQ         $0x10, SI
+	JGE          onto_1
+
+onto_1_done:
+not_onto_1:
+	CMPQ DI, $0x02
+	JNE  not_onto_2
+	SUBQ $0x10, SI
+	JL   onto_2_done
+
+onto_2:
+	VMOVUPS      (CX), Z8
+	VMOVUPS      64(CX), Z9
+	VMOVUPS      Z8, Z10
+	VPERMT2PS    Z9, Z2, Z10
+	VPERMT2PS    Z9, Z3, Z8
+	VMULPS       Z1, Z10, Z9
+	VMULPS       Z1, Z8, Z8
+	VMOVUPS      (DX), Z10
+	VMOVUPS      64(DX), Z11
+	VMOVUPS      Z10, Z12
+	VPERMT2PS    Z11, Z2, Z12
+	VPERMT2PS    Z11, Z3, Z10
+	VMULPS       Z0, Z12, Z11
+	VMULPS       Z0, Z10, Z10
+	VMOVUPS      (BX), Z12
+	VMOVUPS      64(BX), Z13
+	VMOVUPS      Z12, Z14
+	VPERMT2PS    Z13, Z2, Z14
+	VPERMT2PS    Z13, Z3, Z12
+	VMULPS       Z0, Z14, Z13
+	VMULPS       Z0, Z12, Z12
+	VADDPS       Z8, Z9, Z14
+	VSUBPS       Z9, Z8, Z8
+	VMULPS       Z11, Z14, Z9
+	VMULPS       Z11, Z8, Z15
+	VFMADD231PS  Z8, Z10, Z9
+	VFNMADD231PS Z14, Z10, Z15
+	VMULPS       Z13, Z14, Z16
+	VMULPS       Z13, Z8, Z17
+	VFMADD231PS  Z8, Z12, Z16
+	VFNMADD231PS Z14, Z12, Z17
+	VMULPS       Z13, Z11, Z8
+	VMULPS       Z13, Z10, Z13
+	VFMADD231PS  Z10, Z12, Z8
+	VFNMADD231PS Z11, Z12, Z13
+	VSUBPS       Z8, Z16, Z10
+	VANDPS       Z4, Z10, Z10
+	VSUBPS       Z13, Z17, Z11
+	VANDPS       Z4, Z11, Z11
+	VMAXPS       Z11, Z10, Z10
+	VADDPS       Z9, Z10, Z10
+	VADDPS       Z13, Z16, Z11
+	VANDPS       Z4, Z11, Z11
+	VSUBPS       Z8, Z17, Z12
+	VANDPS       Z4, Z12, Z12
+	VMAXPS       Z12, Z11, Z11
+	VADDPS       Z15, Z11, Z11
+	VADDPS       Z8, Z16, Z12
+	VANDPS       Z4, Z12, Z12
+	VADDPS       Z13, Z17, Z14
+	VANDPS       Z4, Z14, Z14
+	VMAXPS       Z14, Z12, Z12
+	VSUBPS       Z9, Z12, Z9
+	VSUBPS       Z13, Z16, Z12
+	VANDPS       Z4, Z12, Z12
+	VADDPS       Z8, Z17, Z8
+	VANDPS       Z4, Z8, Z8
+	VMAXPS       Z8, Z12, Z8
+	VSUBPS       Z15, Z8, Z8
+	VMAXPS       Z8, Z10, Z12
+	VMAXPS       Z9, Z11, Z13
+	VSUBPS       Z13, Z12, Z12
+	VMAXPS       Z12, Z7, Z12
+	VMINPS       Z12, Z6, Z12
+	VCVTPS2DQ    Z12, Z12
+	VMAXPS       Z11, Z10, Z10
+	VMAXPS       Z9, Z8, Z8
+	VSUBPS       Z8, Z10, Z8
+	VMAXPS       Z8, Z7, Z8
+	VMINPS       Z8, Z6, Z8
+	VCVTPS2DQ    Z8, Z8
+	VANDPS       Z5, Z12, Z9
+	VPSLLD       $0x10, Z8, Z8
+	VORPS        Z8, Z9, Z8
+	VMOVUPS      Z8, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	ADDQ         $0x00000080, BX
+	SUBQ         $0x10, SI
+	JGE          onto_2
+
+onto_2_done:
+not_onto_2:
+	VZEROUPPER
+	RET
+
 // func singleLikelihoodsAVX512(planar []byte, soft []byte, y []complex64, h []complex64, known []uint8, model *byte)
 // Requires: AVX, AVX512F
 TEXT ·singleLikelihoodsAVX512(SB), $0-128
@@ -6199,8 +7151,8 @@ TEXT ·singleLikelihoodsAVX512(SB), $0-128
 	MOVQ         model+120(FP), DI
 	MOVQ         y_len+56(FP), R8
 	VBROADCASTSS 168(DI), Z0
-	VMOVUPS      table26<>+0(SB), Z1
-	VMOVUPS      table27<>+0(SB), Z2
+	VMOVUPS      table30<>+0(SB), Z1
+	VMOVUPS      table31<>+0(SB), Z2
 	VMOVUPS      table0<>+0(SB), Z3
 	VMOVUPS      table1<>+0(SB), Z4
 	VMOVUPS      table2<>+0(SB), Z5
@@ -6397,9 +7349,9 @@ TEXT ·cancelAVX512(SB), $0-96
 	MOVQ    h_base+48(FP), DX
 	MOVQ    word_base+72(FP), BX
 	MOVQ    y_len+32(FP), SI
-	VMOVUPS table10<>+0(SB), Z0
+	VMOVUPS table15<>+0(SB), Z0
 	VMOVUPS Z0, Z0
-	VMOVUPS table11<>+0(SB), Z1
+	VMOVUPS table16<>+0(SB), Z1
 	VMOVUPS Z1, Z1
 	SUBQ    $0x08, SI
 	JL      samples_done
@@ -6586,8 +7538,8 @@ TEXT ·hardenAVX512(SB), $0-48
 	MOVQ    flags_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
 	MOVQ    flags_len+8(FP), DX
-	VMOVUPS table12<>+0(SB), Z0
-	VMOVUPS table13<>+0(SB), Z1
+	VMOVUPS table17<>+0(SB), Z0
+	VMOVUPS table18<>+0(SB), Z1
 	SUBQ    $0x10, DX
 	JL      tile_done
 
@@ -6681,9 +7633,9 @@ TEXT ·decideAVX512(SB), $0-80
 	MOVQ    clusters_base+0(FP), AX
 	MOVQ    planar_base+24(FP), CX
 	MOVQ    clusters_len+8(FP), DX
-	VMOVUPS table14<>+0(SB), Z0
-	VMOVUPS table15<>+0(SB), Z1
-	VMOVUPS table16<>+0(SB), Z2
+	VMOVUPS table19<>+0(SB), Z0
+	VMOVUPS table20<>+0(SB), Z1
+	VMOVUPS table21<>+0(SB), Z2
 	SUBQ    $0x10, DX
 	JL      tile_done
 
@@ -6726,6 +7678,56 @@ cluster_done:
 	ADDQ    $0x00000400, CX
 	SUBQ    $0x10, DX
 	JGE     tile
+
+tile_done:
+	VZEROUPPER
+	RET
+
+// func sumClustersAVX512(rows []uint32, planar []byte, order *byte, sizes []uint8, stride int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·sumClustersAVX512(SB), $0-88
+	MOVQ rows_base+0(FP), AX
+	MOVQ planar_base+24(FP), CX
+	MOVQ planar_len+32(FP), DX
+	MOVQ stride+80(FP), BX
+	SHLQ $0x02, BX
+	SUBQ $0x10, DX
+	JL   tile_done
+
+tile:
+	MOVQ order+48(FP), SI
+	MOVQ sizes_base+56(FP), DI
+	MOVQ AX, R8
+	MOVQ sizes_len+64(FP), R9
+	SUBQ $0x01, R9
+	JL   cluster_done
+
+cluster:
+	VXORPS  Z0, Z0, Z0
+	MOVBQZX (DI), R10
+	INCQ    DI
+	SUBQ    $0x01, R10
+	JL      member_done
+
+member:
+	MOVL   (SI), R11
+	SHLQ   $0x06, R11
+	ADDQ   $0x00000004, SI
+	VADDPS (CX)(R11*1), Z0, Z0
+	SUBQ   $0x01, R10
+	JGE    member
+
+member_done:
+	VMOVUPS Z0, (R8)
+	ADDQ    BX, R8
+	SUBQ    $0x01, R9
+	JGE     cluster
+
+cluster_done:
+	ADDQ $0x00000040, AX
+	ADDQ $0x00000400, CX
+	SUBQ $0x10, DX
+	JGE  tile
 
 tile_done:
 	VZEROUPPER
@@ -6876,10 +7878,10 @@ TEXT ·toChecksAVX512(SB), $0-97
 	MOVQ    messages_base+48(FP), DX
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
-	VMOVUPS table17<>+0(SB), Z0
-	VMOVUPS table18<>+0(SB), Z1
-	VMOVUPS table19<>+0(SB), Z2
-	VMOVUPS table28<>+0(SB), Z3
+	VMOVUPS table22<>+0(SB), Z0
+	VMOVUPS table23<>+0(SB), Z1
+	VMOVUPS table24<>+0(SB), Z2
+	VMOVUPS table32<>+0(SB), Z3
 	MOVB    keep+96(FP), DI
 	TESTQ   DX, DX
 	JE      first
@@ -7311,15 +8313,15 @@ first_by_1_done:
 	VZEROUPPER
 	RET
 
-DATA table28<>+0(SB)/8, $0x3f8000003f800000
-DATA table28<>+8(SB)/8, $0x3f8000003f800000
-DATA table28<>+16(SB)/8, $0x3f8000003f800000
-DATA table28<>+24(SB)/8, $0x3f8000003f800000
-DATA table28<>+32(SB)/8, $0xbf800000bf800000
-DATA table28<>+40(SB)/8, $0xbf800000bf800000
-DATA table28<>+48(SB)/8, $0xbf800000bf800000
-DATA table28<>+56(SB)/8, $0xbf800000bf800000
-GLOBL table28<>(SB), RODATA|NOPTR, $64
+DATA table32<>+0(SB)/8, $0x3f8000003f800000
+DATA table32<>+8(SB)/8, $0x3f8000003f800000
+DATA table32<>+16(SB)/8, $0x3f8000003f800000
+DATA table32<>+24(SB)/8, $0x3f8000003f800000
+DATA table32<>+32(SB)/8, $0xbf800000bf800000
+DATA table32<>+40(SB)/8, $0xbf800000bf800000
+DATA table32<>+48(SB)/8, $0xbf800000bf800000
+DATA table32<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table32<>(SB), RODATA|NOPTR, $64
 
 // func permuteAVX512(spectra []byte, coefs []uint8, table *byte)
 // Requires: AVX, AVX512F
@@ -7353,7 +8355,7 @@ TEXT ·multiplyOthersAVX512(SB), $8-72
 	MOVQ     products_base+0(FP), AX
 	MOVQ     spectra_base+24(FP), CX
 	MOVQ     degrees_base+48(FP), DX
-	VMOVUPS  table20<>+0(SB), Z0
+	VMOVUPS  table25<>+0(SB), Z0
 	VMOVUPS  Z0, Z0
 	VMOVUPS  table4<>+0(SB), Z1
 	VSTMXCSR (SP)
@@ -7372,112 +8374,116 @@ check:
 	SHLQ    $0x06, DI
 	CMPQ    SI, $0x06
 	JNE     not_degree_6
-	VMULPS  (CX), Z0, Z2
-	VMULPS  64(CX), Z2, Z3
-	VMULPS  128(CX), Z3, Z4
-	VMULPS  192(CX), Z4, Z5
-	VMULPS  256(CX), Z5, Z6
-	VMOVUPS Z6, 320(AX)
-	VMOVUPS 320(CX), Z6
+	VMOVUPS Z0, Z2
+	VMULPS  (CX), Z2, Z3
+	VMULPS  64(CX), Z3, Z4
+	VMULPS  128(CX), Z4, Z5
+	VMULPS  192(CX), Z5, Z6
+	VMULPS  256(CX), Z6, Z7
+	VMOVUPS Z7, 320(AX)
+	VMOVUPS 320(CX), Z7
+	VMULPS  Z7, Z6, Z6
+	VMOVUPS Z6, 256(AX)
+	VMULPS  256(CX), Z7, Z6
 	VMULPS  Z6, Z5, Z5
-	VMOVUPS Z5, 256(AX)
-	VMULPS  256(CX), Z6, Z5
+	VMOVUPS Z5, 192(AX)
+	VMULPS  192(CX), Z6, Z5
 	VMULPS  Z5, Z4, Z4
-	VMOVUPS Z4, 192(AX)
-	VMULPS  192(CX), Z5, Z4
+	VMOVUPS Z4, 128(AX)
+	VMULPS  128(CX), Z5, Z4
 	VMULPS  Z4, Z3, Z3
-	VMOVUPS Z3, 128(AX)
-	VMULPS  128(CX), Z4, Z3
+	VMOVUPS Z3, 64(AX)
+	VMULPS  64(CX), Z4, Z3
 	VMULPS  Z3, Z2, Z2
-	VMOVUPS Z2, 64(AX)
-	VMULPS  64(CX), Z3, Z2
-	VMULPS  Z2, Z0, Z2
 	VMOVUPS Z2, (AX)
 	JMP     degree_done
 
 not_degree_6:
 	CMPQ    SI, $0x07
 	JNE     not_degree_7
-	VMULPS  (CX), Z0, Z2
-	VMULPS  64(CX), Z2, Z3
-	VMULPS  128(CX), Z3, Z4
-	VMULPS  192(CX), Z4, Z5
-	VMULPS  256(CX), Z5, Z6
-	VMULPS  320(CX), Z6, Z7
-	VMOVUPS Z7, 384(AX)
-	VMOVUPS 384(CX), Z7
+	VMOVUPS Z0, Z2
+	VMULPS  (CX), Z2, Z3
+	VMULPS  64(CX), Z3, Z4
+	VMULPS  128(CX), Z4, Z5
+	VMULPS  192(CX), Z5, Z6
+	VMULPS  256(CX), Z6, Z7
+	VMULPS  320(CX), Z7, Z8
+	VMOVUPS Z8, 384(AX)
+	VMOVUPS 384(CX), Z8
+	VMULPS  Z8, Z7, Z7
+	VMOVUPS Z7, 320(AX)
+	VMULPS  320(CX), Z8, Z7
 	VMULPS  Z7, Z6, Z6
-	VMOVUPS Z6, 320(AX)
-	VMULPS  320(CX), Z7, Z6
+	VMOVUPS Z6, 256(AX)
+	VMULPS  256(CX), Z7, Z6
 	VMULPS  Z6, Z5, Z5
-	VMOVUPS Z5, 256(AX)
-	VMULPS  256(CX), Z6, Z5
+	VMOVUPS Z5, 192(AX)
+	VMULPS  192(CX), Z6, Z5
 	VMULPS  Z5, Z4, Z4
-	VMOVUPS Z4, 192(AX)
-	VMULPS  192(CX), Z5, Z4
+	VMOVUPS Z4, 128(AX)
+	VMULPS  128(CX), Z5, Z4
 	VMULPS  Z4, Z3, Z3
-	VMOVUPS Z3, 128(AX)
-	VMULPS  128(CX), Z4, Z3
+	VMOVUPS Z3, 64(AX)
+	VMULPS  64(CX), Z4, Z3
 	VMULPS  Z3, Z2, Z2
-	VMOVUPS Z2, 64(AX)
-	VMULPS  64(CX), Z3, Z2
-	VMULPS  Z2, Z0, Z2
 	VMOVUPS Z2, (AX)
 	JMP     degree_done
 
 not_degree_7:
 	CMPQ    SI, $0x08
 	JNE     not_degree_8
-	VMULPS  (CX), Z0, Z2
-	VMULPS  64(CX), Z2, Z3
-	VMULPS  128(CX), Z3, Z4
-	VMULPS  192(CX), Z4, Z5
-	VMULPS  256(CX), Z5, Z6
-	VMULPS  320(CX), Z6, Z7
-	VMULPS  384(CX), Z7, Z8
-	VMOVUPS Z8, 448(AX)
-	VMOVUPS 448(CX), Z8
+	VMOVUPS Z0, Z2
+	VMULPS  (CX), Z2, Z3
+	VMULPS  64(CX), Z3, Z4
+	VMULPS  128(CX), Z4, Z5
+	VMULPS  192(CX), Z5, Z6
+	VMULPS  256(CX), Z6, Z7
+	VMULPS  320(CX), Z7, Z8
+	VMULPS  384(CX), Z8, Z9
+	VMOVUPS Z9, 448(AX)
+	VMOVUPS 448(CX), Z9
+	VMULPS  Z9, Z8, Z8
+	VMOVUPS Z8, 384(AX)
+	VMULPS  384(CX), Z9, Z8
 	VMULPS  Z8, Z7, Z7
-	VMOVUPS Z7, 384(AX)
-	VMULPS  384(CX), Z8, Z7
+	VMOVUPS Z7, 320(AX)
+	VMULPS  320(CX), Z8, Z7
 	VMULPS  Z7, Z6, Z6
-	VMOVUPS Z6, 320(AX)
-	VMULPS  320(CX), Z7, Z6
+	VMOVUPS Z6, 256(AX)
+	VMULPS  256(CX), Z7, Z6
 	VMULPS  Z6, Z5, Z5
-	VMOVUPS Z5, 256(AX)
-	VMULPS  256(CX), Z6, Z5
+	VMOVUPS Z5, 192(AX)
+	VMULPS  192(CX), Z6, Z5
 	VMULPS  Z5, Z4, Z4
-	VMOVUPS Z4, 192(AX)
-	VMULPS  192(CX), Z5, Z4
+	VMOVUPS Z4, 128(AX)
+	VMULPS  128(CX), Z5, Z4
 	VMULPS  Z4, Z3, Z3
-	VMOVUPS Z3, 128(AX)
-	VMULPS  128(CX), Z4, Z3
+	VMOVUPS Z3, 64(AX)
+	VMULPS  64(CX), Z4, Z3
 	VMULPS  Z3, Z2, Z2
-	VMOVUPS Z2, 64(AX)
-	VMULPS  64(CX), Z3, Z2
-	VMULPS  Z2, Z0, Z2
 	VMOVUPS Z2, (AX)
 	JMP     degree_done
 
 not_degree_8:
 	CMPQ    SI, $0x05
 	JNE     not_degree_5
-	VMULPS  (CX), Z0, Z2
-	VMULPS  64(CX), Z2, Z3
-	VMULPS  128(CX), Z3, Z4
-	VMULPS  192(CX), Z4, Z5
-	VMOVUPS Z5, 256(AX)
-	VMOVUPS 256(CX), Z5
+	VMOVUPS Z0, Z2
+	VMULPS  (CX), Z2, Z3
+	VMULPS  64(CX), Z3, Z4
+	VMULPS  128(CX), Z4, Z5
+	VMULPS  192(CX), Z5, Z6
+	VMOVUPS Z6, 256(AX)
+	VMOVUPS 256(CX), Z6
+	VMULPS  Z6, Z5, Z5
+	VMOVUPS Z5, 192(AX)
+	VMULPS  192(CX), Z6, Z5
 	VMULPS  Z5, Z4, Z4
-	VMOVUPS Z4, 192(AX)
-	VMULPS  192(CX), Z5, Z4
+	VMOVUPS Z4, 128(AX)
+	VMULPS  128(CX), Z5, Z4
 	VMULPS  Z4, Z3, Z3
-	VMOVUPS Z3, 128(AX)
-	VMULPS  128(CX), Z4, Z3
+	VMOVUPS Z3, 64(AX)
+	VMULPS  64(CX), Z4, Z3
 	VMULPS  Z3, Z2, Z2
-	VMOVUPS Z2, 64(AX)
-	VMULPS  64(CX), Z3, Z2
-	VMULPS  Z2, Z0, Z2
 	VMOVUPS Z2, (AX)
 	JMP     degree_done
 
@@ -7492,14 +8498,14 @@ forward:
 	CMPQ    SI, DI
 	JB      forward
 	VMOVUPS Z1, Z2
-	SUBQ    $0x40, SI
+	SUBQ    $0x00000040, SI
 	JL      backward_done
 
 backward:
 	VMULPS  (AX)(SI*1), Z2, Z3
 	VMOVUPS Z3, (AX)(SI*1)
 	VMULPS  (CX)(SI*1), Z2, Z2
-	SUBQ    $0x40, SI
+	SUBQ    $0x00000040, SI
 	JGE     backward
 
 backward_done:
@@ -7523,12 +8529,12 @@ TEXT ·toSymbolsAVX512(SB), $0-104
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
 	MOVQ    mean+96(FP), DI
-	VMOVUPS table17<>+0(SB), Z0
-	VMOVUPS table18<>+0(SB), Z1
-	VMOVUPS table19<>+0(SB), Z2
-	VMOVUPS table28<>+0(SB), Z3
-	VMOVUPS table21<>+0(SB), Z4
-	VMOVUPS table22<>+0(SB), Z5
+	VMOVUPS table22<>+0(SB), Z0
+	VMOVUPS table23<>+0(SB), Z1
+	VMOVUPS table24<>+0(SB), Z2
+	VMOVUPS table32<>+0(SB), Z3
+	VMOVUPS table26<>+0(SB), Z4
+	VMOVUPS table27<>+0(SB), Z5
 	VMOVUPS Z5, Z5
 	TESTQ   DI, DI
 	JNE     clustered
@@ -7842,10 +8848,10 @@ clusters_by_1_done:
 TEXT ·quantiseAVX512(SB), $0-48
 	MOVQ    ratios_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
-	VMOVUPS table23<>+0(SB), Z0
+	VMOVUPS table28<>+0(SB), Z0
 	VMOVUPS Z0, Z0
-	VMOVUPS table24<>+0(SB), Z1
-	VMOVUPS table25<>+0(SB), Z2
+	VMOVUPS table29<>+0(SB), Z1
+	VMOVUPS table12<>+0(SB), Z2
 	MOVQ    ratios_len+8(FP), DX
 	SUBQ    $0x10, DX
 	JL      tile_done
@@ -7874,49 +8880,43 @@ tile_done:
 	VZEROUPPER
 	RET
 
-// func interleaveAVX2(dst []byte, rows []uint32)
+// func interleaveAVX2(dst []byte, rows []uint32, run int, step int)
 // Requires: AVX
-TEXT ·interleaveAVX2(SB), $0-48
+TEXT ·interleaveAVX2(SB), $0-64
 	MOVQ dst_base+0(FP), AX
-	MOVQ dst_len+8(FP), CX
-	MOVQ dst_len+8(FP), DX
-	SHLQ $0x02, DX
-	MOVQ rows_base+24(FP), BX
-	MOVQ BX, SI
-	ADDQ DX, SI
-	MOVQ SI, DI
-	ADDQ DX, DI
-	MOVQ DI, R8
-	ADDQ DX, R8
-	MOVQ R8, R9
-	ADDQ DX, R9
-	MOVQ R9, R10
-	ADDQ DX, R10
-	MOVQ R10, R11
-	ADDQ DX, R11
-	MOVQ R11, R12
-	ADDQ DX, R12
-	XORQ DX, DX
-	SUBQ $0x08, CX
+	MOVQ rows_base+24(FP), CX
+	MOVQ run+48(FP), DX
+	MOVQ run+48(FP), BX
+	MOVQ step+56(FP), SI
+	SHLQ $0x02, BX
+	SHLQ $0x05, SI
+	ADDQ $0x00000007, DX
+	SUBQ $0x08, DX
 	JL   square_done
 
 square:
-	VMOVUPS    (BX)(DX*1), Y0
-	VMOVUPS    (DI)(DX*1), Y1
-	VUNPCKLPS  (SI)(DX*1), Y0, Y2
-	VUNPCKHPS  (SI)(DX*1), Y0, Y0
-	VUNPCKLPS  (R8)(DX*1), Y1, Y3
-	VUNPCKHPS  (R8)(DX*1), Y1, Y1
+	LEAQ       (CX)(BX*2), DI
+	LEAQ       (DI)(BX*2), R8
+	LEAQ       (R8)(BX*2), R9
+	LEAQ       (AX)(SI*2), R10
+	LEAQ       (R10)(SI*2), R11
+	LEAQ       (R11)(SI*2), R12
+	VMOVUPS    (CX), Y0
+	VMOVUPS    (DI), Y1
+	VUNPCKLPS  (CX)(BX*1), Y0, Y2
+	VUNPCKHPS  (CX)(BX*1), Y0, Y0
+	VUNPCKLPS  (DI)(BX*1), Y1, Y3
+	VUNPCKHPS  (DI)(BX*1), Y1, Y1
 	VUNPCKLPD  Y3, Y2, Y4
 	VUNPCKHPD  Y3, Y2, Y2
 	VUNPCKLPD  Y1, Y0, Y3
 	VUNPCKHPD  Y1, Y0, Y0
-	VMOVUPS    (R9)(DX*1), Y1
-	VMOVUPS    (R11)(DX*1), Y5
-	VUNPCKLPS  (R10)(DX*1), Y1, Y6
-	VUNPCKHPS  (R10)(DX*1), Y1, Y1
-	VUNPCKLPS  (R12)(DX*1), Y5, Y7
-	VUNPCKHPS  (R12)(DX*1), Y5, Y5
+	VMOVUPS    (R8), Y1
+	VMOVUPS    (R9), Y5
+	VUNPCKLPS  (R8)(BX*1), Y1, Y6
+	VUNPCKHPS  (R8)(BX*1), Y1, Y1
+	VUNPCKLPS  (R9)(BX*1), Y5, Y7
+	VUNPCKHPS  (R9)(BX*1), Y5, Y5
 	VUNPCKLPD  Y7, Y6, Y8
 	VUNPCKHPD  Y7, Y6, Y6
 	VUNPCKLPD  Y5, Y1, Y7
@@ -7924,596 +8924,847 @@ square:
 	VPERM2F128 $0x20, Y8, Y4, Y5
 	VMOVUPS    Y5, (AX)
 	VPERM2F128 $0x31, Y8, Y4, Y4
-	VMOVUPS    Y4, 128(AX)
+	VMOVUPS    Y4, (R11)
 	VPERM2F128 $0x20, Y6, Y2, Y4
-	VMOVUPS    Y4, 32(AX)
+	VMOVUPS    Y4, (AX)(SI*1)
 	VPERM2F128 $0x31, Y6, Y2, Y2
-	VMOVUPS    Y2, 160(AX)
+	VMOVUPS    Y2, (R11)(SI*1)
 	VPERM2F128 $0x20, Y7, Y3, Y2
-	VMOVUPS    Y2, 64(AX)
+	VMOVUPS    Y2, (R10)
 	VPERM2F128 $0x31, Y7, Y3, Y2
-	VMOVUPS    Y2, 192(AX)
+	VMOVUPS    Y2, (R12)
 	VPERM2F128 $0x20, Y1, Y0, Y2
-	VMOVUPS    Y2, 96(AX)
+	VMOVUPS    Y2, (R10)(SI*1)
 	VPERM2F128 $0x31, Y1, Y0, Y0
-	VMOVUPS    Y0, 224(AX)
-	ADDQ       $0x00000020, DX
-	ADDQ       $0x00000100, AX
-	SUBQ       $0x08, CX
+	VMOVUPS    Y0, (R12)(SI*1)
+	ADDQ       $0x00000020, CX
+	LEAQ       (AX)(SI*8), AX
+	SUBQ       $0x08, DX
 	JGE        square
 
 square_done:
 	VZEROUPPER
 	RET
 
-// func minSumAVX2(totals []byte, messages []byte, cols []uint32, degrees []uint8, count int)
+// func minSumAVX2(totals []byte, messages []byte, cols []uint32, degrees []uint8, turns []uint8, count int)
 // Requires: AVX, AVX2
-TEXT ·minSumAVX2(SB), $0-104
-	MOVQ totals_base+0(FP), AX
-	MOVQ messages_base+24(FP), CX
-	MOVQ cols_base+48(FP), DX
-	MOVQ degrees_base+72(FP), BX
-	MOVQ degrees_len+80(FP), SI
-	SUBQ $0x01, SI
-	JL   check_done
+TEXT ·minSumAVX2(SB), $0-128
+	MOVQ  totals_base+0(FP), AX
+	MOVQ  messages_base+24(FP), CX
+	MOVQ  cols_base+48(FP), DX
+	MOVQ  degrees_base+72(FP), BX
+	MOVQ  degrees_len+80(FP), SI
+	MOVQ  turns_base+96(FP), DI
+	TESTQ DI, DI
+	JNE   folded
+	SUBQ  $0x01, SI
+	JL    check_done
 
 check:
-	MOVBQZX  (BX), DI
-	INCQ     BX
-	VXORPS   Y0, Y0, Y0
-	VMOVUPS  table29<>+0(SB), Y1
-	VMOVUPS  table29<>+0(SB), Y2
-	CMPQ     DI, $0x06
-	JNE      not_degree_6
-	MOVL     (DX), DI
-	SHLQ     $0x05, DI
-	VMOVUPS  (AX)(DI*1), Y3
-	VPSUBW   (CX), Y3, Y3
-	VPXOR    Y3, Y0, Y0
-	VPABSW   Y3, Y4
-	VPMAXSW  Y1, Y4, Y5
-	VPMINSW  Y5, Y2, Y2
-	VPMINSW  Y4, Y1, Y1
-	MOVL     4(DX), R8
-	SHLQ     $0x05, R8
-	VMOVUPS  (AX)(R8*1), Y4
-	VPSUBW   32(CX), Y4, Y4
-	VPXOR    Y4, Y0, Y0
-	VPABSW   Y4, Y5
-	VPMAXSW  Y1, Y5, Y6
-	VPMINSW  Y6, Y2, Y2
-	VPMINSW  Y5, Y1, Y1
-	MOVL     8(DX), R9
-	SHLQ     $0x05, R9
-	VMOVUPS  (AX)(R9*1), Y5
-	VPSUBW   64(CX), Y5, Y5
-	VPXOR    Y5, Y0, Y0
-	VPABSW   Y5, Y6
-	VPMAXSW  Y1, Y6, Y7
-	VPMINSW  Y7, Y2, Y2
-	VPMINSW  Y6, Y1, Y1
-	MOVL     12(DX), R10
-	SHLQ     $0x05, R10
-	VMOVUPS  (AX)(R10*1), Y6
-	VPSUBW   96(CX), Y6, Y6
-	VPXOR    Y6, Y0, Y0
-	VPABSW   Y6, Y7
-	VPMAXSW  Y1, Y7, Y8
-	VPMINSW  Y8, Y2, Y2
-	VPMINSW  Y7, Y1, Y1
-	MOVL     16(DX), R11
-	SHLQ     $0x05, R11
-	VMOVUPS  (AX)(R11*1), Y7
-	VPSUBW   128(CX), Y7, Y7
-	VPXOR    Y7, Y0, Y0
-	VPABSW   Y7, Y8
-	VPMAXSW  Y1, Y8, Y9
-	VPMINSW  Y9, Y2, Y2
-	VPMINSW  Y8, Y1, Y1
-	MOVL     20(DX), R12
-	SHLQ     $0x05, R12
-	VMOVUPS  (AX)(R12*1), Y8
-	VPSUBW   160(CX), Y8, Y8
-	VPXOR    Y8, Y0, Y0
-	VPABSW   Y8, Y9
-	VPMAXSW  Y1, Y9, Y10
-	VPMINSW  Y10, Y2, Y2
-	VPMINSW  Y9, Y1, Y1
-	VPADDW   Y2, Y1, Y1
-	VPSUBUSW table30<>+0(SB), Y1, Y1
-	VPABSW   Y3, Y9
-	VPMINSW  Y2, Y9, Y9
-	VPSUBUSW Y9, Y1, Y9
-	VPXOR    Y0, Y3, Y10
-	VPOR     table31<>+0(SB), Y10, Y10
-	VPSIGNW  Y10, Y9, Y9
-	VMOVDQU  Y9, (CX)
-	VPADDW   Y9, Y3, Y3
-	VMOVDQU  Y3, (AX)(DI*1)
-	VPABSW   Y4, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y4, Y9
-	VPOR     table31<>+0(SB), Y9, Y9
-	VPSIGNW  Y9, Y3, Y3
-	VMOVDQU  Y3, 32(CX)
-	VPADDW   Y3, Y4, Y3
-	VMOVDQU  Y3, (AX)(R8*1)
-	VPABSW   Y5, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y5, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 64(CX)
-	VPADDW   Y3, Y5, Y3
-	VMOVDQU  Y3, (AX)(R9*1)
-	VPABSW   Y6, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y6, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 96(CX)
-	VPADDW   Y3, Y6, Y3
-	VMOVDQU  Y3, (AX)(R10*1)
-	VPABSW   Y7, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y7, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 128(CX)
-	VPADDW   Y3, Y7, Y3
-	VMOVDQU  Y3, (AX)(R11*1)
-	VPABSW   Y8, Y3
-	VPMINSW  Y2, Y3, Y2
-	VPSUBUSW Y2, Y1, Y1
-	VPXOR    Y0, Y8, Y0
-	VPOR     table31<>+0(SB), Y0, Y0
-	VPSIGNW  Y0, Y1, Y0
-	VMOVDQU  Y0, 160(CX)
-	VPADDW   Y0, Y8, Y0
-	VMOVDQU  Y0, (AX)(R12*1)
-	ADDQ     $0x00000018, DX
-	ADDQ     $0x000000c0, CX
-	JMP      degree_done
+	MOVBQZX   (BX), DI
+	INCQ      BX
+	CMPQ      DI, $0x06
+	JNE       not_degree_6
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y0
+	VPSUBW    (CX), Y0, Y0
+	VPABSW    Y0, Y1
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y2
+	VPSUBW    32(CX), Y2, Y2
+	VPABSW    Y2, Y3
+	VPMAXSW   Y1, Y3, Y4
+	VPXOR     Y0, Y2, Y5
+	VPMINSW   Y1, Y3, Y1
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y3
+	VPSUBW    64(CX), Y3, Y3
+	VPABSW    Y3, Y6
+	VPMAXSW   Y1, Y6, Y7
+	VPXOR     Y5, Y3, Y5
+	VPMINSW   Y1, Y6, Y1
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y6
+	VPSUBW    96(CX), Y6, Y6
+	VPABSW    Y6, Y8
+	VPMAXSW   Y1, Y8, Y9
+	VPMINSW   Y9, Y4, Y10
+	VPMAXSW   Y9, Y4, Y4
+	VPADDW    table33<>+0(SB), Y10, Y9
+	VPSUBUSW  Y4, Y9, Y4
+	VPADDW    Y10, Y10, Y9
+	VPMINUW   Y9, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y10, Y4
+	VPXOR     Y5, Y6, Y5
+	VPMINSW   Y1, Y8, Y1
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y8
+	VPSUBW    128(CX), Y8, Y8
+	VPABSW    Y8, Y9
+	VPMAXSW   Y1, Y9, Y10
+	VPMINSW   Y10, Y7, Y11
+	VPMAXSW   Y10, Y7, Y7
+	VPADDW    table33<>+0(SB), Y11, Y10
+	VPSUBUSW  Y7, Y10, Y7
+	VPADDW    Y11, Y11, Y10
+	VPMINUW   Y10, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y11, Y7
+	VPXOR     Y5, Y8, Y5
+	VPMINSW   Y1, Y9, Y1
+	MOVL      20(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y9
+	VPSUBW    160(CX), Y9, Y9
+	VPABSW    Y9, Y10
+	VPMAXSW   Y1, Y10, Y11
+	VPMINSW   Y11, Y4, Y12
+	VPMAXSW   Y11, Y4, Y4
+	VPADDW    table33<>+0(SB), Y12, Y11
+	VPSUBUSW  Y4, Y11, Y4
+	VPADDW    Y12, Y12, Y11
+	VPMINUW   Y11, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y12, Y4
+	VPXOR     Y5, Y9, Y5
+	VPMINSW   Y1, Y10, Y1
+	VPMINSW   Y4, Y7, Y10
+	VPMAXSW   Y4, Y7, Y4
+	VPADDW    table33<>+0(SB), Y10, Y7
+	VPSUBUSW  Y4, Y7, Y4
+	VPADDW    Y10, Y10, Y7
+	VPMINUW   Y7, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y10, Y4
+	VPMINSW   table35<>+0(SB), Y4, Y4
+	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   Y7, Y4, Y10
+	VPMAXSW   Y7, Y4, Y7
+	VPADDW    table33<>+0(SB), Y10, Y11
+	VPSUBUSW  Y7, Y11, Y7
+	VPADDW    Y10, Y10, Y11
+	VPMINUW   Y11, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y10, Y7
+	VPABSW    Y0, Y10
+	VPCMPEQW  Y1, Y10, Y10
+	VANDPS    Y4, Y10, Y10
+	VPMAXSW   Y10, Y7, Y10
+	VPXOR     Y5, Y0, Y11
+	VORPS     table36<>+0(SB), Y11, Y11
+	VPSIGNW   Y11, Y10, Y10
+	VMOVDQU   Y10, (CX)
+	VPADDW    Y10, Y0, Y0
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y2, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y2, Y10
+	VORPS     table36<>+0(SB), Y10, Y10
+	VPSIGNW   Y10, Y0, Y0
+	VMOVDQU   Y0, 32(CX)
+	VPADDW    Y0, Y2, Y0
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y3, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y3, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 64(CX)
+	VPADDW    Y0, Y3, Y0
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y6, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y6, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 96(CX)
+	VPADDW    Y0, Y6, Y0
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y8, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y8, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 128(CX)
+	VPADDW    Y0, Y8, Y0
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y9, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y9, Y1
+	VORPS     table36<>+0(SB), Y1, Y1
+	VPSIGNW   Y1, Y0, Y0
+	VMOVDQU   Y0, 160(CX)
+	VPADDW    Y0, Y9, Y0
+	MOVL      20(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	ADDQ      $0x00000018, DX
+	ADDQ      $0x000000c0, CX
+	JMP       degree_done
 
 not_degree_6:
-	CMPQ     DI, $0x07
-	JNE      not_degree_7
-	MOVL     (DX), DI
-	SHLQ     $0x05, DI
-	VMOVUPS  (AX)(DI*1), Y3
-	VPSUBW   (CX), Y3, Y3
-	VPXOR    Y3, Y0, Y0
-	VPABSW   Y3, Y4
-	VPMAXSW  Y1, Y4, Y5
-	VPMINSW  Y5, Y2, Y2
-	VPMINSW  Y4, Y1, Y1
-	MOVL     4(DX), R8
-	SHLQ     $0x05, R8
-	VMOVUPS  (AX)(R8*1), Y4
-	VPSUBW   32(CX), Y4, Y4
-	VPXOR    Y4, Y0, Y0
-	VPABSW   Y4, Y5
-	VPMAXSW  Y1, Y5, Y6
-	VPMINSW  Y6, Y2, Y2
-	VPMINSW  Y5, Y1, Y1
-	MOVL     8(DX), R9
-	SHLQ     $0x05, R9
-	VMOVUPS  (AX)(R9*1), Y5
-	VPSUBW   64(CX), Y5, Y5
-	VPXOR    Y5, Y0, Y0
-	VPABSW   Y5, Y6
-	VPMAXSW  Y1, Y6, Y7
-	VPMINSW  Y7, Y2, Y2
-	VPMINSW  Y6, Y1, Y1
-	MOVL     12(DX), R10
-	SHLQ     $0x05, R10
-	VMOVUPS  (AX)(R10*1), Y6
-	VPSUBW   96(CX), Y6, Y6
-	VPXOR    Y6, Y0, Y0
-	VPABSW   Y6, Y7
-	VPMAXSW  Y1, Y7, Y8
-	VPMINSW  Y8, Y2, Y2
-	VPMINSW  Y7, Y1, Y1
-	MOVL     16(DX), R11
-	SHLQ     $0x05, R11
-	VMOVUPS  (AX)(R11*1), Y7
-	VPSUBW   128(CX), Y7, Y7
-	VPXOR    Y7, Y0, Y0
-	VPABSW   Y7, Y8
-	VPMAXSW  Y1, Y8, Y9
-	VPMINSW  Y9, Y2, Y2
-	VPMINSW  Y8, Y1, Y1
-	MOVL     20(DX), R12
-	SHLQ     $0x05, R12
-	VMOVUPS  (AX)(R12*1), Y8
-	VPSUBW   160(CX), Y8, Y8
-	VPXOR    Y8, Y0, Y0
-	VPABSW   Y8, Y9
-	VPMAXSW  Y1, Y9, Y10
-	VPMINSW  Y10, Y2, Y2
-	VPMINSW  Y9, Y1, Y1
-	MOVL     24(DX), R13
-	SHLQ     $0x05, R13
-	VMOVUPS  (AX)(R13*1), Y9
-	VPSUBW   192(CX), Y9, Y9
-	VPXOR    Y9, Y0, Y0
-	VPABSW   Y9, Y10
-	VPMAXSW  Y1, Y10, Y11
-	VPMINSW  Y11, Y2, Y2
-	VPMINSW  Y10, Y1, Y1
-	VPADDW   Y2, Y1, Y1
-	VPSUBUSW table30<>+0(SB), Y1, Y1
-	VPABSW   Y3, Y10
-	VPMINSW  Y2, Y10, Y10
-	VPSUBUSW Y10, Y1, Y10
-	VPXOR    Y0, Y3, Y11
-	VPOR     table31<>+0(SB), Y11, Y11
-	VPSIGNW  Y11, Y10, Y10
-	VMOVDQU  Y10, (CX)
-	VPADDW   Y10, Y3, Y3
-	VMOVDQU  Y3, (AX)(DI*1)
-	VPABSW   Y4, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y4, Y10
-	VPOR     table31<>+0(SB), Y10, Y10
-	VPSIGNW  Y10, Y3, Y3
-	VMOVDQU  Y3, 32(CX)
-	VPADDW   Y3, Y4, Y3
-	VMOVDQU  Y3, (AX)(R8*1)
-	VPABSW   Y5, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y5, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 64(CX)
-	VPADDW   Y3, Y5, Y3
-	VMOVDQU  Y3, (AX)(R9*1)
-	VPABSW   Y6, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y6, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 96(CX)
-	VPADDW   Y3, Y6, Y3
-	VMOVDQU  Y3, (AX)(R10*1)
-	VPABSW   Y7, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y7, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 128(CX)
-	VPADDW   Y3, Y7, Y3
-	VMOVDQU  Y3, (AX)(R11*1)
-	VPABSW   Y8, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y8, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 160(CX)
-	VPADDW   Y3, Y8, Y3
-	VMOVDQU  Y3, (AX)(R12*1)
-	VPABSW   Y9, Y3
-	VPMINSW  Y2, Y3, Y2
-	VPSUBUSW Y2, Y1, Y1
-	VPXOR    Y0, Y9, Y0
-	VPOR     table31<>+0(SB), Y0, Y0
-	VPSIGNW  Y0, Y1, Y0
-	VMOVDQU  Y0, 192(CX)
-	VPADDW   Y0, Y9, Y0
-	VMOVDQU  Y0, (AX)(R13*1)
-	ADDQ     $0x0000001c, DX
-	ADDQ     $0x000000e0, CX
-	JMP      degree_done
+	CMPQ      DI, $0x07
+	JNE       not_degree_7
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y0
+	VPSUBW    (CX), Y0, Y0
+	VPABSW    Y0, Y1
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y2
+	VPSUBW    32(CX), Y2, Y2
+	VPABSW    Y2, Y3
+	VPMAXSW   Y1, Y3, Y4
+	VPXOR     Y0, Y2, Y5
+	VPMINSW   Y1, Y3, Y1
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y3
+	VPSUBW    64(CX), Y3, Y3
+	VPABSW    Y3, Y6
+	VPMAXSW   Y1, Y6, Y7
+	VPXOR     Y5, Y3, Y5
+	VPMINSW   Y1, Y6, Y1
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y6
+	VPSUBW    96(CX), Y6, Y6
+	VPABSW    Y6, Y8
+	VPMAXSW   Y1, Y8, Y9
+	VPMINSW   Y9, Y4, Y10
+	VPMAXSW   Y9, Y4, Y4
+	VPADDW    table33<>+0(SB), Y10, Y9
+	VPSUBUSW  Y4, Y9, Y4
+	VPADDW    Y10, Y10, Y9
+	VPMINUW   Y9, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y10, Y4
+	VPXOR     Y5, Y6, Y5
+	VPMINSW   Y1, Y8, Y1
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y8
+	VPSUBW    128(CX), Y8, Y8
+	VPABSW    Y8, Y9
+	VPMAXSW   Y1, Y9, Y10
+	VPMINSW   Y10, Y7, Y11
+	VPMAXSW   Y10, Y7, Y7
+	VPADDW    table33<>+0(SB), Y11, Y10
+	VPSUBUSW  Y7, Y10, Y7
+	VPADDW    Y11, Y11, Y10
+	VPMINUW   Y10, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y11, Y7
+	VPXOR     Y5, Y8, Y5
+	VPMINSW   Y1, Y9, Y1
+	MOVL      20(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y9
+	VPSUBW    160(CX), Y9, Y9
+	VPABSW    Y9, Y10
+	VPMAXSW   Y1, Y10, Y11
+	VPMINSW   Y11, Y4, Y12
+	VPMAXSW   Y11, Y4, Y4
+	VPADDW    table33<>+0(SB), Y12, Y11
+	VPSUBUSW  Y4, Y11, Y4
+	VPADDW    Y12, Y12, Y11
+	VPMINUW   Y11, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y12, Y4
+	VPXOR     Y5, Y9, Y5
+	VPMINSW   Y1, Y10, Y1
+	MOVL      24(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y10
+	VPSUBW    192(CX), Y10, Y10
+	VPABSW    Y10, Y11
+	VPMAXSW   Y1, Y11, Y12
+	VPMINSW   Y12, Y7, Y13
+	VPMAXSW   Y12, Y7, Y7
+	VPADDW    table33<>+0(SB), Y13, Y12
+	VPSUBUSW  Y7, Y12, Y7
+	VPADDW    Y13, Y13, Y12
+	VPMINUW   Y12, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y13, Y7
+	VPXOR     Y5, Y10, Y5
+	VPMINSW   Y1, Y11, Y1
+	VPMINSW   Y7, Y4, Y11
+	VPMAXSW   Y7, Y4, Y4
+	VPADDW    table33<>+0(SB), Y11, Y7
+	VPSUBUSW  Y4, Y7, Y4
+	VPADDW    Y11, Y11, Y7
+	VPMINUW   Y7, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y11, Y4
+	VPMINSW   table35<>+0(SB), Y4, Y4
+	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   Y7, Y4, Y11
+	VPMAXSW   Y7, Y4, Y7
+	VPADDW    table33<>+0(SB), Y11, Y12
+	VPSUBUSW  Y7, Y12, Y7
+	VPADDW    Y11, Y11, Y12
+	VPMINUW   Y12, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y11, Y7
+	VPABSW    Y0, Y11
+	VPCMPEQW  Y1, Y11, Y11
+	VANDPS    Y4, Y11, Y11
+	VPMAXSW   Y11, Y7, Y11
+	VPXOR     Y5, Y0, Y12
+	VORPS     table36<>+0(SB), Y12, Y12
+	VPSIGNW   Y12, Y11, Y11
+	VMOVDQU   Y11, (CX)
+	VPADDW    Y11, Y0, Y0
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y2, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y2, Y11
+	VORPS     table36<>+0(SB), Y11, Y11
+	VPSIGNW   Y11, Y0, Y0
+	VMOVDQU   Y0, 32(CX)
+	VPADDW    Y0, Y2, Y0
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y3, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y3, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 64(CX)
+	VPADDW    Y0, Y3, Y0
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y6, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y6, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 96(CX)
+	VPADDW    Y0, Y6, Y0
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y8, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y8, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 128(CX)
+	VPADDW    Y0, Y8, Y0
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y9, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y9, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 160(CX)
+	VPADDW    Y0, Y9, Y0
+	MOVL      20(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y10, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y10, Y1
+	VORPS     table36<>+0(SB), Y1, Y1
+	VPSIGNW   Y1, Y0, Y0
+	VMOVDQU   Y0, 192(CX)
+	VPADDW    Y0, Y10, Y0
+	MOVL      24(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	ADDQ      $0x0000001c, DX
+	ADDQ      $0x000000e0, CX
+	JMP       degree_done
 
 not_degree_7:
-	CMPQ     DI, $0x08
-	JNE      not_degree_8
-	MOVL     (DX), DI
-	SHLQ     $0x05, DI
-	VMOVUPS  (AX)(DI*1), Y3
-	VPSUBW   (CX), Y3, Y3
-	VPXOR    Y3, Y0, Y0
-	VPABSW   Y3, Y4
-	VPMAXSW  Y1, Y4, Y5
-	VPMINSW  Y5, Y2, Y2
-	VPMINSW  Y4, Y1, Y1
-	MOVL     4(DX), R8
-	SHLQ     $0x05, R8
-	VMOVUPS  (AX)(R8*1), Y4
-	VPSUBW   32(CX), Y4, Y4
-	VPXOR    Y4, Y0, Y0
-	VPABSW   Y4, Y5
-	VPMAXSW  Y1, Y5, Y6
-	VPMINSW  Y6, Y2, Y2
-	VPMINSW  Y5, Y1, Y1
-	MOVL     8(DX), R9
-	SHLQ     $0x05, R9
-	VMOVUPS  (AX)(R9*1), Y5
-	VPSUBW   64(CX), Y5, Y5
-	VPXOR    Y5, Y0, Y0
-	VPABSW   Y5, Y6
-	VPMAXSW  Y1, Y6, Y7
-	VPMINSW  Y7, Y2, Y2
-	VPMINSW  Y6, Y1, Y1
-	MOVL     12(DX), R10
-	SHLQ     $0x05, R10
-	VMOVUPS  (AX)(R10*1), Y6
-	VPSUBW   96(CX), Y6, Y6
-	VPXOR    Y6, Y0, Y0
-	VPABSW   Y6, Y7
-	VPMAXSW  Y1, Y7, Y8
-	VPMINSW  Y8, Y2, Y2
-	VPMINSW  Y7, Y1, Y1
-	MOVL     16(DX), R11
-	SHLQ     $0x05, R11
-	VMOVUPS  (AX)(R11*1), Y7
-	VPSUBW   128(CX), Y7, Y7
-	VPXOR    Y7, Y0, Y0
-	VPABSW   Y7, Y8
-	VPMAXSW  Y1, Y8, Y9
-	VPMINSW  Y9, Y2, Y2
-	VPMINSW  Y8, Y1, Y1
-	MOVL     20(DX), R12
-	SHLQ     $0x05, R12
-	VMOVUPS  (AX)(R12*1), Y8
-	VPSUBW   160(CX), Y8, Y8
-	VPXOR    Y8, Y0, Y0
-	VPABSW   Y8, Y9
-	VPMAXSW  Y1, Y9, Y10
-	VPMINSW  Y10, Y2, Y2
-	VPMINSW  Y9, Y1, Y1
-	MOVL     24(DX), R13
-	SHLQ     $0x05, R13
-	VMOVUPS  (AX)(R13*1), Y9
-	VPSUBW   192(CX), Y9, Y9
-	VPXOR    Y9, Y0, Y0
-	VPABSW   Y9, Y10
-	VPMAXSW  Y1, Y10, Y11
-	VPMINSW  Y11, Y2, Y2
-	VPMINSW  Y10, Y1, Y1
-	MOVL     28(DX), R14
-	SHLQ     $0x05, R14
-	VMOVUPS  (AX)(R14*1), Y10
-	VPSUBW   224(CX), Y10, Y10
-	VPXOR    Y10, Y0, Y0
-	VPABSW   Y10, Y11
-	VPMAXSW  Y1, Y11, Y12
-	VPMINSW  Y12, Y2, Y2
-	VPMINSW  Y11, Y1, Y1
-	VPADDW   Y2, Y1, Y1
-	VPSUBUSW table30<>+0(SB), Y1, Y1
-	VPABSW   Y3, Y11
-	VPMINSW  Y2, Y11, Y11
-	VPSUBUSW Y11, Y1, Y11
-	VPXOR    Y0, Y3, Y12
-	VPOR     table31<>+0(SB), Y12, Y12
-	VPSIGNW  Y12, Y11, Y11
-	VMOVDQU  Y11, (CX)
-	VPADDW   Y11, Y3, Y3
-	VMOVDQU  Y3, (AX)(DI*1)
-	VPABSW   Y4, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y4, Y11
-	VPOR     table31<>+0(SB), Y11, Y11
-	VPSIGNW  Y11, Y3, Y3
-	VMOVDQU  Y3, 32(CX)
-	VPADDW   Y3, Y4, Y3
-	VMOVDQU  Y3, (AX)(R8*1)
-	VPABSW   Y5, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y5, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 64(CX)
-	VPADDW   Y3, Y5, Y3
-	VMOVDQU  Y3, (AX)(R9*1)
-	VPABSW   Y6, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y6, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 96(CX)
-	VPADDW   Y3, Y6, Y3
-	VMOVDQU  Y3, (AX)(R10*1)
-	VPABSW   Y7, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y7, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 128(CX)
-	VPADDW   Y3, Y7, Y3
-	VMOVDQU  Y3, (AX)(R11*1)
-	VPABSW   Y8, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y8, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 160(CX)
-	VPADDW   Y3, Y8, Y3
-	VMOVDQU  Y3, (AX)(R12*1)
-	VPABSW   Y9, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y9, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 192(CX)
-	VPADDW   Y3, Y9, Y3
-	VMOVDQU  Y3, (AX)(R13*1)
-	VPABSW   Y10, Y3
-	VPMINSW  Y2, Y3, Y2
-	VPSUBUSW Y2, Y1, Y1
-	VPXOR    Y0, Y10, Y0
-	VPOR     table31<>+0(SB), Y0, Y0
-	VPSIGNW  Y0, Y1, Y0
-	VMOVDQU  Y0, 224(CX)
-	VPADDW   Y0, Y10, Y0
-	VMOVDQU  Y0, (AX)(R14*1)
-	ADDQ     $0x00000020, DX
-	ADDQ     $0x00000100, CX
-	JMP      degree_done
+	CMPQ      DI, $0x08
+	JNE       not_degree_8
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y0
+	VPSUBW    (CX), Y0, Y0
+	VPABSW    Y0, Y1
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y2
+	VPSUBW    32(CX), Y2, Y2
+	VPABSW    Y2, Y3
+	VPMAXSW   Y1, Y3, Y4
+	VPXOR     Y0, Y2, Y5
+	VPMINSW   Y1, Y3, Y1
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y3
+	VPSUBW    64(CX), Y3, Y3
+	VPABSW    Y3, Y6
+	VPMAXSW   Y1, Y6, Y7
+	VPXOR     Y5, Y3, Y5
+	VPMINSW   Y1, Y6, Y1
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y6
+	VPSUBW    96(CX), Y6, Y6
+	VPABSW    Y6, Y8
+	VPMAXSW   Y1, Y8, Y9
+	VPMINSW   Y9, Y4, Y10
+	VPMAXSW   Y9, Y4, Y4
+	VPADDW    table33<>+0(SB), Y10, Y9
+	VPSUBUSW  Y4, Y9, Y4
+	VPADDW    Y10, Y10, Y9
+	VPMINUW   Y9, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y10, Y4
+	VPXOR     Y5, Y6, Y5
+	VPMINSW   Y1, Y8, Y1
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y8
+	VPSUBW    128(CX), Y8, Y8
+	VPABSW    Y8, Y9
+	VPMAXSW   Y1, Y9, Y10
+	VPMINSW   Y10, Y7, Y11
+	VPMAXSW   Y10, Y7, Y7
+	VPADDW    table33<>+0(SB), Y11, Y10
+	VPSUBUSW  Y7, Y10, Y7
+	VPADDW    Y11, Y11, Y10
+	VPMINUW   Y10, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y11, Y7
+	VPXOR     Y5, Y8, Y5
+	VPMINSW   Y1, Y9, Y1
+	MOVL      20(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y9
+	VPSUBW    160(CX), Y9, Y9
+	VPABSW    Y9, Y10
+	VPMAXSW   Y1, Y10, Y11
+	VPMINSW   Y11, Y4, Y12
+	VPMAXSW   Y11, Y4, Y4
+	VPADDW    table33<>+0(SB), Y12, Y11
+	VPSUBUSW  Y4, Y11, Y4
+	VPADDW    Y12, Y12, Y11
+	VPMINUW   Y11, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y12, Y4
+	VPXOR     Y5, Y9, Y5
+	VPMINSW   Y1, Y10, Y1
+	MOVL      24(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y10
+	VPSUBW    192(CX), Y10, Y10
+	VPABSW    Y10, Y11
+	VPMAXSW   Y1, Y11, Y12
+	VPMINSW   Y12, Y7, Y13
+	VPMAXSW   Y12, Y7, Y7
+	VPADDW    table33<>+0(SB), Y13, Y12
+	VPSUBUSW  Y7, Y12, Y7
+	VPADDW    Y13, Y13, Y12
+	VPMINUW   Y12, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y13, Y7
+	VPXOR     Y5, Y10, Y5
+	VPMINSW   Y1, Y11, Y1
+	MOVL      28(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y11
+	VPSUBW    224(CX), Y11, Y11
+	VPABSW    Y11, Y12
+	VPMAXSW   Y1, Y12, Y13
+	VPMINSW   Y13, Y4, Y14
+	VPMAXSW   Y13, Y4, Y4
+	VPADDW    table33<>+0(SB), Y14, Y13
+	VPSUBUSW  Y4, Y13, Y4
+	VPADDW    Y14, Y14, Y13
+	VPMINUW   Y13, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y14, Y4
+	VPXOR     Y5, Y11, Y5
+	VPMINSW   Y1, Y12, Y1
+	VPMINSW   Y4, Y7, Y12
+	VPMAXSW   Y4, Y7, Y4
+	VPADDW    table33<>+0(SB), Y12, Y7
+	VPSUBUSW  Y4, Y7, Y4
+	VPADDW    Y12, Y12, Y7
+	VPMINUW   Y7, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y12, Y4
+	VPMINSW   table35<>+0(SB), Y4, Y4
+	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   Y7, Y4, Y12
+	VPMAXSW   Y7, Y4, Y7
+	VPADDW    table33<>+0(SB), Y12, Y13
+	VPSUBUSW  Y7, Y13, Y7
+	VPADDW    Y12, Y12, Y13
+	VPMINUW   Y13, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y12, Y7
+	VPABSW    Y0, Y12
+	VPCMPEQW  Y1, Y12, Y12
+	VANDPS    Y4, Y12, Y12
+	VPMAXSW   Y12, Y7, Y12
+	VPXOR     Y5, Y0, Y13
+	VORPS     table36<>+0(SB), Y13, Y13
+	VPSIGNW   Y13, Y12, Y12
+	VMOVDQU   Y12, (CX)
+	VPADDW    Y12, Y0, Y0
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y2, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y2, Y12
+	VORPS     table36<>+0(SB), Y12, Y12
+	VPSIGNW   Y12, Y0, Y0
+	VMOVDQU   Y0, 32(CX)
+	VPADDW    Y0, Y2, Y0
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y3, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y3, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 64(CX)
+	VPADDW    Y0, Y3, Y0
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y6, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y6, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 96(CX)
+	VPADDW    Y0, Y6, Y0
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y8, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y8, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 128(CX)
+	VPADDW    Y0, Y8, Y0
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y9, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y9, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 160(CX)
+	VPADDW    Y0, Y9, Y0
+	MOVL      20(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y10, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y10, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 192(CX)
+	VPADDW    Y0, Y10, Y0
+	MOVL      24(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y11, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y11, Y1
+	VORPS     table36<>+0(SB), Y1, Y1
+	VPSIGNW   Y1, Y0, Y0
+	VMOVDQU   Y0, 224(CX)
+	VPADDW    Y0, Y11, Y0
+	MOVL      28(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	ADDQ      $0x00000020, DX
+	ADDQ      $0x00000100, CX
+	JMP       degree_done
 
 not_degree_8:
-	CMPQ     DI, $0x05
-	JNE      not_degree_5
-	MOVL     (DX), DI
-	SHLQ     $0x05, DI
-	VMOVUPS  (AX)(DI*1), Y3
-	VPSUBW   (CX), Y3, Y3
-	VPXOR    Y3, Y0, Y0
-	VPABSW   Y3, Y4
-	VPMAXSW  Y1, Y4, Y5
-	VPMINSW  Y5, Y2, Y2
-	VPMINSW  Y4, Y1, Y1
-	MOVL     4(DX), R8
-	SHLQ     $0x05, R8
-	VMOVUPS  (AX)(R8*1), Y4
-	VPSUBW   32(CX), Y4, Y4
-	VPXOR    Y4, Y0, Y0
-	VPABSW   Y4, Y5
-	VPMAXSW  Y1, Y5, Y6
-	VPMINSW  Y6, Y2, Y2
-	VPMINSW  Y5, Y1, Y1
-	MOVL     8(DX), R9
-	SHLQ     $0x05, R9
-	VMOVUPS  (AX)(R9*1), Y5
-	VPSUBW   64(CX), Y5, Y5
-	VPXOR    Y5, Y0, Y0
-	VPABSW   Y5, Y6
-	VPMAXSW  Y1, Y6, Y7
-	VPMINSW  Y7, Y2, Y2
-	VPMINSW  Y6, Y1, Y1
-	MOVL     12(DX), R10
-	SHLQ     $0x05, R10
-	VMOVUPS  (AX)(R10*1), Y6
-	VPSUBW   96(CX), Y6, Y6
-	VPXOR    Y6, Y0, Y0
-	VPABSW   Y6, Y7
-	VPMAXSW  Y1, Y7, Y8
-	VPMINSW  Y8, Y2, Y2
-	VPMINSW  Y7, Y1, Y1
-	MOVL     16(DX), R11
-	SHLQ     $0x05, R11
-	VMOVUPS  (AX)(R11*1), Y7
-	VPSUBW   128(CX), Y7, Y7
-	VPXOR    Y7, Y0, Y0
-	VPABSW   Y7, Y8
-	VPMAXSW  Y1, Y8, Y9
-	VPMINSW  Y9, Y2, Y2
-	VPMINSW  Y8, Y1, Y1
-	VPADDW   Y2, Y1, Y1
-	VPSUBUSW table30<>+0(SB), Y1, Y1
-	VPABSW   Y3, Y8
-	VPMINSW  Y2, Y8, Y8
-	VPSUBUSW Y8, Y1, Y8
-	VPXOR    Y0, Y3, Y9
-	VPOR     table31<>+0(SB), Y9, Y9
-	VPSIGNW  Y9, Y8, Y8
-	VMOVDQU  Y8, (CX)
-	VPADDW   Y8, Y3, Y3
-	VMOVDQU  Y3, (AX)(DI*1)
-	VPABSW   Y4, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y4, Y8
-	VPOR     table31<>+0(SB), Y8, Y8
-	VPSIGNW  Y8, Y3, Y3
-	VMOVDQU  Y3, 32(CX)
-	VPADDW   Y3, Y4, Y3
-	VMOVDQU  Y3, (AX)(R8*1)
-	VPABSW   Y5, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y5, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 64(CX)
-	VPADDW   Y3, Y5, Y3
-	VMOVDQU  Y3, (AX)(R9*1)
-	VPABSW   Y6, Y3
-	VPMINSW  Y2, Y3, Y3
-	VPSUBUSW Y3, Y1, Y3
-	VPXOR    Y0, Y6, Y4
-	VPOR     table31<>+0(SB), Y4, Y4
-	VPSIGNW  Y4, Y3, Y3
-	VMOVDQU  Y3, 96(CX)
-	VPADDW   Y3, Y6, Y3
-	VMOVDQU  Y3, (AX)(R10*1)
-	VPABSW   Y7, Y3
-	VPMINSW  Y2, Y3, Y2
-	VPSUBUSW Y2, Y1, Y1
-	VPXOR    Y0, Y7, Y0
-	VPOR     table31<>+0(SB), Y0, Y0
-	VPSIGNW  Y0, Y1, Y0
-	VMOVDQU  Y0, 128(CX)
-	VPADDW   Y0, Y7, Y0
-	VMOVDQU  Y0, (AX)(R11*1)
-	ADDQ     $0x00000014, DX
-	ADDQ     $0x000000a0, CX
-	JMP      degree_done
+	CMPQ      DI, $0x05
+	JNE       not_degree_5
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y0
+	VPSUBW    (CX), Y0, Y0
+	VPABSW    Y0, Y1
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y2
+	VPSUBW    32(CX), Y2, Y2
+	VPABSW    Y2, Y3
+	VPMAXSW   Y1, Y3, Y4
+	VPXOR     Y0, Y2, Y5
+	VPMINSW   Y1, Y3, Y1
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y3
+	VPSUBW    64(CX), Y3, Y3
+	VPABSW    Y3, Y6
+	VPMAXSW   Y1, Y6, Y7
+	VPXOR     Y5, Y3, Y5
+	VPMINSW   Y1, Y6, Y1
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y6
+	VPSUBW    96(CX), Y6, Y6
+	VPABSW    Y6, Y8
+	VPMAXSW   Y1, Y8, Y9
+	VPMINSW   Y9, Y4, Y10
+	VPMAXSW   Y9, Y4, Y4
+	VPADDW    table33<>+0(SB), Y10, Y9
+	VPSUBUSW  Y4, Y9, Y4
+	VPADDW    Y10, Y10, Y9
+	VPMINUW   Y9, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y10, Y4
+	VPXOR     Y5, Y6, Y5
+	VPMINSW   Y1, Y8, Y1
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVUPS   (AX)(DI*1), Y8
+	VPSUBW    128(CX), Y8, Y8
+	VPABSW    Y8, Y9
+	VPMAXSW   Y1, Y9, Y10
+	VPMINSW   Y10, Y7, Y11
+	VPMAXSW   Y10, Y7, Y7
+	VPADDW    table33<>+0(SB), Y11, Y10
+	VPSUBUSW  Y7, Y10, Y7
+	VPADDW    Y11, Y11, Y10
+	VPMINUW   Y10, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y11, Y7
+	VPXOR     Y5, Y8, Y5
+	VPMINSW   Y1, Y9, Y1
+	VPMINSW   Y7, Y4, Y9
+	VPMAXSW   Y7, Y4, Y4
+	VPADDW    table33<>+0(SB), Y9, Y7
+	VPSUBUSW  Y4, Y7, Y4
+	VPADDW    Y9, Y9, Y7
+	VPMINUW   Y7, Y4, Y4
+	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPSUBW    Y4, Y9, Y4
+	VPMINSW   table35<>+0(SB), Y4, Y4
+	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   Y7, Y4, Y9
+	VPMAXSW   Y7, Y4, Y7
+	VPADDW    table33<>+0(SB), Y9, Y10
+	VPSUBUSW  Y7, Y10, Y7
+	VPADDW    Y9, Y9, Y10
+	VPMINUW   Y10, Y7, Y7
+	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPSUBW    Y7, Y9, Y7
+	VPABSW    Y0, Y9
+	VPCMPEQW  Y1, Y9, Y9
+	VANDPS    Y4, Y9, Y9
+	VPMAXSW   Y9, Y7, Y9
+	VPXOR     Y5, Y0, Y10
+	VORPS     table36<>+0(SB), Y10, Y10
+	VPSIGNW   Y10, Y9, Y9
+	VMOVDQU   Y9, (CX)
+	VPADDW    Y9, Y0, Y0
+	MOVL      (DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y2, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y2, Y9
+	VORPS     table36<>+0(SB), Y9, Y9
+	VPSIGNW   Y9, Y0, Y0
+	VMOVDQU   Y0, 32(CX)
+	VPADDW    Y0, Y2, Y0
+	MOVL      4(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y3, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y3, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 64(CX)
+	VPADDW    Y0, Y3, Y0
+	MOVL      8(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y6, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y6, Y2
+	VORPS     table36<>+0(SB), Y2, Y2
+	VPSIGNW   Y2, Y0, Y0
+	VMOVDQU   Y0, 96(CX)
+	VPADDW    Y0, Y6, Y0
+	MOVL      12(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	VPABSW    Y8, Y0
+	VPCMPEQW  Y1, Y0, Y0
+	VANDPS    Y4, Y0, Y0
+	VPMAXSW   Y0, Y7, Y0
+	VPXOR     Y5, Y8, Y1
+	VORPS     table36<>+0(SB), Y1, Y1
+	VPSIGNW   Y1, Y0, Y0
+	VMOVDQU   Y0, 128(CX)
+	VPADDW    Y0, Y8, Y0
+	MOVL      16(DX), DI
+	SHLQ      $0x05, DI
+	VMOVDQU   Y0, (AX)(DI*1)
+	ADDQ      $0x00000014, DX
+	ADDQ      $0x000000a0, CX
+	JMP       degree_done
 
 not_degree_5:
-	MOVQ DX, R8
-	MOVQ CX, R9
-	MOVQ DI, R10
-	SUBQ $0x01, R10
-	JL   gather_done
-
-gather:
-	MOVL    (R8), R11
-	SHLQ    $0x05, R11
-	VMOVUPS (AX)(R11*1), Y3
-	VPSUBW  (R9), Y3, Y3
-	VPXOR   Y3, Y0, Y0
-	VPABSW  Y3, Y4
-	VPMAXSW Y1, Y4, Y5
-	VPMINSW Y5, Y2, Y2
-	VPMINSW Y4, Y1, Y1
-	VMOVDQU Y3, (R9)
-	ADDQ    $0x00000004, R8
-	ADDQ    $0x00000020, R9
+	VXORPS  Y0, Y0, Y0
+	VMOVUPS table37<>+0(SB), Y1
+	VMOVUPS table37<>+0(SB), Y2
+	VMOVUPS table37<>+0(SB), Y3
+	MOVQ    DX, R8
+	MOVQ    CX, R9
+	MOVQ    DI, R10
 	SUBQ    $0x01, R10
-	JGE     gather
+	JL      plain_gather_done
 
-gather_done:
-	VPADDW   Y2, Y1, Y1
-	VPSUBUSW table30<>+0(SB), Y1, Y1
-	SUBQ     $0x01, DI
-	JL       scatter_done
+plain_gather:
+	MOVL      (DX), R11
+	SHLQ      $0x05, R11
+	VMOVUPS   (AX)(R11*1), Y4
+	VPSUBW    (CX), Y4, Y4
+	VMOVDQU   Y4, (CX)
+	VPABSW    Y4, Y5
+	VPMAXSW   Y1, Y5, Y6
+	VPMINSW   Y6, Y2, Y7
+	VPMAXSW   Y6, Y2, Y2
+	VPADDW    table33<>+0(SB), Y7, Y6
+	VPSUBUSW  Y2, Y6, Y2
+	VPADDW    Y7, Y7, Y6
+	VPMINUW   Y6, Y2, Y2
+	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPSUBW    Y2, Y7, Y6
+	VPXOR     Y0, Y4, Y0
+	VPMINSW   Y1, Y5, Y1
+	VMOVDQU   Y0, Y0
+	VMOVDQU   Y1, Y1
+	VMOVDQU   Y3, Y2
+	VMOVDQU   Y6, Y3
+	ADDQ      $0x00000004, DX
+	ADDQ      $0x00000020, CX
+	SUBQ      $0x01, R10
+	JGE       plain_gather
 
-scatter:
-	VMOVUPS  (CX), Y3
+plain_gather_done:
+	MOVQ      R8, DX
+	MOVQ      R9, CX
+	VPMINSW   Y3, Y2, Y4
+	VPMAXSW   Y3, Y2, Y2
+	VPADDW    table33<>+0(SB), Y4, Y3
+	VPSUBUSW  Y2, Y3, Y2
+	VPADDW    Y4, Y4, Y3
+	VPMINUW   Y3, Y2, Y2
+	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPSUBW    Y2, Y4, Y2
+	VPMINSW   table35<>+0(SB), Y2, Y2
+	VPMINSW   table35<>+0(SB), Y1, Y3
+	VPMINSW   Y3, Y2, Y4
+	VPMAXSW   Y3, Y2, Y3
+	VPADDW    table33<>+0(SB), Y4, Y5
+	VPSUBUSW  Y3, Y5, Y3
+	VPADDW    Y4, Y4, Y5
+	VPMINUW   Y5, Y3, Y3
+	VPMULHRSW table34<>+0(SB), Y3, Y3
+	VPSUBW    Y3, Y4, Y3
+	SUBQ      $0x01, DI
+	JL        plain_scatter_done
+
+plain_scatter:
+	VMOVUPS  (CX), Y4
+	VPABSW   Y4, Y5
+	VPCMPEQW Y1, Y5, Y5
+	VANDPS   Y2, Y5, Y5
+	VPMAXSW  Y5, Y3, Y5
+	VPXOR    Y0, Y4, Y6
+	VORPS    table36<>+0(SB), Y6, Y6
+	VPSIGNW  Y6, Y5, Y5
+	VMOVDQU  Y5, (CX)
+	VPADDW   Y5, Y4, Y4
+	VMOVUPS  Y4, Y4
 	MOVL     (DX), R8
 	SHLQ     $0x05, R8
-	VPABSW   Y3, Y4
-	VPMINSW  Y2, Y4, Y4
-	VPSUBUSW Y4, Y1, Y4
-	VPXOR    Y0, Y3, Y5
-	VPOR     table31<>+0(SB), Y5, Y5
-	VPSIGNW  Y5, Y4, Y4
-	VMOVDQU  Y4, (CX)
-	VPADDW   Y4, Y3, Y3
-	VMOVDQU  Y3, (AX)(R8*1)
+	VMOVDQU  Y4, (AX)(R8*1)
 	ADDQ     $0x00000004, DX
 	ADDQ     $0x00000020, CX
 	SUBQ     $0x01, DI
-	JGE      scatter
+	JGE      plain_scatter
 
-scatter_done:
+plain_scatter_done:
 degree_done:
 	SUBQ $0x01, SI
 	JGE  check
@@ -8522,154 +9773,1474 @@ check_done:
 	VZEROUPPER
 	RET
 
-DATA table29<>+0(SB)/8, $0x03e803e803e803e8
-DATA table29<>+8(SB)/8, $0x03e803e803e803e8
-DATA table29<>+16(SB)/8, $0x03e803e803e803e8
-DATA table29<>+24(SB)/8, $0x03e803e803e803e8
-DATA table29<>+32(SB)/8, $0x03e803e803e803e8
-DATA table29<>+40(SB)/8, $0x03e803e803e803e8
-DATA table29<>+48(SB)/8, $0x03e803e803e803e8
-DATA table29<>+56(SB)/8, $0x03e803e803e803e8
-GLOBL table29<>(SB), RODATA|NOPTR, $64
+folded:
+	LEAQ table38<>+0(SB), R8
+	SUBQ $0x01, SI
+	JL   folded_check_done
 
-DATA table30<>+0(SB)/8, $0x000a000a000a000a
-DATA table30<>+8(SB)/8, $0x000a000a000a000a
-DATA table30<>+16(SB)/8, $0x000a000a000a000a
-DATA table30<>+24(SB)/8, $0x000a000a000a000a
-DATA table30<>+32(SB)/8, $0x000a000a000a000a
-DATA table30<>+40(SB)/8, $0x000a000a000a000a
-DATA table30<>+48(SB)/8, $0x000a000a000a000a
-DATA table30<>+56(SB)/8, $0x000a000a000a000a
-GLOBL table30<>(SB), RODATA|NOPTR, $64
+folded_check:
+	MOVBQZX (BX), R9
+	INCQ    BX
+	VXORPS  Y0, Y0, Y0
+	VMOVUPS table37<>+0(SB), Y1
+	VMOVUPS table37<>+0(SB), Y2
+	VMOVUPS table37<>+0(SB), Y3
+	MOVQ    DX, R10
+	MOVQ    CX, R11
+	MOVQ    DI, R12
+	MOVQ    R9, R13
+	SUBQ    $0x01, R13
+	JL      turning_gather_done
 
-DATA table31<>+0(SB)/8, $0x0001000100010001
-DATA table31<>+8(SB)/8, $0x0001000100010001
-DATA table31<>+16(SB)/8, $0x0001000100010001
-DATA table31<>+24(SB)/8, $0x0001000100010001
-DATA table31<>+32(SB)/8, $0x0001000100010001
-DATA table31<>+40(SB)/8, $0x0001000100010001
-DATA table31<>+48(SB)/8, $0x0001000100010001
-DATA table31<>+56(SB)/8, $0x0001000100010001
-GLOBL table31<>(SB), RODATA|NOPTR, $64
+turning_gather:
+	MOVL      (DX), R14
+	SHLQ      $0x05, R14
+	MOVBQZX   (DI), R15
+	VMOVUPS   (R8)(R15*4), Y4
+	VPERMPS   (AX)(R14*1), Y4, Y4
+	VPSUBW    (CX), Y4, Y4
+	VMOVDQU   Y4, (CX)
+	VPABSW    Y4, Y5
+	VPMAXSW   Y1, Y5, Y6
+	VPMINSW   Y6, Y2, Y7
+	VPMAXSW   Y6, Y2, Y2
+	VPADDW    table33<>+0(SB), Y7, Y6
+	VPSUBUSW  Y2, Y6, Y2
+	VPADDW    Y7, Y7, Y6
+	VPMINUW   Y6, Y2, Y2
+	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPSUBW    Y2, Y7, Y6
+	VPXOR     Y0, Y4, Y0
+	VPMINSW   Y1, Y5, Y1
+	VMOVDQU   Y0, Y0
+	VMOVDQU   Y1, Y1
+	VMOVDQU   Y3, Y2
+	VMOVDQU   Y6, Y3
+	INCQ      DI
+	ADDQ      $0x00000004, DX
+	ADDQ      $0x00000020, CX
+	SUBQ      $0x01, R13
+	JGE       turning_gather
 
-// func failingLanesAVX2(totals []byte, cols []uint32, degrees []uint8) uint32
+turning_gather_done:
+	MOVQ      R10, DX
+	MOVQ      R11, CX
+	MOVQ      R12, DI
+	VPMINSW   Y3, Y2, Y4
+	VPMAXSW   Y3, Y2, Y2
+	VPADDW    table33<>+0(SB), Y4, Y3
+	VPSUBUSW  Y2, Y3, Y2
+	VPADDW    Y4, Y4, Y3
+	VPMINUW   Y3, Y2, Y2
+	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPSUBW    Y2, Y4, Y2
+	VPMINSW   table35<>+0(SB), Y2, Y2
+	VPMINSW   table35<>+0(SB), Y1, Y3
+	VPMINSW   Y3, Y2, Y4
+	VPMAXSW   Y3, Y2, Y3
+	VPADDW    table33<>+0(SB), Y4, Y5
+	VPSUBUSW  Y3, Y5, Y3
+	VPADDW    Y4, Y4, Y5
+	VPMINUW   Y5, Y3, Y3
+	VPMULHRSW table34<>+0(SB), Y3, Y3
+	VPSUBW    Y3, Y4, Y3
+	SUBQ      $0x01, R9
+	JL        turning_scatter_done
+
+turning_scatter:
+	VMOVUPS  (CX), Y4
+	VPABSW   Y4, Y5
+	VPCMPEQW Y1, Y5, Y5
+	VANDPS   Y2, Y5, Y5
+	VPMAXSW  Y5, Y3, Y5
+	VPXOR    Y0, Y4, Y6
+	VORPS    table36<>+0(SB), Y6, Y6
+	VPSIGNW  Y6, Y5, Y5
+	VMOVDQU  Y5, (CX)
+	VPADDW   Y5, Y4, Y4
+	MOVBQZX  (DI), R10
+	NEGQ     R10
+	VMOVUPS  32(R8)(R10*4), Y5
+	VPERMPS  Y4, Y5, Y4
+	MOVL     (DX), R10
+	SHLQ     $0x05, R10
+	VMOVDQU  Y4, (AX)(R10*1)
+	INCQ     DI
+	ADDQ     $0x00000004, DX
+	ADDQ     $0x00000020, CX
+	SUBQ     $0x01, R9
+	JGE      turning_scatter
+
+turning_scatter_done:
+	SUBQ $0x01, SI
+	JGE  folded_check
+
+folded_check_done:
+	VZEROUPPER
+	RET
+
+DATA table33<>+0(SB)/8, $0x0034003400340034
+DATA table33<>+8(SB)/8, $0x0034003400340034
+DATA table33<>+16(SB)/8, $0x0034003400340034
+DATA table33<>+24(SB)/8, $0x0034003400340034
+DATA table33<>+32(SB)/8, $0x0034003400340034
+DATA table33<>+40(SB)/8, $0x0034003400340034
+DATA table33<>+48(SB)/8, $0x0034003400340034
+DATA table33<>+56(SB)/8, $0x0034003400340034
+GLOBL table33<>(SB), RODATA|NOPTR, $64
+
+DATA table34<>+0(SB)/8, $0x2000200020002000
+DATA table34<>+8(SB)/8, $0x2000200020002000
+DATA table34<>+16(SB)/8, $0x2000200020002000
+DATA table34<>+24(SB)/8, $0x2000200020002000
+DATA table34<>+32(SB)/8, $0x2000200020002000
+DATA table34<>+40(SB)/8, $0x2000200020002000
+DATA table34<>+48(SB)/8, $0x2000200020002000
+DATA table34<>+56(SB)/8, $0x2000200020002000
+GLOBL table34<>(SB), RODATA|NOPTR, $64
+
+DATA table35<>+0(SB)/8, $0x03e803e803e803e8
+DATA table35<>+8(SB)/8, $0x03e803e803e803e8
+DATA table35<>+16(SB)/8, $0x03e803e803e803e8
+DATA table35<>+24(SB)/8, $0x03e803e803e803e8
+DATA table35<>+32(SB)/8, $0x03e803e803e803e8
+DATA table35<>+40(SB)/8, $0x03e803e803e803e8
+DATA table35<>+48(SB)/8, $0x03e803e803e803e8
+DATA table35<>+56(SB)/8, $0x03e803e803e803e8
+GLOBL table35<>(SB), RODATA|NOPTR, $64
+
+DATA table36<>+0(SB)/8, $0x0001000100010001
+DATA table36<>+8(SB)/8, $0x0001000100010001
+DATA table36<>+16(SB)/8, $0x0001000100010001
+DATA table36<>+24(SB)/8, $0x0001000100010001
+DATA table36<>+32(SB)/8, $0x0001000100010001
+DATA table36<>+40(SB)/8, $0x0001000100010001
+DATA table36<>+48(SB)/8, $0x0001000100010001
+DATA table36<>+56(SB)/8, $0x0001000100010001
+GLOBL table36<>(SB), RODATA|NOPTR, $64
+
+DATA table37<>+0(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+8(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+16(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+24(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+32(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+40(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+48(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+56(SB)/8, $0x7fff7fff7fff7fff
+GLOBL table37<>(SB), RODATA|NOPTR, $64
+
+DATA table38<>+0(SB)/8, $0x0000000100000000
+DATA table38<>+8(SB)/8, $0x0000000300000002
+DATA table38<>+16(SB)/8, $0x0000000500000004
+DATA table38<>+24(SB)/8, $0x0000000700000006
+DATA table38<>+32(SB)/8, $0x0000000100000000
+DATA table38<>+40(SB)/8, $0x0000000300000002
+DATA table38<>+48(SB)/8, $0x0000000500000004
+DATA table38<>+56(SB)/8, $0x0000000700000006
+GLOBL table38<>(SB), RODATA|NOPTR, $64
+
+// func iterateAxesAVX2(beliefs []byte, messages []byte, work []byte, cols []uint32, degrees []uint8, turns []uint8, weights *byte, first bool, count int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·iterateAxesAVX2(SB), $8-168
+	MOVQ     messages_base+24(FP), AX
+	MOVQ     cols_base+72(FP), CX
+	MOVQ     degrees_base+96(FP), DX
+	MOVQ     turns_base+120(FP), BX
+	MOVQ     degrees_len+104(FP), SI
+	LEAQ     table38<>+0(SB), DI
+	VSTMXCSR (SP)
+	MOVL     (SP), R8
+	ORL      $0x00008000, R8
+	MOVL     R8, 4(SP)
+	VLDMXCSR 4(SP)
+	SUBQ     $0x01, SI
+	JL       check_done
+
+check:
+	MOVBQZX (DX), R8
+	INCQ    DX
+	MOVQ    work_base+48(FP), R9
+	MOVQ    CX, R10
+	MOVQ    AX, R11
+	MOVQ    BX, R12
+	MOVQ    R8, R13
+	SUBQ    $0x01, R13
+	JL      to_check_done
+
+to_check:
+	MOVL    (CX), R14
+	SHLQ    $0x05, R14
+	ADDQ    $0x00000004, CX
+	LEAQ    (R14)(R14*8), R14
+	MOVQ    beliefs_base+0(FP), R15
+	ADDQ    R15, R14
+	VMOVUPS (R14), Y0
+	VMOVUPS 32(R14), Y1
+	VMOVUPS 64(R14), Y2
+	VMOVUPS 96(R14), Y3
+	VMOVUPS 128(R14), Y4
+	VMOVUPS 160(R14), Y5
+	VMOVUPS 192(R14), Y6
+	VMOVUPS 224(R14), Y7
+	VMOVUPS 256(R14), Y8
+	TESTQ   BX, BX
+	JE      turned_in
+	MOVBQZX (BX), R14
+	VMOVUPS (DI)(R14*4), Y9
+	VPERMPS Y0, Y9, Y0
+	VPERMPS Y1, Y9, Y1
+	VPERMPS Y2, Y9, Y2
+	VPERMPS Y3, Y9, Y3
+	VPERMPS Y4, Y9, Y4
+	VPERMPS Y5, Y9, Y5
+	VPERMPS Y6, Y9, Y6
+	VPERMPS Y7, Y9, Y7
+	VPERMPS Y8, Y9, Y8
+	INCQ    BX
+
+turned_in:
+	MOVB   first+152(FP), R14
+	TESTB  R14, R14
+	JNE    divided
+	VRCPPS (AX), Y9
+	VMULPS Y9, Y0, Y0
+	VRCPPS 32(AX), Y9
+	VMULPS Y9, Y1, Y1
+	VRCPPS 64(AX), Y9
+	VMULPS Y9, Y2, Y2
+	VRCPPS 96(AX), Y9
+	VMULPS Y9, Y3, Y3
+	VRCPPS 128(AX), Y9
+	VMULPS Y9, Y4, Y4
+	VRCPPS 160(AX), Y9
+	VMULPS Y9, Y5, Y5
+	VRCPPS 192(AX), Y9
+	VMULPS Y9, Y6, Y6
+	VRCPPS 224(AX), Y9
+	VMULPS Y9, Y7, Y7
+	VRCPPS 256(AX), Y9
+	VMULPS Y9, Y8, Y8
+
+divided:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VADDPS  Y1, Y0, Y9
+	VADDPS  Y2, Y9, Y10
+	VSUBPS  Y1, Y0, Y0
+	VSUBPS  Y2, Y9, Y1
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VADDPS  Y4, Y3, Y2
+	VADDPS  Y5, Y2, Y9
+	VSUBPS  Y4, Y3, Y3
+	VSUBPS  Y5, Y2, Y2
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	VMOVUPS Y8, 256(AX)
+	VADDPS  Y7, Y6, Y4
+	VADDPS  Y8, Y4, Y5
+	VSUBPS  Y7, Y6, Y6
+	VSUBPS  Y8, Y4, Y4
+	VADDPS  Y9, Y10, Y7
+	VADDPS  Y5, Y7, Y8
+	VSUBPS  Y9, Y10, Y9
+	VSUBPS  Y5, Y7, Y5
+	VMOVUPS table4<>+0(SB), Y7
+	VDIVPS  Y8, Y7, Y7
+	VMULPS  Y7, Y9, Y8
+	VMOVUPS Y8, 64(R9)
+	VMULPS  Y7, Y5, Y5
+	VMOVUPS Y5, 160(R9)
+	VADDPS  Y3, Y0, Y5
+	VADDPS  Y6, Y5, Y8
+	VSUBPS  Y3, Y0, Y0
+	VSUBPS  Y6, Y5, Y3
+	VMULPS  Y7, Y8, Y5
+	VMOVUPS Y5, (R9)
+	VMULPS  Y7, Y0, Y0
+	VMOVUPS Y0, 96(R9)
+	VMULPS  Y7, Y3, Y0
+	VMOVUPS Y0, 192(R9)
+	VADDPS  Y2, Y1, Y0
+	VADDPS  Y4, Y0, Y3
+	VSUBPS  Y2, Y1, Y1
+	VSUBPS  Y4, Y0, Y0
+	VMULPS  Y7, Y3, Y2
+	VMOVUPS Y2, 32(R9)
+	VMULPS  Y7, Y1, Y1
+	VMOVUPS Y1, 128(R9)
+	VMULPS  Y7, Y0, Y0
+	VMOVUPS Y0, 224(R9)
+	ADDQ    $0x00000120, AX
+	ADDQ    $0x00000120, R9
+	SUBQ    $0x01, R13
+	JGE     to_check
+
+to_check_done:
+	MOVQ    R10, CX
+	MOVQ    R11, AX
+	MOVQ    R12, BX
+	MOVQ    R9, R10
+	MOVQ    R8, R11
+	MOVQ    work_base+48(FP), R12
+	SUBQ    R12, R10
+	ANDQ    $0x01, R11
+	IMUL3Q  $0x00000120, R11, R11
+	MOVQ    weights+144(FP), R13
+	ADDQ    R13, R11
+	CMPQ    R8, $0x06
+	JNE     not_degree_6
+	VMOVUPS 32(R11), Y0
+	VMULPS  (R12), Y0, Y1
+	VMULPS  288(R12), Y1, Y2
+	VMULPS  576(R12), Y2, Y3
+	VMULPS  864(R12), Y3, Y4
+	VMULPS  1152(R12), Y4, Y5
+	VMOVUPS Y5, 1440(R9)
+	VMOVUPS 1440(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1152(R9)
+	VMULPS  1152(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 864(R9)
+	VMULPS  864(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 576(R9)
+	VMULPS  576(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 288(R9)
+	VMULPS  288(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 64(R11), Y0
+	VMULPS  32(R12), Y0, Y1
+	VMULPS  320(R12), Y1, Y2
+	VMULPS  608(R12), Y2, Y3
+	VMULPS  896(R12), Y3, Y4
+	VMULPS  1184(R12), Y4, Y5
+	VMOVUPS Y5, 1472(R9)
+	VMOVUPS 1472(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1184(R9)
+	VMULPS  1184(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 896(R9)
+	VMULPS  896(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 608(R9)
+	VMULPS  608(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 320(R9)
+	VMULPS  320(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(R9)
+	VMOVUPS 96(R11), Y0
+	VMULPS  64(R12), Y0, Y1
+	VMULPS  352(R12), Y1, Y2
+	VMULPS  640(R12), Y2, Y3
+	VMULPS  928(R12), Y3, Y4
+	VMULPS  1216(R12), Y4, Y5
+	VMOVUPS Y5, 1504(R9)
+	VMOVUPS 1504(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1216(R9)
+	VMULPS  1216(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 928(R9)
+	VMULPS  928(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 640(R9)
+	VMULPS  640(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 352(R9)
+	VMULPS  352(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 64(R9)
+	VMOVUPS 128(R11), Y0
+	VMULPS  96(R12), Y0, Y1
+	VMULPS  384(R12), Y1, Y2
+	VMULPS  672(R12), Y2, Y3
+	VMULPS  960(R12), Y3, Y4
+	VMULPS  1248(R12), Y4, Y5
+	VMOVUPS Y5, 1536(R9)
+	VMOVUPS 1536(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1248(R9)
+	VMULPS  1248(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 960(R9)
+	VMULPS  960(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 672(R9)
+	VMULPS  672(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 384(R9)
+	VMULPS  384(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 96(R9)
+	VMOVUPS 160(R11), Y0
+	VMULPS  128(R12), Y0, Y1
+	VMULPS  416(R12), Y1, Y2
+	VMULPS  704(R12), Y2, Y3
+	VMULPS  992(R12), Y3, Y4
+	VMULPS  1280(R12), Y4, Y5
+	VMOVUPS Y5, 1568(R9)
+	VMOVUPS 1568(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1280(R9)
+	VMULPS  1280(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 992(R9)
+	VMULPS  992(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 704(R9)
+	VMULPS  704(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 416(R9)
+	VMULPS  416(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 128(R9)
+	VMOVUPS 192(R11), Y0
+	VMULPS  160(R12), Y0, Y1
+	VMULPS  448(R12), Y1, Y2
+	VMULPS  736(R12), Y2, Y3
+	VMULPS  1024(R12), Y3, Y4
+	VMULPS  1312(R12), Y4, Y5
+	VMOVUPS Y5, 1600(R9)
+	VMOVUPS 1600(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1312(R9)
+	VMULPS  1312(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1024(R9)
+	VMULPS  1024(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 736(R9)
+	VMULPS  736(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 448(R9)
+	VMULPS  448(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 160(R9)
+	VMOVUPS 224(R11), Y0
+	VMULPS  192(R12), Y0, Y1
+	VMULPS  480(R12), Y1, Y2
+	VMULPS  768(R12), Y2, Y3
+	VMULPS  1056(R12), Y3, Y4
+	VMULPS  1344(R12), Y4, Y5
+	VMOVUPS Y5, 1632(R9)
+	VMOVUPS 1632(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1344(R9)
+	VMULPS  1344(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1056(R9)
+	VMULPS  1056(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 768(R9)
+	VMULPS  768(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 480(R9)
+	VMULPS  480(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 192(R9)
+	VMOVUPS 256(R11), Y0
+	VMULPS  224(R12), Y0, Y1
+	VMULPS  512(R12), Y1, Y2
+	VMULPS  800(R12), Y2, Y3
+	VMULPS  1088(R12), Y3, Y4
+	VMULPS  1376(R12), Y4, Y5
+	VMOVUPS Y5, 1664(R9)
+	VMOVUPS 1664(R12), Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1376(R9)
+	VMULPS  1376(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1088(R9)
+	VMULPS  1088(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 800(R9)
+	VMULPS  800(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 512(R9)
+	VMULPS  512(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 224(R9)
+	JMP     degree_done
+
+not_degree_6:
+	CMPQ    R8, $0x07
+	JNE     not_degree_7
+	VMOVUPS 32(R11), Y0
+	VMULPS  (R12), Y0, Y1
+	VMULPS  288(R12), Y1, Y2
+	VMULPS  576(R12), Y2, Y3
+	VMULPS  864(R12), Y3, Y4
+	VMULPS  1152(R12), Y4, Y5
+	VMULPS  1440(R12), Y5, Y6
+	VMOVUPS Y6, 1728(R9)
+	VMOVUPS 1728(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1440(R9)
+	VMULPS  1440(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1152(R9)
+	VMULPS  1152(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 864(R9)
+	VMULPS  864(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 576(R9)
+	VMULPS  576(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 288(R9)
+	VMULPS  288(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 64(R11), Y0
+	VMULPS  32(R12), Y0, Y1
+	VMULPS  320(R12), Y1, Y2
+	VMULPS  608(R12), Y2, Y3
+	VMULPS  896(R12), Y3, Y4
+	VMULPS  1184(R12), Y4, Y5
+	VMULPS  1472(R12), Y5, Y6
+	VMOVUPS Y6, 1760(R9)
+	VMOVUPS 1760(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1472(R9)
+	VMULPS  1472(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1184(R9)
+	VMULPS  1184(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 896(R9)
+	VMULPS  896(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 608(R9)
+	VMULPS  608(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 320(R9)
+	VMULPS  320(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(R9)
+	VMOVUPS 96(R11), Y0
+	VMULPS  64(R12), Y0, Y1
+	VMULPS  352(R12), Y1, Y2
+	VMULPS  640(R12), Y2, Y3
+	VMULPS  928(R12), Y3, Y4
+	VMULPS  1216(R12), Y4, Y5
+	VMULPS  1504(R12), Y5, Y6
+	VMOVUPS Y6, 1792(R9)
+	VMOVUPS 1792(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1504(R9)
+	VMULPS  1504(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1216(R9)
+	VMULPS  1216(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 928(R9)
+	VMULPS  928(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 640(R9)
+	VMULPS  640(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 352(R9)
+	VMULPS  352(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 64(R9)
+	VMOVUPS 128(R11), Y0
+	VMULPS  96(R12), Y0, Y1
+	VMULPS  384(R12), Y1, Y2
+	VMULPS  672(R12), Y2, Y3
+	VMULPS  960(R12), Y3, Y4
+	VMULPS  1248(R12), Y4, Y5
+	VMULPS  1536(R12), Y5, Y6
+	VMOVUPS Y6, 1824(R9)
+	VMOVUPS 1824(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1536(R9)
+	VMULPS  1536(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1248(R9)
+	VMULPS  1248(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 960(R9)
+	VMULPS  960(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 672(R9)
+	VMULPS  672(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 384(R9)
+	VMULPS  384(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 96(R9)
+	VMOVUPS 160(R11), Y0
+	VMULPS  128(R12), Y0, Y1
+	VMULPS  416(R12), Y1, Y2
+	VMULPS  704(R12), Y2, Y3
+	VMULPS  992(R12), Y3, Y4
+	VMULPS  1280(R12), Y4, Y5
+	VMULPS  1568(R12), Y5, Y6
+	VMOVUPS Y6, 1856(R9)
+	VMOVUPS 1856(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1568(R9)
+	VMULPS  1568(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1280(R9)
+	VMULPS  1280(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 992(R9)
+	VMULPS  992(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 704(R9)
+	VMULPS  704(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 416(R9)
+	VMULPS  416(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 128(R9)
+	VMOVUPS 192(R11), Y0
+	VMULPS  160(R12), Y0, Y1
+	VMULPS  448(R12), Y1, Y2
+	VMULPS  736(R12), Y2, Y3
+	VMULPS  1024(R12), Y3, Y4
+	VMULPS  1312(R12), Y4, Y5
+	VMULPS  1600(R12), Y5, Y6
+	VMOVUPS Y6, 1888(R9)
+	VMOVUPS 1888(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1600(R9)
+	VMULPS  1600(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1312(R9)
+	VMULPS  1312(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1024(R9)
+	VMULPS  1024(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 736(R9)
+	VMULPS  736(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 448(R9)
+	VMULPS  448(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 160(R9)
+	VMOVUPS 224(R11), Y0
+	VMULPS  192(R12), Y0, Y1
+	VMULPS  480(R12), Y1, Y2
+	VMULPS  768(R12), Y2, Y3
+	VMULPS  1056(R12), Y3, Y4
+	VMULPS  1344(R12), Y4, Y5
+	VMULPS  1632(R12), Y5, Y6
+	VMOVUPS Y6, 1920(R9)
+	VMOVUPS 1920(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1632(R9)
+	VMULPS  1632(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1344(R9)
+	VMULPS  1344(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1056(R9)
+	VMULPS  1056(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 768(R9)
+	VMULPS  768(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 480(R9)
+	VMULPS  480(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 192(R9)
+	VMOVUPS 256(R11), Y0
+	VMULPS  224(R12), Y0, Y1
+	VMULPS  512(R12), Y1, Y2
+	VMULPS  800(R12), Y2, Y3
+	VMULPS  1088(R12), Y3, Y4
+	VMULPS  1376(R12), Y4, Y5
+	VMULPS  1664(R12), Y5, Y6
+	VMOVUPS Y6, 1952(R9)
+	VMOVUPS 1952(R12), Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1664(R9)
+	VMULPS  1664(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1376(R9)
+	VMULPS  1376(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1088(R9)
+	VMULPS  1088(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 800(R9)
+	VMULPS  800(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 512(R9)
+	VMULPS  512(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 224(R9)
+	JMP     degree_done
+
+not_degree_7:
+	CMPQ    R8, $0x08
+	JNE     not_degree_8
+	VMOVUPS 32(R11), Y0
+	VMULPS  (R12), Y0, Y1
+	VMULPS  288(R12), Y1, Y2
+	VMULPS  576(R12), Y2, Y3
+	VMULPS  864(R12), Y3, Y4
+	VMULPS  1152(R12), Y4, Y5
+	VMULPS  1440(R12), Y5, Y6
+	VMULPS  1728(R12), Y6, Y7
+	VMOVUPS Y7, 2016(R9)
+	VMOVUPS 2016(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1728(R9)
+	VMULPS  1728(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1440(R9)
+	VMULPS  1440(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1152(R9)
+	VMULPS  1152(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 864(R9)
+	VMULPS  864(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 576(R9)
+	VMULPS  576(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 288(R9)
+	VMULPS  288(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 64(R11), Y0
+	VMULPS  32(R12), Y0, Y1
+	VMULPS  320(R12), Y1, Y2
+	VMULPS  608(R12), Y2, Y3
+	VMULPS  896(R12), Y3, Y4
+	VMULPS  1184(R12), Y4, Y5
+	VMULPS  1472(R12), Y5, Y6
+	VMULPS  1760(R12), Y6, Y7
+	VMOVUPS Y7, 2048(R9)
+	VMOVUPS 2048(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1760(R9)
+	VMULPS  1760(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1472(R9)
+	VMULPS  1472(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1184(R9)
+	VMULPS  1184(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 896(R9)
+	VMULPS  896(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 608(R9)
+	VMULPS  608(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 320(R9)
+	VMULPS  320(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(R9)
+	VMOVUPS 96(R11), Y0
+	VMULPS  64(R12), Y0, Y1
+	VMULPS  352(R12), Y1, Y2
+	VMULPS  640(R12), Y2, Y3
+	VMULPS  928(R12), Y3, Y4
+	VMULPS  1216(R12), Y4, Y5
+	VMULPS  1504(R12), Y5, Y6
+	VMULPS  1792(R12), Y6, Y7
+	VMOVUPS Y7, 2080(R9)
+	VMOVUPS 2080(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1792(R9)
+	VMULPS  1792(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1504(R9)
+	VMULPS  1504(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1216(R9)
+	VMULPS  1216(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 928(R9)
+	VMULPS  928(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 640(R9)
+	VMULPS  640(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 352(R9)
+	VMULPS  352(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 64(R9)
+	VMOVUPS 128(R11), Y0
+	VMULPS  96(R12), Y0, Y1
+	VMULPS  384(R12), Y1, Y2
+	VMULPS  672(R12), Y2, Y3
+	VMULPS  960(R12), Y3, Y4
+	VMULPS  1248(R12), Y4, Y5
+	VMULPS  1536(R12), Y5, Y6
+	VMULPS  1824(R12), Y6, Y7
+	VMOVUPS Y7, 2112(R9)
+	VMOVUPS 2112(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1824(R9)
+	VMULPS  1824(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1536(R9)
+	VMULPS  1536(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1248(R9)
+	VMULPS  1248(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 960(R9)
+	VMULPS  960(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 672(R9)
+	VMULPS  672(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 384(R9)
+	VMULPS  384(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 96(R9)
+	VMOVUPS 160(R11), Y0
+	VMULPS  128(R12), Y0, Y1
+	VMULPS  416(R12), Y1, Y2
+	VMULPS  704(R12), Y2, Y3
+	VMULPS  992(R12), Y3, Y4
+	VMULPS  1280(R12), Y4, Y5
+	VMULPS  1568(R12), Y5, Y6
+	VMULPS  1856(R12), Y6, Y7
+	VMOVUPS Y7, 2144(R9)
+	VMOVUPS 2144(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1856(R9)
+	VMULPS  1856(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1568(R9)
+	VMULPS  1568(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1280(R9)
+	VMULPS  1280(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 992(R9)
+	VMULPS  992(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 704(R9)
+	VMULPS  704(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 416(R9)
+	VMULPS  416(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 128(R9)
+	VMOVUPS 192(R11), Y0
+	VMULPS  160(R12), Y0, Y1
+	VMULPS  448(R12), Y1, Y2
+	VMULPS  736(R12), Y2, Y3
+	VMULPS  1024(R12), Y3, Y4
+	VMULPS  1312(R12), Y4, Y5
+	VMULPS  1600(R12), Y5, Y6
+	VMULPS  1888(R12), Y6, Y7
+	VMOVUPS Y7, 2176(R9)
+	VMOVUPS 2176(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1888(R9)
+	VMULPS  1888(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1600(R9)
+	VMULPS  1600(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1312(R9)
+	VMULPS  1312(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1024(R9)
+	VMULPS  1024(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 736(R9)
+	VMULPS  736(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 448(R9)
+	VMULPS  448(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 160(R9)
+	VMOVUPS 224(R11), Y0
+	VMULPS  192(R12), Y0, Y1
+	VMULPS  480(R12), Y1, Y2
+	VMULPS  768(R12), Y2, Y3
+	VMULPS  1056(R12), Y3, Y4
+	VMULPS  1344(R12), Y4, Y5
+	VMULPS  1632(R12), Y5, Y6
+	VMULPS  1920(R12), Y6, Y7
+	VMOVUPS Y7, 2208(R9)
+	VMOVUPS 2208(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1920(R9)
+	VMULPS  1920(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1632(R9)
+	VMULPS  1632(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1344(R9)
+	VMULPS  1344(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1056(R9)
+	VMULPS  1056(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 768(R9)
+	VMULPS  768(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 480(R9)
+	VMULPS  480(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 192(R9)
+	VMOVUPS 256(R11), Y0
+	VMULPS  224(R12), Y0, Y1
+	VMULPS  512(R12), Y1, Y2
+	VMULPS  800(R12), Y2, Y3
+	VMULPS  1088(R12), Y3, Y4
+	VMULPS  1376(R12), Y4, Y5
+	VMULPS  1664(R12), Y5, Y6
+	VMULPS  1952(R12), Y6, Y7
+	VMOVUPS Y7, 2240(R9)
+	VMOVUPS 2240(R12), Y7
+	VMULPS  Y7, Y6, Y6
+	VMOVUPS Y6, 1952(R9)
+	VMULPS  1952(R12), Y7, Y6
+	VMULPS  Y6, Y5, Y5
+	VMOVUPS Y5, 1664(R9)
+	VMULPS  1664(R12), Y6, Y5
+	VMULPS  Y5, Y4, Y4
+	VMOVUPS Y4, 1376(R9)
+	VMULPS  1376(R12), Y5, Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1088(R9)
+	VMULPS  1088(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 800(R9)
+	VMULPS  800(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 512(R9)
+	VMULPS  512(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 224(R9)
+	JMP     degree_done
+
+not_degree_8:
+	CMPQ    R8, $0x05
+	JNE     not_degree_5
+	VMOVUPS 32(R11), Y0
+	VMULPS  (R12), Y0, Y1
+	VMULPS  288(R12), Y1, Y2
+	VMULPS  576(R12), Y2, Y3
+	VMULPS  864(R12), Y3, Y4
+	VMOVUPS Y4, 1152(R9)
+	VMOVUPS 1152(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 864(R9)
+	VMULPS  864(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 576(R9)
+	VMULPS  576(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 288(R9)
+	VMULPS  288(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 64(R11), Y0
+	VMULPS  32(R12), Y0, Y1
+	VMULPS  320(R12), Y1, Y2
+	VMULPS  608(R12), Y2, Y3
+	VMULPS  896(R12), Y3, Y4
+	VMOVUPS Y4, 1184(R9)
+	VMOVUPS 1184(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 896(R9)
+	VMULPS  896(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 608(R9)
+	VMULPS  608(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 320(R9)
+	VMULPS  320(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(R9)
+	VMOVUPS 96(R11), Y0
+	VMULPS  64(R12), Y0, Y1
+	VMULPS  352(R12), Y1, Y2
+	VMULPS  640(R12), Y2, Y3
+	VMULPS  928(R12), Y3, Y4
+	VMOVUPS Y4, 1216(R9)
+	VMOVUPS 1216(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 928(R9)
+	VMULPS  928(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 640(R9)
+	VMULPS  640(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 352(R9)
+	VMULPS  352(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 64(R9)
+	VMOVUPS 128(R11), Y0
+	VMULPS  96(R12), Y0, Y1
+	VMULPS  384(R12), Y1, Y2
+	VMULPS  672(R12), Y2, Y3
+	VMULPS  960(R12), Y3, Y4
+	VMOVUPS Y4, 1248(R9)
+	VMOVUPS 1248(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 960(R9)
+	VMULPS  960(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 672(R9)
+	VMULPS  672(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 384(R9)
+	VMULPS  384(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 96(R9)
+	VMOVUPS 160(R11), Y0
+	VMULPS  128(R12), Y0, Y1
+	VMULPS  416(R12), Y1, Y2
+	VMULPS  704(R12), Y2, Y3
+	VMULPS  992(R12), Y3, Y4
+	VMOVUPS Y4, 1280(R9)
+	VMOVUPS 1280(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 992(R9)
+	VMULPS  992(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 704(R9)
+	VMULPS  704(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 416(R9)
+	VMULPS  416(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 128(R9)
+	VMOVUPS 192(R11), Y0
+	VMULPS  160(R12), Y0, Y1
+	VMULPS  448(R12), Y1, Y2
+	VMULPS  736(R12), Y2, Y3
+	VMULPS  1024(R12), Y3, Y4
+	VMOVUPS Y4, 1312(R9)
+	VMOVUPS 1312(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1024(R9)
+	VMULPS  1024(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 736(R9)
+	VMULPS  736(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 448(R9)
+	VMULPS  448(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 160(R9)
+	VMOVUPS 224(R11), Y0
+	VMULPS  192(R12), Y0, Y1
+	VMULPS  480(R12), Y1, Y2
+	VMULPS  768(R12), Y2, Y3
+	VMULPS  1056(R12), Y3, Y4
+	VMOVUPS Y4, 1344(R9)
+	VMOVUPS 1344(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1056(R9)
+	VMULPS  1056(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 768(R9)
+	VMULPS  768(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 480(R9)
+	VMULPS  480(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 192(R9)
+	VMOVUPS 256(R11), Y0
+	VMULPS  224(R12), Y0, Y1
+	VMULPS  512(R12), Y1, Y2
+	VMULPS  800(R12), Y2, Y3
+	VMULPS  1088(R12), Y3, Y4
+	VMOVUPS Y4, 1376(R9)
+	VMOVUPS 1376(R12), Y4
+	VMULPS  Y4, Y3, Y3
+	VMOVUPS Y3, 1088(R9)
+	VMULPS  1088(R12), Y4, Y3
+	VMULPS  Y3, Y2, Y2
+	VMOVUPS Y2, 800(R9)
+	VMULPS  800(R12), Y3, Y2
+	VMULPS  Y2, Y1, Y1
+	VMOVUPS Y1, 512(R9)
+	VMULPS  512(R12), Y2, Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, 224(R9)
+	JMP     degree_done
+
+not_degree_5:
+	XORQ    R13, R13
+	VMOVUPS 32(R11), Y0
+	VMOVUPS 64(R11), Y1
+	VMOVUPS 96(R11), Y2
+	VMOVUPS 128(R11), Y3
+	VMOVUPS 160(R11), Y4
+	VMOVUPS 192(R11), Y5
+	VMOVUPS 224(R11), Y6
+	VMOVUPS 256(R11), Y7
+
+forward:
+	VMOVUPS Y0, (R9)(R13*1)
+	VMOVUPS Y1, 32(R9)(R13*1)
+	VMOVUPS Y2, 64(R9)(R13*1)
+	VMOVUPS Y3, 96(R9)(R13*1)
+	VMOVUPS Y4, 128(R9)(R13*1)
+	VMOVUPS Y5, 160(R9)(R13*1)
+	VMOVUPS Y6, 192(R9)(R13*1)
+	VMOVUPS Y7, 224(R9)(R13*1)
+	VMULPS  (R12)(R13*1), Y0, Y0
+	VMULPS  32(R12)(R13*1), Y1, Y1
+	VMULPS  64(R12)(R13*1), Y2, Y2
+	VMULPS  96(R12)(R13*1), Y3, Y3
+	VMULPS  128(R12)(R13*1), Y4, Y4
+	VMULPS  160(R12)(R13*1), Y5, Y5
+	VMULPS  192(R12)(R13*1), Y6, Y6
+	VMULPS  224(R12)(R13*1), Y7, Y7
+	ADDQ    $0x00000120, R13
+	CMPQ    R13, R10
+	JB      forward
+	VMOVUPS table4<>+0(SB), Y0
+	VMOVUPS table4<>+0(SB), Y1
+	VMOVUPS table4<>+0(SB), Y2
+	VMOVUPS table4<>+0(SB), Y3
+	VMOVUPS table4<>+0(SB), Y4
+	VMOVUPS table4<>+0(SB), Y5
+	VMOVUPS table4<>+0(SB), Y6
+	VMOVUPS table4<>+0(SB), Y7
+	SUBQ    $0x00000120, R13
+	JL      backward_done
+
+backward:
+	VMULPS  (R9)(R13*1), Y0, Y8
+	VMOVUPS Y8, (R9)(R13*1)
+	VMULPS  32(R9)(R13*1), Y1, Y8
+	VMOVUPS Y8, 32(R9)(R13*1)
+	VMULPS  64(R9)(R13*1), Y2, Y8
+	VMOVUPS Y8, 64(R9)(R13*1)
+	VMULPS  96(R9)(R13*1), Y3, Y8
+	VMOVUPS Y8, 96(R9)(R13*1)
+	VMULPS  128(R9)(R13*1), Y4, Y8
+	VMOVUPS Y8, 128(R9)(R13*1)
+	VMULPS  160(R9)(R13*1), Y5, Y8
+	VMOVUPS Y8, 160(R9)(R13*1)
+	VMULPS  192(R9)(R13*1), Y6, Y8
+	VMOVUPS Y8, 192(R9)(R13*1)
+	VMULPS  224(R9)(R13*1), Y7, Y8
+	VMOVUPS Y8, 224(R9)(R13*1)
+	VMULPS  (R12)(R13*1), Y0, Y0
+	VMULPS  32(R12)(R13*1), Y1, Y1
+	VMULPS  64(R12)(R13*1), Y2, Y2
+	VMULPS  96(R12)(R13*1), Y3, Y3
+	VMULPS  128(R12)(R13*1), Y4, Y4
+	VMULPS  160(R12)(R13*1), Y5, Y5
+	VMULPS  192(R12)(R13*1), Y6, Y6
+	VMULPS  224(R12)(R13*1), Y7, Y7
+	SUBQ    $0x00000120, R13
+	JGE     backward
+
+backward_done:
+degree_done:
+	SUBQ $0x01, R8
+	JL   to_symbol_done
+
+to_symbol:
+	MOVL        (CX), R10
+	SHLQ        $0x05, R10
+	ADDQ        $0x00000004, CX
+	LEAQ        (R10)(R10*8), R10
+	MOVQ        beliefs_base+0(FP), R11
+	ADDQ        R11, R10
+	VMOVUPS     table27<>+0(SB), Y0
+	VMOVUPS     table39<>+0(SB), Y1
+	VMOVUPS     (R9), Y2
+	VMOVUPS     32(R9), Y3
+	VADDPS      Y3, Y1, Y4
+	VADDPS      Y2, Y4, Y5
+	VSUBPS      Y2, Y4, Y2
+	VSUBPS      Y3, Y1, Y1
+	VMOVUPS     64(R9), Y3
+	VMOVUPS     96(R9), Y4
+	VMOVUPS     128(R9), Y6
+	VADDPS      Y6, Y3, Y7
+	VADDPS      Y4, Y7, Y8
+	VSUBPS      Y4, Y7, Y4
+	VSUBPS      Y6, Y3, Y3
+	VMOVUPS     160(R9), Y6
+	VMOVUPS     192(R9), Y7
+	VMOVUPS     224(R9), Y9
+	VADDPS      Y9, Y6, Y10
+	VADDPS      Y7, Y10, Y11
+	VSUBPS      Y7, Y10, Y7
+	VSUBPS      Y9, Y6, Y6
+	VADDPS      Y11, Y5, Y9
+	VADDPS      Y8, Y9, Y10
+	VSUBPS      Y8, Y9, Y8
+	VSUBPS      Y11, Y5, Y5
+	VMOVUPS     (AX), Y9
+	VMOVUPS     Y10, (AX)
+	VFMADD213PS Y0, Y10, Y9
+	VMOVUPS     96(AX), Y10
+	VMOVUPS     Y8, 96(AX)
+	VFMADD213PS Y0, Y8, Y10
+	VMOVUPS     192(AX), Y8
+	VMOVUPS     Y5, 192(AX)
+	VFMADD213PS Y0, Y5, Y8
+	VADDPS      Y7, Y2, Y5
+	VADDPS      Y4, Y5, Y11
+	VSUBPS      Y4, Y5, Y4
+	VSUBPS      Y7, Y2, Y2
+	VMOVUPS     32(AX), Y5
+	VMOVUPS     Y11, 32(AX)
+	VFMADD213PS Y0, Y11, Y5
+	VMOVUPS     128(AX), Y7
+	VMOVUPS     Y4, 128(AX)
+	VFMADD213PS Y0, Y4, Y7
+	VMOVUPS     224(AX), Y4
+	VMOVUPS     Y2, 224(AX)
+	VFMADD213PS Y0, Y2, Y4
+	VADDPS      Y6, Y1, Y2
+	VADDPS      Y3, Y2, Y11
+	VSUBPS      Y3, Y2, Y2
+	VSUBPS      Y6, Y1, Y1
+	VMOVUPS     64(AX), Y3
+	VMOVUPS     Y11, 64(AX)
+	VFMADD213PS Y0, Y11, Y3
+	VMOVUPS     160(AX), Y6
+	VMOVUPS     Y2, 160(AX)
+	VFMADD213PS Y0, Y2, Y6
+	VMOVUPS     256(AX), Y2
+	VMOVUPS     Y1, 256(AX)
+	VFMADD213PS Y0, Y1, Y2
+	TESTQ       BX, BX
+	JE          turned_back
+	MOVBQZX     (BX), R11
+	NEGQ        R11
+	VMOVUPS     32(DI)(R11*4), Y0
+	VPERMPS     Y9, Y0, Y9
+	VPERMPS     Y5, Y0, Y5
+	VPERMPS     Y3, Y0, Y3
+	VPERMPS     Y10, Y0, Y10
+	VPERMPS     Y7, Y0, Y7
+	VPERMPS     Y6, Y0, Y6
+	VPERMPS     Y8, Y0, Y8
+	VPERMPS     Y4, Y0, Y4
+	VPERMPS     Y2, Y0, Y2
+	INCQ        BX
+
+turned_back:
+	VMOVUPS Y9, (R10)
+	VMOVUPS Y5, 32(R10)
+	VMOVUPS Y3, 64(R10)
+	VMOVUPS Y10, 96(R10)
+	VMOVUPS Y7, 128(R10)
+	VMOVUPS Y6, 160(R10)
+	VMOVUPS Y8, 192(R10)
+	VMOVUPS Y4, 224(R10)
+	VMOVUPS Y2, 256(R10)
+	ADDQ    $0x00000120, AX
+	ADDQ    $0x00000120, R9
+	SUBQ    $0x01, R8
+	JGE     to_symbol
+
+to_symbol_done:
+	SUBQ $0x01, SI
+	JGE  check
+
+check_done:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+DATA table39<>+0(SB)/8, $0x3f0003473f000347
+DATA table39<>+8(SB)/8, $0x3f0003473f000347
+DATA table39<>+16(SB)/8, $0x3f0003473f000347
+DATA table39<>+24(SB)/8, $0x3f0003473f000347
+DATA table39<>+32(SB)/8, $0x3f0003473f000347
+DATA table39<>+40(SB)/8, $0x3f0003473f000347
+DATA table39<>+48(SB)/8, $0x3f0003473f000347
+DATA table39<>+56(SB)/8, $0x3f0003473f000347
+GLOBL table39<>(SB), RODATA|NOPTR, $64
+
+// func axisTotalsAVX2(totals []byte, beliefs []byte, weights *byte, count int)
 // Requires: AVX, AVX2
-TEXT ·failingLanesAVX2(SB), $0-76
-	MOVQ   totals_base+0(FP), AX
-	MOVQ   cols_base+24(FP), CX
-	MOVQ   degrees_base+48(FP), DX
+TEXT ·axisTotalsAVX2(SB), $0-64
+	MOVQ totals_base+0(FP), AX
+	MOVQ beliefs_base+24(FP), CX
+	MOVQ weights+48(FP), DX
+	MOVQ totals_len+8(FP), BX
+	SUBQ $0x01, BX
+	JL   symbol_done
+
+symbol:
+	VMOVUPS    (CX), Y0
+	VADDPS     32(CX), Y0, Y0
+	VADDPS     64(CX), Y0, Y1
+	VSUBPS     64(CX), Y0, Y0
+	VMOVUPS    96(CX), Y2
+	VADDPS     128(CX), Y2, Y2
+	VADDPS     160(CX), Y2, Y3
+	VSUBPS     160(CX), Y2, Y2
+	VMOVUPS    192(CX), Y4
+	VADDPS     224(CX), Y4, Y4
+	VADDPS     256(CX), Y4, Y5
+	VSUBPS     256(CX), Y4, Y4
+	VADDPS     Y3, Y1, Y1
+	VMOVUPS    table4<>+0(SB), Y3
+	VADDPS     Y5, Y1, Y6
+	VDIVPS     Y6, Y3, Y3
+	VADDPS     Y2, Y0, Y0
+	VADDPS     Y4, Y0, Y0
+	VMULPS     Y3, Y0, Y0
+	VMULPS     576(DX), Y0, Y0
+	VCVTTPS2DQ Y0, Y0
+	VSUBPS     Y5, Y1, Y1
+	VMULPS     Y3, Y1, Y1
+	VMULPS     608(DX), Y1, Y1
+	VCVTTPS2DQ Y1, Y1
+	VANDPS     table12<>+0(SB), Y0, Y0
+	VPSLLD     $0x10, Y1, Y1
+	VORPS      Y1, Y0, Y0
+	VMOVUPS    Y0, (AX)
+	ADDQ       $0x00000020, AX
+	ADDQ       $0x00000120, CX
+	SUBQ       $0x01, BX
+	JGE        symbol
+
+symbol_done:
+	VZEROUPPER
+	RET
+
+// func countFailingAVX2(counts *byte, totals []byte, cols []uint32, degrees []uint8, turns []uint8)
+// Requires: AVX, AVX2
+TEXT ·countFailingAVX2(SB), $0-104
+	MOVQ   totals_base+8(FP), AX
+	MOVQ   cols_base+32(FP), CX
+	MOVQ   degrees_base+56(FP), DX
+	MOVQ   turns_base+80(FP), BX
+	MOVQ   degrees_len+64(FP), SI
 	VXORPS Y0, Y0, Y0
-	MOVQ   degrees_len+56(FP), BX
-	SUBQ   $0x01, BX
+	LEAQ   table38<>+0(SB), DI
+	TESTQ  BX, BX
+	JNE    folded
+	SUBQ   $0x01, SI
 	JL     check_done
 
 check:
-	MOVBQZX (DX), SI
-	INCQ    DX
 	VXORPS  Y1, Y1, Y1
-	CMPQ    SI, $0x06
+	MOVBQZX (DX), BX
+	INCQ    DX
+	CMPQ    BX, $0x06
 	JNE     not_degree_6
-	MOVL    (CX), SI
-	SHLQ    $0x05, SI
-	VPXOR   (AX)(SI*1), Y1, Y1
-	MOVL    4(CX), SI
-	SHLQ    $0x05, SI
-	VPXOR   (AX)(SI*1), Y1, Y1
-	MOVL    8(CX), SI
-	SHLQ    $0x05, SI
-	VPXOR   (AX)(SI*1), Y1, Y1
-	MOVL    12(CX), SI
-	SHLQ    $0x05, SI
-	VPXOR   (AX)(SI*1), Y1, Y1
-	MOVL    16(CX), SI
-	SHLQ    $0x05, SI
-	VPXOR   (AX)(SI*1), Y1, Y1
-	MOVL    20(CX), SI
-	SHLQ    $0x05, SI
-	VPXOR   (AX)(SI*1), Y1, Y1
+	MOVL    (CX), BX
+	SHLQ    $0x05, BX
+	VPXOR   (AX)(BX*1), Y1, Y1
+	MOVL    4(CX), BX
+	SHLQ    $0x05, BX
+	VPXOR   (AX)(BX*1), Y1, Y1
+	MOVL    8(CX), BX
+	SHLQ    $0x05, BX
+	VPXOR   (AX)(BX*1), Y1, Y1
+	MOVL    12(CX), BX
+	SHLQ    $0x05, BX
+	VPXOR   (AX)(BX*1), Y1, Y1
+	MOVL    16(CX), BX
+	SHLQ    $0x05, BX
+	VPXOR   (AX)(BX*1), Y1, Y1
+	MOVL    20(CX), BX
+	SHLQ    $0x05, BX
+	VPXOR   (AX)(BX*1), Y1, Y1
 	ADDQ    $0x00000018, CX
 	JMP     degree_done
 
 not_degree_6:
-	CMPQ  SI, $0x07
+	CMPQ  BX, $0x07
 	JNE   not_degree_7
-	MOVL  (CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  4(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  8(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  12(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  16(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  20(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  24(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  (CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  4(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  8(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  12(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  16(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  20(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  24(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
 	ADDQ  $0x0000001c, CX
 	JMP   degree_done
 
 not_degree_7:
-	CMPQ  SI, $0x08
+	CMPQ  BX, $0x08
 	JNE   not_degree_8
-	MOVL  (CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  4(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  8(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  12(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  16(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  20(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  24(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  28(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  (CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  4(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  8(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  12(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  16(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  20(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  24(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  28(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
 	ADDQ  $0x00000020, CX
 	JMP   degree_done
 
 not_degree_8:
-	CMPQ  SI, $0x05
+	CMPQ  BX, $0x05
 	JNE   not_degree_5
-	MOVL  (CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  4(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  8(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  12(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
-	MOVL  16(CX), SI
-	SHLQ  $0x05, SI
-	VPXOR (AX)(SI*1), Y1, Y1
+	MOVL  (CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  4(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  8(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  12(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
+	MOVL  16(CX), BX
+	SHLQ  $0x05, BX
+	VPXOR (AX)(BX*1), Y1, Y1
 	ADDQ  $0x00000014, CX
 	JMP   degree_done
 
 not_degree_5:
-	SUBQ $0x01, SI
+	SUBQ $0x01, BX
 	JL   edge_done
 
 edge:
@@ -8677,19 +11248,54 @@ edge:
 	SHLQ  $0x05, DI
 	VPXOR (AX)(DI*1), Y1, Y1
 	ADDQ  $0x00000004, CX
-	SUBQ  $0x01, SI
+	SUBQ  $0x01, BX
 	JGE   edge
 
 edge_done:
 degree_done:
-	VPOR Y1, Y0, Y0
-	SUBQ $0x01, BX
-	JGE  check
+	VPSRLW $0x0f, Y1, Y1
+	VPADDW Y1, Y0, Y0
+	SUBQ   $0x01, SI
+	JGE    check
 
 check_done:
-	VPMOVMSKB Y0, AX
-	ANDL      $0xaaaaaaaa, AX
-	MOVL      AX, ret+72(FP)
+	MOVQ    counts+0(FP), AX
+	VMOVDQU Y0, (AX)
+	VZEROUPPER
+	RET
+
+folded:
+	SUBQ $0x01, SI
+	JL   folded_check_done
+
+folded_check:
+	VXORPS  Y1, Y1, Y1
+	MOVBQZX (DX), R8
+	INCQ    DX
+	SUBQ    $0x01, R8
+	JL      folded_edge_done
+
+folded_edge:
+	MOVBQZX (BX), R9
+	VMOVUPS (DI)(R9*4), Y2
+	MOVL    (CX), R9
+	SHLQ    $0x05, R9
+	VPERMPS (AX)(R9*1), Y2, Y2
+	VPXOR   Y2, Y1, Y1
+	ADDQ    $0x00000004, CX
+	INCQ    BX
+	SUBQ    $0x01, R8
+	JGE     folded_edge
+
+folded_edge_done:
+	VPSRLW $0x0f, Y1, Y1
+	VPADDW Y1, Y0, Y0
+	SUBQ   $0x01, SI
+	JGE    folded_check
+
+folded_check_done:
+	MOVQ    counts+0(FP), AX
+	VMOVDQU Y0, (AX)
 	VZEROUPPER
 	RET
 
@@ -8733,8 +11339,8 @@ TEXT ·lookUpAVX2(SB), $0-64
 	VMOVQ          BX, X0
 	MOVQ           table+56(FP), BX
 	VBROADCASTI128 (BX), Y1
-	VMOVUPS        table14<>+0(SB), Y2
-	VMOVUPS        table32<>+0(SB), Y3
+	VMOVUPS        table19<>+0(SB), Y2
+	VMOVUPS        table40<>+0(SB), Y3
 	SUBQ           $0x20, DX
 	JL             words_done
 
@@ -8766,15 +11372,55 @@ words_done:
 	VZEROUPPER
 	RET
 
-DATA table32<>+0(SB)/8, $0x0000000400000000
-DATA table32<>+8(SB)/8, $0x0000000500000001
-DATA table32<>+16(SB)/8, $0x0000000600000002
-DATA table32<>+24(SB)/8, $0x0000000700000003
-DATA table32<>+32(SB)/8, $0x0000000400000000
-DATA table32<>+40(SB)/8, $0x0000000500000001
-DATA table32<>+48(SB)/8, $0x0000000600000002
-DATA table32<>+56(SB)/8, $0x0000000700000003
-GLOBL table32<>(SB), RODATA|NOPTR, $64
+DATA table40<>+0(SB)/8, $0x0000000400000000
+DATA table40<>+8(SB)/8, $0x0000000500000001
+DATA table40<>+16(SB)/8, $0x0000000600000002
+DATA table40<>+24(SB)/8, $0x0000000700000003
+DATA table40<>+32(SB)/8, $0x0000000400000000
+DATA table40<>+40(SB)/8, $0x0000000500000001
+DATA table40<>+48(SB)/8, $0x0000000600000002
+DATA table40<>+56(SB)/8, $0x0000000700000003
+GLOBL table40<>(SB), RODATA|NOPTR, $64
+
+// func mapWordsAVX2(dst []uint8, a []uint8, b []uint8, table *byte)
+// Requires: AVX, AVX2
+TEXT ·mapWordsAVX2(SB), $0-80
+	MOVQ           dst_base+0(FP), AX
+	MOVQ           a_base+24(FP), CX
+	MOVQ           b_base+48(FP), DX
+	MOVQ           table+72(FP), BX
+	VBROADCASTI128 (BX), Y0
+	VMOVUPS        table41<>+0(SB), Y1
+	MOVQ           dst_len+8(FP), BX
+	SUBQ           $0x20, BX
+	JL             symbols_done
+
+symbols:
+	VANDPS  (CX), Y1, Y2
+	VPSLLD  $0x02, Y2, Y2
+	VANDPS  (DX), Y1, Y3
+	VORPS   Y3, Y2, Y2
+	VPSHUFB Y2, Y0, Y2
+	VMOVDQU Y2, (AX)
+	ADDQ    $0x00000020, AX
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	SUBQ    $0x20, BX
+	JGE     symbols
+
+symbols_done:
+	VZEROUPPER
+	RET
+
+DATA table41<>+0(SB)/8, $0x0303030303030303
+DATA table41<>+8(SB)/8, $0x0303030303030303
+DATA table41<>+16(SB)/8, $0x0303030303030303
+DATA table41<>+24(SB)/8, $0x0303030303030303
+DATA table41<>+32(SB)/8, $0x0303030303030303
+DATA table41<>+40(SB)/8, $0x0303030303030303
+DATA table41<>+48(SB)/8, $0x0303030303030303
+DATA table41<>+56(SB)/8, $0x0303030303030303
+GLOBL table41<>(SB), RODATA|NOPTR, $64
 
 // func failingPlanesAVX2(flags []uint32, cols []uint32, degrees []uint8) uint32
 TEXT ·failingPlanesAVX2(SB), $0-76

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unsafe"
 
 	"twrelay/phy/ldpc"
 )
@@ -114,6 +115,9 @@ func TestPlanarKernels(t *testing.T) {
 		for _, m := range slices.Concat(hardMappings[:], softMappings[:]) {
 			c := newClustering(m)
 			compareExactly(t, "decide", k, words, func(k *kernels, v []uint32) { k.decide(v, planar, &c.order, c.sizes) })
+			compareExactly(t, "sumClusters", k, make([]uint32, len(c.sizes)*(len(words)+3)), func(k *kernels, v []uint32) {
+				k.sumClusters(v, planar, &c.order, c.sizes, len(words)+3)
+			})
 			compareVectors(t, "average", k, planar, 0, func(k *kernels, v []vector) { k.average(v, &c.mean) })
 		}
 	})
@@ -146,6 +150,29 @@ func TestMessageKernels(t *testing.T) {
 	})
 }
 
+func TestNearestRatios(t *testing.T) {
+	const n = 5 * width
+	forEachFastKernel(t, func(t *testing.T, k *kernels, _ *rand.Rand) {
+		l := newLink(ldpc.Default(), 3)
+		x := l.uplink(func(int) (complex128, complex128) { return l.gaussian(1), l.gaussian(1) }, 8)
+		x.Y[3], x.HB[20] = complex(float32(math.NaN()), 0), complex(0, float32(math.NaN()))
+		for _, onto := range []projection{ontoXOR, ontoSwapped, ontoA} {
+			compareVectors(t, "nearestRatios", k, make([]vector, 2*n/width+1), 1, func(k *kernels, v []vector) {
+				ratios := make([]uint32, n+width/2)
+				k.nearestRatios(ratios, x.Y[:n], x.HA, x.HB, 2.5, onto)
+				for i, both := range ratios {
+					v[i/8][i%8*2], v[i/8][i%8*2+1] = float32(int16(both)), float32(int16(both>>16))
+				}
+			})
+		}
+	})
+}
+
+// testTurns returns no turns, and random ones.
+func testTurns(rng *rand.Rand, edges int) [][]uint8 {
+	return [][]uint8{nil, randomSymbols(rng, edges, batchBlocks)}
+}
+
 func TestMinSumKernels(t *testing.T) {
 	const n = 64
 	forEachFastKernel(t, func(t *testing.T, k *kernels, rng *rand.Rand) {
@@ -153,8 +180,12 @@ func TestMinSumKernels(t *testing.T) {
 		for i := range rows {
 			rows[i] = rng.Uint32()
 		}
-		compareExactly(t, "lookUp", k, make([]uint8, 3*lookUpStep), func(k *kernels, v []uint8) { k.lookUp(v, rows, 6, &softMappings[5]) })
-		compareExactly(t, "interleave", k, make([]lanes, n), func(k *kernels, v []lanes) { k.interleave(v, rows) })
+		a, b := randomSymbols(rng, 3*lookUpStep, 256), randomSymbols(rng, 3*lookUpStep, 256)
+		compareExactly(t, "mapWords", k, a, func(k *kernels, v []uint8) { k.mapWords(v, a, b, &softMappings[5]) })
+		compareExactly(t, "lookUp", k, a, func(k *kernels, v []uint8) { k.lookUp(v, rows, 6, &softMappings[5]) })
+		for _, step := range []int{1, axisClusters} {
+			compareExactly(t, "interleave", k, make([]lanes, n*step), func(k *kernels, v []lanes) { k.interleave(v, rows, n, step) })
+		}
 		for _, size := range []int{3, 40, 3000} {
 			cols, degrees := testLayer(rng, n)
 			sparse := make([]uint32, n)
@@ -170,14 +201,36 @@ func TestMinSumKernels(t *testing.T) {
 					state[i][lane] = int16(rng.IntN(2*size) - size)
 				}
 			}
-			compareExactly(t, "minSum", k, state, func(k *kernels, v []lanes) { k.minSum(v[:n], v[n:], cols, degrees, 2*batchBlocks) })
-			compareExactly(t, "failingLanes and hardenLanes", k, make([]uint32, 1+len(degrees)+n), func(k *kernels, v []uint32) {
-				v[0] = k.hardenLanes(v[1+len(degrees):], state[:n])
-				for i, first := 0, 0; i < len(degrees); i, first = i+1, first+int(degrees[i]) {
-					v[1+i] = k.failingLanes(state[:n], cols[first:], degrees[i:min(i+2, len(degrees))])
-				}
-			})
+			for _, turns := range testTurns(rng, len(cols)) {
+				compareExactly(t, "minSum", k, state, func(k *kernels, v []lanes) { k.minSum(v[:n], v[n:], cols, degrees, turns, batchBlocks) })
+				compareExactly(t, "countFailing", k, state[:1], func(k *kernels, v []lanes) { k.countFailing(&v[0], state, cols, degrees, turns) })
+			}
+			compareExactly(t, "hardenLanes", k, make([]uint32, 1+n), func(k *kernels, v []uint32) { v[0] = k.hardenLanes(v[1:], state[:n]) })
 		}
+	})
+}
+
+func asAxisValues(v []vector) []axisValues {
+	return unsafe.Slice((*axisValues)(unsafe.Pointer(&v[0])), 2*len(v)/axisClusters)
+}
+
+func TestAxisKernels(t *testing.T) {
+	const n = 60
+	forEachFastKernel(t, func(t *testing.T, k *kernels, rng *rand.Rand) {
+		cols, degrees := testLayer(rng, n)
+		state, work := randomVectors(rng, (n+len(cols))*axisClusters/2, 0.1, 1), make([]axisValues, 2*17)
+		var weights axisWeights
+		for lane := range batchBlocks {
+			weights.set(lane, lane%4)
+		}
+		for _, turns := range testTurns(rng, len(cols)) {
+			for _, first := range []bool{true, false} {
+				compareVectors(t, "iterateAxes", k, state, 1e-3, func(k *kernels, v []vector) {
+					k.iterateAxes(asAxisValues(v)[:n], asAxisValues(v)[n:], work, cols, degrees, turns, &weights, first, batchBlocks)
+				})
+			}
+		}
+		compareExactly(t, "axisTotals", k, make([]lanes, n), func(k *kernels, v []lanes) { k.axisTotals(v, asAxisValues(state), &weights, batchBlocks) })
 	})
 }
 

@@ -83,9 +83,7 @@ func (m Mapping) MapWords(dst, a, b []uint8) {
 	if len(a) != len(dst) || len(b) != len(dst) {
 		panic(fmt.Sprintf("pcd: words of %d and %d symbols cannot be mapped to one of %d", len(a), len(b), len(dst)))
 	}
-	for i := range dst {
-		dst[i] = m[a[i]%4*4+b[i]%4]
-	}
+	mapWordsGo(dst, a, b, &m)
 }
 
 // Clusters returns the number of clusters.

@@ -26,7 +26,12 @@ var portableKernels = kernels{
 	quantise:          quantiseGo,
 	interleave:        interleaveGo,
 	minSum:            minSumGo,
-	failingLanes:      failingLanesGo,
+	countFailing:      countFailingGo,
+	nearestRatios:     nearestRatiosGo,
+	sumClusters:       sumClustersGo,
+	mapWords:          mapWordsGo,
+	iterateAxes:       iterateAxesGo,
+	axisTotals:        axisTotalsGo,
 	hardenLanes:       hardenLanesGo,
 }
 
@@ -101,6 +106,30 @@ func roughSoftBitsGo(soft []vector, y, ha, hb []complex64, gain float32) {
 			v[pair] = math.Float32frombits(uint32(127<<23 + int32(x*(1<<23))))
 		}
 		v.storeSoftBits(soft, n)
+	}
+}
+
+func nearestRatiosGo(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection) {
+	var symbolOf Mapping
+	for pair := range symbolOf {
+		symbolOf[pair] = onto.of(uint8(pair))
+	}
+	ratio := func(zero, one float32) uint32 {
+		if difference := (one - zero) * ratioUnits; difference == difference {
+			return uint32(uint16(int16(math.RoundToEven(float64(max(-ratioCeiling, min(difference, ratioCeiling)))))))
+		}
+		return 0
+	}
+	for n := range y {
+		var v vector
+		v.setDistances(y[n], ha[n], hb[n], gain)
+		// Sizes order as their bits do, and a NaN lies beyond them all.
+		bits := [4]uint32{math.MaxUint32, math.MaxUint32, math.MaxUint32, math.MaxUint32}
+		for pair, symbol := range &symbolOf {
+			bits[symbol%4] = min(bits[symbol%4], math.Float32bits(v[pair]))
+		}
+		least := func(s, t int) float32 { return math.Float32frombits(min(bits[s], bits[t])) }
+		ratios[n] = ratio(least(0, 2), least(1, 3)) | ratio(least(0, 1), least(2, 3))<<16
 	}
 }
 
@@ -201,6 +230,25 @@ func decideGo(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []
 			members = members[size:]
 		}
 		clusters[n] = ^best % pairs
+	}
+}
+
+func sumClustersGo(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int) {
+	for n := range planar {
+		tile, members := planar[n/width*pairs:], order[:]
+		for cluster, size := range sizes {
+			var sum float32
+			for _, pair := range members[:size] {
+				sum += tile[pair][n%width]
+			}
+			rows[cluster*stride+n], members = math.Float32bits(sum), members[size:]
+		}
+	}
+}
+
+func mapWordsGo(dst, a, b []uint8, table *Mapping) {
+	for n := range dst {
+		dst[n] = table[a[n]%4*4+b[n]%4]
 	}
 }
 

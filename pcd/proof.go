@@ -21,7 +21,7 @@ func (e *engine) prove(provable projectionSet) projectionSet {
 	}
 	e.kernels.harden(e.flags, e.soft)
 	if e.binary() {
-		for _, checks := range [...][]uint8{e.firstChecks(), e.degrees} {
+		for _, checks := range [...][]uint8{firstChecks(e.degrees), e.degrees} {
 			if provable = wholeProofs(provable &^ projectionSet(e.kernels.failingPlanes(e.flags, e.cols, checks))); provable == 0 {
 				return 0
 			}

@@ -73,32 +73,34 @@ var ratePoints = []struct {
 	{"rayleigh", nil, 10, 10000}, {"rayleigh", nil, 20, 60000}, {"rayleigh", nil, 30, 200000},
 }
 
-// Auto and StopStalled must cost under 0.1 dB. In Rayleigh fading, the flattest
-// of these curves, that is 2% more errors on the same blocks.
+// Auto and StopStalled must cost under 0.1 dB: given that much more signal, on
+// the same words and noise, they must lose no more blocks.
 func TestShortcutsCostNoErrorRate(t *testing.T) {
 	testdata.Statistical(t)
 	for i, p := range ratePoints {
 		t.Run(fmt.Sprint(p.name, "/", p.esn0DB), func(t *testing.T) {
 			if p.name == "rayleigh" && p.esn0DB == 10 {
-				compareShortcuts(t, newLink(ldpc.Default(), 0), nil, p.esn0DB, 400)
+				compareShortcuts(t, 0, nil, p.esn0DB, 400)
 			}
 			t.Run("long", func(t *testing.T) {
 				testdata.Long(t)
-				compareShortcuts(t, newLink(ldpc.Default(), uint64(1+i)), p.channel, p.esn0DB, p.blocks)
+				compareShortcuts(t, uint64(1+i), p.channel, p.esn0DB, p.blocks)
 			})
 		})
 	}
 }
 
-func compareShortcuts(t *testing.T, l *link, c channel, esn0DB float64, blocks int) {
-	got := l.compare(c, esn0DB, blocks,
-		defaultDecoder(Options{Scheme: Joint}), defaultDecoder(Options{Scheme: Auto}),
-		defaultDecoder(Options{}), defaultDecoder(Options{StopStalled: true}))
+func compareShortcuts(t *testing.T, seed uint64, c channel, esn0DB float64, blocks int) {
+	quickest := []*Decoder{defaultDecoder(Options{Scheme: Auto}), defaultDecoder(Options{Schedule: Layered, StopStalled: true})}
+	fullest := []*Decoder{defaultDecoder(Options{Scheme: Joint}), defaultDecoder(Options{Schedule: Layered})}
+	level := newLink(ldpc.Default(), seed).compare(c, esn0DB, blocks, slices.Concat(fullest, quickest)...)
+	raised := newLink(ldpc.Default(), seed).compare(c, esn0DB+0.1, blocks, quickest...)
 	for i, name := range []string{"joint and auto", "pcd without and with StopStalled"} {
-		full, quick := got[2*i], got[2*i+1]
-		t.Logf("%s: %d and %d wrong of %d; %.2f and %.2f iterations", name, full.wrong, quick.wrong, full.blocks, full.meanIterations(), quick.meanIterations())
-		if float64(quick.wrong) > 1.02*float64(full.wrong)+1 || full.falselyProven+quick.falselyProven != 0 {
-			t.Errorf("%s: %+v and %+v", name, full, quick)
+		full, quick := level[i], level[2+i]
+		t.Logf("%s: %d and %d wrong of %d, and %d with 0.1 dB more", name, full.wrong, quick.wrong, full.blocks, raised[i].wrong)
+		// Among a few hundred blocks, 0.1 dB is within chance.
+		if raised[i].wrong > full.wrong+3 || full.falselyProven+quick.falselyProven+raised[i].falselyProven != 0 {
+			t.Errorf("%s: %+v and %+v", name, full, raised[i])
 		}
 	}
 }

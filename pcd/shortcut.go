@@ -1,49 +1,83 @@
 package pcd
 
-// directQuality is the quality at which a 4-ary projection is worth trying even if
-// one source alone is clearer: it saves a second pass.
-const directQuality = 0.8
+const (
+	// clearQuality is the quality at which the nearest pairs say enough of a
+	// projection. A 4-ary one is then taken even if a source is clearer: it saves a second pass.
+	clearQuality = 0.8
+	// sampleSymbols is how many symbols it takes to tell that.
+	sampleSymbols = 2 * width
+)
 
 // shortcut is an attempt to prove a block by min-sum: on the bit planes of a
 // 4-ary projection, or on the stronger source and then, with that cancelled, on the
 // weaker one.
 type shortcut struct {
-	projection projection
-	first      attempt
-	// second is the weaker source, and residual the samples left for it.
-	second   single
-	residual []complex64
+	projection    projection
+	first, second attempt
 }
 
 func newShortcut(symbols int) shortcut {
-	return shortcut{
-		first:    attempt{word: scratch[uint8](symbols)},
-		second:   single{attempt: attempt{word: scratch[uint8](symbols)}},
-		residual: scratch[complex64](symbols),
-	}
+	return shortcut{first: attempt{word: scratch[uint8](symbols)}, second: attempt{word: scratch[uint8](symbols)}}
 }
 
 func (s *shortcut) reset() {
-	s.first, s.second.attempt = attempt{word: s.first.word}, attempt{word: s.second.word}
+	s.first, s.second = attempt{word: s.first.word}, attempt{word: s.second.word}
 }
 
 // startShortcut enqueues the clearest projection of a block, of the two sources and
 // the 4-ary projections in direct.
 func (e *engine) startShortcut(s *shortcut, b *Block, direct projectionSet) {
-	e.surveyRoughly(b)
-	if s.projection = ontoA; e.qualityOf(ontoB) > e.qualityOf(ontoA) {
-		s.projection = ontoB
+	e.surveySample(b)
+	if s.projection = e.clearest(direct); e.qualityOf(s.projection) >= clearQuality {
+		e.enqueueNearest(&s.first, *b, s.projection)
+		return
 	}
-	best := min(e.qualityOf(s.projection), directQuality)
-	for _, r := range [...]projection{ontoSwapped, ontoXOR} {
-		if direct.has(r.set()) && e.qualityOf(r) >= best {
-			s.projection, best = r, e.qualityOf(r)
-		}
-	}
-	e.enqueue(&s.first, s.projection, e.codes.A.Rate())
+	e.overTiles(b, func(first int, y, ha, hb []complex64, gain float32) {
+		e.kernels.roughSoftBits(e.soft[first/width*planes:], y, ha, hb, gain)
+	})
+	e.measure(planes, e.n)
+	s.projection = e.clearest(direct)
+	e.enqueueSurveyed(&s.first, s.projection, e.codes.A.Rate())
 }
 
-// continueShortcut enqueues the weaker source if the stronger has been found.
+// surveySample estimates the planes' quality from a few symbols.
+func (e *engine) surveySample(b *Block) {
+	s := &e.sample
+	for i := range sampleSymbols {
+		at := spread(i, e.n)
+		s.y[i], s.ha[i], s.hb[i] = b.Y[at], b.HA[at], b.HB[at]
+	}
+	e.kernels.roughSoftBits(e.soft, s.y[:], s.ha[:], s.hb[:], sampleGain(b.NoiseVar, b.Y))
+	e.measure(planes, sampleSymbols)
+}
+
+func (e *engine) clearest(direct projectionSet) projection {
+	clearest := ontoA
+	if e.qualityOf(ontoB) > e.qualityOf(ontoA) {
+		clearest = ontoB
+	}
+	best := min(e.qualityOf(clearest), clearQuality)
+	for _, p := range [...]projection{ontoSwapped, ontoXOR} {
+		if direct.has(p.set()) && e.qualityOf(p) >= best {
+			clearest, best = p, e.qualityOf(p)
+		}
+	}
+	return clearest
+}
+
+// enqueueNearest enqueues a projection with ratios from the nearest pairs.
+func (e *engine) enqueueNearest(a *attempt, b Block, p projection) {
+	if p == ontoB {
+		b.HA, b.HB, p = b.HB, b.HA, ontoA
+	}
+	row := e.enqueue(a)
+	e.overTiles(&b, func(first int, y, ha, hb []complex64, gain float32) {
+		e.kernels.nearestRatios(row[first:], y, ha, hb, gain, p)
+	})
+}
+
+// continueShortcut enqueues the weaker source if the stronger has been found. With
+// nothing else in the samples, the nearest points give its ratios exactly.
 func (e *engine) continueShortcut(s *shortcut, b *Block) {
 	if !s.first.found || !bothSources.has(s.projection.set()) {
 		return
@@ -53,13 +87,9 @@ func (e *engine) continueShortcut(s *shortcut, b *Block) {
 		strong, weak = weak, strong
 	}
 	whole := e.n - e.n%width
-	e.kernels.cancel(s.residual, b.Y[:whole], strong, s.first.word)
-	cancelGo(s.residual[whole:], b.Y[whole:], strong[whole:], s.first.word[whole:])
-	s.second = single{
-		y: s.residual, h: weak, noiseVar: effectiveNoise(b.NoiseVar, b.Y), known: e.zeros, points: plainQPSK,
-		source: ontoA + ontoB - s.projection, attempt: s.second.attempt,
-	}
-	e.enqueueSingle(&s.second)
+	e.kernels.cancel(e.residual, b.Y[:whole], strong, s.first.word)
+	cancelGo(e.residual[whole:], b.Y[whole:], strong[whole:], s.first.word[whole:])
+	e.enqueueNearest(&s.second, Block{Y: e.residual, HA: weak, HB: e.silence, NoiseVar: effectiveNoise(b.NoiseVar, b.Y)}, ontoA)
 }
 
 // proof returns the projections that the two passes have proven.
@@ -73,19 +103,20 @@ func (s *shortcut) proof() projectionSet {
 	return 0
 }
 
-// copyWord writes the proven word under a hard mapping that the proof covers.
-func (s *shortcut) copyWord(dst []uint8, m *Mapping) {
-	a, b := s.first.word, s.second.word
-	switch {
-	case s.projection == ontoB:
-		m.MapWords(dst, b, a)
-	case s.projection == ontoA:
-		m.MapWords(dst, a, b)
-	case *m == hardMappings[s.projection]:
-		copy(dst, a)
+func (s *shortcut) iterations() int { return max(s.first.iterations, s.second.iterations) }
+
+// lost reports whether the weaker source has failed with the stronger one known.
+// No decoder does better than that, under any mapping.
+func (s *shortcut) lost() bool { return s.second.iterations > 0 && !s.second.found }
+
+// copyShortcut writes the shortcut's word under a hard mapping that its projections cover.
+func (e *engine) copyShortcut(dst []uint8, s *shortcut, m *Mapping) {
+	switch s.projection {
+	case ontoA:
+		e.mapWords(dst, s.first.word, s.second.word, m)
+	case ontoB:
+		e.mapWords(dst, s.second.word, s.first.word, m)
 	default:
-		for i, symbol := range a {
-			dst[i] = m.Map(0, symbol)
-		}
+		e.mapWords(dst, e.zeros, s.first.word, m)
 	}
 }

@@ -28,14 +28,17 @@ type single struct {
 	source projection
 
 	attempt
-	cutShort bool
 }
+
+// planesApart reports whether the word's two bit planes are independent. Belief
+// propagation would then only repeat min-sum.
+func (s *single) planesApart() bool { return s.points.separable && !s.unproven }
 
 // newSingleModel tabulates the points of a hard mapping for finding one
 // source's word.
 func newSingleModel(m Mapping, source projection) *singleModel {
 	model, points := &singleModel{}, m.Constellation()
-	model.fifthWeight = float32(points.Size() - 4)
+	model.fifthWeight, model.separable = float32(points.Size()-4), m == hardMappings[ontoXOR] || m == hardMappings[ontoSwapped]
 	for known := range uint8(4) {
 		var clusters [5]uint8
 		for s := range uint8(4) {
@@ -81,15 +84,7 @@ func (e *engine) loadSingle(s *single, relayErrors float32) {
 		tile := whole / width
 		e.kernels.singleLikelihoods(e.singles[4*tile:], e.soft[planes*tile:], t.y[:], t.ha[:], t.known[:], &e.model)
 	}
-	e.measure(2)
-}
-
-// enqueueSingle readies a word for runMinSum.
-func (e *engine) enqueueSingle(s *single) {
-	if e.binary() {
-		e.loadSingle(s, fewRelayErrors)
-		e.enqueue(&s.attempt, 0, e.codeOf(s.source).Rate())
-	}
+	e.measure(2, e.n)
 }
 
 // liftSingle spreads a word's likelihoods over the pairs, with its partner
@@ -111,13 +106,15 @@ func (e *engine) liftSingle(s *single) {
 // solveSingles decodes up to batchBlocks words: by min-sum where that is enough,
 // and otherwise by belief propagation.
 func (e *engine) solveSingles(words []single, stopStalled bool) {
-	for i := range words {
-		e.enqueueSingle(&words[i])
+	for i := 0; i < len(words) && e.binary(); i++ {
+		words[i].patient = words[i].planesApart()
+		e.loadSingle(&words[i], fewRelayErrors)
+		e.enqueueSurveyed(&words[i].attempt, 0, e.codeOf(words[i].source).Rate())
 	}
 	e.runMinSum()
 	for i := range words {
 		s := &words[i]
-		if s.found {
+		if s.found || s.ended && stopStalled && s.planesApart() {
 			continue
 		}
 		e.liftSingle(s)

@@ -1,9 +1,6 @@
 package pcd
 
-import (
-	"bytes"
-	"math"
-)
+import "bytes"
 
 // task says how to iterate on one block, and when to stop.
 type task struct {
@@ -64,7 +61,7 @@ func (e *engine) propagate(t *task) (o outcome) {
 				return o
 			}
 		}
-		if t.stopStalled && progress.stalled(&e.quality) {
+		if t.stopStalled && progress.stalled(e, t) {
 			break
 		}
 		if !e.mayIterate(o.iterations) {
@@ -81,20 +78,28 @@ func (e *engine) propagate(t *task) (o outcome) {
 	return o
 }
 
-// progress watches the planes' quality for a fixed point.
+// progress watches the planes' quality rise.
 type progress struct {
-	last  [planes]float32
-	still int
+	best [planes]float32
+	// idle counts the iterations since a plane last beat its best.
+	idle int
 }
 
-func (p *progress) stalled(quality *[planes]float32) bool {
-	const leastChange, patience = 1e-3, 2
-	p.still++
-	for plane, q := range quality {
-		if math.Abs(float64(q-p.last[plane])) > leastChange {
-			p.still = 0
+// stalled reports whether iterating has ceased to pay. The limits are fitted to the
+// default code. A longer word's quality rises more slowly and more steadily.
+func (p *progress) stalled(e *engine, t *task) bool {
+	const patience = 3
+	leastGain := min(max(8/float32(e.n), 1e-3), 0.016)
+	var gain, clearest float32
+	for plane, q := range e.quality {
+		gain, clearest = max(gain, q-p.best[plane]), max(clearest, e.qualityOf(projection(plane/2)))
+	}
+	if p.idle++; gain > leastGain {
+		for plane, q := range e.quality {
+			p.best[plane], p.idle = max(p.best[plane], q), 0
 		}
 	}
-	p.last = *quality
-	return p.still >= patience
+	// Far from every proof, a word must move fast. With a witness it is known to be near.
+	far := t.witness == nil && float64(clearest) < min((1+e.codes.A.Rate())/2, 0.75)
+	return p.idle >= patience || far && gain < 2*leastGain
 }

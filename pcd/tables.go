@@ -24,6 +24,12 @@ type projectionSet uint32
 // bothSources stands for the whole pair of words.
 const bothSources = projectionSet(0b11<<(2*ontoA) | 0b11<<(2*ontoB))
 
+// of returns the projection of a pair 4a+b.
+func (r projection) of(pair uint8) uint8 {
+	bit := func(plane projection) uint8 { return uint8(bits.OnesCount(uint(int(pair)&planeMasks[plane])) % 2) }
+	return bit(2*r) | bit(2*r+1)<<1
+}
+
 func (r projection) set() projectionSet { return 0b11 << (2 * r) }
 
 func (s projectionSet) has(other projectionSet) bool { return s&other == other }
@@ -40,9 +46,9 @@ type clustering struct {
 	uneven bool
 	// projection holds the 4-ary projection that has the same clusters, if there is one.
 	projection projectionSet
-	// fromBoth gives the cluster for a+4b, and fromProjection for that projection's symbol
-	// in the low two bits.
-	fromBoth, fromProjection Mapping
+	// fromBoth gives the cluster for a+4b, fromProjection for that projection's
+	// symbol in the low two bits, and fromLanes for its signs in a lane.
+	fromBoth, fromProjection, fromLanes Mapping
 }
 
 // averaging replaces each of 16 values by the mean of its cluster. By the
@@ -76,6 +82,7 @@ func newClustering(m Mapping) *clustering {
 	c.uneven = slices.Min(c.sizes) != slices.Max(c.sizes)
 	c.fromBoth = tabulate(func(nibble uint8) uint8 { return m.Map(nibble, nibble>>2) })
 	c.fromProjection = tabulate(func(nibble uint8) uint8 { return m.Map(0, nibble) })
+	c.fromLanes = tabulate(func(nibble uint8) uint8 { return m.Map(0, laneSigns[nibble]) })
 	for _, r := range [...]projection{ontoXOR, ontoSwapped} {
 		if hardMappings[r].table().Refines(m[:]) {
 			c.projection = r.set()

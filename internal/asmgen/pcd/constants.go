@@ -8,7 +8,9 @@ const (
 	width = 16
 	// planes counts the bits of the four projections of a pair.
 	planes = 8
-	// batchBlocks is how many blocks min-sum decodes at once.
+	// axisClusters counts the clusters of a soft mapping with three states on each axis.
+	axisClusters = 9
+	// batchBlocks is how many blocks are decoded at once, each in a lane.
 	batchBlocks = 8
 	// lookUpStep is how many symbols the lookUp kernel takes at a time.
 	lookUpStep = 32
@@ -27,6 +29,8 @@ const (
 	messageScale = 0.5
 	// leastMessage lies just above the rounding error of the transform.
 	leastMessage = 2e-6
+	// leastAxisMessage is added to the messages of nine clusters, for the same reason.
+	leastAxisMessage = 5e-5
 	// leastBelief is added to every belief, since one of zero could never rise.
 	leastBelief = 1e-30
 	// leastSoftBit is the size below which a soft bit counts as a tie.
@@ -37,8 +41,11 @@ const (
 	ratioShift = 23 - 4
 	// exp2Linear, exp2Square and exp2Cube are a polynomial for 2^x − 1 within ±½.
 	exp2Linear, exp2Square, exp2Cube = 0.69328293, 0.24221097, 0.05500893
-	// minSumOffset is what min-sum takes off each message: about half a nat.
-	minSumOffset = 10
+	// ratioUnits is the size of one bit in a ratio, and ratioCeiling the largest from the channel.
+	ratioUnits, ratioCeiling = 1 << (23 - ratioShift), 230
+	// minSumReach is the difference between two ratios, 2.25 nats, up to which the
+	// larger still weakens their combination: by a quarter of what it falls short.
+	minSumReach = 52
 	// minSumCeiling bounds its messages, so that their sums cannot overflow.
 	minSumCeiling = 1000
 )

@@ -13,7 +13,8 @@ import (
 
 // plainTypes stands in for package pcd's own types, which avo cannot see.
 var plainTypes = strings.NewReplacer(
-	"[]vector", "[]byte", "[]lanes", "[]byte", "*[planes]vector", "*byte", "*[pairs]uint32", "*byte",
+	"[]vector", "[]byte", "[]lanes", "[]byte", "*lanes", "*byte", "[]axisValues", "[]byte", "*axisWeights", "*byte",
+	"onto projection", "onto int", "*[planes]vector", "*byte", "*[pairs]uint32", "*byte",
 	"*Mapping", "*byte", "*singleModel", "*byte", "*averaging", "*byte", "*permutations", "*byte")
 
 type kernel struct {

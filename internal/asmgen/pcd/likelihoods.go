@@ -1,7 +1,9 @@
 package main
 
 import (
+	"fmt"
 	"math"
+	"math/bits"
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
@@ -151,6 +153,90 @@ func (s isa) roughSoftBits() {
 			return s.apply(VPADDD, exponent, one)
 		})
 	})
+}
+
+// nearestRatios leaves out of a pair's distance the terms that all pairs share. With
+// p = point 0 and the points of a and b turned from it by i and k quarters, what
+// remains is −2·Re(y·conj(ha·p)·j^−i + y·conj(hb·p)·j^−k − ha·conj(hb)·j^(i−k)).
+func (s isa) nearestRatios() {
+	s.function("nearestRatios", "(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection)")
+	ratios, y, ha, hb, count, onto := base("ratios"), base("y"), base("ha"), base("hb"), length("y"), pointer("onto")
+	gain := s.mul(s.broadcast(Load(Param("gain"), XMM())), s.floats(float32(math.Sqrt(2*ratioUnits))))
+	pointGain, load, size, low := s.mul(gain, s.floats(math.Sqrt2/2)), s.splitter(), s.words(1<<31-1), s.words(0xFFFF)
+	ceiling, floor := s.load(s.floats(ratioCeiling)), s.load(s.floats(-ratioCeiling))
+	// turn gives the sign and the half of z that Re(z·j^−quarters) is.
+	turn := func(z split, quarters int) (negative bool, half register) {
+		quarters &= 3
+		return quarters >= 2, [2]register{z.re, z.im}[quarters%2]
+	}
+	plus := func(x register, z split, quarters int) register {
+		negative, half := turn(z, quarters)
+		if negative {
+			return s.sub(x, half)
+		}
+		return s.add(x, half)
+	}
+	larger := func(a, b register) register {
+		if a == nil {
+			return b
+		}
+		return s.apply(VMAXPS, a, b)
+	}
+	// A NaN passes both limits, and converts to a number whose low half is zero.
+	ratio := func(zero, one register) register {
+		r := s.apply(VMINPS, ceiling, s.apply(VMAXPS, floor, s.sub(zero, one)))
+		VCVTPS2DQ(r, r)
+		return r
+	}
+	symbolAt := [4]int{0, 1, 3, 2}
+	for projection := range 3 {
+		symbolOf := func(i, k int) (symbol int) {
+			for bit, mask := range planeMasks[2*projection:][:2] {
+				symbol |= bits.OnesCount(uint((4*symbolAt[i]+symbolAt[k])&mask)) % 2 << bit
+			}
+			return symbol
+		}
+		next := fmt.Sprint("not_onto_", projection)
+		CMPQ(onto, U8(projection))
+		JNE(LabelRef(next))
+		repeat(fmt.Sprint("onto_", projection), count, width, func() {
+			for part := range s.parts {
+				z, a, b := load(y, part, pointGain), load(ha, part, gain), load(hb, part, gain)
+				z = split{s.add(z.re, z.im), s.sub(z.im, z.re)}
+				fromA, fromB, cross := s.timesConjugate(z, a), s.timesConjugate(z, b), s.timesConjugate(a, b)
+				// Half a turn of both points keeps a 4-ary symbol and the cross term, and
+				// half a turn of B's alone keeps A's symbol and term. The rest changes sign.
+				var best [4]register
+				for i := range 4 {
+					for k := range 2 {
+						_, ofB := turn(fromB, k)
+						var term register
+						if symbolOf(i, k) == symbolOf(i^2, k^2) {
+							term = plus(s.and(plus(ofB, fromA, i), size), cross, k-i+2)
+						} else if term = s.and(plus(ofB, cross, k-i+2), size); k == 1 {
+							term, best[symbolOf(i, k)] = plus(larger(best[symbolOf(i, k)], term), fromA, i), nil
+						}
+						best[symbolOf(i, k)] = larger(best[symbolOf(i, k)], term)
+					}
+				}
+				first, second := ratio(larger(best[0], best[2]), larger(best[1], best[3])), ratio(larger(best[0], best[1]), larger(best[2], best[3]))
+				VMOVUPS(s.or(s.and(first, low), s.shuffle(VPSLLD, 16, second)), s.in(ratios, 0, part))
+			}
+			advance(ratios, vectorBytes)
+			for _, samples := range []reg.Register{y, ha, hb} {
+				advance(samples, 2*vectorBytes)
+			}
+		})
+		Label(next)
+	}
+	finish()
+}
+
+func (s isa) timesConjugate(a, b split) split {
+	product := split{s.mul(a.re, b.re), s.mul(a.im, b.re)}
+	VFMADD231PS(a.im, b.im, product.re)
+	VFNMADD231PS(a.re, b.im, product.im)
+	return product
 }
 
 // lookUp returns table[index] for a table of four floats.

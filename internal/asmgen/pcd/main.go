@@ -19,12 +19,14 @@ func main() {
 	for _, s := range []isa{avx2, avx512} {
 		s.pairLikelihoods()
 		s.roughSoftBits()
+		s.nearestRatios()
 		s.singleLikelihoods()
 		s.cancel()
 		s.softBits()
 		s.sumSquares()
 		s.harden()
 		s.decide()
+		s.sumClusters()
 		s.transpose()
 		s.average()
 		s.toChecks()
@@ -36,9 +38,12 @@ func main() {
 	// These need no more than 256 bits, and serve both sets.
 	interleave()
 	minSum()
-	failingLanes()
+	iterateAxes()
+	axisTotals()
+	countFailing()
 	hardenLanes()
 	lookUpWords()
+	mapWords()
 	failingPlanes()
 	Generate()
 	if err := errors.Join(writeDeclarations(*dir), writeConstants(*dir)); err != nil {

@@ -6,6 +6,8 @@ import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
+
+	"twrelay/internal/asmgen/loop"
 )
 
 // vector is 16 floats, one for each symbol pair, or several such end to end.
@@ -226,9 +228,7 @@ func (s isa) multiplyOthers() {
 			degree := takeByte(degrees)
 			end := copyOf(degree)
 			SHLQ(U8(6), end)
-			byDegree(degree,
-				func(d int) { s.multiplyUnrolled(products, spectra, d, scale) },
-				func() { s.multiplyLooping(products, spectra, end, scale, one) })
+			s.multiplyCheck(products, spectra, degree, end, layout{s.parts, vectorBytes, func(int) Op { return scale }}, one)
 			ADDQ(end, products)
 			ADDQ(end, spectra)
 		})
@@ -236,24 +236,40 @@ func (s isa) multiplyOthers() {
 	finish()
 }
 
-func (s isa) multiplyUnrolled(products, spectra reg.Register, degree int, scale register) {
-	for part := range s.parts {
-		before := []register{scale}
+// layout describes the spectra of a check: so many registers for each edge, so many
+// bytes apart, and the factor that each register's products start from.
+type layout struct {
+	parts, stride int
+	scale         func(part int) Op
+}
+
+// multiplyCheck gives each edge the product over the others. end is the spectra's
+// length in bytes.
+func (s isa) multiplyCheck(products, spectra, degree, end reg.Register, l layout, one Op) {
+	byDegree(degree,
+		func(d int) { s.multiplyUnrolled(products, spectra, d, l) },
+		func() { s.multiplyLooping(products, spectra, end, l, one) })
+}
+
+func (s isa) multiplyUnrolled(products, spectra reg.Register, degree int, l layout) {
+	for part := range l.parts {
+		in := func(r reg.Register, e int) Mem { return at(r, e*l.stride+part*s.bytes()) }
+		before := []register{s.load(l.scale(part))}
 		for e := range degree - 1 {
-			before = append(before, s.mul(before[e], s.in(spectra, e, part)))
+			before = append(before, s.mul(before[e], in(spectra, e)))
 		}
-		VMOVUPS(before[degree-1], s.in(products, degree-1, part))
-		after := s.load(s.in(spectra, degree-1, part))
+		VMOVUPS(before[degree-1], in(products, degree-1))
+		after := s.load(in(spectra, degree-1))
 		for e := degree - 2; e >= 0; e-- {
-			VMOVUPS(s.mul(before[e], after), s.in(products, e, part))
+			VMOVUPS(s.mul(before[e], after), in(products, e))
 			if e > 0 {
-				after = s.mul(after, s.in(spectra, e, part))
+				after = s.mul(after, in(spectra, e))
 			}
 		}
 	}
 }
 
-func (s isa) multiplyLooping(products, spectra, end reg.Register, scale, one Op) {
+func (s isa) multiplyLooping(products, spectra, end reg.Register, l layout, one Op) {
 	edge := GP64()
 	XORQ(edge, edge)
 	product, spectrum := at(products, 0).Idx(edge, 1), at(spectra, 0).Idx(edge, 1)
@@ -262,17 +278,19 @@ func (s isa) multiplyLooping(products, spectra, end reg.Register, scale, one Op)
 			VMULPS(spectrum.Offset(part*s.bytes()), r, r)
 		}
 	}
-	before := s.each(func(int) register { return s.load(scale) })
+	before := make(vector, l.parts).with(func(part int, _ register) register { return s.load(l.scale(part)) })
 	Label("forward")
 	s.storeVectors(before, product)
 	include(before)
-	advance(edge, vectorBytes)
+	advance(edge, l.stride)
 	CMPQ(edge, end)
 	JB(LabelRef("forward"))
 
-	after := s.each(func(int) register { return s.load(one) })
-	repeat("backward", edge, vectorBytes, func() {
-		s.storeVectors(after.with(func(part int, r register) register { return s.mul(r, product.Offset(part*s.bytes())) }), product)
+	after := before.with(func(int, register) register { return s.load(one) })
+	loop.Countdown("backward", "backward_done", edge, U32(l.stride), func() {
+		for part, r := range after {
+			VMOVUPS(s.mul(r, product.Offset(part*s.bytes())), product.Offset(part*s.bytes()))
+		}
 		include(after)
 	})
 }

@@ -123,13 +123,7 @@ func (s isa) decide() {
 		order, sizes, left := pointer("order"), base("sizes"), length("sizes")
 		best, tag := s.each(zero), s.load(low)
 		repeat("cluster", left, 1, func() {
-			sum := s.each(zero)
-			repeat("member", takeByte(sizes), 1, func() {
-				member := takeWord(order, 6)
-				for part, r := range sum {
-					VADDPS(s.in(planar, 0, part).Idx(member, 1), r, r)
-				}
-			})
+			sum := s.sumOfMembers(planar, order, sizes)
 			for part, r := range best {
 				VPMAXSD(s.or(s.and(sum[part], high), tag), r, r)
 			}
@@ -140,6 +134,49 @@ func (s isa) decide() {
 		}
 		advance(clusters, vectorBytes)
 		advance(planar, pairs*vectorBytes)
+	})
+	finish()
+}
+
+func (s isa) sumClusters() {
+	s.function("sumClusters", "(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)")
+	rows, planar, count, stride := base("rows"), base("planar"), length("planar"), pointer("stride")
+	SHLQ(U8(2), stride)
+	repeat("tile", count, pairs, func() {
+		order, sizes, row := pointer("order"), base("sizes"), copyOf(rows)
+		repeat("cluster", length("sizes"), 1, func() {
+			s.storeVectors(s.sumOfMembers(planar, order, sizes), at(row, 0))
+			ADDQ(stride, row)
+		})
+		advance(rows, vectorBytes)
+		advance(planar, pairs*vectorBytes)
+	})
+	finish()
+}
+
+// sumOfMembers adds up a tile's likelihoods for the next cluster.
+func (s isa) sumOfMembers(planar, order, sizes reg.Register) vector {
+	sum := s.each(func(int) register { return s.zero() })
+	repeat("member", takeByte(sizes), 1, func() {
+		member := takeWord(order, 6)
+		for part, r := range sum {
+			VADDPS(s.in(planar, 0, part).Idx(member, 1), r, r)
+		}
+	})
+	return sum
+}
+
+func mapWords() {
+	avx2.function("mapWords", "(dst, a, b []uint8, table *Mapping)")
+	dst, a, b, entries := base("dst"), base("a"), base("b"), YMM()
+	VBROADCASTI128(at(pointer("table"), 0), entries)
+	symbol := avx2.load(table(0x03030303))
+	repeat("symbols", length("dst"), lookUpStep, func() {
+		pair := avx2.or(avx2.shuffle(VPSLLD, 2, avx2.and(symbol, at(a, 0))), avx2.and(symbol, at(b, 0)))
+		VMOVDQU(avx2.apply(VPSHUFB, entries, pair), at(dst, 0))
+		for _, word := range []reg.Register{dst, a, b} {
+			advance(word, lookUpStep)
+		}
 	})
 	finish()
 }
