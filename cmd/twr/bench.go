@@ -13,7 +13,7 @@ import (
 
 type benchCommand struct {
 	Scheme string        `placeholder:"NAME" help:"Decoder for the stage times and the paced runs: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
-	Code   string        `placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
+	Code   string        `placeholder:"NAME|FILE" help:"LDPC code: default, long, or a matrix file."`
 	Rig    string        `placeholder:"FILE" type:"path" help:"Take the waveform, code and scheme from this rig file."`
 	Rate   []units.Hertz `default:"8M" placeholder:"HZ" help:"Sample rates at which to measure the relay's delay (default: ${default})."`
 	Effort float64       `default:"1" placeholder:"X" help:"Measure this many times as long (default: ${default}, about 25 s)."`

@@ -36,7 +36,7 @@ type demoCommand struct {
 	Paced      *bool       `group:"Air" negatable:"" help:"Run on the wall clock, with real deadlines, in place of lockstep (default: only with --ui)."`
 
 	Scheme string `group:"Link" default:"pcd" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
-	Code   string `group:"Link" default:"default" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
+	Code   string `group:"Link" default:"default" placeholder:"NAME|FILE" help:"LDPC code: default, long, or a matrix file."`
 	Mode   string `group:"Link" default:"coded" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying."`
 
 	viewFlags

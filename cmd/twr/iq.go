@@ -53,7 +53,7 @@ func (iqCommand) AfterApply() error {
 // iqLinkFlags are what the nodes must agree on. What is left out comes from
 // the recording, if a node made it.
 type iqLinkFlags struct {
-	Code     string `group:"Link" placeholder:"NAME|FILE" help:"The sources' code: default, long, or an alist or .qc file."`
+	Code     string `group:"Link" placeholder:"NAME|FILE" help:"The sources' code: default, long, or a matrix file."`
 	Link     *uint8 `group:"Link" placeholder:"N" help:"Link identifier (default: 0)."`
 	Carriers int    `group:"Link" placeholder:"N" help:"OFDM carriers: 64 (the default), 128 or 256."`
 	Prefix   int    `group:"Link" placeholder:"N" help:"Cyclic prefix in samples (default: a quarter of the carriers)."`

@@ -18,7 +18,7 @@ type linkFlags struct {
 	Rate              string   `group:"Rig" placeholder:"HZ" help:"Sample rate of the link (default: 2M, or that of the virtual air)."`
 	Carriers          string   `group:"Rig" placeholder:"N" help:"OFDM carriers: 64 (default), 128 or 256."`
 	Prefix            string   `group:"Rig" placeholder:"N" help:"Cyclic prefix in samples (default: a quarter of the carriers)."`
-	Code              string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
+	Code              string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or a matrix file."`
 	MCS               string   `group:"Rig" name:"mcs" placeholder:"paper|auto|RUNG" help:"paper (default): QPSK with --code. auto: adapt the rate to the channel. A rung, such as 16qam-3.00, holds one rate. Give all nodes the same."`
 	Scheme            string   `group:"Rig" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
 	Link              string   `group:"Rig" placeholder:"0..255" help:"Link identifier, which keeps neighbouring links apart."`

@@ -31,7 +31,7 @@ type sweepCommand struct {
 	Rig     string   `group:"Rig" placeholder:"FILE" type:"path" help:"Take the link's settings from this rig file. If it names radios, measure on them by stepping the transmit gain."`
 	Virtual bool     `group:"Rig" help:"Measure on emulated radios, built as the rig file describes. No real radio is opened."`
 	Rate    string   `group:"Rig" placeholder:"HZ" help:"Sample rate of the link (default: 2M)."`
-	Code    string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or an alist or .qc file."`
+	Code    string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or a matrix file."`
 	Set     []string `group:"Rig" placeholder:"KEY=VALUE" sep:"none" help:"Set any key of a rig file, as in link.carriers=256."`
 
 	airModel

@@ -84,7 +84,7 @@ func readAnyFormat(lines *textfile.Reader, banner string, h hints) (content, err
 	switch quasiCyclic := h.quasiCyclic || len(header.values) == 3 && len(second.Fields) > 2 && len(second.Fields) == header.values[0]; {
 	case titleErr != nil || err != nil:
 		return content{}, cmp.Or(titleErr, err)
-	case h.lifting != 0 && !(quasiCyclic && header.values[len(header.values)-1] == h.lifting):
+	case h.lifting != 0 && (!quasiCyclic || header.values[len(header.values)-1] != h.lifting):
 		return content{}, header.Errorf("this file states its own size, so it takes no :z=%d", h.lifting)
 	case banner != "":
 		return readMatrixMarket(lines, banner, header, h)
