@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"twrelay/internal/adapt"
+	"twrelay/internal/dsp"
 	"twrelay/internal/ladder"
 	"twrelay/internal/payload"
 	"twrelay/pcd"
@@ -170,7 +171,7 @@ func (w *worker) decode(j *job, reports *[2]frame.Report, want wanted) (content 
 		return content
 	}
 	content = w.combine(p, sent, &j.seen, w.limit)
-	j.seen.Decoded, j.seen.Proven = content.Way, w.results[0].Proven
+	j.seen.Decoded = content.Way
 	for i, result := range w.results {
 		j.report.Late = j.report.Late || result.CutShort
 		j.blocks[i] = report.Block{
@@ -207,8 +208,20 @@ func (w *worker) readContents(j *job, p *track.Payload, want wanted) (sent paylo
 		}
 	}
 	adapt.MeasurePayload(&j.seen, p)
-	if p.Gains[frame.A] != nil && p.Gains[frame.B] != nil && sources[frame.A].Content.Rung != sources[frame.B].Content.Rung {
+	if p.Gains[frame.A] == nil || p.Gains[frame.B] == nil {
+		return sent
+	}
+	weak := frame.A
+	if sources[frame.B].WorthDB < sources[frame.A].WorthDB {
+		weak = frame.B
+	}
+	strong := &sources[weak.Other()]
+	switch {
+	case adapt.Drowned(sources[weak].WorthDB, sources[weak].Content.Rung) && !adapt.Drowned(strong.WorthDB, strong.Content.Rung):
+		p.NoiseVar += dsp.Energy(p.Gains[weak]) / float32(len(p.Gains[weak]))
+		p.Gains[weak] = nil
+	case sources[weak].Content.Rung != strong.Content.Rung:
 		p.Gains[frame.A], p.Gains[frame.B] = nil, nil
 	}
-	return sent
+	return strong.Content
 }
