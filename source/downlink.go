@@ -116,7 +116,7 @@ func (d *downlink) deliver(slot *acquire.Slot) error {
 	}
 	d.openBlocks(tracked, h.Reports[d.cfg.ID.Other()].Number, &content)
 	if d.codec.Ladder != nil {
-		d.follower.MeasurePayload(h.Number, adapt.Worth(p.Gains[frame.Relay], p.NoiseVar), &content, d.blocks[0].Delivered)
+		d.follower.MeasurePayload(h.Number, adapt.Worth(p.Gains[frame.Relay], p.NoiseVar), d.blocks[0].Delivered)
 	}
 	if d.cfg.WantPoints {
 		p.Points(d.points)

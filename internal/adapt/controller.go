@@ -22,9 +22,9 @@ type Slot struct {
 	Compared bool
 	// HeadRadians is the ratio's phase in the heads alone.
 	HeadRadians float64
-	// Decoded is the way that a word was decoded in, if any, and Proven the outcome.
-	Decoded payload.Way
-	Proven  bool
+	// Decoded is the way that a word was decoded in, if any.
+	Decoded  payload.Way
+	borrowed bool
 }
 
 // Source is one source's part in a slot.
@@ -44,8 +44,12 @@ func (s *Slot) BackoffDB() float64 {
 // Borrow takes what B's slot of a pair lacks from A's slot.
 func (s *Slot) Borrow(first *Slot) {
 	s.Sources[frame.A], s.Ratio, s.Compared, s.HeadRadians = first.Sources[frame.A], first.Ratio, first.Compared, first.HeadRadians
-	s.Sources[frame.A].Content = payload.Content{}
+	s.Sources[frame.A].Content, s.borrowed = payload.Content{}, true
 }
+
+// Drowned reports whether a word arrived too weak to decode even alone. The relay
+// then takes it for noise on the other source's word.
+func Drowned(worthDB float64, rung ladder.Rung) bool { return worthDB < rung.LinkDB()-0.5 }
 
 // SumDecodes reports whether the sources arrived well enough aligned for their
 // sum to decode on a rung.
@@ -56,8 +60,8 @@ func (s *Slot) SumDecodes(rung ladder.Rung) bool {
 }
 
 const (
-	// absentSlots is the silence after which a source counts as gone.
-	absentSlots = 32
+	// absentSlots is the silence after which a source counts as gone. It outlasts a slow fade.
+	absentSlots = 200
 	// unheardDB stands for the Es/N0 of a frame whose header was lost.
 	unheardDB = -20
 	// remembered is how many slots the echoes can reach back.
@@ -72,6 +76,13 @@ type outlook struct {
 	// ratio is H_BC/H_AC without the backoffs.
 	ratio    complex128
 	excessDB float64
+	// borrowed marks B's slot of a pair.
+	borrowed bool
+	// sent holds the way and rung of each source's word, if the relay decoded it in that way.
+	sent [2]struct {
+		way  payload.Way
+		rung ladder.Rung
+	}
 	// advice holds what each forecaster advised after this slot.
 	advice [len(forecasters)]payload.Order
 }
@@ -87,7 +98,6 @@ type sourceState struct {
 	// downlinkGainDB is its downlink's Es/N0 over its uplink's.
 	downlinkGainDB float64
 	echoes         float64
-	bias           bias
 }
 
 // Settings are what a controller must know of its relay.
@@ -103,14 +113,14 @@ type Settings struct {
 // Controller is the relay's half. It serves one goroutine.
 type Controller struct {
 	Settings
-	timed, held       bool
-	rung              ladder.Rung
-	sources           [2]sourceState
-	sumBias, freeBias bias
-	past              [remembered]outlook
-	forecasts         [len(forecasters)]forecast
-	trusted           int
-	order             payload.Order
+	timed, held bool
+	rung        ladder.Rung
+	sources     [2]sourceState
+	ledger      ledger
+	past        [remembered]outlook
+	forecasts   [len(forecasters)]forecast
+	trusted     int
+	order       payload.Order
 }
 
 // NewController returns a controller for a link in format 2.
@@ -118,7 +128,7 @@ func NewController(f *frame.Format, s Settings) *Controller {
 	c := &Controller{Settings: s, timed: f.Timed()}
 	c.rung, c.held = payload.HeldRung(f)
 	for i := range c.forecasts {
-		c.forecasts[i] = newForecast(forecasters[i])
+		c.forecasts[i] = forecast{forecaster: forecasters[i], ledger: &c.ledger}
 	}
 	c.forget()
 	for s := range c.sources {
@@ -166,7 +176,7 @@ func (c *Controller) Observe(slot *Slot) {
 		return
 	}
 	now := c.look(slot)
-	c.learnBias(slot, now)
+	c.ledger.age()
 	for s := range c.sources {
 		if source := &slot.Sources[s]; source.Content.Way != payload.NoWay && source.Content.DownlinkDB > payload.NoDownlinkDB {
 			c.hearEcho(frame.Role(s), slot.Index, source.Content.Feedback)
@@ -178,7 +188,7 @@ func (c *Controller) Observe(slot *Slot) {
 		f.takeUplink(&margins)
 		for s, state := range c.sources {
 			if f.reciprocal || state.echoes == 0 {
-				f.takeDownlink(frame.Role(s), now.aloneDB[s]+state.downlinkGainDB)
+				f.takeDownlink(frame.Role(s), now.aloneDB[s]+state.downlinkGainDB+c.hopeDB())
 			}
 		}
 		now.advice[i] = f.advise(choices)
@@ -192,10 +202,13 @@ func (c *Controller) Observe(slot *Slot) {
 // look works out what each way would have met in a slot, whichever was used.
 func (c *Controller) look(slot *Slot) *outlook {
 	now := &c.past[slot.Index%remembered]
-	*now = outlook{index: slot.Index, aloneDB: [2]float64{unheardDB, unheardDB}, sumDB: unheardDB, ratio: 1}
+	*now = outlook{index: slot.Index, aloneDB: [2]float64{unheardDB, unheardDB}, sumDB: unheardDB, ratio: 1, borrowed: slot.borrowed}
 	for s, source := range slot.Sources {
 		if source.Heard {
 			now.aloneDB[s] = source.WorthDB + source.Content.BackoffDB
+		}
+		if way := source.Content.Way; way == slot.Decoded || way == payload.Free && slot.Decoded == payload.Turns {
+			now.sent[s].way, now.sent[s].rung = way, source.Content.Rung
 		}
 	}
 	if !slot.Compared {
@@ -225,54 +238,28 @@ func (c *Controller) recall(index int64) *outlook {
 	return &unseen
 }
 
-func (c *Controller) biasOf(way payload.Way, source frame.Role) *bias {
-	switch way {
-	case payload.Aligned:
-		return &c.sumBias
-	case payload.Free:
-		return &c.freeBias
-	}
-	return &c.sources[source].bias
-}
-
-// rawMarginDB returns how far a slot lay above the threshold of a source's word.
-func (c *Controller) rawMarginDB(o *outlook, way payload.Way, source frame.Role, rung ladder.Rung) float64 {
+// marginDB returns how far a slot lay above the threshold of a source's word.
+func (c *Controller) marginDB(o *outlook, way payload.Way, source frame.Role, rung ladder.Rung) float64 {
 	switch {
 	case way == payload.Aligned:
 		return o.sumDB - rung.SumDB()
 	case way == payload.Turns || way == payload.Paired:
 		return o.aloneDB[source] - rung.LinkDB()
+	case payload.IsQPSK(rung) && Drowned(o.aloneDB[source.Other()], rung):
+		return o.aloneDB[source] - 10*math.Log10(1+math.Pow(10, o.aloneDB[source.Other()]/10)) - rung.LinkDB()
 	case payload.IsQPSK(rung):
 		return min(o.aloneDB[frame.A], o.aloneDB[frame.B]) - rung.FreeDB(c.Joint, o.ratio)
 	}
 	return unheardDB
 }
 
-func (c *Controller) marginDB(o *outlook, way payload.Way, source frame.Role, rung ladder.Rung) float64 {
-	return c.rawMarginDB(o, way, source, rung) - float64(*c.biasOf(way, source))
-}
-
 func (c *Controller) margins(o *outlook) (m uplinkTable) {
 	for rung := range ladder.Rung(ladder.Count()) {
 		for row, use := range uplinkRows {
-			m[row][rung] = c.marginDB(o, use.way, use.source, rung)
+			m[row][rung] = c.marginDB(o, use.way, use.source, rung) + c.hopeDB()
 		}
 	}
 	return m
-}
-
-func (c *Controller) learnBias(slot *Slot, now *outlook) {
-	if slot.Decoded == payload.NoWay {
-		return
-	}
-	source := frame.A
-	if slot.Sources[frame.A].Content.Way == payload.NoWay {
-		source = frame.B
-	}
-	// The outlook is for the way that was ordered.
-	if content := &slot.Sources[source].Content; content.Way == slot.Decoded {
-		c.biasOf(slot.Decoded, source).learn(c.rawMarginDB(now, slot.Decoded, source, content.Rung), slot.Proven)
-	}
 }
 
 // hearEcho takes a source's word on the broadcast of an earlier slot. Both hops
@@ -281,7 +268,7 @@ func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback)
 	state := &c.sources[to]
 	for i := range c.forecasts {
 		if f := &c.forecasts[i]; !f.reciprocal {
-			f.takeDownlink(to, echo.DownlinkDB)
+			f.takeDownlink(to, echo.DownlinkDB+c.hopeDB())
 		}
 	}
 	if c.LongTurns {
@@ -305,12 +292,28 @@ func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback)
 		state.downlinkGainDB += (echo.DownlinkDB - then.aloneDB[to] - state.downlinkGainDB) / state.echoes
 	}
 	from := to.Other()
+	promise := func(o *outlook, way payload.Way, rung ladder.Rung) float64 {
+		return chance(c.marginDB(o, way, from, rung)+c.hopeDB(), waterfallDB) * chance(downlinkMarginDB(echo.DownlinkDB, way, rung)+c.hopeDB(), waterfallDB)
+	}
 	for i := range c.forecasts {
 		if order := advised.advice[i]; then != &unseen && order.Way != payload.NoWay {
 			rung := order.Rungs[from]
-			up := chance(c.marginDB(then, order.Way, from, rung), waterfallDB)
-			down := chance(downlinkMarginDB(echo.DownlinkDB, order.Way, rung), waterfallDB)
-			c.forecasts[i].credit(from, bytesPerSlot(order.Way, rung)*up*down)
+			c.forecasts[i].credit(from, bytesPerSlot(order.Way, rung)*promise(then, order.Way, rung)*c.ledger.kept(from, order.Way, rung))
 		}
 	}
+	if then.borrowed && from == frame.A {
+		then = c.recall(then.index - 1)
+	}
+	if sent := then.sent[from]; sent.way != payload.NoWay {
+		c.ledger.enter(from, sent.way, sent.rung, promise(then, sent.way, sent.rung), echo.Delivered)
+	}
+}
+
+// hopeDB is added to every measurement. A little hope has the next rung tried,
+// and the ledger then tells. In long turns it hears too little to tell.
+func (c *Controller) hopeDB() float64 {
+	if c.LongTurns {
+		return -0.5
+	}
+	return 0.3
 }

@@ -19,7 +19,6 @@ type Follower struct {
 	aligner  *aligner
 	held     ladder.Rung
 	feedback payload.Feedback
-	bias     bias
 	// payloadAge counts the headers since a payload measured the downlink.
 	payloadAge int
 
@@ -106,17 +105,18 @@ func (o *Follower) Observe(reports [2]frame.Report, control uint64) frame.Report
 func (o *Follower) MeasureHead(slot uint16, worthDB float64) {
 	// A payload also shows the interference that spared its head.
 	if o.payloadAge++; o.payloadAge > 1 {
-		o.feedback.EchoSlot, o.feedback.DownlinkDB = slot%(payload.MaxLeadSlots+1), worthDB-float64(o.bias)
+		o.echo(slot, worthDB, false)
 	}
 }
 
 // MeasurePayload takes the same for that slot's payload, and whether its block arrived.
-func (o *Follower) MeasurePayload(slot uint16, worthDB float64, c *payload.Content, delivered bool) {
-	if c.Blocks[0].Proven && c.Blocks[0].Mapping == 0 {
-		o.bias.learn(worthDB-c.Rung.LinkDB(), delivered)
-	}
+func (o *Follower) MeasurePayload(slot uint16, worthDB float64, delivered bool) {
 	o.payloadAge = 0
-	o.feedback.EchoSlot, o.feedback.DownlinkDB = slot%(payload.MaxLeadSlots+1), worthDB-float64(o.bias)
+	o.echo(slot, worthDB, delivered)
+}
+
+func (o *Follower) echo(slot uint16, worthDB float64, delivered bool) {
+	o.feedback.EchoSlot, o.feedback.DownlinkDB, o.feedback.Delivered = slot%(payload.MaxLeadSlots+1), max(worthDB, payload.NoDownlinkDB+1), delivered
 }
 
 // Plan steers a frame, and returns what its payload holds if it gets one.

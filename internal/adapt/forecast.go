@@ -35,21 +35,25 @@ const (
 var uplinkRows = [...]struct {
 	way    payload.Way
 	source frame.Role
-}{{payload.Turns, frame.A}, {payload.Turns, frame.B}, {way: payload.Free}, {way: payload.Aligned}}
+}{{payload.Turns, frame.A}, {payload.Turns, frame.B}, {payload.Free, frame.A}, {payload.Free, frame.B}, {way: payload.Aligned}}
 
 // uplinkTable holds a number for each use and rung.
 type uplinkTable [len(uplinkRows)][maxRungs]float64
 
 func uplinkRow(way payload.Way, source frame.Role) int {
-	if way == payload.Turns || way == payload.Paired {
-		return int(source)
+	switch way {
+	case payload.Free:
+		return 2 + int(source)
+	case payload.Aligned:
+		return 4
 	}
-	return int(way)
+	return int(source)
 }
 
 // forecast holds the chances that one forecaster gives to every word.
 type forecast struct {
 	forecaster
+	ledger *ledger
 	uplink uplinkTable
 	// downlink is indexed by the receiving source, then by whether TS-CNC mapped the word.
 	downlink  [2][2][maxRungs]float64
@@ -59,8 +63,6 @@ type forecast struct {
 	// earned holds, by sending source, the bytes a slot that its advice would have carried.
 	earned, judged [2]float64
 }
-
-func newForecast(f forecaster) forecast { return forecast{forecaster: f} }
 
 func (f *forecast) forget() {
 	f.uplinks, f.downlinks, f.judged, f.earned = 0, [2]float64{}, [2]float64{}, [2]float64{}
@@ -110,7 +112,7 @@ func (f *forecast) expected(way payload.Way, from frame.Role, rung ladder.Rung) 
 	if way == payload.Free {
 		mapped = 1
 	}
-	return bytesPerSlot(way, rung) * f.uplink[uplinkRow(way, from)][rung] * f.downlink[from.Other()][mapped][rung]
+	return bytesPerSlot(way, rung) * f.uplink[uplinkRow(way, from)][rung] * f.downlink[from.Other()][mapped][rung] * f.ledger.kept(from, way, rung)
 }
 
 // merit is the geometric mean of the two directions. A sum would starve the

@@ -28,23 +28,6 @@ func chance(marginDB, scaleDB float64) float64 {
 	return 0
 }
 
-// bias is how many dB more than its threshold a word has lately needed. It
-// learns from block errors whatever the measured Es/N0 does not show.
-type bias float64
-
-func (b *bias) learn(marginDB float64, decoded bool) {
-	const (
-		stepDB = 0.25
-		// It fades, so that a higher rung is tried again once the cause has gone.
-		memory = 512
-	)
-	surprise := chance(marginDB-float64(*b), waterfallDB)
-	if decoded {
-		surprise--
-	}
-	*b += bias(stepDB*surprise) - *b/memory
-}
-
 // Meter measures what a channel is worth. It serves one goroutine.
 type Meter struct {
 	layout *frame.Layout

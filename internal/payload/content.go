@@ -34,6 +34,8 @@ type Feedback struct {
 	// MaxLeadSlots + 1, and DownlinkDB the Es/N0 that that frame was worth.
 	EchoSlot   uint16
 	DownlinkDB float64
+	// Delivered is set if that frame gave it a good block.
+	Delivered bool
 }
 
 const (
@@ -63,6 +65,7 @@ func (c *Content) moveExtension(f *framing.Fields, role frame.Role) {
 	f.Fixed(&backoff, 9, BackoffStepsPerDB)
 	framing.Field(f, &c.EchoSlot, leadBits)
 	f.Fixed(&downlink, 8, 4)
+	f.Flag(&c.Delivered)
 	c.BackoffDB, c.DownlinkDB = backoff+middleBackoffDB, downlink+middleDownlinkDB
 }
 

@@ -63,7 +63,7 @@ func TestCollidingFramesKeepTheirContents(t *testing.T) {
 			)
 			for source := frame.A; source <= frame.B; source++ {
 				sent[source] = Content{Way: Aligned, Rung: rung, Feedback: Feedback{
-					Held: rapid.Bool().Draw(t, "held"), BackoffDB: float64(rapid.IntRange(0, 16*MaxBackoffDB).Draw(t, "backoff")) / 16,
+					Delivered: rapid.Bool().Draw(t, "delivered"), Held: rapid.Bool().Draw(t, "held"), BackoffDB: float64(rapid.IntRange(0, 16*MaxBackoffDB).Draw(t, "backoff")) / 16,
 					EchoSlot: rapid.Uint16Max(MaxLeadSlots).Draw(t, "echo"), DownlinkDB: float64(rapid.IntRange(4*NoDownlinkDB, 200).Draw(t, "downlink")) / 4,
 				}}
 				data[source], words[source] = make([]byte, c.BlockBytes(rung)), make([]uint8, ladder.WordCells)
