@@ -44,7 +44,7 @@ type airModel struct {
 	Hold       bool       `group:"Links" help:"Hold H_BC/H_AC at the relay at what the channel says, whatever the sources' carriers do."`
 	Delay      numberList `group:"Links" placeholder:"A,B" help:"Times of flight in samples."`
 	Echo       []string   `group:"Links" sep:"none" placeholder:"SOURCE:DELAY:RE,IM" help:"Add an echo, DELAY samples after the direct path."`
-	Duplex     string     `group:"Links" default:"full" enum:"full,timed" placeholder:"KIND" help:"full (default): two frequencies. timed: one frequency, on which a node hears nothing while it sends."`
+	Duplex     string     `group:"Links" default:"" enum:",full,timed" placeholder:"KIND" help:"full (default): two frequencies. timed: one frequency, on which a node hears nothing while it sends."`
 	CrossGain  *float64   `group:"Links" placeholder:"GAIN" help:"With --duplex timed, the amplitude with which A and B hear each other; 0 is out of range (default: 0.5)."`
 
 	airRadioFlags `embed:"" group:"Radios (one value for all, or RELAY,A,B)"`
@@ -121,7 +121,7 @@ func (f *airRadioFlags) apply(config *air.Config) error {
 }
 
 func (c *airCommand) config(ctx context.Context) (air.Config, error) {
-	r, err := (&linkFlags{Rig: c.Rig}).load(nil)
+	r, err := (&linkFlags{Rig: c.Rig, Duplex: c.Duplex}).load(nil)
 	if err != nil {
 		return air.Config{}, err
 	}
@@ -140,7 +140,7 @@ func (c *airCommand) config(ctx context.Context) (air.Config, error) {
 		return air.Config{}, err
 	}
 	config, err := c.build(c.Seed, link, format)
-	if c.Rig == "" {
+	if c.Rig == "" && !link.Timed {
 		// The air then follows the nodes' slots.
 		config.SlotSamples = 0
 	}
@@ -189,10 +189,10 @@ func (m *airModel) build(seed uint64, link rig.Link, format *frame.Format) (air.
 	config.UplinkHz, config.DownlinkHz = cmp.Or(link.UplinkHz, config.UplinkHz), cmp.Or(link.DownlinkHz, config.DownlinkHz)
 	config.SymbolEnergy, config.SlotSamples = format.SymbolEnergy(), int64(format.SlotSamples())
 	config.HeadSamples, config.BlockSamples = int64(format.GuardSamples()+format.HeadSamples()), config.SlotSamples*int64(m.BlockSlots)
-	if m.Duplex == "timed" {
+	if link.Timed {
 		config.SetTimed(complex(*cmp.Or(m.CrossGain, new(defaultCrossGain)), 0))
 	} else if m.CrossGain != nil {
-		return config, errors.New("A and B hear each other only on one frequency: --cross-gain needs --duplex timed")
+		return config, errors.New("--cross-gain needs --duplex timed: the sources hear each other only on one frequency")
 	}
 	if m.Hold {
 		config.HoldRatio(format.Layout)

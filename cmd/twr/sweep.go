@@ -19,9 +19,9 @@ import (
 
 type sweepCommand struct {
 	EsN0   simLevels `name:"esn0" placeholder:"DB,..." group:"Points" help:"Es/N0 in dB: a list of values and FROM:STEP:TO ranges."`
-	Mode   []string  `default:"coded" enum:"coded,routed" placeholder:"M" group:"Points" help:"coded (the default), routed, or both."`
-	Scheme []string  `default:"pcd" placeholder:"S" group:"Points" help:"The relay's decoders: any of pcd (the default), joint, auto, pcd-one-stage, xor-bp."`
-	MCS    []string  `name:"mcs" default:"paper" placeholder:"M" group:"Points" help:"Any of paper (the default), auto and the rungs' names."`
+	Mode   []string  `placeholder:"M" group:"Points" help:"coded (the default), routed, or both."`
+	Scheme []string  `placeholder:"S" group:"Points" help:"The relay's decoders: any of pcd (the default), joint, auto, pcd-one-stage, xor-bp."`
+	MCS    []string  `name:"mcs" placeholder:"M" group:"Points" help:"Any of paper (the default), auto and the rungs' names."`
 
 	Seconds float64   `default:"2" placeholder:"S" group:"Sampling" help:"Air time measured at each point, after lock (default: ${default})."`
 	Seed    uint64    `default:"1" placeholder:"N" group:"Sampling" help:"Seed of the radios, fades and noise (default: ${default})."`
@@ -76,8 +76,12 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 		}
 		return errors.Join(c.report(sum, log), sum.Missing())
 	}
+	links, err := c.links()
+	if err != nil {
+		return err
+	}
 	config := sweep.Config{
-		Links: sweep.Links(c.Mode, c.Scheme, c.MCS), EsN0DB: c.EsN0, Seconds: c.Seconds, Seed: c.Seed, Shard: c.Shard, Workers: c.Workers,
+		Links: links, EsN0DB: c.EsN0, Seconds: c.Seconds, Seed: c.Seed, Shard: c.Shard, Workers: c.Workers,
 	}
 	setups, err := c.setups(config.Links, log)
 	if err != nil {

@@ -22,19 +22,43 @@ import (
 	"twrelay/sim/air"
 )
 
+func (c *sweepCommand) linkFlags() *linkFlags {
+	return &linkFlags{Rig: c.Rig, Rate: c.Rate, Code: c.Code, Set: c.Set, Duplex: c.Duplex}
+}
+
+// links takes from the rig what the flags leave open.
+func (c *sweepCommand) links() ([]sweep.Link, error) {
+	r, err := c.linkFlags().load(nil)
+	if err != nil {
+		return nil, err
+	}
+	if slices.Contains(slices.Concat(c.Mode, c.Scheme, c.MCS), "") {
+		return nil, usageError{errors.New("--mode, --scheme and --mcs take lists of names, none of them empty")}
+	}
+	or := func(given []string, own string) []string {
+		if len(given) == 0 {
+			return []string{own}
+		}
+		return given
+	}
+	mode := sweep.Coded
+	if r.Link.Routed {
+		mode = sweep.Routed
+	}
+	return sweep.Links(or(c.Mode, mode), or(c.Scheme, r.Link.Scheme.String()), or(c.MCS, cmp.Or(r.Link.MCS, "paper"))), nil
+}
+
 // setups checks every link before any runs.
 func (c *sweepCommand) setups(links []sweep.Link, log zerolog.Logger) (map[sweep.Link]sweep.Setup, error) {
-	if len(links) == 0 {
-		return nil, usageError{errors.New("--mode, --scheme and --mcs each need a value")}
-	}
 	setups := map[sweep.Link]sweep.Setup{}
 	var notes []string
 	for _, link := range links {
-		flags := linkFlags{Rig: c.Rig, Rate: c.Rate, Code: c.Code, Set: c.Set, Mode: link.Mode}
+		flags := c.linkFlags()
+		flags.Mode, flags.MCS = link.Mode, link.MCS
 		if link.Mode == sweep.Coded {
 			flags.Scheme = link.Scheme
 		}
-		r, err := flags.load([]override{{"--mcs", "link.mcs", strings.TrimPrefix(link.MCS, "paper")}})
+		r, err := flags.load(nil)
 		if err != nil {
 			return nil, err
 		}
@@ -74,7 +98,7 @@ func (c *sweepCommand) planRadios(ctx context.Context, config *sweep.Config, set
 	if flag := firstGiven(line, func(f *kong.Flag) bool { return ofTheAir(f) || f.Name == "workers" }); flag != "" {
 		return nil, usageError{fmt.Errorf("%s is for the virtual air, and this sweep is on the radios of %s", flag, c.Rig)}
 	}
-	r, err := (&linkFlags{Rig: c.Rig, Rate: c.Rate, Code: c.Code, Set: c.Set}).load(nil)
+	r, err := c.linkFlags().load(nil)
 	if err != nil {
 		return nil, err
 	}
@@ -89,11 +113,15 @@ func (c *sweepCommand) planRadios(ctx context.Context, config *sweep.Config, set
 	}
 	config.Workers, config.Conditions = 1, map[string]string{
 		"rig": filepath.Base(c.Rig), "rig_hash": fmt.Sprintf("%.8x", sha256.Sum256(text)), "set": strings.Join(c.Set, " "),
-		"emulated": fmt.Sprint(c.Virtual), "code": config.Conditions["code"], "rate_hz": config.Conditions["rate_hz"],
+		"timed": config.Conditions["timed"], "emulated": fmt.Sprint(c.Virtual), "code": config.Conditions["code"], "rate_hz": config.Conditions["rate_hz"],
 	}
 	return func(use func(sweep.Bench) error) (err error) {
 		cfg := hil.Config{Rig: r, Log: log}
 		if c.Virtual {
+			// The emulation looks at the format to choose its crystals, and all links get the same.
+			if i := slices.IndexFunc(config.Links, func(l sweep.Link) bool { return l.MCS != "paper" }); i >= 0 {
+				r.Link.MCS = config.Links[i].MCS
+			}
 			if cfg.Virtual, err = hil.Emulate(r, hil.Emulation{Seed: c.Seed}); errors.Is(err, hil.ErrUnfitRig) {
 				return usageError{err}
 			} else if err != nil {
@@ -131,9 +159,9 @@ func (c *sweepCommand) planAir(config *sweep.Config, setups map[sweep.Link]sweep
 	return func(use func(sweep.Bench) error) error { return use(bench) }, nil
 }
 
-// ofTheAir tells the flags of [airModel] by their groups.
+// ofTheAir tells the flags of [airModel] by their groups. --duplex is the link's too.
 func ofTheAir(f *kong.Flag) bool {
-	return f.Group != nil && (f.Group.Key == "Links" || f.Group.Key == "Faults" || strings.HasPrefix(f.Group.Key, "Radios"))
+	return f.Name != "duplex" && f.Group != nil && (f.Group.Key == "Links" || f.Group.Key == "Faults" || strings.HasPrefix(f.Group.Key, "Radios"))
 }
 
 // sweepConditions names what shapes the results, apart from the points.
@@ -141,7 +169,7 @@ func sweepConditions(s sweep.Setup, line *kong.Context) map[string]string {
 	link := s.Rig.Link
 	conditions := map[string]string{
 		"code": fmt.Sprintf("%08x", s.Format.Codes().Fingerprint()), "waveform": fmt.Sprintf("%+v", s.Format.Waveform),
-		"rate_hz": fmt.Sprint(link.RateHz), "frequencies_hz": fmt.Sprint(link.UplinkHz, link.DownlinkHz), "balance_power": fmt.Sprint(link.BalancePower),
+		"rate_hz": fmt.Sprint(link.RateHz), "frequencies_hz": fmt.Sprint(link.UplinkHz, link.DownlinkHz), "timed": fmt.Sprint(link.Timed), "balance_power": fmt.Sprint(link.BalancePower),
 	}
 	for _, f := range line.Flags() {
 		if ofTheAir(f) && !f.Target.IsZero() {

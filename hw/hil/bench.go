@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"twrelay/hw/rig"
 	"twrelay/internal/lab/loopback"
 	"twrelay/internal/lab/sweep"
 	"twrelay/phy/frame"
@@ -43,21 +44,41 @@ func SweepBench(ctx context.Context, cfg Config, setups map[sweep.Link]sweep.Set
 		return nil, step.failure(ctx)
 	}
 	b := &bench{check: c, setups: setups}
-	window := b.window(sweep.Order{Point: sweep.Point{Link: first}, Seconds: calibrationTime.Seconds(), Batches: 1})
-	if b.full, err = b.meter(ctx, first, window, [3]job{}); err != nil {
+	if err := b.calibrate(ctx, first); err != nil {
 		return nil, err
 	}
-	if !b.full[frame.A].Reading.Locked || !b.full[frame.B].Reading.Locked {
-		return nil, errors.New("the link does not lock at the rig's gains: find the cause with twr hil")
-	}
-	lowDB, highDB := math.Inf(-1), math.Inf(1)
-	for role, fullDB := range b.levelsDB() {
-		lowDB, highDB = max(lowDB, fullDB-b.full[role].TxGainDB-hackrf.MaxBackoffDB), min(highDB, fullDB)
-	}
+	lowDB, highDB := b.rangeDB()
 	if slices.Min(levelsDB) < lowDB-reachDB || slices.Max(levelsDB) > highDB+reachDB {
 		return nil, fmt.Errorf("this rig gives an Es/N0 of %.0f to %.0f dB: keep --esn0 within that, or change its tx_gain or its attenuators", lowDB, highDB)
 	}
 	return b, nil
+}
+
+func (b *bench) calibrate(ctx context.Context, link sweep.Link) (err error) {
+	window := b.window(sweep.Order{Point: sweep.Point{Link: link}, Seconds: calibrationTime.Seconds(), Batches: 1})
+	window.Settle, window.Drain = 0, 0
+	b.full, err = b.meter(ctx, link, window, [3]job{})
+	if err == nil && !(b.full[frame.A].Reading.Locked && b.full[frame.B].Reading.Locked) {
+		return errors.New("the link does not lock at the rig's gains: find the cause with twr hil")
+	}
+	return err
+}
+
+// rangeDB returns the levels that all three transmitters can give.
+func (b *bench) rangeDB() (lowDB, highDB float64) {
+	lowDB, highDB = math.Inf(-1), math.Inf(1)
+	for role, fullDB := range b.levelsDB() {
+		lowDB, highDB = max(lowDB, fullDB-b.roomDB(frame.Role(role), b.full[role].TxGainDB)), min(highDB, fullDB)
+	}
+	return lowDB, highDB
+}
+
+// roomDB returns how far a transmit gain can be turned down. A HackRF goes on below zero, by lowering its samples.
+func (c *check) roomDB(role frame.Role, gainDB float64) float64 {
+	if c.rig.Nodes[role].Backend == rig.HackRF {
+		return gainDB + hackrf.MaxBackoffDB
+	}
+	return max(gainDB, 0)
 }
 
 func (s *Step) failure(ctx context.Context) error {
@@ -95,7 +116,7 @@ func (b *bench) meter(ctx context.Context, link sweep.Link, window loopback.Wind
 	settings, w := b.setups[link].Rig.Link, b.newCrew(ctx)
 	for _, role := range roles {
 		j := jobs[role]
-		j.Kind, j.Span, j.Meter = runMeter, min(window.Longest()+startUpTime, maxSpan), &metering{Routed: settings.Routed, Scheme: settings.Scheme, Window: window}
+		j.Kind, j.Span, j.Meter = runMeter, min(window.Longest()+startUpTime, maxSpan), &metering{Routed: settings.Routed, Scheme: settings.Scheme, MCS: settings.MCS, Window: window}
 		w.start(j, role)
 	}
 	w.await(sources...)

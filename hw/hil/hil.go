@@ -75,7 +75,7 @@ func Check(r *rig.Rig) error {
 }
 
 func checkLocal(r *rig.Rig, role frame.Role) error {
-	if err := needHackRF(r, role); err != nil {
+	if err := needRadio(r, role); err != nil {
 		return err
 	}
 	if err := r.Ready(role); err != nil || !r.Link.HalfDuplex {
@@ -85,9 +85,9 @@ func checkLocal(r *rig.Rig, role frame.Role) error {
 	return err
 }
 
-func needHackRF(r *rig.Rig, role frame.Role) error {
-	if backend := r.Nodes[role].Backend; backend != rig.HackRF {
-		return fmt.Errorf("the check drives HackRFs, but %s.backend is %q", rig.Section(role), backend)
+func needRadio(r *rig.Rig, role frame.Role) error {
+	if backend := r.Nodes[role].Backend; backend != rig.HackRF && backend != rig.Soapy {
+		return fmt.Errorf("the check drives HackRFs and SoapySDR radios, but %s.backend is %q", rig.Section(role), backend)
 	}
 	return nil
 }
@@ -162,6 +162,22 @@ func nodeLog(log zerolog.Logger) zerolog.Logger {
 		return log.Level(zerolog.ErrorLevel)
 	}
 	return log
+}
+
+// maker is how a message calls a node's radio.
+func (c *check) maker(role frame.Role) string {
+	if c.rig.Nodes[role].Backend == rig.HackRF {
+		return "HackRF"
+	}
+	return "radio"
+}
+
+// gain is how a message gives a receive gain.
+func gain(dB int) string {
+	if dB == driversGainDB {
+		return "the default gain"
+	}
+	return fmt.Sprintf("a gain of %d dB", dB)
 }
 
 // name is how a message calls a node.

@@ -12,26 +12,32 @@ import (
 
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
+	"twrelay/internal/lab/soapyair"
 	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 )
 
 var shippedRigs = []string{"three-radio.toml", "fdd.toml"}
 
+const timedRig = "timed.toml"
+
 // emulate loads a shipped rig, sets pairs of keys and values, and emulates it.
 func emulate(t *testing.T, file string, e Emulation, settings ...string) Config {
 	t.Helper()
-	if err := emulator.Available(); err != nil {
+	r, available := loadRig(t, file, settings...), emulator.Available
+	if r.Nodes[frame.Relay].Backend == rig.Soapy {
+		available = soapyair.Attach
+	}
+	if err := available(); err != nil {
 		t.Skip(err)
 	}
-	r := loadRig(t, file, settings...)
 	v, err := Emulate(r, e)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
 		for _, node := range r.Nodes {
-			if v.bench.Transmitting(node.HackRF.TxSerial) {
+			if v.bench != nil && v.bench.Transmitting(node.HackRF.TxSerial) {
 				t.Errorf("radio %s was left transmitting", node.HackRF.TxSerial)
 			}
 		}
@@ -142,7 +148,7 @@ func TestTheWholeCheckStopsAtEachFault(t *testing.T) {
 
 func TestShippedRigsPass(t *testing.T) {
 	testdata.Long(t)
-	for _, file := range shippedRigs {
+	for _, file := range append(shippedRigs, timedRig) {
 		t.Run(file, func(t *testing.T) {
 			cfg := emulate(t, file, Emulation{Seed: 2})
 			cfg.OnStep = func(s Step) { t.Log(s.Verdict, s.Name, s.Figure) }

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"twrelay/hw/rig"
+	"twrelay/internal/payload"
 	"twrelay/internal/units"
 	"twrelay/phy/frame"
 )
@@ -19,6 +20,12 @@ func sharedSettings(r *rig.Rig, f *frame.Format) []Setting {
 	duplex := "full"
 	if r.Link.HalfDuplex {
 		duplex = "half"
+	} else if r.Link.Timed {
+		duplex = "timed"
+	}
+	format := strconv.Itoa(int(f.Identity().Version))
+	if payload.OnLadder(f) {
+		format += ", mcs " + f.MCS()
 	}
 	return []Setting{
 		{rateSetting, units.Hertz(r.Link.RateHz).String()},
@@ -29,6 +36,6 @@ func sharedSettings(r *rig.Rig, f *frame.Format) []Setting {
 		{"code", fmt.Sprintf("%d symbols, hash %08x", f.BlockSymbols(), f.Codes().Fingerprint())},
 		{"scheme", r.Link.Scheme.String()},
 		{"link", strconv.Itoa(int(r.Link.ID))},
-		{"frame format", strconv.Itoa(frame.Version)},
+		{"frame format", format},
 	}
 }

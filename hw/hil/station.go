@@ -55,6 +55,10 @@ func (s *localStation) do(ctx context.Context, j job, reached func()) (o outcome
 
 func (s *localStation) describe(role frame.Role) outcome {
 	o, settings := outcome{Settings: sharedSettings(s.rig, s.format)}, s.rig.HackRFSettings(role)
+	if s.rig.Nodes[role].Backend == rig.Soapy {
+		o.Radios = []Radio{s.describeSoapy(role)}
+		return o
+	}
 	uses := [][2]string{{"receive", settings.RxSerial}, {"transmit", settings.TxSerial}}
 	if s.rig.Link.HalfDuplex {
 		uses = [][2]string{{"both", settings.RxSerial}}
@@ -108,11 +112,30 @@ func (r *Radio) find() error {
 	return fmt.Errorf("%d radios end in these digits: give more of the serial number", len(matches))
 }
 
-// open starts only the directions that the job needs.
 func (s *localStation) open(j job) (*jobRadio, error) {
+	r, open := &jobRadio{job: j, rateHz: s.rig.Link.RateHz, halfDuplex: s.rig.Link.HalfDuplex}, s.openHackRF
+	if s.rig.Nodes[j.Role].Backend == rig.Soapy {
+		open = s.openSoapy
+	}
+	if err := open(r); err != nil {
+		return nil, err
+	}
+	switch info, opened := r.RxInfo(), time.Now(); {
+	case s.virtual != nil:
+		r.clock, r.spur = s.virtual.world.Elapsed, s.virtual.spur(j.Role, r.rateHz, s.rig.Link.RateHz)
+	case info.Pacing == radio.RealTime:
+		r.clock = func() time.Duration { return time.Duration(float64(time.Since(opened)) / max(1, info.Slowdown)) }
+	default:
+		r.clock = r.sampleTime
+	}
+	return r, nil
+}
+
+// openHackRF starts only the directions that the job needs.
+func (s *localStation) openHackRF(r *jobRadio) error {
+	j := r.job
 	settings := s.rig.HackRFSettings(j.Role)
 	settings.Log = s.log
-	r := &jobRadio{job: j, rateHz: settings.LinkRateHz, halfDuplex: s.rig.Link.HalfDuplex}
 	switch j.Kind {
 	case listen:
 		settings.TxSerial = ""
@@ -130,24 +153,12 @@ func (s *localStation) open(j job) (*jobRadio, error) {
 		plan, err = frontend.NewPlan(r.rateHz, 0)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	r.spikeAtCentre = plan.OffsetHz == 0
 	if s.virtual != nil {
 		s.virtual.mislead(j.Role, &settings)
-		r.spur = s.virtual.spur(j.Role, r.rateHz, s.rig.Link.RateHz)
 	}
-	if r.Radio, err = hackrf.Open(settings); err != nil {
-		return nil, err
-	}
-	r.txGainDB = float64(*settings.TxGainDB) - settings.BackoffDB
-	switch info, opened := r.RxInfo(), time.Now(); {
-	case s.virtual != nil:
-		r.clock = s.virtual.bench.Elapsed
-	case info.Pacing == radio.RealTime:
-		r.clock = func() time.Duration { return time.Duration(float64(time.Since(opened)) / max(1, info.Slowdown)) }
-	default:
-		r.clock = r.sampleTime
-	}
-	return r, nil
+	r.spikeAtCentre, r.txGainDB = plan.OffsetHz == 0, float64(*settings.TxGainDB)-settings.BackoffDB
+	r.device, err = hackrf.Open(settings)
+	return err
 }

@@ -22,6 +22,7 @@ const maxBatches = 1000
 type metering struct {
 	Routed bool
 	Scheme pcd.Scheme
+	MCS    string
 	Window loopback.Window
 }
 
@@ -63,7 +64,7 @@ func (s *localStation) runMeter(ctx context.Context, r *jobRadio, o *outcome) er
 	if m == nil || m.Window.Batch <= 0 || m.Window.Batches < 1 || m.Window.Batches > maxBatches {
 		return errors.New("the job has no window to measure in")
 	}
-	changed.Link.Routed, changed.Link.Scheme = m.Routed, m.Scheme
+	changed.Link.Routed, changed.Link.Scheme, changed.Link.MCS = m.Routed, m.Scheme, m.MCS
 	format, err := changed.Format()
 	if err != nil {
 		return err

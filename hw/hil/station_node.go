@@ -8,6 +8,7 @@ import (
 
 	"twrelay/internal/lab/inspect"
 	"twrelay/internal/lab/loopback"
+	"twrelay/internal/payload"
 	"twrelay/internal/quantile"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -19,7 +20,8 @@ import (
 // turnGap is a pause in deliveries that only the turns of a half-duplex link cause.
 const turnGap = 90 * time.Millisecond
 
-// nodeFigures tell how a node fared. A collision is a frame with both sources' payload.
+// nodeFigures tell how a node fared. A collision is a frame with both sources' payload;
+// in format 2, where they may take turns, it is any frame with payload for this node.
 type nodeFigures struct {
 	streamFigures
 	RxGainDB int
@@ -59,6 +61,9 @@ type nodeWatch struct {
 	kept    recorder
 	foreign inspect.Interferers
 
+	onLadder bool
+	// bytes counts those of the blocks delivered.
+	bytes     uint64
 	sentAt    [steer.History]time.Duration
 	latencies []float64
 	// marks are deliveries between which the goodput is measured: the first, the
@@ -68,12 +73,12 @@ type nodeWatch struct {
 }
 
 type mark struct {
-	at     time.Duration
-	blocks uint64
+	at    time.Duration
+	bytes uint64
 }
 
 func (s *localStation) runNode(ctx context.Context, r *jobRadio, o *outcome) (err error) {
-	w := &nodeWatch{radio: r, figures: &o.Node, probe: loopback.Probe{ID: r.job.Role}}
+	w := &nodeWatch{radio: r, figures: &o.Node, onLadder: payload.OnLadder(s.format), probe: loopback.Probe{ID: r.job.Role}}
 	f, link := &o.Node, &s.rig.Link
 	if r.job.Role == frame.Relay {
 		var stats relay.Stats
@@ -86,7 +91,7 @@ func (s *localStation) runNode(ctx context.Context, r *jobRadio, o *outcome) (er
 			OnSend: func(number uint16, _ []byte) { w.sentAt[number%steer.History] = r.clock() },
 		}, r)
 		f.Stranger, f.Received, f.Skipped, f.Wrong = stats.Stranger, w.probe.Received, w.probe.Skipped, w.probe.Wrong
-		f.GoodputBPS, f.Latency = w.blocksPerSecond()*float64(8*s.format.BlockBytes()), time.Duration(quantile.Of(w.latencies, 0.5))
+		f.GoodputBPS, f.Latency = 8*w.bytesPerSecond(), time.Duration(quantile.Of(w.latencies, 0.5))
 	}
 	if !w.satisfied() {
 		w.noteRadio()
@@ -112,7 +117,13 @@ func (w *nodeWatch) note(slot *report.Frame) bool {
 			w.figures.Heard[role]++
 		}
 	}
-	if !slot.Collided() || len(slot.Blocks) == 0 {
+	counts := slot.Collided() && len(slot.Blocks) > 0
+	if a, b := slot.Sources[frame.A], slot.Sources[frame.B]; w.onLadder && w.radio.job.Role == frame.Relay {
+		counts = a.Heard && b.Heard && (a.Payload || b.Payload)
+	} else if w.onLadder {
+		counts = len(slot.Blocks) > 0
+	}
+	if !counts {
 		return false
 	}
 	if w.figures.Collisions++; w.satisfied() {
@@ -136,7 +147,10 @@ func (w *nodeWatch) atRelay(slot *report.Frame) {
 		}
 		return
 	}
-	a := arrival{PhaseRadians: cmplx.Phase(complex128(slot.Blocks[0].HB) * cmplx.Conj(complex128(slot.Blocks[0].HA)))}
+	var a arrival
+	if len(slot.Blocks) > 0 {
+		a.PhaseRadians = cmplx.Phase(complex128(slot.Blocks[0].HB) * cmplx.Conj(complex128(slot.Blocks[0].HA)))
+	}
 	for role, signal := range slot.Sources {
 		a.EsN0DB[role], a.TimingSamples[role], a.CarrierHz[role] = signal.EsN0DB, signal.TimingSamples, signal.CarrierHz
 	}
@@ -146,17 +160,24 @@ func (w *nodeWatch) atRelay(slot *report.Frame) {
 }
 
 func (w *nodeWatch) atSource(slot *report.Frame) {
-	if w.satisfied() || !w.note(slot) {
+	if w.satisfied() {
+		return
+	}
+	// This source's blocks come back in the broadcast that takes them to the other.
+	if own := slot.Sources[w.probe.ID]; own.Payload {
+		w.latencies = append(w.latencies, float64(w.radio.clock()-w.sentAt[own.Number%steer.History]))
+	}
+	if !w.note(slot) {
 		return
 	}
 	for _, block := range slot.Blocks {
 		if w.figures.Blocks++; !block.Delivered {
 			w.figures.Failed++
+		} else {
+			w.bytes += uint64(slot.BlockBytes)
 		}
 	}
-	// This source's blocks come back in the broadcast that takes them to the other.
-	now := mark{w.radio.clock(), w.probe.Received}
-	w.latencies = append(w.latencies, float64(now.at-w.sentAt[slot.Sources[w.probe.ID].Number%steer.History]))
+	now := mark{w.radio.clock(), w.bytes}
 	if w.figures.Collisions == 1 {
 		w.first = now
 	} else if w.radio.halfDuplex && now.at-w.latest.at > turnGap {
@@ -165,11 +186,11 @@ func (w *nodeWatch) atSource(slot *report.Frame) {
 	w.latest = now
 }
 
-// blocksPerSecond counts whole turns where the link takes turns.
-func (w *nodeWatch) blocksPerSecond() float64 {
+// bytesPerSecond counts whole turns where the link takes turns.
+func (w *nodeWatch) bytesPerSecond() float64 {
 	end := w.latest
 	if w.turn.at > 0 {
 		end = w.turn
 	}
-	return ratio(float64(end.blocks-w.first.blocks), (end.at - w.first.at).Seconds())
+	return ratio(float64(end.bytes-w.first.bytes), (end.at - w.first.at).Seconds())
 }

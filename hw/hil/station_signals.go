@@ -97,7 +97,13 @@ func measureStream(ctx context.Context, r *jobRadio, o *outcome) error {
 		o.Stream.count(r)
 		o.Stream.RxRateHz, o.Stream.TxRateHz, o.Capture = rx.hertz(), tx.hertz(), kept.capture(r.rateHz)
 	}()
-	for {
+	for silence := make([]complex64, signalSamples); ; {
+		// A HackRF sends zeros by itself.
+		if r.timestamped {
+			if err := r.repeat(silence); err != nil {
+				return err
+			}
+		}
 		chunk, err := r.Read(ctx, buffer)
 		if err != nil {
 			return err
@@ -138,20 +144,36 @@ func measureHearing(ctx context.Context, r *jobRadio, o *outcome) error {
 	return nil
 }
 
+// repeat tops the transmitter up with whole periods of a signal.
+func (r *jobRadio) repeat(signal []complex64) error {
+	length, info := int64(len(signal)), r.TxInfo()
+	first, ahead := r.Earliest()/length*length, info.QueueSamples
+	if r.timestamped {
+		// Its count begins with the first sample received, and its driver holds little.
+		if first, ahead = first+length, min(ahead, 2*info.LeadSamples+3*length); r.received == 0 {
+			return nil
+		}
+	}
+	for r.written = max(r.written, first); r.written+length <= r.Earliest()+ahead; r.written += length {
+		if err := r.Write(signal, r.written); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // sendSignal repeats a test signal.
 func sendSignal(ctx context.Context, r *jobRadio, _ *outcome) error {
 	signal := tonePair()
 	if r.job.Kind == sendNoise {
 		signal = noiseLike(uint64(r.job.Role))
 	}
-	length, info := int64(len(signal)), r.TxInfo()
-	for at, announced := int64(0), false; ; {
-		for at = max(at, r.Earliest()/length*length); at+length <= r.Earliest()+info.QueueSamples; at += length {
-			if err := r.Write(signal, at); err != nil {
-				return err
-			}
+	buffer := make([]complex64, readSamples)
+	for announced := false; ; {
+		if err := r.repeat(signal); err != nil {
+			return err
 		}
-		if _, err := r.Read(ctx, nil); err != nil {
+		if _, err := r.Read(ctx, buffer); err != nil {
 			return err
 		}
 		if !announced && r.sampleTime() >= warmUpTime {

@@ -94,8 +94,8 @@ func (c *check) searchWide(ctx context.Context, step *Step, link linkHearing, na
 			name(link.from), name(link.to), narrow.PowerDBFS, aside(c.strayPeak(link.to, narrow))),
 			"Compare the spectra in the report, and stop other transmitters.")
 	}
-	step.fail(DeadLink, fmt.Sprintf("%s hears nothing of %s within %v of %v: %.0f dBFS at a gain of %d dB",
-		name(link.to), name(link.from), units.Hertz(wide.Capture.RateHz/2), units.Hertz(c.carrierHz(link.from)), narrow.PowerDBFS, narrow.GainDB),
+	step.fail(DeadLink, fmt.Sprintf("%s hears nothing of %s within %v of %v: %.0f dBFS at %s",
+		name(link.to), name(link.from), units.Hertz(wide.Capture.RateHz/2), units.Hertz(c.carrierHz(link.from)), narrow.PowerDBFS, gain(narrow.GainDB)),
 		"Follow the cable from one radio to the other, through every attenuator and splitter, and check that the rig file names the radios that it joins.")
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"twrelay/internal/payload"
 	"twrelay/internal/quantile"
 	"twrelay/phy/frame"
 )
@@ -29,7 +30,7 @@ const (
 // runLink starts the three nodes cold, and stops them once the judges have seen
 // the frames or have run out of time.
 func (c *check) runLink(ctx context.Context, frames int, jobs [3]job, judges ...frame.Role) ([3]outcome, error) {
-	span := lockLimit + 2*time.Duration(frames)*c.slotTime()
+	span := lockLimit + 2*time.Duration(frames*c.slotsPerFrame())*c.slotTime()
 	if c.rig.Link.HalfDuplex {
 		span = 2*span + 2*c.rig.Turns.Uplink
 	}
@@ -41,6 +42,18 @@ func (c *check) runLink(ctx context.Context, frames int, jobs [3]job, judges ...
 	}
 	w.await(judges...)
 	return w.finish()
+}
+
+// slotsPerFrame returns the most slots in which a source gets one frame of the other's.
+func (c *check) slotsPerFrame() int {
+	slots := 1
+	if c.rig.Link.Timed {
+		slots *= 2
+	}
+	if payload.OnLadder(c.format) {
+		slots *= 2
+	}
+	return slots
 }
 
 func (c *check) slotTime() time.Duration {
@@ -96,7 +109,9 @@ func (c *check) explainNoLock(step *Step, outcomes [3]outcome) {
 	blameInterference(step, "the link does not lock", outcomes)
 	relay := outcomes[frame.Relay].Node
 	remedy := "Look at the kept samples with `twr iq inspect`. Move the two frequencies further apart, in case a node's transmitter deafens its own receiver."
-	if c.rig.Link.HalfDuplex {
+	if c.rig.Link.Timed {
+		remedy = "Look at the kept samples with `twr iq inspect`. Raise each node's lead, in case its bursts are late."
+	} else if c.rig.Link.HalfDuplex {
 		remedy = "Check the control channel: turns.control must be the relay's address as the sources reach it, with its UDP port open, and all hosts need the same key."
 	}
 	step.fail(NoLock, fmt.Sprintf("the relay heard %d headers from A and %d from B, and they heard %d and %d from it; %d frames were in step",
@@ -108,7 +123,7 @@ func (c *check) twoWayExchange(ctx context.Context, step *Step) error {
 	if c.rig.Link.HalfDuplex {
 		length = time.Duration(exchangeTurns * float64(c.rig.Turns.Uplink))
 	}
-	frames := max(lockFrames, int(length/c.slotTime()))
+	frames := max(lockFrames, int(length/c.slotTime())/c.slotsPerFrame())
 	outcomes, err := c.runLink(ctx, frames, [3]job{}, sources...)
 	if step.keep("exchange", outcomes); err != nil {
 		return err
@@ -132,11 +147,18 @@ func (c *check) twoWayExchange(ctx context.Context, step *Step) error {
 func (c *check) judgeDeliveries(step *Step, role frame.Role, frames int, outcomes [3]outcome) {
 	f, subject := outcomes[role].Node, fmt.Sprintf("%v to %v", role.Other(), role)
 	lost := 100 * max(ratio(float64(f.Skipped), float64(f.Skipped+f.Received)), ratio(float64(f.Failed), float64(f.Blocks)))
+	mostLost := float64(maxErrorPercent)
+	if c.format.MCS() == "auto" {
+		mostLost = maxLadderErrorPercent
+	}
 	enough := step.measure(subject, "frames received", float64(f.Collisions), "", atLeast(float64(frames)))
 	right := step.measure(subject, "wrong blocks delivered", float64(f.Wrong), "", atMost(0))
-	if few := step.measure(subject, "blocks lost", lost, "%", atMost(maxErrorPercent)); !enough || !right || !few {
+	if few := step.measure(subject, "blocks lost", lost, "%", atMost(mostLost)); !enough || !right || !few {
 		c.blameHosts(step, outcomes)
 		remedy := "Raise the transmit gains; if that makes it worse, an amplifier is overdriven, so lower them. Look at the kept samples with `twr iq inspect`."
+		if _, held := payload.HeldRung(c.format); held {
+			remedy += " A lower rung, or --mcs auto, needs less signal."
+		}
 		if c.rig.Link.HalfDuplex {
 			remedy += " Raise turns.settle if the radios are slow to switch."
 		}

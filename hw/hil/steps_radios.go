@@ -48,10 +48,10 @@ func (c *check) devices(ctx context.Context, step *Step) error {
 			twice := slices.ContainsFunc(c.report.Radios, func(other Radio) bool { return other.Serial == r.Serial })
 			switch {
 			case r.Problem != "":
-				step.fail(RadioFault, fmt.Sprintf("%s, HackRF %s: %s", name(role), r.Serial, r.Problem),
-					"Compare the serial numbers in the rig file with what `twr radios` lists on that host.")
+				step.fail(RadioFault, fmt.Sprintf("%s, %s %s: %s", name(role), c.maker(role), r.Serial, r.Problem),
+					"Compare the serial numbers or devices in the rig file with what `twr radios` lists on that host.")
 			case twice:
-				step.fail(MismatchedSettings, fmt.Sprintf("HackRF %s is named twice", r.Serial), "Give each node radios of its own in the rig file.")
+				step.fail(MismatchedSettings, fmt.Sprintf("%s %s is named twice", c.maker(role), r.Serial), "Give each node radios of its own in the rig file.")
 			default:
 				usable++
 			}
@@ -158,7 +158,7 @@ func (c *check) noiseAndClipping(ctx context.Context, step *Step) error {
 }
 
 func (c *check) judgeNoise(step *Step, role frame.Role, h hearing) {
-	subject := fmt.Sprintf("%s, gain %d dB", name(role), h.GainDB)
+	subject := fmt.Sprintf("%s, at %s", name(role), gain(h.GainDB))
 	step.Spectra = append(step.Spectra, Spectrum{subject, c.rig.Link.RateHz, h.SpectrumDBFS})
 	even := step.measure(subject, "other signals over the noise", h.PowerDBFS-h.NoiseDBFS, "dB", atMost(maxStrayDB))
 	switch passes := step.measure(subject, "noise floor", h.NoiseDBFS, "dBFS", limit{minNoiseDBFS, maxNoiseDBFS}); {
@@ -171,14 +171,14 @@ func (c *check) judgeNoise(step *Step, role frame.Role, h hearing) {
 }
 
 func judgeClipping(step *Step, role frame.Role, when string, h hearing) {
-	subject := fmt.Sprintf("%s %s, gain %d dB", name(role), when, h.GainDB)
+	subject := fmt.Sprintf("%s %s, at %s", name(role), when, gain(h.GainDB))
 	step.measure(subject, "level at the ADC", h.ADCLevelDBFS, "dBFS", unlimited)
 	if step.measure(subject, "clipped samples", 100*h.ClippedFraction, "%", atMost(maxClippedPercent)) {
 		return
 	}
-	remedy := fmt.Sprintf(`Lower %s.rx_gain or set it to "auto", switch rx_amp off, or add attenuation.`, rig.Section(role))
+	remedy := fmt.Sprintf(`Lower %s.rx_gain or add attenuation. On a HackRF, set rx_gain to "auto" and switch rx_amp off.`, rig.Section(role))
 	if h.GainDB == 0 {
 		remedy = "Add attenuation before you transmit again: the gain is at its lowest, and more than -5 dBm destroys the input."
 	}
-	step.fail(Clipping, fmt.Sprintf("%s clips %.1f%% of its samples %s, at a gain of %d dB", name(role), 100*h.ClippedFraction, when, h.GainDB), remedy)
+	step.fail(Clipping, fmt.Sprintf("%s clips %.1f%% of its samples %s, at %s", name(role), 100*h.ClippedFraction, when, gain(h.GainDB)), remedy)
 }

@@ -7,10 +7,10 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"twrelay/internal/payload"
 	"twrelay/internal/quantile"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
-	"twrelay/radio/hackrf"
 	"twrelay/sim"
 )
 
@@ -54,10 +54,13 @@ func (c *check) lowestLevelDB(ctx context.Context, arrivals []arrival) (float64,
 // gain, so the errors are the uplink's, and its receive gain, so that a decibel
 // of gain is a decibel of Es/N0.
 func (c *check) gainSweep(ctx context.Context, step *Step) error {
+	if payload.OnLadder(c.format) {
+		return c.ladderSweep(ctx, step)
+	}
 	relay := c.exchange[frame.Relay].Node
 	cutDB, esN0DB, excessDB, roomDB := 0, slices.Min(meanEsN0DB(relay.Arrivals)), c.excessDB(), math.MaxInt
 	for _, role := range sources {
-		roomDB = min(roomDB, int(c.exchange[role].Node.TxGainDB)+hackrf.MaxBackoffDB-excessDB[role])
+		roomDB = min(roomDB, int(c.roomDB(role, c.exchange[role].Node.TxGainDB))-excessDB[role])
 	}
 	lowestDB, err := c.lowestLevelDB(ctx, relay.Arrivals)
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"twrelay/hw/emulator"
 	"twrelay/hw/rig"
@@ -29,6 +30,8 @@ const (
 
 // ErrUnfitRig marks a rig that is itself at fault when it cannot be emulated.
 var ErrUnfitRig = errors.New("cannot emulate this rig")
+
+var errMixedRig = errors.New("give all three nodes the same backend, hackrf or soapy")
 
 // Fault is a defect to build into an emulated rig, at source B.
 type Fault string
@@ -63,35 +66,59 @@ type Emulation struct {
 
 // Virtual is a rig's radios, emulated. There can be one at a time in a process.
 type Virtual struct {
+	// world is the bench of HackRFs, or the air of timed radios.
+	world interface {
+		Elapsed() time.Duration
+		Close() error
+	}
 	bench  *emulator.Bench
 	fault  Fault
-	keyDir string
+	folder string
 }
 
-// Emulate builds a rig's radios under the real libhackrf, and changes the rig
+// Emulate builds a rig's radios under the real libhackrf or SoapySDR, and changes the rig
 // to use them: all on this host, with a key and a control port of its own. From
 // then on the process cannot open a real radio.
 func Emulate(r *rig.Rig, e Emulation) (_ *Virtual, err error) {
 	if faults := []Fault{NoFault, CutCable, Overdrive, Mistune, WrongRate, SlowUSB, SharedBus, Spur}; !slices.Contains(faults, e.Fault) {
 		return nil, fmt.Errorf("the fault %q is not one of %q", e.Fault, faults[1:])
 	}
+	v, emulate := &Virtual{fault: e.Fault}, (*Virtual).emulateHackRFs
+	if r.Nodes[frame.Relay].Backend == rig.Soapy {
+		emulate = (*Virtual).emulateSoapy
+	}
+	chooseFrequencies(&r.Link)
+	if err = v.isolate(r); err == nil {
+		err = emulate(v, r, e)
+	}
+	if err != nil {
+		return nil, errors.Join(err, v.Close())
+	}
+	return v, nil
+}
+
+func (v *Virtual) emulateHackRFs(r *rig.Rig, e Emulation) error {
 	config, err := furnish(r)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrUnfitRig, err)
+		return fmt.Errorf("%w: %w", ErrUnfitRig, err)
 	}
 	config.Seed, config.Slowdown = e.Seed, e.Slowdown
+	if r.Link.MCS != "" && r.Link.MCS != "paper" {
+		// Crystals that did not wander would let format 2 align what real ones cannot.
+		config.Oscillator = "crystal"
+	}
 	emulator.DrawCrystals(config.Radios, e.Seed, virtualPPM)
 	for i := range config.Radios {
 		if e.Fault == SharedBus {
 			config.Radios[i].USBBus = 1
 		}
 	}
-	v := &Virtual{fault: e.Fault}
 	if v.bench, err = emulator.Start(config); err != nil {
-		return nil, err
+		return err
 	}
-	if err := cmp.Or(v.bench.Attach(), v.isolate(r)); err != nil {
-		return nil, errors.Join(err, v.Close())
+	v.world = v.bench
+	if err := v.bench.Attach(); err != nil {
+		return err
 	}
 	switch b := r.Nodes[frame.B].HackRF; e.Fault {
 	case CutCable:
@@ -102,26 +129,32 @@ func Emulate(r *rig.Rig, e Emulation) (_ *Virtual, err error) {
 		v.bench.LimitUSB(b.RxSerial, 0.75*2*config.RateHz)
 		v.bench.LimitUSB(b.TxSerial, 0.75*2*config.RateHz)
 	}
-	return v, nil
+	return nil
 }
 
-// furnish gives every node emulated radios, and makes the choices left open.
-func furnish(r *rig.Rig) (emulator.Config, error) {
-	link := &r.Link
+// chooseFrequencies fills in those that the rig leaves open.
+func chooseFrequencies(link *rig.Link) {
 	duplexHz := virtualDuplexHz
-	if link.HalfDuplex {
+	if link.HalfDuplex || link.Timed {
 		duplexHz = 0
 	}
 	if link.UplinkHz == 0 {
 		link.UplinkHz = cmp.Or(link.DownlinkHz, virtualHz+duplexHz) - duplexHz
 	}
 	link.DownlinkHz = cmp.Or(link.DownlinkHz, link.UplinkHz+duplexHz)
+}
+
+// furnish gives every node emulated HackRFs, and a gain if it has none.
+func furnish(r *rig.Rig) (emulator.Config, error) {
+	link := &r.Link
 	config := emulator.Config{
 		UplinkHz: link.UplinkHz, DownlinkHz: link.DownlinkHz, LossDB: [2]float64{r.Nodes[frame.A].LossDB, r.Nodes[frame.B].LossDB},
 	}
 	for _, role := range roles {
-		if err := needHackRF(r, role); err != nil {
+		if err := needRadio(r, role); err != nil {
 			return config, err
+		} else if r.Nodes[role].Backend != rig.HackRF {
+			return config, errMixedRig
 		}
 		node := &r.Nodes[role]
 		h, place := &node.HackRF, [...]emulator.Node{emulator.A, emulator.B, emulator.Relay}[role]
@@ -144,10 +177,10 @@ func furnish(r *rig.Rig) (emulator.Config, error) {
 
 // isolate keeps the emulated nodes off the real rig's control channel.
 func (v *Virtual) isolate(r *rig.Rig) (err error) {
-	if v.keyDir, err = os.MkdirTemp("", "twr-hil-"); err != nil {
+	if v.folder, err = os.MkdirTemp("", "twr-hil-"); err != nil {
 		return err
 	}
-	r.Link.KeyFile = filepath.Join(v.keyDir, "rig.key")
+	r.Link.KeyFile = filepath.Join(v.folder, "rig.key")
 	free, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		return err
@@ -183,10 +216,12 @@ func (v *Virtual) spur(role frame.Role, rateHz, linkRateHz float64) *dsp.Oscilla
 }
 
 // Close unplugs the radios.
-func (v *Virtual) Close() error {
-	err := v.bench.Close()
-	if v.keyDir != "" {
-		err = errors.Join(err, os.RemoveAll(v.keyDir))
+func (v *Virtual) Close() (err error) {
+	if v.world != nil {
+		err = v.world.Close()
+	}
+	if v.folder != "" {
+		err = errors.Join(err, os.RemoveAll(v.folder))
 	}
 	return err
 }

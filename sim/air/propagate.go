@@ -14,7 +14,7 @@ import (
 type view struct {
 	time line
 	// slots is the relay's own count: of receiving in the uplink, and of
-	// transmitting in the downlink.
+	// transmitting in the downlink. A timed relay sends by its receive count.
 	slots line
 }
 
@@ -48,6 +48,9 @@ func (a *Air) view(p *port) view {
 	v := view{time: p.rx.clock.inverse(), slots: line{-float64(p.rx.hidden), 1}}
 	if relay := a.ports[Relay]; p.node != Relay && relay != nil {
 		v.slots = a.route(relay, p).sent.plus(-float64(relay.tx.inserted))
+		if a.config.timed {
+			v.slots = v.slots.plus(float64(a.config.Radios[Relay].LatencySamples))
+		}
 	}
 	return v
 }

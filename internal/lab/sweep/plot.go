@@ -108,5 +108,8 @@ func (s Settings) title() string {
 	if doppler := s.Conditions["doppler"]; doppler != "" {
 		title += " at " + doppler + " Hz"
 	}
+	if s.Conditions["timed"] == "true" {
+		title += ", one frequency"
+	}
 	return title + ", " + cmp.Or(s.Conditions["oscillator"], "stable") + " oscillators"
 }

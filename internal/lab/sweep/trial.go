@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"twrelay/internal/lab/loopback"
+	"twrelay/internal/payload"
 	"twrelay/phy/frame"
 )
 
@@ -48,7 +49,7 @@ type Batch struct {
 // NewTrial joins the readings of the two sources.
 func NewTrial(readings [2]loopback.Reading, w loopback.Window, f *frame.Format, rateHz float64) Trial {
 	headerBytes := int64(paperHeaderBytes)
-	if onLadder(f) {
+	if payload.OnLadder(f) {
 		headerBytes = ladderHeaderBytes
 	}
 	t := Trial{Locked: true, BatchSamples: int64(math.Round(w.Batch.Seconds() * rateHz)), Batches: make([]Batch, w.Batches)}
@@ -63,17 +64,21 @@ func NewTrial(readings [2]loopback.Reading, w loopback.Window, f *frame.Format, 
 }
 
 // NewWindow returns the window of a trial that measures for about so many seconds.
-// A batch is an even number of slots, since a routed source uses every other one.
+// A batch is a whole number of the cycles in which each routed source sends once.
 func NewWindow(f *frame.Format, rateHz, seconds float64, batches int) loopback.Window {
 	slotSeconds := float64(f.SlotSamples()) / rateHz
 	slots := func(count float64) time.Duration {
 		return time.Duration(math.Round(count * slotSeconds * float64(time.Second)))
 	}
+	cycle := 2.0
+	if f.Timed() {
+		cycle = 4
+	}
 	w := loopback.Window{
 		LockLimit: lockLimit, Settle: paperSettle, Drain: slots(drainSlots),
-		Batch: slots(2 * max(1, math.Round(seconds/float64(batches)/slotSeconds/2))), Batches: batches,
+		Batch: slots(cycle * max(1, math.Round(seconds/float64(batches)/slotSeconds/cycle))), Batches: batches,
 	}
-	if onLadder(f) {
+	if payload.OnLadder(f) {
 		w.Settle = ladderSettle
 	}
 	return w
@@ -106,5 +111,3 @@ func Measure(ctx context.Context, link loopback.Link, seconds float64) (Figures,
 	trial, err := RunTrial(ctx, link, NewWindow(link.Relay.Format, link.Air.RateHz, seconds, leastBatches))
 	return figuresOf([]Trial{trial}), err
 }
-
-func onLadder(*frame.Format) bool { return false }
