@@ -17,7 +17,7 @@ func TestASweepStepsTheGainsOfTimedRadios(t *testing.T) {
 	}
 	var link sweep.Link
 	setups := map[sweep.Link]sweep.Setup{link: {Rig: cfg.Rig, Format: format}}
-	if _, err := SweepBench(t.Context(), cfg, setups, link, []float64{12, 40}); err == nil || !strings.Contains(err.Error(), "to 24 dB") {
+	if _, err := SweepBench(t.Context(), cfg, setups, link, []float64{12, 40}); err == nil || !strings.Contains(err.Error(), "this rig gives an Es/N0 of") {
 		t.Errorf("a level above the rig's gave %v", err)
 	}
 	bench, err := SweepBench(t.Context(), cfg, setups, link, []float64{12})

@@ -204,8 +204,8 @@ func (v *Virtual) mislead(role frame.Role, s *hackrf.Settings) {
 	}
 }
 
-// spurAmplitude is -26 dBFS.
-const spurAmplitude = 0.05
+// spurAmplitude is -20 dBFS.
+const spurAmplitude = 0.1
 
 // spur returns the tone that a receiver at some rate hears, if it has that fault.
 func (v *Virtual) spur(role frame.Role, rateHz, linkRateHz float64) *dsp.Oscillator {
