@@ -182,7 +182,7 @@ func (d *Decoder) useShortcut(r *Result, b *Block, s *blockState) (done bool) {
 		if r.SoftMapping < 0 || d.axes[r.SoftMapping] == nil || hard.projection == 0 || !e.mayIterate(0) {
 			return false
 		}
-		e.loadPairs(b)
+		e.loadPairsRoughly(b)
 		s.own = attempt{word: r.Symbols, labels: &hard.fromLanes, witness: s.witness, patient: !d.options.StopStalled}
 		e.enqueueAxes(&s.own, d.axes[r.SoftMapping])
 		return true
@@ -239,12 +239,22 @@ func (d *Decoder) newTask(r *Result, s *blockState) task {
 	}
 }
 
+// loadPairs computes a block's likelihoods: roughly, where speed counts and the
+// outcome is hardly in doubt.
+func (d *Decoder) loadPairs(b *Block, s *blockState) {
+	if d.options.StopStalled && (s.belowCapacity || s.lost() || s.proof() != 0) {
+		d.engine.loadPairsRoughly(b)
+	} else {
+		d.engine.loadPairs(b)
+	}
+}
+
 // decodePairs finishes a block for Joint or Auto.
 func (d *Decoder) decodePairs(r *Result, b *Block, s *blockState) {
 	d.choose(r, b)
 	t := d.newTask(r, s)
 	t.provable = d.directProjections() | bothSources
-	d.engine.loadPairs(b)
+	d.loadPairs(b, s)
 	o := d.engine.propagate(&t)
 	if o.proven {
 		r.Mapping = d.provenMapping(o.by)
@@ -268,7 +278,7 @@ func (d *Decoder) report(r *Result, o outcome) {
 // decodeClusters finishes a block for the paper's schemes.
 func (d *Decoder) decodeClusters(r *Result, b *Block, s *blockState) {
 	e := d.engine
-	e.loadPairs(b)
+	d.loadPairs(b, s)
 	if !d.options.Scheme.Coded() || d.options.StopStalled && s.lost() {
 		e.decide(d.tables.hard[r.Mapping])
 		e.copyDecision(r.Symbols)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"twrelay/internal/dsp"
 	"twrelay/phy/gf"
 	"twrelay/phy/ldpc"
 )
@@ -43,7 +44,10 @@ type engine struct {
 		known     [width]uint8
 	}
 	// sample holds the symbols that surveySample picks.
-	sample struct{ y, ha, hb [sampleSymbols]complex64 }
+	sample struct {
+		y, ha, hb [sampleSymbols]complex64
+		planar    []vector
+	}
 
 	propagation propagation
 	// The rest serves binary graphs. axes is nil unless a decoder asks for it.
@@ -77,6 +81,7 @@ func newEngine(codes ldpc.Pair, options Options) (*engine, error) {
 		ties: scratch[uint32](tiles * width), tied: scratch[uint32](n),
 		word: scratch[uint8](n), zeros: scratch[uint8](n), residual: scratch[complex64](n), silence: scratch[complex64](n),
 	}
+	e.sample.planar = scratch[vector](sampleSymbols)
 	e.propagation = newPropagation(e.padded, len(e.cols))
 	if e.binary() {
 		g := newLaneGraph(e.graph, e.padded)
@@ -148,6 +153,12 @@ func (e *engine) loadPairs(b *Block) {
 	})
 }
 
+func (e *engine) loadPairsRoughly(b *Block) {
+	e.overTiles(b, func(first int, y, ha, hb []complex64, gain float32) {
+		e.kernels.roughLikelihoods(e.planar[first/width*pairs:], y, ha, hb, gain)
+	})
+}
+
 // overTiles runs a kernel on a block's whole tiles, and then on the rest as one more.
 func (e *engine) overTiles(b *Block, kernel func(first int, y, ha, hb []complex64, gain float32)) {
 	gain, whole := sampleGain(b.NoiseVar, b.Y), e.n-e.n%width
@@ -207,11 +218,5 @@ func (e *engine) mapWords(dst, a, b []uint8, m *Mapping) {
 func linkBelowCapacity(h []complex64, noiseVar float32, code *ldpc.Code) bool {
 	// A short code now and then succeeds a little below capacity.
 	const allowance = 0.9
-	missing := float32(allowance*(math.Exp2(2*code.Rate())-1)) * noiseVar * float32(len(h))
-	for _, gain := range h {
-		if missing -= power(gain); missing <= 0 {
-			return false
-		}
-	}
-	return missing > 0
+	return float64(dsp.Energy(h)) < allowance*(math.Exp2(2*code.Rate())-1)*float64(noiseVar)*float64(len(h))
 }

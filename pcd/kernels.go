@@ -36,9 +36,8 @@ type singleModel struct {
 type kernels struct {
 	// pairLikelihoods writes the planar likelihoods, the best being 1.
 	pairLikelihoods func(planar []vector, y, ha, hb []complex64, gain float32)
-	// roughSoftBits is pairLikelihoods and softBits in one, with likelihoods
-	// right only to 6%. That is enough for min-sum.
-	roughSoftBits func(soft []vector, y, ha, hb []complex64, gain float32)
+	// roughLikelihoods is the same, right only to 6%. That costs no measurable error rate.
+	roughLikelihoods func(planar []vector, y, ha, hb []complex64, gain float32)
 	// nearestRatios packs, for each symbol, the ratios of a projection's two planes
 	// into one word, each from the nearest pair on either side. It does not take ontoB.
 	nearestRatios func(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection)

@@ -8,7 +8,7 @@ package pcd
 func pairLikelihoodsAVX2(planar []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
-func roughSoftBitsAVX2(soft []vector, y, ha, hb []complex64, gain float32)
+func roughLikelihoodsAVX2(planar []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
 func nearestRatiosAVX2(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection)
@@ -59,7 +59,7 @@ func quantiseAVX2(ratios []uint32, soft []vector)
 func pairLikelihoodsAVX512(planar []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
-func roughSoftBitsAVX512(soft []vector, y, ha, hb []complex64, gain float32)
+func roughLikelihoodsAVX512(planar []vector, y, ha, hb []complex64, gain float32)
 
 //go:noescape
 func nearestRatiosAVX512(ratios []uint32, y, ha, hb []complex64, gain float32, onto projection)
@@ -135,7 +135,7 @@ func failingPlanesAVX2(flags, cols []uint32, degrees []uint8) uint32
 
 var kernelsAVX2 = kernels{
 	pairLikelihoods:   pairLikelihoodsAVX2,
-	roughSoftBits:     roughSoftBitsAVX2,
+	roughLikelihoods:  roughLikelihoodsAVX2,
 	nearestRatios:     nearestRatiosAVX2,
 	singleLikelihoods: singleLikelihoodsAVX2,
 	cancel:            cancelAVX2,
@@ -164,7 +164,7 @@ var kernelsAVX2 = kernels{
 
 var kernelsAVX512 = kernels{
 	pairLikelihoods:   pairLikelihoodsAVX512,
-	roughSoftBits:     roughSoftBitsAVX512,
+	roughLikelihoods:  roughLikelihoodsAVX512,
 	nearestRatios:     nearestRatiosAVX512,
 	singleLikelihoods: singleLikelihoodsAVX512,
 	cancel:            cancelAVX512,

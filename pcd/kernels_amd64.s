@@ -1431,10 +1431,10 @@ DATA table7<>+48(SB)/8, $0x7f7fffff7f7fffff
 DATA table7<>+56(SB)/8, $0x7f7fffff7f7fffff
 GLOBL table7<>(SB), RODATA|NOPTR, $64
 
-// func roughSoftBitsAVX2(soft []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
+// func roughLikelihoodsAVX2(planar []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
 // Requires: AVX, AVX2, FMA3, SSE
-TEXT ·roughSoftBitsAVX2(SB), $2240-100
-	MOVQ         soft_base+0(FP), AX
+TEXT ·roughLikelihoodsAVX2(SB), $2240-100
+	MOVQ         planar_base+0(FP), AX
 	MOVSS        gain+96(FP), X0
 	VBROADCASTSS X0, Y0
 	VMULPS       table8<>+0(SB), Y0, Y0
@@ -1997,269 +1997,167 @@ tile:
 	ADDQ        $0x00000080, BX
 	VMOVUPS     1024(DI), Y2
 	VSUBPS      (DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
 	VMAXPS      table9<>+0(SB), Y3, Y3
 	VCVTPS2DQ   Y3, Y3
-	VPADDD      table4<>+0(SB), Y3, Y3
-	VSUBPS      64(DI), Y2, Y4
-	VMAXPS      table9<>+0(SB), Y4, Y4
-	VCVTPS2DQ   Y4, Y4
-	VPADDD      table4<>+0(SB), Y4, Y4
-	VSUBPS      128(DI), Y2, Y5
-	VMAXPS      table9<>+0(SB), Y5, Y5
-	VCVTPS2DQ   Y5, Y5
-	VPADDD      table4<>+0(SB), Y5, Y5
-	VSUBPS      192(DI), Y2, Y6
-	VMAXPS      table9<>+0(SB), Y6, Y6
-	VCVTPS2DQ   Y6, Y6
-	VPADDD      table4<>+0(SB), Y6, Y6
-	VADDPS      Y4, Y3, Y7
-	VSUBPS      Y4, Y3, Y3
-	VADDPS      Y6, Y5, Y4
-	VSUBPS      Y6, Y5, Y5
-	VADDPS      Y5, Y3, Y3
-	VADDPS      Y4, Y7, Y5
-	VSUBPS      Y4, Y7, Y4
-	VSUBPS      256(DI), Y2, Y6
-	VMAXPS      table9<>+0(SB), Y6, Y6
-	VCVTPS2DQ   Y6, Y6
-	VPADDD      table4<>+0(SB), Y6, Y6
-	VSUBPS      320(DI), Y2, Y7
-	VMAXPS      table9<>+0(SB), Y7, Y7
-	VCVTPS2DQ   Y7, Y7
-	VPADDD      table4<>+0(SB), Y7, Y7
-	VSUBPS      384(DI), Y2, Y8
-	VMAXPS      table9<>+0(SB), Y8, Y8
-	VCVTPS2DQ   Y8, Y8
-	VPADDD      table4<>+0(SB), Y8, Y8
-	VSUBPS      448(DI), Y2, Y9
-	VMAXPS      table9<>+0(SB), Y9, Y9
-	VCVTPS2DQ   Y9, Y9
-	VPADDD      table4<>+0(SB), Y9, Y9
-	VADDPS      Y7, Y6, Y10
-	VSUBPS      Y7, Y6, Y6
-	VADDPS      Y9, Y8, Y7
-	VSUBPS      Y9, Y8, Y8
-	VADDPS      Y8, Y6, Y6
-	VADDPS      Y7, Y10, Y8
-	VSUBPS      Y7, Y10, Y7
-	VSUBPS      512(DI), Y2, Y9
-	VMAXPS      table9<>+0(SB), Y9, Y9
-	VCVTPS2DQ   Y9, Y9
-	VPADDD      table4<>+0(SB), Y9, Y9
-	VSUBPS      576(DI), Y2, Y10
-	VMAXPS      table9<>+0(SB), Y10, Y10
-	VCVTPS2DQ   Y10, Y10
-	VPADDD      table4<>+0(SB), Y10, Y10
-	VSUBPS      640(DI), Y2, Y11
-	VMAXPS      table9<>+0(SB), Y11, Y11
-	VCVTPS2DQ   Y11, Y11
-	VPADDD      table4<>+0(SB), Y11, Y11
-	VSUBPS      704(DI), Y2, Y12
-	VMAXPS      table9<>+0(SB), Y12, Y12
-	VCVTPS2DQ   Y12, Y12
-	VPADDD      table4<>+0(SB), Y12, Y12
-	VADDPS      Y10, Y9, Y13
-	VSUBPS      Y10, Y9, Y9
-	VADDPS      Y12, Y11, Y10
-	VSUBPS      Y12, Y11, Y11
-	VADDPS      Y11, Y9, Y9
-	VADDPS      Y10, Y13, Y11
-	VSUBPS      Y10, Y13, Y10
-	VSUBPS      768(DI), Y2, Y12
-	VMAXPS      table9<>+0(SB), Y12, Y12
-	VCVTPS2DQ   Y12, Y12
-	VPADDD      table4<>+0(SB), Y12, Y12
-	VSUBPS      832(DI), Y2, Y13
-	VMAXPS      table9<>+0(SB), Y13, Y13
-	VCVTPS2DQ   Y13, Y13
-	VPADDD      table4<>+0(SB), Y13, Y13
-	VSUBPS      896(DI), Y2, Y14
-	VMAXPS      table9<>+0(SB), Y14, Y14
-	VCVTPS2DQ   Y14, Y14
-	VPADDD      table4<>+0(SB), Y14, Y14
+	VMOVUPS     Y3, (AX)
+	VSUBPS      64(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 64(AX)
+	VSUBPS      128(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 128(AX)
+	VSUBPS      192(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 192(AX)
+	VSUBPS      256(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 256(AX)
+	VSUBPS      320(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 320(AX)
+	VSUBPS      384(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 384(AX)
+	VSUBPS      448(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 448(AX)
+	VSUBPS      512(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 512(AX)
+	VSUBPS      576(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 576(AX)
+	VSUBPS      640(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 640(AX)
+	VSUBPS      704(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 704(AX)
+	VSUBPS      768(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 768(AX)
+	VSUBPS      832(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 832(AX)
+	VSUBPS      896(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 896(AX)
 	VSUBPS      960(DI), Y2, Y2
+	VADDPS      table10<>+0(SB), Y2, Y2
 	VMAXPS      table9<>+0(SB), Y2, Y2
 	VCVTPS2DQ   Y2, Y2
-	VPADDD      table4<>+0(SB), Y2, Y2
-	VADDPS      Y13, Y12, Y15
-	VSUBPS      Y13, Y12, Y12
-	VADDPS      Y2, Y14, Y13
-	VSUBPS      Y2, Y14, Y2
-	VADDPS      Y2, Y12, Y2
-	VADDPS      Y13, Y15, Y12
-	VSUBPS      Y13, Y15, Y13
-	VADDPS      Y8, Y5, Y14
-	VSUBPS      Y8, Y5, Y5
-	VADDPS      Y12, Y11, Y8
-	VSUBPS      Y12, Y11, Y11
-	VADDPS      Y11, Y5, Y5
-	VADDPS      Y8, Y14, Y11
-	VSUBPS      Y8, Y14, Y8
-	VMOVUPS     table4<>+0(SB), Y12
-	VDIVPS      Y11, Y12, Y11
-	VMULPS      Y11, Y5, Y5
-	VMOVUPS     Y5, 256(AX)
-	VMULPS      Y11, Y8, Y5
-	VMOVUPS     Y5, 320(AX)
-	VADDPS      Y6, Y3, Y5
-	VSUBPS      Y6, Y3, Y3
-	VADDPS      Y2, Y9, Y6
-	VSUBPS      Y2, Y9, Y2
-	VADDPS      Y2, Y3, Y2
-	VADDPS      Y6, Y5, Y3
-	VSUBPS      Y6, Y5, Y5
-	VMULPS      Y11, Y3, Y3
-	VMOVUPS     Y3, 384(AX)
-	VMULPS      Y11, Y2, Y2
-	VMOVUPS     Y2, (AX)
-	VMULPS      Y11, Y5, Y2
-	VMOVUPS     Y2, 128(AX)
-	VADDPS      Y7, Y4, Y2
-	VSUBPS      Y7, Y4, Y3
-	VADDPS      Y13, Y10, Y4
-	VSUBPS      Y13, Y10, Y5
-	VADDPS      Y5, Y3, Y3
-	VADDPS      Y4, Y2, Y5
-	VSUBPS      Y4, Y2, Y2
-	VMULPS      Y11, Y5, Y4
-	VMOVUPS     Y4, 448(AX)
-	VMULPS      Y11, Y3, Y3
-	VMOVUPS     Y3, 192(AX)
-	VMULPS      Y11, Y2, Y2
-	VMOVUPS     Y2, 64(AX)
+	VMOVUPS     Y2, 960(AX)
 	VMOVUPS     1056(DI), Y2
 	VSUBPS      32(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
 	VMAXPS      table9<>+0(SB), Y3, Y3
 	VCVTPS2DQ   Y3, Y3
-	VPADDD      table4<>+0(SB), Y3, Y3
-	VSUBPS      96(DI), Y2, Y4
-	VMAXPS      table9<>+0(SB), Y4, Y4
-	VCVTPS2DQ   Y4, Y4
-	VPADDD      table4<>+0(SB), Y4, Y4
-	VSUBPS      160(DI), Y2, Y5
-	VMAXPS      table9<>+0(SB), Y5, Y5
-	VCVTPS2DQ   Y5, Y5
-	VPADDD      table4<>+0(SB), Y5, Y5
-	VSUBPS      224(DI), Y2, Y6
-	VMAXPS      table9<>+0(SB), Y6, Y6
-	VCVTPS2DQ   Y6, Y6
-	VPADDD      table4<>+0(SB), Y6, Y6
-	VADDPS      Y4, Y3, Y7
-	VSUBPS      Y4, Y3, Y3
-	VADDPS      Y6, Y5, Y4
-	VSUBPS      Y6, Y5, Y5
-	VADDPS      Y5, Y3, Y3
-	VADDPS      Y4, Y7, Y5
-	VSUBPS      Y4, Y7, Y4
-	VSUBPS      288(DI), Y2, Y6
-	VMAXPS      table9<>+0(SB), Y6, Y6
-	VCVTPS2DQ   Y6, Y6
-	VPADDD      table4<>+0(SB), Y6, Y6
-	VSUBPS      352(DI), Y2, Y7
-	VMAXPS      table9<>+0(SB), Y7, Y7
-	VCVTPS2DQ   Y7, Y7
-	VPADDD      table4<>+0(SB), Y7, Y7
-	VSUBPS      416(DI), Y2, Y8
-	VMAXPS      table9<>+0(SB), Y8, Y8
-	VCVTPS2DQ   Y8, Y8
-	VPADDD      table4<>+0(SB), Y8, Y8
-	VSUBPS      480(DI), Y2, Y9
-	VMAXPS      table9<>+0(SB), Y9, Y9
-	VCVTPS2DQ   Y9, Y9
-	VPADDD      table4<>+0(SB), Y9, Y9
-	VADDPS      Y7, Y6, Y10
-	VSUBPS      Y7, Y6, Y6
-	VADDPS      Y9, Y8, Y7
-	VSUBPS      Y9, Y8, Y8
-	VADDPS      Y8, Y6, Y6
-	VADDPS      Y7, Y10, Y8
-	VSUBPS      Y7, Y10, Y7
-	VSUBPS      544(DI), Y2, Y9
-	VMAXPS      table9<>+0(SB), Y9, Y9
-	VCVTPS2DQ   Y9, Y9
-	VPADDD      table4<>+0(SB), Y9, Y9
-	VSUBPS      608(DI), Y2, Y10
-	VMAXPS      table9<>+0(SB), Y10, Y10
-	VCVTPS2DQ   Y10, Y10
-	VPADDD      table4<>+0(SB), Y10, Y10
-	VSUBPS      672(DI), Y2, Y11
-	VMAXPS      table9<>+0(SB), Y11, Y11
-	VCVTPS2DQ   Y11, Y11
-	VPADDD      table4<>+0(SB), Y11, Y11
-	VSUBPS      736(DI), Y2, Y12
-	VMAXPS      table9<>+0(SB), Y12, Y12
-	VCVTPS2DQ   Y12, Y12
-	VPADDD      table4<>+0(SB), Y12, Y12
-	VADDPS      Y10, Y9, Y13
-	VSUBPS      Y10, Y9, Y9
-	VADDPS      Y12, Y11, Y10
-	VSUBPS      Y12, Y11, Y11
-	VADDPS      Y11, Y9, Y9
-	VADDPS      Y10, Y13, Y11
-	VSUBPS      Y10, Y13, Y10
-	VSUBPS      800(DI), Y2, Y12
-	VMAXPS      table9<>+0(SB), Y12, Y12
-	VCVTPS2DQ   Y12, Y12
-	VPADDD      table4<>+0(SB), Y12, Y12
-	VSUBPS      864(DI), Y2, Y13
-	VMAXPS      table9<>+0(SB), Y13, Y13
-	VCVTPS2DQ   Y13, Y13
-	VPADDD      table4<>+0(SB), Y13, Y13
-	VSUBPS      928(DI), Y2, Y14
-	VMAXPS      table9<>+0(SB), Y14, Y14
-	VCVTPS2DQ   Y14, Y14
-	VPADDD      table4<>+0(SB), Y14, Y14
+	VMOVUPS     Y3, 32(AX)
+	VSUBPS      96(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 96(AX)
+	VSUBPS      160(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 160(AX)
+	VSUBPS      224(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 224(AX)
+	VSUBPS      288(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 288(AX)
+	VSUBPS      352(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 352(AX)
+	VSUBPS      416(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 416(AX)
+	VSUBPS      480(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 480(AX)
+	VSUBPS      544(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 544(AX)
+	VSUBPS      608(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 608(AX)
+	VSUBPS      672(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 672(AX)
+	VSUBPS      736(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 736(AX)
+	VSUBPS      800(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 800(AX)
+	VSUBPS      864(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 864(AX)
+	VSUBPS      928(DI), Y2, Y3
+	VADDPS      table10<>+0(SB), Y3, Y3
+	VMAXPS      table9<>+0(SB), Y3, Y3
+	VCVTPS2DQ   Y3, Y3
+	VMOVUPS     Y3, 928(AX)
 	VSUBPS      992(DI), Y2, Y2
+	VADDPS      table10<>+0(SB), Y2, Y2
 	VMAXPS      table9<>+0(SB), Y2, Y2
 	VCVTPS2DQ   Y2, Y2
-	VPADDD      table4<>+0(SB), Y2, Y2
-	VADDPS      Y13, Y12, Y15
-	VSUBPS      Y13, Y12, Y12
-	VADDPS      Y2, Y14, Y13
-	VSUBPS      Y2, Y14, Y2
-	VADDPS      Y2, Y12, Y2
-	VADDPS      Y13, Y15, Y12
-	VSUBPS      Y13, Y15, Y13
-	VADDPS      Y8, Y5, Y14
-	VSUBPS      Y8, Y5, Y5
-	VADDPS      Y12, Y11, Y8
-	VSUBPS      Y12, Y11, Y11
-	VADDPS      Y11, Y5, Y5
-	VADDPS      Y8, Y14, Y11
-	VSUBPS      Y8, Y14, Y8
-	VMOVUPS     table4<>+0(SB), Y12
-	VDIVPS      Y11, Y12, Y11
-	VMULPS      Y11, Y5, Y5
-	VMOVUPS     Y5, 288(AX)
-	VMULPS      Y11, Y8, Y5
-	VMOVUPS     Y5, 352(AX)
-	VADDPS      Y6, Y3, Y5
-	VSUBPS      Y6, Y3, Y3
-	VADDPS      Y2, Y9, Y6
-	VSUBPS      Y2, Y9, Y2
-	VADDPS      Y2, Y3, Y2
-	VADDPS      Y6, Y5, Y3
-	VSUBPS      Y6, Y5, Y5
-	VMULPS      Y11, Y3, Y3
-	VMOVUPS     Y3, 416(AX)
-	VMULPS      Y11, Y2, Y2
-	VMOVUPS     Y2, 32(AX)
-	VMULPS      Y11, Y5, Y2
-	VMOVUPS     Y2, 160(AX)
-	VADDPS      Y7, Y4, Y2
-	VSUBPS      Y7, Y4, Y3
-	VADDPS      Y13, Y10, Y4
-	VSUBPS      Y13, Y10, Y5
-	VADDPS      Y5, Y3, Y3
-	VADDPS      Y4, Y2, Y5
-	VSUBPS      Y4, Y2, Y2
-	VMULPS      Y11, Y5, Y4
-	VMOVUPS     Y4, 480(AX)
-	VMULPS      Y11, Y3, Y3
-	VMOVUPS     Y3, 224(AX)
-	VMULPS      Y11, Y2, Y2
-	VMOVUPS     Y2, 96(AX)
-	ADDQ        $0x00000200, AX
+	VMOVUPS     Y2, 992(AX)
+	ADDQ        $0x00000400, AX
 	XCHGQ       SI, DI
 	SUBQ        $0x10, R8
 	JGE         tile
@@ -2267,269 +2165,167 @@ tile:
 tile_done:
 	VMOVUPS   1024(DI), Y0
 	VSUBPS    (DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
 	VMAXPS    table9<>+0(SB), Y1, Y1
 	VCVTPS2DQ Y1, Y1
-	VPADDD    table4<>+0(SB), Y1, Y1
-	VSUBPS    64(DI), Y0, Y2
-	VMAXPS    table9<>+0(SB), Y2, Y2
-	VCVTPS2DQ Y2, Y2
-	VPADDD    table4<>+0(SB), Y2, Y2
-	VSUBPS    128(DI), Y0, Y3
-	VMAXPS    table9<>+0(SB), Y3, Y3
-	VCVTPS2DQ Y3, Y3
-	VPADDD    table4<>+0(SB), Y3, Y3
-	VSUBPS    192(DI), Y0, Y4
-	VMAXPS    table9<>+0(SB), Y4, Y4
-	VCVTPS2DQ Y4, Y4
-	VPADDD    table4<>+0(SB), Y4, Y4
-	VADDPS    Y2, Y1, Y5
-	VSUBPS    Y2, Y1, Y1
-	VADDPS    Y4, Y3, Y2
-	VSUBPS    Y4, Y3, Y3
-	VADDPS    Y3, Y1, Y1
-	VADDPS    Y2, Y5, Y3
-	VSUBPS    Y2, Y5, Y2
-	VSUBPS    256(DI), Y0, Y4
-	VMAXPS    table9<>+0(SB), Y4, Y4
-	VCVTPS2DQ Y4, Y4
-	VPADDD    table4<>+0(SB), Y4, Y4
-	VSUBPS    320(DI), Y0, Y5
-	VMAXPS    table9<>+0(SB), Y5, Y5
-	VCVTPS2DQ Y5, Y5
-	VPADDD    table4<>+0(SB), Y5, Y5
-	VSUBPS    384(DI), Y0, Y6
-	VMAXPS    table9<>+0(SB), Y6, Y6
-	VCVTPS2DQ Y6, Y6
-	VPADDD    table4<>+0(SB), Y6, Y6
-	VSUBPS    448(DI), Y0, Y7
-	VMAXPS    table9<>+0(SB), Y7, Y7
-	VCVTPS2DQ Y7, Y7
-	VPADDD    table4<>+0(SB), Y7, Y7
-	VADDPS    Y5, Y4, Y8
-	VSUBPS    Y5, Y4, Y4
-	VADDPS    Y7, Y6, Y5
-	VSUBPS    Y7, Y6, Y6
-	VADDPS    Y6, Y4, Y4
-	VADDPS    Y5, Y8, Y6
-	VSUBPS    Y5, Y8, Y5
-	VSUBPS    512(DI), Y0, Y7
-	VMAXPS    table9<>+0(SB), Y7, Y7
-	VCVTPS2DQ Y7, Y7
-	VPADDD    table4<>+0(SB), Y7, Y7
-	VSUBPS    576(DI), Y0, Y8
-	VMAXPS    table9<>+0(SB), Y8, Y8
-	VCVTPS2DQ Y8, Y8
-	VPADDD    table4<>+0(SB), Y8, Y8
-	VSUBPS    640(DI), Y0, Y9
-	VMAXPS    table9<>+0(SB), Y9, Y9
-	VCVTPS2DQ Y9, Y9
-	VPADDD    table4<>+0(SB), Y9, Y9
-	VSUBPS    704(DI), Y0, Y10
-	VMAXPS    table9<>+0(SB), Y10, Y10
-	VCVTPS2DQ Y10, Y10
-	VPADDD    table4<>+0(SB), Y10, Y10
-	VADDPS    Y8, Y7, Y11
-	VSUBPS    Y8, Y7, Y7
-	VADDPS    Y10, Y9, Y8
-	VSUBPS    Y10, Y9, Y9
-	VADDPS    Y9, Y7, Y7
-	VADDPS    Y8, Y11, Y9
-	VSUBPS    Y8, Y11, Y8
-	VSUBPS    768(DI), Y0, Y10
-	VMAXPS    table9<>+0(SB), Y10, Y10
-	VCVTPS2DQ Y10, Y10
-	VPADDD    table4<>+0(SB), Y10, Y10
-	VSUBPS    832(DI), Y0, Y11
-	VMAXPS    table9<>+0(SB), Y11, Y11
-	VCVTPS2DQ Y11, Y11
-	VPADDD    table4<>+0(SB), Y11, Y11
-	VSUBPS    896(DI), Y0, Y12
-	VMAXPS    table9<>+0(SB), Y12, Y12
-	VCVTPS2DQ Y12, Y12
-	VPADDD    table4<>+0(SB), Y12, Y12
+	VMOVUPS   Y1, (AX)
+	VSUBPS    64(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 64(AX)
+	VSUBPS    128(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 128(AX)
+	VSUBPS    192(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 192(AX)
+	VSUBPS    256(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 256(AX)
+	VSUBPS    320(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 320(AX)
+	VSUBPS    384(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 384(AX)
+	VSUBPS    448(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 448(AX)
+	VSUBPS    512(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 512(AX)
+	VSUBPS    576(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 576(AX)
+	VSUBPS    640(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 640(AX)
+	VSUBPS    704(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 704(AX)
+	VSUBPS    768(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 768(AX)
+	VSUBPS    832(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 832(AX)
+	VSUBPS    896(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 896(AX)
 	VSUBPS    960(DI), Y0, Y0
+	VADDPS    table10<>+0(SB), Y0, Y0
 	VMAXPS    table9<>+0(SB), Y0, Y0
 	VCVTPS2DQ Y0, Y0
-	VPADDD    table4<>+0(SB), Y0, Y0
-	VADDPS    Y11, Y10, Y13
-	VSUBPS    Y11, Y10, Y10
-	VADDPS    Y0, Y12, Y11
-	VSUBPS    Y0, Y12, Y0
-	VADDPS    Y0, Y10, Y0
-	VADDPS    Y11, Y13, Y10
-	VSUBPS    Y11, Y13, Y11
-	VADDPS    Y6, Y3, Y12
-	VSUBPS    Y6, Y3, Y3
-	VADDPS    Y10, Y9, Y6
-	VSUBPS    Y10, Y9, Y9
-	VADDPS    Y9, Y3, Y3
-	VADDPS    Y6, Y12, Y9
-	VSUBPS    Y6, Y12, Y6
-	VMOVUPS   table4<>+0(SB), Y10
-	VDIVPS    Y9, Y10, Y9
-	VMULPS    Y9, Y3, Y3
-	VMOVUPS   Y3, 256(AX)
-	VMULPS    Y9, Y6, Y3
-	VMOVUPS   Y3, 320(AX)
-	VADDPS    Y4, Y1, Y3
-	VSUBPS    Y4, Y1, Y1
-	VADDPS    Y0, Y7, Y4
-	VSUBPS    Y0, Y7, Y0
-	VADDPS    Y0, Y1, Y0
-	VADDPS    Y4, Y3, Y1
-	VSUBPS    Y4, Y3, Y3
-	VMULPS    Y9, Y1, Y1
-	VMOVUPS   Y1, 384(AX)
-	VMULPS    Y9, Y0, Y0
-	VMOVUPS   Y0, (AX)
-	VMULPS    Y9, Y3, Y0
-	VMOVUPS   Y0, 128(AX)
-	VADDPS    Y5, Y2, Y0
-	VSUBPS    Y5, Y2, Y1
-	VADDPS    Y11, Y8, Y2
-	VSUBPS    Y11, Y8, Y3
-	VADDPS    Y3, Y1, Y1
-	VADDPS    Y2, Y0, Y3
-	VSUBPS    Y2, Y0, Y0
-	VMULPS    Y9, Y3, Y2
-	VMOVUPS   Y2, 448(AX)
-	VMULPS    Y9, Y1, Y1
-	VMOVUPS   Y1, 192(AX)
-	VMULPS    Y9, Y0, Y0
-	VMOVUPS   Y0, 64(AX)
+	VMOVUPS   Y0, 960(AX)
 	VMOVUPS   1056(DI), Y0
 	VSUBPS    32(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
 	VMAXPS    table9<>+0(SB), Y1, Y1
 	VCVTPS2DQ Y1, Y1
-	VPADDD    table4<>+0(SB), Y1, Y1
-	VSUBPS    96(DI), Y0, Y2
-	VMAXPS    table9<>+0(SB), Y2, Y2
-	VCVTPS2DQ Y2, Y2
-	VPADDD    table4<>+0(SB), Y2, Y2
-	VSUBPS    160(DI), Y0, Y3
-	VMAXPS    table9<>+0(SB), Y3, Y3
-	VCVTPS2DQ Y3, Y3
-	VPADDD    table4<>+0(SB), Y3, Y3
-	VSUBPS    224(DI), Y0, Y4
-	VMAXPS    table9<>+0(SB), Y4, Y4
-	VCVTPS2DQ Y4, Y4
-	VPADDD    table4<>+0(SB), Y4, Y4
-	VADDPS    Y2, Y1, Y5
-	VSUBPS    Y2, Y1, Y1
-	VADDPS    Y4, Y3, Y2
-	VSUBPS    Y4, Y3, Y3
-	VADDPS    Y3, Y1, Y1
-	VADDPS    Y2, Y5, Y3
-	VSUBPS    Y2, Y5, Y2
-	VSUBPS    288(DI), Y0, Y4
-	VMAXPS    table9<>+0(SB), Y4, Y4
-	VCVTPS2DQ Y4, Y4
-	VPADDD    table4<>+0(SB), Y4, Y4
-	VSUBPS    352(DI), Y0, Y5
-	VMAXPS    table9<>+0(SB), Y5, Y5
-	VCVTPS2DQ Y5, Y5
-	VPADDD    table4<>+0(SB), Y5, Y5
-	VSUBPS    416(DI), Y0, Y6
-	VMAXPS    table9<>+0(SB), Y6, Y6
-	VCVTPS2DQ Y6, Y6
-	VPADDD    table4<>+0(SB), Y6, Y6
-	VSUBPS    480(DI), Y0, Y7
-	VMAXPS    table9<>+0(SB), Y7, Y7
-	VCVTPS2DQ Y7, Y7
-	VPADDD    table4<>+0(SB), Y7, Y7
-	VADDPS    Y5, Y4, Y8
-	VSUBPS    Y5, Y4, Y4
-	VADDPS    Y7, Y6, Y5
-	VSUBPS    Y7, Y6, Y6
-	VADDPS    Y6, Y4, Y4
-	VADDPS    Y5, Y8, Y6
-	VSUBPS    Y5, Y8, Y5
-	VSUBPS    544(DI), Y0, Y7
-	VMAXPS    table9<>+0(SB), Y7, Y7
-	VCVTPS2DQ Y7, Y7
-	VPADDD    table4<>+0(SB), Y7, Y7
-	VSUBPS    608(DI), Y0, Y8
-	VMAXPS    table9<>+0(SB), Y8, Y8
-	VCVTPS2DQ Y8, Y8
-	VPADDD    table4<>+0(SB), Y8, Y8
-	VSUBPS    672(DI), Y0, Y9
-	VMAXPS    table9<>+0(SB), Y9, Y9
-	VCVTPS2DQ Y9, Y9
-	VPADDD    table4<>+0(SB), Y9, Y9
-	VSUBPS    736(DI), Y0, Y10
-	VMAXPS    table9<>+0(SB), Y10, Y10
-	VCVTPS2DQ Y10, Y10
-	VPADDD    table4<>+0(SB), Y10, Y10
-	VADDPS    Y8, Y7, Y11
-	VSUBPS    Y8, Y7, Y7
-	VADDPS    Y10, Y9, Y8
-	VSUBPS    Y10, Y9, Y9
-	VADDPS    Y9, Y7, Y7
-	VADDPS    Y8, Y11, Y9
-	VSUBPS    Y8, Y11, Y8
-	VSUBPS    800(DI), Y0, Y10
-	VMAXPS    table9<>+0(SB), Y10, Y10
-	VCVTPS2DQ Y10, Y10
-	VPADDD    table4<>+0(SB), Y10, Y10
-	VSUBPS    864(DI), Y0, Y11
-	VMAXPS    table9<>+0(SB), Y11, Y11
-	VCVTPS2DQ Y11, Y11
-	VPADDD    table4<>+0(SB), Y11, Y11
-	VSUBPS    928(DI), Y0, Y12
-	VMAXPS    table9<>+0(SB), Y12, Y12
-	VCVTPS2DQ Y12, Y12
-	VPADDD    table4<>+0(SB), Y12, Y12
+	VMOVUPS   Y1, 32(AX)
+	VSUBPS    96(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 96(AX)
+	VSUBPS    160(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 160(AX)
+	VSUBPS    224(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 224(AX)
+	VSUBPS    288(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 288(AX)
+	VSUBPS    352(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 352(AX)
+	VSUBPS    416(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 416(AX)
+	VSUBPS    480(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 480(AX)
+	VSUBPS    544(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 544(AX)
+	VSUBPS    608(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 608(AX)
+	VSUBPS    672(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 672(AX)
+	VSUBPS    736(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 736(AX)
+	VSUBPS    800(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 800(AX)
+	VSUBPS    864(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 864(AX)
+	VSUBPS    928(DI), Y0, Y1
+	VADDPS    table10<>+0(SB), Y1, Y1
+	VMAXPS    table9<>+0(SB), Y1, Y1
+	VCVTPS2DQ Y1, Y1
+	VMOVUPS   Y1, 928(AX)
 	VSUBPS    992(DI), Y0, Y0
+	VADDPS    table10<>+0(SB), Y0, Y0
 	VMAXPS    table9<>+0(SB), Y0, Y0
 	VCVTPS2DQ Y0, Y0
-	VPADDD    table4<>+0(SB), Y0, Y0
-	VADDPS    Y11, Y10, Y13
-	VSUBPS    Y11, Y10, Y10
-	VADDPS    Y0, Y12, Y11
-	VSUBPS    Y0, Y12, Y0
-	VADDPS    Y0, Y10, Y0
-	VADDPS    Y11, Y13, Y10
-	VSUBPS    Y11, Y13, Y11
-	VADDPS    Y6, Y3, Y12
-	VSUBPS    Y6, Y3, Y3
-	VADDPS    Y10, Y9, Y6
-	VSUBPS    Y10, Y9, Y9
-	VADDPS    Y9, Y3, Y3
-	VADDPS    Y6, Y12, Y9
-	VSUBPS    Y6, Y12, Y6
-	VMOVUPS   table4<>+0(SB), Y10
-	VDIVPS    Y9, Y10, Y9
-	VMULPS    Y9, Y3, Y3
-	VMOVUPS   Y3, 288(AX)
-	VMULPS    Y9, Y6, Y3
-	VMOVUPS   Y3, 352(AX)
-	VADDPS    Y4, Y1, Y3
-	VSUBPS    Y4, Y1, Y1
-	VADDPS    Y0, Y7, Y4
-	VSUBPS    Y0, Y7, Y0
-	VADDPS    Y0, Y1, Y0
-	VADDPS    Y4, Y3, Y1
-	VSUBPS    Y4, Y3, Y3
-	VMULPS    Y9, Y1, Y1
-	VMOVUPS   Y1, 416(AX)
-	VMULPS    Y9, Y0, Y0
-	VMOVUPS   Y0, 32(AX)
-	VMULPS    Y9, Y3, Y0
-	VMOVUPS   Y0, 160(AX)
-	VADDPS    Y5, Y2, Y0
-	VSUBPS    Y5, Y2, Y1
-	VADDPS    Y11, Y8, Y2
-	VSUBPS    Y11, Y8, Y3
-	VADDPS    Y3, Y1, Y1
-	VADDPS    Y2, Y0, Y3
-	VSUBPS    Y2, Y0, Y0
-	VMULPS    Y9, Y3, Y2
-	VMOVUPS   Y2, 480(AX)
-	VMULPS    Y9, Y1, Y1
-	VMOVUPS   Y1, 224(AX)
-	VMULPS    Y9, Y0, Y0
-	VMOVUPS   Y0, 96(AX)
-	ADDQ      $0x00000200, AX
+	VMOVUPS   Y0, 992(AX)
+	ADDQ      $0x00000400, AX
 
 empty:
 	VZEROUPPER
@@ -2545,15 +2341,25 @@ DATA table8<>+48(SB)/8, $0x453504f3453504f3
 DATA table8<>+56(SB)/8, $0x453504f3453504f3
 GLOBL table8<>(SB), RODATA|NOPTR, $64
 
-DATA table9<>+0(SB)/8, $0xcd700000cd700000
-DATA table9<>+8(SB)/8, $0xcd700000cd700000
-DATA table9<>+16(SB)/8, $0xcd700000cd700000
-DATA table9<>+24(SB)/8, $0xcd700000cd700000
-DATA table9<>+32(SB)/8, $0xcd700000cd700000
-DATA table9<>+40(SB)/8, $0xcd700000cd700000
-DATA table9<>+48(SB)/8, $0xcd700000cd700000
-DATA table9<>+56(SB)/8, $0xcd700000cd700000
+DATA table9<>+0(SB)/8, $0x4e4200004e420000
+DATA table9<>+8(SB)/8, $0x4e4200004e420000
+DATA table9<>+16(SB)/8, $0x4e4200004e420000
+DATA table9<>+24(SB)/8, $0x4e4200004e420000
+DATA table9<>+32(SB)/8, $0x4e4200004e420000
+DATA table9<>+40(SB)/8, $0x4e4200004e420000
+DATA table9<>+48(SB)/8, $0x4e4200004e420000
+DATA table9<>+56(SB)/8, $0x4e4200004e420000
 GLOBL table9<>(SB), RODATA|NOPTR, $64
+
+DATA table10<>+0(SB)/8, $0x4e7e00004e7e0000
+DATA table10<>+8(SB)/8, $0x4e7e00004e7e0000
+DATA table10<>+16(SB)/8, $0x4e7e00004e7e0000
+DATA table10<>+24(SB)/8, $0x4e7e00004e7e0000
+DATA table10<>+32(SB)/8, $0x4e7e00004e7e0000
+DATA table10<>+40(SB)/8, $0x4e7e00004e7e0000
+DATA table10<>+48(SB)/8, $0x4e7e00004e7e0000
+DATA table10<>+56(SB)/8, $0x4e7e00004e7e0000
+GLOBL table10<>(SB), RODATA|NOPTR, $64
 
 // func nearestRatiosAVX2(ratios []uint32, y []complex64, ha []complex64, hb []complex64, gain float32, onto int)
 // Requires: AVX, AVX2, FMA3, SSE
@@ -2566,10 +2372,10 @@ TEXT ·nearestRatiosAVX2(SB), $0-112
 	MOVQ         onto+104(FP), DI
 	MOVSS        gain+96(FP), X0
 	VBROADCASTSS X0, Y0
-	VMULPS       table10<>+0(SB), Y0, Y0
+	VMULPS       table11<>+0(SB), Y0, Y0
 	VMULPS       table6<>+0(SB), Y0, Y1
-	VMOVUPS      table13<>+0(SB), Y2
-	VMOVUPS      table14<>+0(SB), Y3
+	VMOVUPS      table14<>+0(SB), Y2
+	VMOVUPS      table15<>+0(SB), Y3
 	CMPQ         DI, $0x00
 	JNE          not_onto_0
 	SUBQ         $0x10, SI
@@ -2615,31 +2421,31 @@ onto_0:
 	VFMADD231PS  Y6, Y8, Y4
 	VFNMADD231PS Y7, Y8, Y9
 	VADDPS       Y5, Y12, Y6
-	VANDPS       table11<>+0(SB), Y6, Y6
+	VANDPS       table12<>+0(SB), Y6, Y6
 	VSUBPS       Y4, Y6, Y6
 	VADDPS       Y5, Y13, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VSUBPS       Y9, Y7, Y7
 	VADDPS       Y11, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y7, Y7
 	VADDPS       Y11, Y13, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VSUBPS       Y4, Y8, Y8
 	VMAXPS       Y8, Y6, Y6
 	VSUBPS       Y5, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y4, Y8, Y8
 	VSUBPS       Y5, Y13, Y5
-	VANDPS       table11<>+0(SB), Y5, Y5
+	VANDPS       table12<>+0(SB), Y5, Y5
 	VADDPS       Y9, Y5, Y5
 	VSUBPS       Y11, Y12, Y10
-	VANDPS       table11<>+0(SB), Y10, Y10
+	VANDPS       table12<>+0(SB), Y10, Y10
 	VSUBPS       Y9, Y10, Y9
 	VMAXPS       Y9, Y5, Y5
 	VSUBPS       Y11, Y13, Y9
-	VANDPS       table11<>+0(SB), Y9, Y9
+	VANDPS       table12<>+0(SB), Y9, Y9
 	VADDPS       Y4, Y9, Y4
 	VMAXPS       Y4, Y8, Y4
 	VMAXPS       Y5, Y6, Y8
@@ -2654,7 +2460,7 @@ onto_0:
 	VMAXPS       Y4, Y3, Y4
 	VMINPS       Y4, Y2, Y4
 	VCVTPS2DQ    Y4, Y4
-	VANDPS       table12<>+0(SB), Y8, Y5
+	VANDPS       table13<>+0(SB), Y8, Y5
 	VPSLLD       $0x10, Y4, Y4
 	VORPS        Y4, Y5, Y4
 	VMOVUPS      Y4, (AX)
@@ -2697,31 +2503,31 @@ onto_0:
 	VFMADD231PS  Y6, Y8, Y4
 	VFNMADD231PS Y7, Y8, Y9
 	VADDPS       Y5, Y12, Y6
-	VANDPS       table11<>+0(SB), Y6, Y6
+	VANDPS       table12<>+0(SB), Y6, Y6
 	VSUBPS       Y4, Y6, Y6
 	VADDPS       Y5, Y13, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VSUBPS       Y9, Y7, Y7
 	VADDPS       Y11, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y7, Y7
 	VADDPS       Y11, Y13, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VSUBPS       Y4, Y8, Y8
 	VMAXPS       Y8, Y6, Y6
 	VSUBPS       Y5, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y4, Y8, Y8
 	VSUBPS       Y5, Y13, Y5
-	VANDPS       table11<>+0(SB), Y5, Y5
+	VANDPS       table12<>+0(SB), Y5, Y5
 	VADDPS       Y9, Y5, Y5
 	VSUBPS       Y11, Y12, Y10
-	VANDPS       table11<>+0(SB), Y10, Y10
+	VANDPS       table12<>+0(SB), Y10, Y10
 	VSUBPS       Y9, Y10, Y9
 	VMAXPS       Y9, Y5, Y5
 	VSUBPS       Y11, Y13, Y9
-	VANDPS       table11<>+0(SB), Y9, Y9
+	VANDPS       table12<>+0(SB), Y9, Y9
 	VADDPS       Y4, Y9, Y4
 	VMAXPS       Y4, Y8, Y4
 	VMAXPS       Y5, Y6, Y8
@@ -2736,7 +2542,7 @@ onto_0:
 	VMAXPS       Y4, Y3, Y4
 	VMINPS       Y4, Y2, Y4
 	VCVTPS2DQ    Y4, Y4
-	VANDPS       table12<>+0(SB), Y8, Y5
+	VANDPS       table13<>+0(SB), Y8, Y5
 	VPSLLD       $0x10, Y4, Y4
 	VORPS        Y4, Y5, Y4
 	VMOVUPS      Y4, 32(AX)
@@ -2794,31 +2600,31 @@ onto_1:
 	VFMADD231PS  Y6, Y8, Y4
 	VFNMADD231PS Y7, Y8, Y9
 	VADDPS       Y5, Y12, Y6
-	VANDPS       table11<>+0(SB), Y6, Y6
+	VANDPS       table12<>+0(SB), Y6, Y6
 	VSUBPS       Y4, Y6, Y6
 	VADDPS       Y5, Y13, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VSUBPS       Y9, Y7, Y7
 	VADDPS       Y11, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y9, Y8, Y8
 	VADDPS       Y11, Y13, Y10
-	VANDPS       table11<>+0(SB), Y10, Y10
+	VANDPS       table12<>+0(SB), Y10, Y10
 	VSUBPS       Y4, Y10, Y10
 	VSUBPS       Y5, Y12, Y14
-	VANDPS       table11<>+0(SB), Y14, Y14
+	VANDPS       table12<>+0(SB), Y14, Y14
 	VADDPS       Y4, Y14, Y14
 	VMAXPS       Y14, Y10, Y10
 	VSUBPS       Y5, Y13, Y5
-	VANDPS       table11<>+0(SB), Y5, Y5
+	VANDPS       table12<>+0(SB), Y5, Y5
 	VADDPS       Y9, Y5, Y5
 	VMAXPS       Y5, Y8, Y5
 	VSUBPS       Y11, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VSUBPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y7, Y7
 	VSUBPS       Y11, Y13, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y4, Y8, Y4
 	VMAXPS       Y4, Y6, Y4
 	VMAXPS       Y5, Y4, Y6
@@ -2833,7 +2639,7 @@ onto_1:
 	VMAXPS       Y4, Y3, Y4
 	VMINPS       Y4, Y2, Y4
 	VCVTPS2DQ    Y4, Y4
-	VANDPS       table12<>+0(SB), Y6, Y5
+	VANDPS       table13<>+0(SB), Y6, Y5
 	VPSLLD       $0x10, Y4, Y4
 	VORPS        Y4, Y5, Y4
 	VMOVUPS      Y4, (AX)
@@ -2876,31 +2682,31 @@ onto_1:
 	VFMADD231PS  Y6, Y8, Y4
 	VFNMADD231PS Y7, Y8, Y9
 	VADDPS       Y5, Y12, Y6
-	VANDPS       table11<>+0(SB), Y6, Y6
+	VANDPS       table12<>+0(SB), Y6, Y6
 	VSUBPS       Y4, Y6, Y6
 	VADDPS       Y5, Y13, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VSUBPS       Y9, Y7, Y7
 	VADDPS       Y11, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y9, Y8, Y8
 	VADDPS       Y11, Y13, Y10
-	VANDPS       table11<>+0(SB), Y10, Y10
+	VANDPS       table12<>+0(SB), Y10, Y10
 	VSUBPS       Y4, Y10, Y10
 	VSUBPS       Y5, Y12, Y14
-	VANDPS       table11<>+0(SB), Y14, Y14
+	VANDPS       table12<>+0(SB), Y14, Y14
 	VADDPS       Y4, Y14, Y14
 	VMAXPS       Y14, Y10, Y10
 	VSUBPS       Y5, Y13, Y5
-	VANDPS       table11<>+0(SB), Y5, Y5
+	VANDPS       table12<>+0(SB), Y5, Y5
 	VADDPS       Y9, Y5, Y5
 	VMAXPS       Y5, Y8, Y5
 	VSUBPS       Y11, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VSUBPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y7, Y7
 	VSUBPS       Y11, Y13, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y4, Y8, Y4
 	VMAXPS       Y4, Y6, Y4
 	VMAXPS       Y5, Y4, Y6
@@ -2915,7 +2721,7 @@ onto_1:
 	VMAXPS       Y4, Y3, Y4
 	VMINPS       Y4, Y2, Y4
 	VCVTPS2DQ    Y4, Y4
-	VANDPS       table12<>+0(SB), Y6, Y5
+	VANDPS       table13<>+0(SB), Y6, Y5
 	VPSLLD       $0x10, Y4, Y4
 	VORPS        Y4, Y5, Y4
 	VMOVUPS      Y4, 32(AX)
@@ -2973,27 +2779,27 @@ onto_2:
 	VFMADD231PS  Y6, Y8, Y4
 	VFNMADD231PS Y7, Y8, Y9
 	VSUBPS       Y4, Y12, Y6
-	VANDPS       table11<>+0(SB), Y6, Y6
+	VANDPS       table12<>+0(SB), Y6, Y6
 	VSUBPS       Y9, Y13, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VMAXPS       Y7, Y6, Y6
 	VADDPS       Y5, Y6, Y6
 	VADDPS       Y9, Y12, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VSUBPS       Y4, Y13, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VMAXPS       Y8, Y7, Y7
 	VADDPS       Y11, Y7, Y7
 	VADDPS       Y4, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y9, Y13, Y10
-	VANDPS       table11<>+0(SB), Y10, Y10
+	VANDPS       table12<>+0(SB), Y10, Y10
 	VMAXPS       Y10, Y8, Y8
 	VSUBPS       Y5, Y8, Y5
 	VSUBPS       Y9, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y4, Y13, Y4
-	VANDPS       table11<>+0(SB), Y4, Y4
+	VANDPS       table12<>+0(SB), Y4, Y4
 	VMAXPS       Y4, Y8, Y4
 	VSUBPS       Y11, Y4, Y4
 	VMAXPS       Y4, Y6, Y8
@@ -3008,7 +2814,7 @@ onto_2:
 	VMAXPS       Y4, Y3, Y4
 	VMINPS       Y4, Y2, Y4
 	VCVTPS2DQ    Y4, Y4
-	VANDPS       table12<>+0(SB), Y8, Y5
+	VANDPS       table13<>+0(SB), Y8, Y5
 	VPSLLD       $0x10, Y4, Y4
 	VORPS        Y4, Y5, Y4
 	VMOVUPS      Y4, (AX)
@@ -3051,27 +2857,27 @@ onto_2:
 	VFMADD231PS  Y6, Y8, Y4
 	VFNMADD231PS Y7, Y8, Y9
 	VSUBPS       Y4, Y12, Y6
-	VANDPS       table11<>+0(SB), Y6, Y6
+	VANDPS       table12<>+0(SB), Y6, Y6
 	VSUBPS       Y9, Y13, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VMAXPS       Y7, Y6, Y6
 	VADDPS       Y5, Y6, Y6
 	VADDPS       Y9, Y12, Y7
-	VANDPS       table11<>+0(SB), Y7, Y7
+	VANDPS       table12<>+0(SB), Y7, Y7
 	VSUBPS       Y4, Y13, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VMAXPS       Y8, Y7, Y7
 	VADDPS       Y11, Y7, Y7
 	VADDPS       Y4, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y9, Y13, Y10
-	VANDPS       table11<>+0(SB), Y10, Y10
+	VANDPS       table12<>+0(SB), Y10, Y10
 	VMAXPS       Y10, Y8, Y8
 	VSUBPS       Y5, Y8, Y5
 	VSUBPS       Y9, Y12, Y8
-	VANDPS       table11<>+0(SB), Y8, Y8
+	VANDPS       table12<>+0(SB), Y8, Y8
 	VADDPS       Y4, Y13, Y4
-	VANDPS       table11<>+0(SB), Y4, Y4
+	VANDPS       table12<>+0(SB), Y4, Y4
 	VMAXPS       Y4, Y8, Y4
 	VSUBPS       Y11, Y4, Y4
 	VMAXPS       Y4, Y6, Y8
@@ -3086,7 +2892,7 @@ onto_2:
 	VMAXPS       Y4, Y3, Y4
 	VMINPS       Y4, Y2, Y4
 	VCVTPS2DQ    Y4, Y4
-	VANDPS       table12<>+0(SB), Y8, Y5
+	VANDPS       table13<>+0(SB), Y8, Y5
 	VPSLLD       $0x10, Y4, Y4
 	VORPS        Y4, Y5, Y4
 	VMOVUPS      Y4, 32(AX)
@@ -3102,55 +2908,55 @@ not_onto_2:
 	VZEROUPPER
 	RET
 
-DATA table10<>+0(SB)/8, $0x40b504f340b504f3
-DATA table10<>+8(SB)/8, $0x40b504f340b504f3
-DATA table10<>+16(SB)/8, $0x40b504f340b504f3
-DATA table10<>+24(SB)/8, $0x40b504f340b504f3
-DATA table10<>+32(SB)/8, $0x40b504f340b504f3
-DATA table10<>+40(SB)/8, $0x40b504f340b504f3
-DATA table10<>+48(SB)/8, $0x40b504f340b504f3
-DATA table10<>+56(SB)/8, $0x40b504f340b504f3
-GLOBL table10<>(SB), RODATA|NOPTR, $64
-
-DATA table11<>+0(SB)/8, $0x7fffffff7fffffff
-DATA table11<>+8(SB)/8, $0x7fffffff7fffffff
-DATA table11<>+16(SB)/8, $0x7fffffff7fffffff
-DATA table11<>+24(SB)/8, $0x7fffffff7fffffff
-DATA table11<>+32(SB)/8, $0x7fffffff7fffffff
-DATA table11<>+40(SB)/8, $0x7fffffff7fffffff
-DATA table11<>+48(SB)/8, $0x7fffffff7fffffff
-DATA table11<>+56(SB)/8, $0x7fffffff7fffffff
+DATA table11<>+0(SB)/8, $0x40b504f340b504f3
+DATA table11<>+8(SB)/8, $0x40b504f340b504f3
+DATA table11<>+16(SB)/8, $0x40b504f340b504f3
+DATA table11<>+24(SB)/8, $0x40b504f340b504f3
+DATA table11<>+32(SB)/8, $0x40b504f340b504f3
+DATA table11<>+40(SB)/8, $0x40b504f340b504f3
+DATA table11<>+48(SB)/8, $0x40b504f340b504f3
+DATA table11<>+56(SB)/8, $0x40b504f340b504f3
 GLOBL table11<>(SB), RODATA|NOPTR, $64
 
-DATA table12<>+0(SB)/8, $0x0000ffff0000ffff
-DATA table12<>+8(SB)/8, $0x0000ffff0000ffff
-DATA table12<>+16(SB)/8, $0x0000ffff0000ffff
-DATA table12<>+24(SB)/8, $0x0000ffff0000ffff
-DATA table12<>+32(SB)/8, $0x0000ffff0000ffff
-DATA table12<>+40(SB)/8, $0x0000ffff0000ffff
-DATA table12<>+48(SB)/8, $0x0000ffff0000ffff
-DATA table12<>+56(SB)/8, $0x0000ffff0000ffff
+DATA table12<>+0(SB)/8, $0x7fffffff7fffffff
+DATA table12<>+8(SB)/8, $0x7fffffff7fffffff
+DATA table12<>+16(SB)/8, $0x7fffffff7fffffff
+DATA table12<>+24(SB)/8, $0x7fffffff7fffffff
+DATA table12<>+32(SB)/8, $0x7fffffff7fffffff
+DATA table12<>+40(SB)/8, $0x7fffffff7fffffff
+DATA table12<>+48(SB)/8, $0x7fffffff7fffffff
+DATA table12<>+56(SB)/8, $0x7fffffff7fffffff
 GLOBL table12<>(SB), RODATA|NOPTR, $64
 
-DATA table13<>+0(SB)/8, $0x4366000043660000
-DATA table13<>+8(SB)/8, $0x4366000043660000
-DATA table13<>+16(SB)/8, $0x4366000043660000
-DATA table13<>+24(SB)/8, $0x4366000043660000
-DATA table13<>+32(SB)/8, $0x4366000043660000
-DATA table13<>+40(SB)/8, $0x4366000043660000
-DATA table13<>+48(SB)/8, $0x4366000043660000
-DATA table13<>+56(SB)/8, $0x4366000043660000
+DATA table13<>+0(SB)/8, $0x0000ffff0000ffff
+DATA table13<>+8(SB)/8, $0x0000ffff0000ffff
+DATA table13<>+16(SB)/8, $0x0000ffff0000ffff
+DATA table13<>+24(SB)/8, $0x0000ffff0000ffff
+DATA table13<>+32(SB)/8, $0x0000ffff0000ffff
+DATA table13<>+40(SB)/8, $0x0000ffff0000ffff
+DATA table13<>+48(SB)/8, $0x0000ffff0000ffff
+DATA table13<>+56(SB)/8, $0x0000ffff0000ffff
 GLOBL table13<>(SB), RODATA|NOPTR, $64
 
-DATA table14<>+0(SB)/8, $0xc3660000c3660000
-DATA table14<>+8(SB)/8, $0xc3660000c3660000
-DATA table14<>+16(SB)/8, $0xc3660000c3660000
-DATA table14<>+24(SB)/8, $0xc3660000c3660000
-DATA table14<>+32(SB)/8, $0xc3660000c3660000
-DATA table14<>+40(SB)/8, $0xc3660000c3660000
-DATA table14<>+48(SB)/8, $0xc3660000c3660000
-DATA table14<>+56(SB)/8, $0xc3660000c3660000
+DATA table14<>+0(SB)/8, $0x4366000043660000
+DATA table14<>+8(SB)/8, $0x4366000043660000
+DATA table14<>+16(SB)/8, $0x4366000043660000
+DATA table14<>+24(SB)/8, $0x4366000043660000
+DATA table14<>+32(SB)/8, $0x4366000043660000
+DATA table14<>+40(SB)/8, $0x4366000043660000
+DATA table14<>+48(SB)/8, $0x4366000043660000
+DATA table14<>+56(SB)/8, $0x4366000043660000
 GLOBL table14<>(SB), RODATA|NOPTR, $64
+
+DATA table15<>+0(SB)/8, $0xc3660000c3660000
+DATA table15<>+8(SB)/8, $0xc3660000c3660000
+DATA table15<>+16(SB)/8, $0xc3660000c3660000
+DATA table15<>+24(SB)/8, $0xc3660000c3660000
+DATA table15<>+32(SB)/8, $0xc3660000c3660000
+DATA table15<>+40(SB)/8, $0xc3660000c3660000
+DATA table15<>+48(SB)/8, $0xc3660000c3660000
+DATA table15<>+56(SB)/8, $0xc3660000c3660000
+GLOBL table15<>(SB), RODATA|NOPTR, $64
 
 // func singleLikelihoodsAVX2(planar []byte, soft []byte, y []complex64, h []complex64, known []uint8, model *byte)
 // Requires: AVX, AVX2, FMA3
@@ -3519,8 +3325,8 @@ TEXT ·cancelAVX2(SB), $0-96
 	MOVQ    h_base+48(FP), DX
 	MOVQ    word_base+72(FP), BX
 	MOVQ    y_len+32(FP), SI
-	VMOVUPS table15<>+0(SB), Y0
-	VMOVUPS table16<>+0(SB), Y1
+	VMOVUPS table16<>+0(SB), Y0
+	VMOVUPS table17<>+0(SB), Y1
 	SUBQ    $0x04, SI
 	JL      samples_done
 
@@ -3547,25 +3353,25 @@ samples_done:
 	VZEROUPPER
 	RET
 
-DATA table15<>+0(SB)/8, $0xbf3504f33f3504f3
-DATA table15<>+8(SB)/8, $0xbf3504f33f3504f3
-DATA table15<>+16(SB)/8, $0xbf3504f33f3504f3
-DATA table15<>+24(SB)/8, $0xbf3504f33f3504f3
-DATA table15<>+32(SB)/8, $0xbf3504f33f3504f3
-DATA table15<>+40(SB)/8, $0xbf3504f33f3504f3
-DATA table15<>+48(SB)/8, $0xbf3504f33f3504f3
-DATA table15<>+56(SB)/8, $0xbf3504f33f3504f3
-GLOBL table15<>(SB), RODATA|NOPTR, $64
-
-DATA table16<>+0(SB)/8, $0x3f3504f33f3504f3
-DATA table16<>+8(SB)/8, $0xbf3504f3bf3504f3
-DATA table16<>+16(SB)/8, $0x3f3504f33f3504f3
-DATA table16<>+24(SB)/8, $0xbf3504f3bf3504f3
-DATA table16<>+32(SB)/8, $0x3f3504f33f3504f3
-DATA table16<>+40(SB)/8, $0xbf3504f3bf3504f3
-DATA table16<>+48(SB)/8, $0x3f3504f33f3504f3
-DATA table16<>+56(SB)/8, $0xbf3504f3bf3504f3
+DATA table16<>+0(SB)/8, $0xbf3504f33f3504f3
+DATA table16<>+8(SB)/8, $0xbf3504f33f3504f3
+DATA table16<>+16(SB)/8, $0xbf3504f33f3504f3
+DATA table16<>+24(SB)/8, $0xbf3504f33f3504f3
+DATA table16<>+32(SB)/8, $0xbf3504f33f3504f3
+DATA table16<>+40(SB)/8, $0xbf3504f33f3504f3
+DATA table16<>+48(SB)/8, $0xbf3504f33f3504f3
+DATA table16<>+56(SB)/8, $0xbf3504f33f3504f3
 GLOBL table16<>(SB), RODATA|NOPTR, $64
+
+DATA table17<>+0(SB)/8, $0x3f3504f33f3504f3
+DATA table17<>+8(SB)/8, $0xbf3504f3bf3504f3
+DATA table17<>+16(SB)/8, $0x3f3504f33f3504f3
+DATA table17<>+24(SB)/8, $0xbf3504f3bf3504f3
+DATA table17<>+32(SB)/8, $0x3f3504f33f3504f3
+DATA table17<>+40(SB)/8, $0xbf3504f3bf3504f3
+DATA table17<>+48(SB)/8, $0x3f3504f33f3504f3
+DATA table17<>+56(SB)/8, $0xbf3504f3bf3504f3
+GLOBL table17<>(SB), RODATA|NOPTR, $64
 
 // func softBitsAVX2(soft []byte, planar []byte)
 // Requires: AVX
@@ -3857,148 +3663,148 @@ TEXT ·hardenAVX2(SB), $0-48
 tile:
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS (CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1f, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x17, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 64(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1e, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x16, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 128(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1d, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x15, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 192(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1c, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x14, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 256(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1b, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x13, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 320(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1a, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x12, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 384(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x19, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x11, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 448(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x18, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x10, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS Y0, (AX)
 	VXORPS  Y0, Y0, Y0
 	VMOVUPS 32(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1f, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x17, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 96(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1e, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x16, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 160(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1d, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x15, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 224(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1c, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x14, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 288(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1b, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x13, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 352(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x1a, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x12, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 416(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x19, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x11, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
 	VMOVUPS 480(CX), Y1
-	VANDPS  table18<>+0(SB), Y1, Y2
+	VANDPS  table19<>+0(SB), Y1, Y2
 	VPSRLD  $0x18, Y2, Y2
 	VMULPS  Y1, Y1, Y1
-	VSUBPS  table17<>+0(SB), Y1, Y1
-	VANDPS  table18<>+0(SB), Y1, Y1
+	VSUBPS  table18<>+0(SB), Y1, Y1
+	VANDPS  table19<>+0(SB), Y1, Y1
 	VPSRLD  $0x10, Y1, Y1
 	VORPS   Y1, Y2, Y1
 	VORPS   Y1, Y0, Y0
@@ -4012,25 +3818,25 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table17<>+0(SB)/8, $0x3b23d70a3b23d70a
-DATA table17<>+8(SB)/8, $0x3b23d70a3b23d70a
-DATA table17<>+16(SB)/8, $0x3b23d70a3b23d70a
-DATA table17<>+24(SB)/8, $0x3b23d70a3b23d70a
-DATA table17<>+32(SB)/8, $0x3b23d70a3b23d70a
-DATA table17<>+40(SB)/8, $0x3b23d70a3b23d70a
-DATA table17<>+48(SB)/8, $0x3b23d70a3b23d70a
-DATA table17<>+56(SB)/8, $0x3b23d70a3b23d70a
-GLOBL table17<>(SB), RODATA|NOPTR, $64
-
-DATA table18<>+0(SB)/8, $0x8000000080000000
-DATA table18<>+8(SB)/8, $0x8000000080000000
-DATA table18<>+16(SB)/8, $0x8000000080000000
-DATA table18<>+24(SB)/8, $0x8000000080000000
-DATA table18<>+32(SB)/8, $0x8000000080000000
-DATA table18<>+40(SB)/8, $0x8000000080000000
-DATA table18<>+48(SB)/8, $0x8000000080000000
-DATA table18<>+56(SB)/8, $0x8000000080000000
+DATA table18<>+0(SB)/8, $0x3b23d70a3b23d70a
+DATA table18<>+8(SB)/8, $0x3b23d70a3b23d70a
+DATA table18<>+16(SB)/8, $0x3b23d70a3b23d70a
+DATA table18<>+24(SB)/8, $0x3b23d70a3b23d70a
+DATA table18<>+32(SB)/8, $0x3b23d70a3b23d70a
+DATA table18<>+40(SB)/8, $0x3b23d70a3b23d70a
+DATA table18<>+48(SB)/8, $0x3b23d70a3b23d70a
+DATA table18<>+56(SB)/8, $0x3b23d70a3b23d70a
 GLOBL table18<>(SB), RODATA|NOPTR, $64
+
+DATA table19<>+0(SB)/8, $0x8000000080000000
+DATA table19<>+8(SB)/8, $0x8000000080000000
+DATA table19<>+16(SB)/8, $0x8000000080000000
+DATA table19<>+24(SB)/8, $0x8000000080000000
+DATA table19<>+32(SB)/8, $0x8000000080000000
+DATA table19<>+40(SB)/8, $0x8000000080000000
+DATA table19<>+48(SB)/8, $0x8000000080000000
+DATA table19<>+56(SB)/8, $0x8000000080000000
+GLOBL table19<>(SB), RODATA|NOPTR, $64
 
 // func decideAVX2(clusters []uint32, planar []byte, order *byte, sizes []uint8)
 // Requires: AVX, AVX2
@@ -4047,7 +3853,7 @@ tile:
 	MOVQ    sizes_len+64(FP), DI
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
-	VMOVUPS table19<>+0(SB), Y2
+	VMOVUPS table20<>+0(SB), Y2
 	SUBQ    $0x01, DI
 	JL      cluster_done
 
@@ -4069,20 +3875,20 @@ member:
 	JGE    member
 
 member_done:
-	VANDPS  table20<>+0(SB), Y3, Y3
+	VANDPS  table21<>+0(SB), Y3, Y3
 	VORPS   Y2, Y3, Y3
 	VPMAXSD Y3, Y0, Y0
-	VANDPS  table20<>+0(SB), Y4, Y3
+	VANDPS  table21<>+0(SB), Y4, Y3
 	VORPS   Y2, Y3, Y3
 	VPMAXSD Y3, Y1, Y1
-	VPSUBD  table21<>+0(SB), Y2, Y2
+	VPSUBD  table22<>+0(SB), Y2, Y2
 	SUBQ    $0x01, DI
 	JGE     cluster
 
 cluster_done:
-	VANDNPS table19<>+0(SB), Y0, Y0
+	VANDNPS table20<>+0(SB), Y0, Y0
 	VMOVUPS Y0, (AX)
-	VANDNPS table19<>+0(SB), Y1, Y0
+	VANDNPS table20<>+0(SB), Y1, Y0
 	VMOVUPS Y0, 32(AX)
 	ADDQ    $0x00000040, AX
 	ADDQ    $0x00000400, CX
@@ -4093,35 +3899,35 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table19<>+0(SB)/8, $0x0000000f0000000f
-DATA table19<>+8(SB)/8, $0x0000000f0000000f
-DATA table19<>+16(SB)/8, $0x0000000f0000000f
-DATA table19<>+24(SB)/8, $0x0000000f0000000f
-DATA table19<>+32(SB)/8, $0x0000000f0000000f
-DATA table19<>+40(SB)/8, $0x0000000f0000000f
-DATA table19<>+48(SB)/8, $0x0000000f0000000f
-DATA table19<>+56(SB)/8, $0x0000000f0000000f
-GLOBL table19<>(SB), RODATA|NOPTR, $64
-
-DATA table20<>+0(SB)/8, $0xfffffff0fffffff0
-DATA table20<>+8(SB)/8, $0xfffffff0fffffff0
-DATA table20<>+16(SB)/8, $0xfffffff0fffffff0
-DATA table20<>+24(SB)/8, $0xfffffff0fffffff0
-DATA table20<>+32(SB)/8, $0xfffffff0fffffff0
-DATA table20<>+40(SB)/8, $0xfffffff0fffffff0
-DATA table20<>+48(SB)/8, $0xfffffff0fffffff0
-DATA table20<>+56(SB)/8, $0xfffffff0fffffff0
+DATA table20<>+0(SB)/8, $0x0000000f0000000f
+DATA table20<>+8(SB)/8, $0x0000000f0000000f
+DATA table20<>+16(SB)/8, $0x0000000f0000000f
+DATA table20<>+24(SB)/8, $0x0000000f0000000f
+DATA table20<>+32(SB)/8, $0x0000000f0000000f
+DATA table20<>+40(SB)/8, $0x0000000f0000000f
+DATA table20<>+48(SB)/8, $0x0000000f0000000f
+DATA table20<>+56(SB)/8, $0x0000000f0000000f
 GLOBL table20<>(SB), RODATA|NOPTR, $64
 
-DATA table21<>+0(SB)/8, $0x0000000100000001
-DATA table21<>+8(SB)/8, $0x0000000100000001
-DATA table21<>+16(SB)/8, $0x0000000100000001
-DATA table21<>+24(SB)/8, $0x0000000100000001
-DATA table21<>+32(SB)/8, $0x0000000100000001
-DATA table21<>+40(SB)/8, $0x0000000100000001
-DATA table21<>+48(SB)/8, $0x0000000100000001
-DATA table21<>+56(SB)/8, $0x0000000100000001
+DATA table21<>+0(SB)/8, $0xfffffff0fffffff0
+DATA table21<>+8(SB)/8, $0xfffffff0fffffff0
+DATA table21<>+16(SB)/8, $0xfffffff0fffffff0
+DATA table21<>+24(SB)/8, $0xfffffff0fffffff0
+DATA table21<>+32(SB)/8, $0xfffffff0fffffff0
+DATA table21<>+40(SB)/8, $0xfffffff0fffffff0
+DATA table21<>+48(SB)/8, $0xfffffff0fffffff0
+DATA table21<>+56(SB)/8, $0xfffffff0fffffff0
 GLOBL table21<>(SB), RODATA|NOPTR, $64
+
+DATA table22<>+0(SB)/8, $0x0000000100000001
+DATA table22<>+8(SB)/8, $0x0000000100000001
+DATA table22<>+16(SB)/8, $0x0000000100000001
+DATA table22<>+24(SB)/8, $0x0000000100000001
+DATA table22<>+32(SB)/8, $0x0000000100000001
+DATA table22<>+40(SB)/8, $0x0000000100000001
+DATA table22<>+48(SB)/8, $0x0000000100000001
+DATA table22<>+56(SB)/8, $0x0000000100000001
+GLOBL table22<>(SB), RODATA|NOPTR, $64
 
 // func sumClustersAVX2(rows []uint32, planar []byte, order *byte, sizes []uint8, stride int)
 // Requires: AVX
@@ -4417,41 +4223,41 @@ dividing_by_3:
 	VADDPS       Y5, Y4, Y3
 	VSUBPS       Y5, Y4, Y4
 	VPERMILPS    $0xb1, Y6, Y5
-	VFMADD231PS  table22<>+0(SB), Y6, Y5
-	VPERMILPS    $0xb1, Y0, Y6
-	VFMADD231PS  table22<>+0(SB), Y0, Y6
-	VPERMILPS    $0xb1, Y1, Y0
-	VFMADD231PS  table22<>+0(SB), Y1, Y0
-	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table22<>+0(SB), Y2, Y1
-	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table22<>+0(SB), Y3, Y2
-	VPERMILPS    $0xb1, Y4, Y3
-	VFMADD231PS  table22<>+0(SB), Y4, Y3
-	VPERMILPS    $0x4e, Y5, Y4
-	VFMADD231PS  table23<>+0(SB), Y5, Y4
-	VPERMILPS    $0x4e, Y6, Y5
 	VFMADD231PS  table23<>+0(SB), Y6, Y5
-	VPERMILPS    $0x4e, Y0, Y6
+	VPERMILPS    $0xb1, Y0, Y6
 	VFMADD231PS  table23<>+0(SB), Y0, Y6
-	VPERMILPS    $0x4e, Y1, Y0
+	VPERMILPS    $0xb1, Y1, Y0
 	VFMADD231PS  table23<>+0(SB), Y1, Y0
-	VPERMILPS    $0x4e, Y2, Y1
+	VPERMILPS    $0xb1, Y2, Y1
 	VFMADD231PS  table23<>+0(SB), Y2, Y1
-	VPERMILPS    $0x4e, Y3, Y2
+	VPERMILPS    $0xb1, Y3, Y2
 	VFMADD231PS  table23<>+0(SB), Y3, Y2
-	VPERM2F128   $0x01, Y4, Y4, Y3
-	VFMADD231PS  table24<>+0(SB), Y4, Y3
-	VPERM2F128   $0x01, Y5, Y5, Y4
+	VPERMILPS    $0xb1, Y4, Y3
+	VFMADD231PS  table23<>+0(SB), Y4, Y3
+	VPERMILPS    $0x4e, Y5, Y4
 	VFMADD231PS  table24<>+0(SB), Y5, Y4
-	VPERM2F128   $0x01, Y6, Y6, Y5
+	VPERMILPS    $0x4e, Y6, Y5
 	VFMADD231PS  table24<>+0(SB), Y6, Y5
-	VPERM2F128   $0x01, Y0, Y0, Y6
+	VPERMILPS    $0x4e, Y0, Y6
 	VFMADD231PS  table24<>+0(SB), Y0, Y6
-	VPERM2F128   $0x01, Y1, Y1, Y0
+	VPERMILPS    $0x4e, Y1, Y0
 	VFMADD231PS  table24<>+0(SB), Y1, Y0
-	VPERM2F128   $0x01, Y2, Y2, Y1
+	VPERMILPS    $0x4e, Y2, Y1
 	VFMADD231PS  table24<>+0(SB), Y2, Y1
+	VPERMILPS    $0x4e, Y3, Y2
+	VFMADD231PS  table24<>+0(SB), Y3, Y2
+	VPERM2F128   $0x01, Y4, Y4, Y3
+	VFMADD231PS  table25<>+0(SB), Y4, Y3
+	VPERM2F128   $0x01, Y5, Y5, Y4
+	VFMADD231PS  table25<>+0(SB), Y5, Y4
+	VPERM2F128   $0x01, Y6, Y6, Y5
+	VFMADD231PS  table25<>+0(SB), Y6, Y5
+	VPERM2F128   $0x01, Y0, Y0, Y6
+	VFMADD231PS  table25<>+0(SB), Y0, Y6
+	VPERM2F128   $0x01, Y1, Y1, Y0
+	VFMADD231PS  table25<>+0(SB), Y1, Y0
+	VPERM2F128   $0x01, Y2, Y2, Y1
+	VFMADD231PS  table25<>+0(SB), Y2, Y1
 	VRCPPS       X3, X2
 	VBROADCASTSS X2, Y2
 	VMULPS       Y2, Y3, Y3
@@ -4491,17 +4297,17 @@ dividing_by_1:
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y0
 	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table22<>+0(SB), Y2, Y1
-	VPERMILPS    $0xb1, Y0, Y2
-	VFMADD231PS  table22<>+0(SB), Y0, Y2
-	VPERMILPS    $0x4e, Y1, Y0
-	VFMADD231PS  table23<>+0(SB), Y1, Y0
-	VPERMILPS    $0x4e, Y2, Y1
 	VFMADD231PS  table23<>+0(SB), Y2, Y1
-	VPERM2F128   $0x01, Y0, Y0, Y2
-	VFMADD231PS  table24<>+0(SB), Y0, Y2
-	VPERM2F128   $0x01, Y1, Y1, Y0
+	VPERMILPS    $0xb1, Y0, Y2
+	VFMADD231PS  table23<>+0(SB), Y0, Y2
+	VPERMILPS    $0x4e, Y1, Y0
 	VFMADD231PS  table24<>+0(SB), Y1, Y0
+	VPERMILPS    $0x4e, Y2, Y1
+	VFMADD231PS  table24<>+0(SB), Y2, Y1
+	VPERM2F128   $0x01, Y0, Y0, Y2
+	VFMADD231PS  table25<>+0(SB), Y0, Y2
+	VPERM2F128   $0x01, Y1, Y1, Y0
+	VFMADD231PS  table25<>+0(SB), Y1, Y0
 	VRCPPS       X2, X1
 	VBROADCASTSS X1, Y1
 	VMULPS       Y1, Y2, Y2
@@ -4549,41 +4355,41 @@ keeping_by_3:
 	VADDPS       Y5, Y4, Y10
 	VSUBPS       Y5, Y4, Y11
 	VPERMILPS    $0xb1, Y6, Y12
-	VFMADD231PS  table22<>+0(SB), Y6, Y12
-	VPERMILPS    $0xb1, Y7, Y6
-	VFMADD231PS  table22<>+0(SB), Y7, Y6
-	VPERMILPS    $0xb1, Y8, Y7
-	VFMADD231PS  table22<>+0(SB), Y8, Y7
-	VPERMILPS    $0xb1, Y9, Y8
-	VFMADD231PS  table22<>+0(SB), Y9, Y8
-	VPERMILPS    $0xb1, Y10, Y9
-	VFMADD231PS  table22<>+0(SB), Y10, Y9
-	VPERMILPS    $0xb1, Y11, Y10
-	VFMADD231PS  table22<>+0(SB), Y11, Y10
-	VPERMILPS    $0x4e, Y12, Y11
-	VFMADD231PS  table23<>+0(SB), Y12, Y11
-	VPERMILPS    $0x4e, Y6, Y12
 	VFMADD231PS  table23<>+0(SB), Y6, Y12
-	VPERMILPS    $0x4e, Y7, Y6
+	VPERMILPS    $0xb1, Y7, Y6
 	VFMADD231PS  table23<>+0(SB), Y7, Y6
-	VPERMILPS    $0x4e, Y8, Y7
+	VPERMILPS    $0xb1, Y8, Y7
 	VFMADD231PS  table23<>+0(SB), Y8, Y7
-	VPERMILPS    $0x4e, Y9, Y8
+	VPERMILPS    $0xb1, Y9, Y8
 	VFMADD231PS  table23<>+0(SB), Y9, Y8
-	VPERMILPS    $0x4e, Y10, Y9
+	VPERMILPS    $0xb1, Y10, Y9
 	VFMADD231PS  table23<>+0(SB), Y10, Y9
-	VPERM2F128   $0x01, Y11, Y11, Y10
-	VFMADD231PS  table24<>+0(SB), Y11, Y10
-	VPERM2F128   $0x01, Y12, Y12, Y11
+	VPERMILPS    $0xb1, Y11, Y10
+	VFMADD231PS  table23<>+0(SB), Y11, Y10
+	VPERMILPS    $0x4e, Y12, Y11
 	VFMADD231PS  table24<>+0(SB), Y12, Y11
-	VPERM2F128   $0x01, Y6, Y6, Y12
+	VPERMILPS    $0x4e, Y6, Y12
 	VFMADD231PS  table24<>+0(SB), Y6, Y12
-	VPERM2F128   $0x01, Y7, Y7, Y6
+	VPERMILPS    $0x4e, Y7, Y6
 	VFMADD231PS  table24<>+0(SB), Y7, Y6
-	VPERM2F128   $0x01, Y8, Y8, Y7
+	VPERMILPS    $0x4e, Y8, Y7
 	VFMADD231PS  table24<>+0(SB), Y8, Y7
-	VPERM2F128   $0x01, Y9, Y9, Y8
+	VPERMILPS    $0x4e, Y9, Y8
 	VFMADD231PS  table24<>+0(SB), Y9, Y8
+	VPERMILPS    $0x4e, Y10, Y9
+	VFMADD231PS  table24<>+0(SB), Y10, Y9
+	VPERM2F128   $0x01, Y11, Y11, Y10
+	VFMADD231PS  table25<>+0(SB), Y11, Y10
+	VPERM2F128   $0x01, Y12, Y12, Y11
+	VFMADD231PS  table25<>+0(SB), Y12, Y11
+	VPERM2F128   $0x01, Y6, Y6, Y12
+	VFMADD231PS  table25<>+0(SB), Y6, Y12
+	VPERM2F128   $0x01, Y7, Y7, Y6
+	VFMADD231PS  table25<>+0(SB), Y7, Y6
+	VPERM2F128   $0x01, Y8, Y8, Y7
+	VFMADD231PS  table25<>+0(SB), Y8, Y7
+	VPERM2F128   $0x01, Y9, Y9, Y8
+	VFMADD231PS  table25<>+0(SB), Y9, Y8
 	VRCPPS       X10, X9
 	VBROADCASTSS X9, Y9
 	VMULPS       Y9, Y10, Y10
@@ -4635,17 +4441,17 @@ keeping_by_1:
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y3
 	VPERMILPS    $0xb1, Y2, Y4
-	VFMADD231PS  table22<>+0(SB), Y2, Y4
-	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table22<>+0(SB), Y3, Y2
-	VPERMILPS    $0x4e, Y4, Y3
-	VFMADD231PS  table23<>+0(SB), Y4, Y3
-	VPERMILPS    $0x4e, Y2, Y4
 	VFMADD231PS  table23<>+0(SB), Y2, Y4
-	VPERM2F128   $0x01, Y3, Y3, Y2
-	VFMADD231PS  table24<>+0(SB), Y3, Y2
-	VPERM2F128   $0x01, Y4, Y4, Y3
+	VPERMILPS    $0xb1, Y3, Y2
+	VFMADD231PS  table23<>+0(SB), Y3, Y2
+	VPERMILPS    $0x4e, Y4, Y3
 	VFMADD231PS  table24<>+0(SB), Y4, Y3
+	VPERMILPS    $0x4e, Y2, Y4
+	VFMADD231PS  table24<>+0(SB), Y2, Y4
+	VPERM2F128   $0x01, Y3, Y3, Y2
+	VFMADD231PS  table25<>+0(SB), Y3, Y2
+	VPERM2F128   $0x01, Y4, Y4, Y3
+	VFMADD231PS  table25<>+0(SB), Y4, Y3
 	VRCPPS       X2, X4
 	VBROADCASTSS X4, Y4
 	VMULPS       Y4, Y2, Y2
@@ -4691,41 +4497,41 @@ first_by_3:
 	VADDPS       Y5, Y4, Y3
 	VSUBPS       Y5, Y4, Y4
 	VPERMILPS    $0xb1, Y6, Y5
-	VFMADD231PS  table22<>+0(SB), Y6, Y5
-	VPERMILPS    $0xb1, Y0, Y6
-	VFMADD231PS  table22<>+0(SB), Y0, Y6
-	VPERMILPS    $0xb1, Y1, Y0
-	VFMADD231PS  table22<>+0(SB), Y1, Y0
-	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table22<>+0(SB), Y2, Y1
-	VPERMILPS    $0xb1, Y3, Y2
-	VFMADD231PS  table22<>+0(SB), Y3, Y2
-	VPERMILPS    $0xb1, Y4, Y3
-	VFMADD231PS  table22<>+0(SB), Y4, Y3
-	VPERMILPS    $0x4e, Y5, Y4
-	VFMADD231PS  table23<>+0(SB), Y5, Y4
-	VPERMILPS    $0x4e, Y6, Y5
 	VFMADD231PS  table23<>+0(SB), Y6, Y5
-	VPERMILPS    $0x4e, Y0, Y6
+	VPERMILPS    $0xb1, Y0, Y6
 	VFMADD231PS  table23<>+0(SB), Y0, Y6
-	VPERMILPS    $0x4e, Y1, Y0
+	VPERMILPS    $0xb1, Y1, Y0
 	VFMADD231PS  table23<>+0(SB), Y1, Y0
-	VPERMILPS    $0x4e, Y2, Y1
+	VPERMILPS    $0xb1, Y2, Y1
 	VFMADD231PS  table23<>+0(SB), Y2, Y1
-	VPERMILPS    $0x4e, Y3, Y2
+	VPERMILPS    $0xb1, Y3, Y2
 	VFMADD231PS  table23<>+0(SB), Y3, Y2
-	VPERM2F128   $0x01, Y4, Y4, Y3
-	VFMADD231PS  table24<>+0(SB), Y4, Y3
-	VPERM2F128   $0x01, Y5, Y5, Y4
+	VPERMILPS    $0xb1, Y4, Y3
+	VFMADD231PS  table23<>+0(SB), Y4, Y3
+	VPERMILPS    $0x4e, Y5, Y4
 	VFMADD231PS  table24<>+0(SB), Y5, Y4
-	VPERM2F128   $0x01, Y6, Y6, Y5
+	VPERMILPS    $0x4e, Y6, Y5
 	VFMADD231PS  table24<>+0(SB), Y6, Y5
-	VPERM2F128   $0x01, Y0, Y0, Y6
+	VPERMILPS    $0x4e, Y0, Y6
 	VFMADD231PS  table24<>+0(SB), Y0, Y6
-	VPERM2F128   $0x01, Y1, Y1, Y0
+	VPERMILPS    $0x4e, Y1, Y0
 	VFMADD231PS  table24<>+0(SB), Y1, Y0
-	VPERM2F128   $0x01, Y2, Y2, Y1
+	VPERMILPS    $0x4e, Y2, Y1
 	VFMADD231PS  table24<>+0(SB), Y2, Y1
+	VPERMILPS    $0x4e, Y3, Y2
+	VFMADD231PS  table24<>+0(SB), Y3, Y2
+	VPERM2F128   $0x01, Y4, Y4, Y3
+	VFMADD231PS  table25<>+0(SB), Y4, Y3
+	VPERM2F128   $0x01, Y5, Y5, Y4
+	VFMADD231PS  table25<>+0(SB), Y5, Y4
+	VPERM2F128   $0x01, Y6, Y6, Y5
+	VFMADD231PS  table25<>+0(SB), Y6, Y5
+	VPERM2F128   $0x01, Y0, Y0, Y6
+	VFMADD231PS  table25<>+0(SB), Y0, Y6
+	VPERM2F128   $0x01, Y1, Y1, Y0
+	VFMADD231PS  table25<>+0(SB), Y1, Y0
+	VPERM2F128   $0x01, Y2, Y2, Y1
+	VFMADD231PS  table25<>+0(SB), Y2, Y1
 	VRCPPS       X3, X2
 	VBROADCASTSS X2, Y2
 	VMULPS       Y2, Y3, Y3
@@ -4763,17 +4569,17 @@ first_by_1:
 	VADDPS       Y1, Y0, Y2
 	VSUBPS       Y1, Y0, Y0
 	VPERMILPS    $0xb1, Y2, Y1
-	VFMADD231PS  table22<>+0(SB), Y2, Y1
-	VPERMILPS    $0xb1, Y0, Y2
-	VFMADD231PS  table22<>+0(SB), Y0, Y2
-	VPERMILPS    $0x4e, Y1, Y0
-	VFMADD231PS  table23<>+0(SB), Y1, Y0
-	VPERMILPS    $0x4e, Y2, Y1
 	VFMADD231PS  table23<>+0(SB), Y2, Y1
-	VPERM2F128   $0x01, Y0, Y0, Y2
-	VFMADD231PS  table24<>+0(SB), Y0, Y2
-	VPERM2F128   $0x01, Y1, Y1, Y0
+	VPERMILPS    $0xb1, Y0, Y2
+	VFMADD231PS  table23<>+0(SB), Y0, Y2
+	VPERMILPS    $0x4e, Y1, Y0
 	VFMADD231PS  table24<>+0(SB), Y1, Y0
+	VPERMILPS    $0x4e, Y2, Y1
+	VFMADD231PS  table24<>+0(SB), Y2, Y1
+	VPERM2F128   $0x01, Y0, Y0, Y2
+	VFMADD231PS  table25<>+0(SB), Y0, Y2
+	VPERM2F128   $0x01, Y1, Y1, Y0
+	VFMADD231PS  table25<>+0(SB), Y1, Y0
 	VRCPPS       X2, X1
 	VBROADCASTSS X1, Y1
 	VMULPS       Y1, Y2, Y2
@@ -4791,35 +4597,35 @@ first_by_1_done:
 	VZEROUPPER
 	RET
 
-DATA table22<>+0(SB)/8, $0xbf8000003f800000
-DATA table22<>+8(SB)/8, $0xbf8000003f800000
-DATA table22<>+16(SB)/8, $0xbf8000003f800000
-DATA table22<>+24(SB)/8, $0xbf8000003f800000
-DATA table22<>+32(SB)/8, $0xbf8000003f800000
-DATA table22<>+40(SB)/8, $0xbf8000003f800000
-DATA table22<>+48(SB)/8, $0xbf8000003f800000
-DATA table22<>+56(SB)/8, $0xbf8000003f800000
-GLOBL table22<>(SB), RODATA|NOPTR, $64
-
-DATA table23<>+0(SB)/8, $0x3f8000003f800000
-DATA table23<>+8(SB)/8, $0xbf800000bf800000
-DATA table23<>+16(SB)/8, $0x3f8000003f800000
-DATA table23<>+24(SB)/8, $0xbf800000bf800000
-DATA table23<>+32(SB)/8, $0x3f8000003f800000
-DATA table23<>+40(SB)/8, $0xbf800000bf800000
-DATA table23<>+48(SB)/8, $0x3f8000003f800000
-DATA table23<>+56(SB)/8, $0xbf800000bf800000
+DATA table23<>+0(SB)/8, $0xbf8000003f800000
+DATA table23<>+8(SB)/8, $0xbf8000003f800000
+DATA table23<>+16(SB)/8, $0xbf8000003f800000
+DATA table23<>+24(SB)/8, $0xbf8000003f800000
+DATA table23<>+32(SB)/8, $0xbf8000003f800000
+DATA table23<>+40(SB)/8, $0xbf8000003f800000
+DATA table23<>+48(SB)/8, $0xbf8000003f800000
+DATA table23<>+56(SB)/8, $0xbf8000003f800000
 GLOBL table23<>(SB), RODATA|NOPTR, $64
 
 DATA table24<>+0(SB)/8, $0x3f8000003f800000
-DATA table24<>+8(SB)/8, $0x3f8000003f800000
-DATA table24<>+16(SB)/8, $0xbf800000bf800000
+DATA table24<>+8(SB)/8, $0xbf800000bf800000
+DATA table24<>+16(SB)/8, $0x3f8000003f800000
 DATA table24<>+24(SB)/8, $0xbf800000bf800000
 DATA table24<>+32(SB)/8, $0x3f8000003f800000
-DATA table24<>+40(SB)/8, $0x3f8000003f800000
-DATA table24<>+48(SB)/8, $0xbf800000bf800000
+DATA table24<>+40(SB)/8, $0xbf800000bf800000
+DATA table24<>+48(SB)/8, $0x3f8000003f800000
 DATA table24<>+56(SB)/8, $0xbf800000bf800000
 GLOBL table24<>(SB), RODATA|NOPTR, $64
+
+DATA table25<>+0(SB)/8, $0x3f8000003f800000
+DATA table25<>+8(SB)/8, $0x3f8000003f800000
+DATA table25<>+16(SB)/8, $0xbf800000bf800000
+DATA table25<>+24(SB)/8, $0xbf800000bf800000
+DATA table25<>+32(SB)/8, $0x3f8000003f800000
+DATA table25<>+40(SB)/8, $0x3f8000003f800000
+DATA table25<>+48(SB)/8, $0xbf800000bf800000
+DATA table25<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table25<>(SB), RODATA|NOPTR, $64
 
 // func permuteAVX2(spectra []byte, coefs []uint8, table *byte)
 // Requires: AVX, AVX2
@@ -4863,7 +4669,7 @@ TEXT ·multiplyOthersAVX2(SB), $8-72
 	MOVQ     products_base+0(FP), AX
 	MOVQ     spectra_base+24(FP), CX
 	MOVQ     degrees_base+48(FP), DX
-	VMOVUPS  table25<>+0(SB), Y0
+	VMOVUPS  table26<>+0(SB), Y0
 	VSTMXCSR (SP)
 	MOVL     (SP), BX
 	ORL      $0x00008000, BX
@@ -5129,15 +4935,15 @@ check_done:
 	VZEROUPPER
 	RET
 
-DATA table25<>+0(SB)/8, $0x3f0000003f000000
-DATA table25<>+8(SB)/8, $0x3f0000003f000000
-DATA table25<>+16(SB)/8, $0x3f0000003f000000
-DATA table25<>+24(SB)/8, $0x3f0000003f000000
-DATA table25<>+32(SB)/8, $0x3f0000003f000000
-DATA table25<>+40(SB)/8, $0x3f0000003f000000
-DATA table25<>+48(SB)/8, $0x3f0000003f000000
-DATA table25<>+56(SB)/8, $0x3f0000003f000000
-GLOBL table25<>(SB), RODATA|NOPTR, $64
+DATA table26<>+0(SB)/8, $0x3f0000003f000000
+DATA table26<>+8(SB)/8, $0x3f0000003f000000
+DATA table26<>+16(SB)/8, $0x3f0000003f000000
+DATA table26<>+24(SB)/8, $0x3f0000003f000000
+DATA table26<>+32(SB)/8, $0x3f0000003f000000
+DATA table26<>+40(SB)/8, $0x3f0000003f000000
+DATA table26<>+48(SB)/8, $0x3f0000003f000000
+DATA table26<>+56(SB)/8, $0x3f0000003f000000
+GLOBL table26<>(SB), RODATA|NOPTR, $64
 
 // func toSymbolsAVX2(messages []byte, beliefs []byte, products []byte, cols []uint32, mean *byte)
 // Requires: AVX, AVX2, FMA3
@@ -5148,7 +4954,7 @@ TEXT ·toSymbolsAVX2(SB), $0-104
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
 	MOVQ    mean+96(FP), DI
-	VMOVUPS table27<>+0(SB), Y0
+	VMOVUPS table28<>+0(SB), Y0
 	TESTQ   DI, DI
 	JNE     clustered
 	SUBQ    $0x03, SI
@@ -5174,62 +4980,62 @@ pairs_by_3:
 	VADDPS      Y6, Y5, Y4
 	VSUBPS      Y6, Y5, Y5
 	VPERMILPS   $0xb1, Y7, Y6
-	VFMADD231PS table22<>+0(SB), Y7, Y6
-	VPERMILPS   $0xb1, Y1, Y7
-	VFMADD231PS table22<>+0(SB), Y1, Y7
-	VPERMILPS   $0xb1, Y2, Y1
-	VFMADD231PS table22<>+0(SB), Y2, Y1
-	VPERMILPS   $0xb1, Y3, Y2
-	VFMADD231PS table22<>+0(SB), Y3, Y2
-	VPERMILPS   $0xb1, Y4, Y3
-	VFMADD231PS table22<>+0(SB), Y4, Y3
-	VPERMILPS   $0xb1, Y5, Y4
-	VFMADD231PS table22<>+0(SB), Y5, Y4
-	VPERMILPS   $0x4e, Y6, Y5
-	VFMADD231PS table23<>+0(SB), Y6, Y5
-	VPERMILPS   $0x4e, Y7, Y6
 	VFMADD231PS table23<>+0(SB), Y7, Y6
-	VPERMILPS   $0x4e, Y1, Y7
+	VPERMILPS   $0xb1, Y1, Y7
 	VFMADD231PS table23<>+0(SB), Y1, Y7
-	VPERMILPS   $0x4e, Y2, Y1
+	VPERMILPS   $0xb1, Y2, Y1
 	VFMADD231PS table23<>+0(SB), Y2, Y1
-	VPERMILPS   $0x4e, Y3, Y2
+	VPERMILPS   $0xb1, Y3, Y2
 	VFMADD231PS table23<>+0(SB), Y3, Y2
-	VPERMILPS   $0x4e, Y4, Y3
+	VPERMILPS   $0xb1, Y4, Y3
 	VFMADD231PS table23<>+0(SB), Y4, Y3
-	VPERM2F128  $0x01, Y5, Y5, Y4
-	VFMADD231PS table24<>+0(SB), Y5, Y4
-	VPERM2F128  $0x01, Y6, Y6, Y5
+	VPERMILPS   $0xb1, Y5, Y4
+	VFMADD231PS table23<>+0(SB), Y5, Y4
+	VPERMILPS   $0x4e, Y6, Y5
 	VFMADD231PS table24<>+0(SB), Y6, Y5
-	VPERM2F128  $0x01, Y7, Y7, Y6
+	VPERMILPS   $0x4e, Y7, Y6
 	VFMADD231PS table24<>+0(SB), Y7, Y6
-	VPERM2F128  $0x01, Y1, Y1, Y7
+	VPERMILPS   $0x4e, Y1, Y7
 	VFMADD231PS table24<>+0(SB), Y1, Y7
-	VPERM2F128  $0x01, Y2, Y2, Y1
+	VPERMILPS   $0x4e, Y2, Y1
 	VFMADD231PS table24<>+0(SB), Y2, Y1
-	VPERM2F128  $0x01, Y3, Y3, Y2
+	VPERMILPS   $0x4e, Y3, Y2
 	VFMADD231PS table24<>+0(SB), Y3, Y2
-	VMAXPS      table26<>+0(SB), Y4, Y3
+	VPERMILPS   $0x4e, Y4, Y3
+	VFMADD231PS table24<>+0(SB), Y4, Y3
+	VPERM2F128  $0x01, Y5, Y5, Y4
+	VFMADD231PS table25<>+0(SB), Y5, Y4
+	VPERM2F128  $0x01, Y6, Y6, Y5
+	VFMADD231PS table25<>+0(SB), Y6, Y5
+	VPERM2F128  $0x01, Y7, Y7, Y6
+	VFMADD231PS table25<>+0(SB), Y7, Y6
+	VPERM2F128  $0x01, Y1, Y1, Y7
+	VFMADD231PS table25<>+0(SB), Y1, Y7
+	VPERM2F128  $0x01, Y2, Y2, Y1
+	VFMADD231PS table25<>+0(SB), Y2, Y1
+	VPERM2F128  $0x01, Y3, Y3, Y2
+	VFMADD231PS table25<>+0(SB), Y3, Y2
+	VMAXPS      table27<>+0(SB), Y4, Y3
 	VMOVUPS     Y3, (AX)
 	VFMADD132PS (CX)(DI*1), Y0, Y3
 	VMOVUPS     Y3, (CX)(DI*1)
-	VMAXPS      table26<>+0(SB), Y5, Y3
+	VMAXPS      table27<>+0(SB), Y5, Y3
 	VMOVUPS     Y3, 32(AX)
 	VFMADD132PS 32(CX)(DI*1), Y0, Y3
 	VMOVUPS     Y3, 32(CX)(DI*1)
-	VMAXPS      table26<>+0(SB), Y6, Y3
+	VMAXPS      table27<>+0(SB), Y6, Y3
 	VMOVUPS     Y3, 64(AX)
 	VFMADD132PS (CX)(R8*1), Y0, Y3
 	VMOVUPS     Y3, (CX)(R8*1)
-	VMAXPS      table26<>+0(SB), Y7, Y3
+	VMAXPS      table27<>+0(SB), Y7, Y3
 	VMOVUPS     Y3, 96(AX)
 	VFMADD132PS 32(CX)(R8*1), Y0, Y3
 	VMOVUPS     Y3, 32(CX)(R8*1)
-	VMAXPS      table26<>+0(SB), Y1, Y1
+	VMAXPS      table27<>+0(SB), Y1, Y1
 	VMOVUPS     Y1, 128(AX)
 	VFMADD132PS (CX)(R9*1), Y0, Y1
 	VMOVUPS     Y1, (CX)(R9*1)
-	VMAXPS      table26<>+0(SB), Y2, Y1
+	VMAXPS      table27<>+0(SB), Y2, Y1
 	VMOVUPS     Y1, 160(AX)
 	VFMADD132PS 32(CX)(R9*1), Y0, Y1
 	VMOVUPS     Y1, 32(CX)(R9*1)
@@ -5252,22 +5058,22 @@ pairs_by_1:
 	VADDPS      Y2, Y1, Y3
 	VSUBPS      Y2, Y1, Y1
 	VPERMILPS   $0xb1, Y3, Y2
-	VFMADD231PS table22<>+0(SB), Y3, Y2
-	VPERMILPS   $0xb1, Y1, Y3
-	VFMADD231PS table22<>+0(SB), Y1, Y3
-	VPERMILPS   $0x4e, Y2, Y1
-	VFMADD231PS table23<>+0(SB), Y2, Y1
-	VPERMILPS   $0x4e, Y3, Y2
 	VFMADD231PS table23<>+0(SB), Y3, Y2
-	VPERM2F128  $0x01, Y1, Y1, Y3
-	VFMADD231PS table24<>+0(SB), Y1, Y3
-	VPERM2F128  $0x01, Y2, Y2, Y1
+	VPERMILPS   $0xb1, Y1, Y3
+	VFMADD231PS table23<>+0(SB), Y1, Y3
+	VPERMILPS   $0x4e, Y2, Y1
 	VFMADD231PS table24<>+0(SB), Y2, Y1
-	VMAXPS      table26<>+0(SB), Y3, Y2
+	VPERMILPS   $0x4e, Y3, Y2
+	VFMADD231PS table24<>+0(SB), Y3, Y2
+	VPERM2F128  $0x01, Y1, Y1, Y3
+	VFMADD231PS table25<>+0(SB), Y1, Y3
+	VPERM2F128  $0x01, Y2, Y2, Y1
+	VFMADD231PS table25<>+0(SB), Y2, Y1
+	VMAXPS      table27<>+0(SB), Y3, Y2
 	VMOVUPS     Y2, (AX)
 	VFMADD132PS (CX)(DI*1), Y0, Y2
 	VMOVUPS     Y2, (CX)(DI*1)
-	VMAXPS      table26<>+0(SB), Y1, Y1
+	VMAXPS      table27<>+0(SB), Y1, Y1
 	VMOVUPS     Y1, 32(AX)
 	VFMADD132PS 32(CX)(DI*1), Y0, Y1
 	VMOVUPS     Y1, 32(CX)(DI*1)
@@ -5310,41 +5116,41 @@ clusters_by_3:
 	VADDPS      Y10, Y9, Y8
 	VSUBPS      Y10, Y9, Y9
 	VPERMILPS   $0xb1, Y11, Y10
-	VFMADD231PS table22<>+0(SB), Y11, Y10
-	VPERMILPS   $0xb1, Y5, Y11
-	VFMADD231PS table22<>+0(SB), Y5, Y11
-	VPERMILPS   $0xb1, Y6, Y5
-	VFMADD231PS table22<>+0(SB), Y6, Y5
-	VPERMILPS   $0xb1, Y7, Y6
-	VFMADD231PS table22<>+0(SB), Y7, Y6
-	VPERMILPS   $0xb1, Y8, Y7
-	VFMADD231PS table22<>+0(SB), Y8, Y7
-	VPERMILPS   $0xb1, Y9, Y8
-	VFMADD231PS table22<>+0(SB), Y9, Y8
-	VPERMILPS   $0x4e, Y10, Y9
-	VFMADD231PS table23<>+0(SB), Y10, Y9
-	VPERMILPS   $0x4e, Y11, Y10
 	VFMADD231PS table23<>+0(SB), Y11, Y10
-	VPERMILPS   $0x4e, Y5, Y11
+	VPERMILPS   $0xb1, Y5, Y11
 	VFMADD231PS table23<>+0(SB), Y5, Y11
-	VPERMILPS   $0x4e, Y6, Y5
+	VPERMILPS   $0xb1, Y6, Y5
 	VFMADD231PS table23<>+0(SB), Y6, Y5
-	VPERMILPS   $0x4e, Y7, Y6
+	VPERMILPS   $0xb1, Y7, Y6
 	VFMADD231PS table23<>+0(SB), Y7, Y6
-	VPERMILPS   $0x4e, Y8, Y7
+	VPERMILPS   $0xb1, Y8, Y7
 	VFMADD231PS table23<>+0(SB), Y8, Y7
-	VPERM2F128  $0x01, Y9, Y9, Y8
-	VFMADD231PS table24<>+0(SB), Y9, Y8
-	VPERM2F128  $0x01, Y10, Y10, Y9
+	VPERMILPS   $0xb1, Y9, Y8
+	VFMADD231PS table23<>+0(SB), Y9, Y8
+	VPERMILPS   $0x4e, Y10, Y9
 	VFMADD231PS table24<>+0(SB), Y10, Y9
-	VPERM2F128  $0x01, Y11, Y11, Y10
+	VPERMILPS   $0x4e, Y11, Y10
 	VFMADD231PS table24<>+0(SB), Y11, Y10
-	VPERM2F128  $0x01, Y5, Y5, Y11
+	VPERMILPS   $0x4e, Y5, Y11
 	VFMADD231PS table24<>+0(SB), Y5, Y11
-	VPERM2F128  $0x01, Y6, Y6, Y5
+	VPERMILPS   $0x4e, Y6, Y5
 	VFMADD231PS table24<>+0(SB), Y6, Y5
-	VPERM2F128  $0x01, Y7, Y7, Y6
+	VPERMILPS   $0x4e, Y7, Y6
 	VFMADD231PS table24<>+0(SB), Y7, Y6
+	VPERMILPS   $0x4e, Y8, Y7
+	VFMADD231PS table24<>+0(SB), Y8, Y7
+	VPERM2F128  $0x01, Y9, Y9, Y8
+	VFMADD231PS table25<>+0(SB), Y9, Y8
+	VPERM2F128  $0x01, Y10, Y10, Y9
+	VFMADD231PS table25<>+0(SB), Y10, Y9
+	VPERM2F128  $0x01, Y11, Y11, Y10
+	VFMADD231PS table25<>+0(SB), Y11, Y10
+	VPERM2F128  $0x01, Y5, Y5, Y11
+	VFMADD231PS table25<>+0(SB), Y5, Y11
+	VPERM2F128  $0x01, Y6, Y6, Y5
+	VFMADD231PS table25<>+0(SB), Y6, Y5
+	VPERM2F128  $0x01, Y7, Y7, Y6
+	VFMADD231PS table25<>+0(SB), Y7, Y6
 	VPERMPS     Y8, Y1, Y7
 	VFMADD231PS 128(DI), Y7, Y8
 	VPERMPS     Y9, Y2, Y7
@@ -5375,27 +5181,27 @@ clusters_by_3:
 	VMULPS      224(DI), Y6, Y6
 	VPERMPS     Y5, Y4, Y5
 	VFMADD231PS 288(DI), Y5, Y6
-	VMAXPS      table26<>+0(SB), Y7, Y5
+	VMAXPS      table27<>+0(SB), Y7, Y5
 	VMOVUPS     Y5, (AX)
 	VFMADD132PS (CX)(R8*1), Y0, Y5
 	VMOVUPS     Y5, (CX)(R8*1)
-	VMAXPS      table26<>+0(SB), Y9, Y5
+	VMAXPS      table27<>+0(SB), Y9, Y5
 	VMOVUPS     Y5, 32(AX)
 	VFMADD132PS 32(CX)(R8*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R8*1)
-	VMAXPS      table26<>+0(SB), Y8, Y5
+	VMAXPS      table27<>+0(SB), Y8, Y5
 	VMOVUPS     Y5, 64(AX)
 	VFMADD132PS (CX)(R9*1), Y0, Y5
 	VMOVUPS     Y5, (CX)(R9*1)
-	VMAXPS      table26<>+0(SB), Y11, Y5
+	VMAXPS      table27<>+0(SB), Y11, Y5
 	VMOVUPS     Y5, 96(AX)
 	VFMADD132PS 32(CX)(R9*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R9*1)
-	VMAXPS      table26<>+0(SB), Y10, Y5
+	VMAXPS      table27<>+0(SB), Y10, Y5
 	VMOVUPS     Y5, 128(AX)
 	VFMADD132PS (CX)(R10*1), Y0, Y5
 	VMOVUPS     Y5, (CX)(R10*1)
-	VMAXPS      table26<>+0(SB), Y6, Y5
+	VMAXPS      table27<>+0(SB), Y6, Y5
 	VMOVUPS     Y5, 160(AX)
 	VFMADD132PS 32(CX)(R10*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R10*1)
@@ -5418,17 +5224,17 @@ clusters_by_1:
 	VADDPS      Y6, Y5, Y7
 	VSUBPS      Y6, Y5, Y5
 	VPERMILPS   $0xb1, Y7, Y6
-	VFMADD231PS table22<>+0(SB), Y7, Y6
-	VPERMILPS   $0xb1, Y5, Y7
-	VFMADD231PS table22<>+0(SB), Y5, Y7
-	VPERMILPS   $0x4e, Y6, Y5
-	VFMADD231PS table23<>+0(SB), Y6, Y5
-	VPERMILPS   $0x4e, Y7, Y6
 	VFMADD231PS table23<>+0(SB), Y7, Y6
-	VPERM2F128  $0x01, Y5, Y5, Y7
-	VFMADD231PS table24<>+0(SB), Y5, Y7
-	VPERM2F128  $0x01, Y6, Y6, Y5
+	VPERMILPS   $0xb1, Y5, Y7
+	VFMADD231PS table23<>+0(SB), Y5, Y7
+	VPERMILPS   $0x4e, Y6, Y5
 	VFMADD231PS table24<>+0(SB), Y6, Y5
+	VPERMILPS   $0x4e, Y7, Y6
+	VFMADD231PS table24<>+0(SB), Y7, Y6
+	VPERM2F128  $0x01, Y5, Y5, Y7
+	VFMADD231PS table25<>+0(SB), Y5, Y7
+	VPERM2F128  $0x01, Y6, Y6, Y5
+	VFMADD231PS table25<>+0(SB), Y6, Y5
 	VPERMPS     Y7, Y1, Y6
 	VFMADD231PS 128(DI), Y6, Y7
 	VPERMPS     Y5, Y2, Y6
@@ -5439,11 +5245,11 @@ clusters_by_1:
 	VMULPS      224(DI), Y5, Y5
 	VPERMPS     Y7, Y4, Y7
 	VFMADD231PS 288(DI), Y7, Y5
-	VMAXPS      table26<>+0(SB), Y6, Y6
+	VMAXPS      table27<>+0(SB), Y6, Y6
 	VMOVUPS     Y6, (AX)
 	VFMADD132PS (CX)(R8*1), Y0, Y6
 	VMOVUPS     Y6, (CX)(R8*1)
-	VMAXPS      table26<>+0(SB), Y5, Y5
+	VMAXPS      table27<>+0(SB), Y5, Y5
 	VMOVUPS     Y5, 32(AX)
 	VFMADD132PS 32(CX)(R8*1), Y0, Y5
 	VMOVUPS     Y5, 32(CX)(R8*1)
@@ -5458,32 +5264,32 @@ clusters_by_1_done:
 	VZEROUPPER
 	RET
 
-DATA table26<>+0(SB)/8, $0x360637bd360637bd
-DATA table26<>+8(SB)/8, $0x360637bd360637bd
-DATA table26<>+16(SB)/8, $0x360637bd360637bd
-DATA table26<>+24(SB)/8, $0x360637bd360637bd
-DATA table26<>+32(SB)/8, $0x360637bd360637bd
-DATA table26<>+40(SB)/8, $0x360637bd360637bd
-DATA table26<>+48(SB)/8, $0x360637bd360637bd
-DATA table26<>+56(SB)/8, $0x360637bd360637bd
-GLOBL table26<>(SB), RODATA|NOPTR, $64
-
-DATA table27<>+0(SB)/8, $0x0da242600da24260
-DATA table27<>+8(SB)/8, $0x0da242600da24260
-DATA table27<>+16(SB)/8, $0x0da242600da24260
-DATA table27<>+24(SB)/8, $0x0da242600da24260
-DATA table27<>+32(SB)/8, $0x0da242600da24260
-DATA table27<>+40(SB)/8, $0x0da242600da24260
-DATA table27<>+48(SB)/8, $0x0da242600da24260
-DATA table27<>+56(SB)/8, $0x0da242600da24260
+DATA table27<>+0(SB)/8, $0x360637bd360637bd
+DATA table27<>+8(SB)/8, $0x360637bd360637bd
+DATA table27<>+16(SB)/8, $0x360637bd360637bd
+DATA table27<>+24(SB)/8, $0x360637bd360637bd
+DATA table27<>+32(SB)/8, $0x360637bd360637bd
+DATA table27<>+40(SB)/8, $0x360637bd360637bd
+DATA table27<>+48(SB)/8, $0x360637bd360637bd
+DATA table27<>+56(SB)/8, $0x360637bd360637bd
 GLOBL table27<>(SB), RODATA|NOPTR, $64
+
+DATA table28<>+0(SB)/8, $0x0da242600da24260
+DATA table28<>+8(SB)/8, $0x0da242600da24260
+DATA table28<>+16(SB)/8, $0x0da242600da24260
+DATA table28<>+24(SB)/8, $0x0da242600da24260
+DATA table28<>+32(SB)/8, $0x0da242600da24260
+DATA table28<>+40(SB)/8, $0x0da242600da24260
+DATA table28<>+48(SB)/8, $0x0da242600da24260
+DATA table28<>+56(SB)/8, $0x0da242600da24260
+GLOBL table28<>(SB), RODATA|NOPTR, $64
 
 // func quantiseAVX2(ratios []uint32, soft []byte)
 // Requires: AVX, AVX2
 TEXT ·quantiseAVX2(SB), $0-48
 	MOVQ    ratios_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
-	VMOVUPS table28<>+0(SB), Y0
+	VMOVUPS table29<>+0(SB), Y0
 	MOVQ    ratios_len+8(FP), DX
 	SUBQ    $0x10, DX
 	JL      tile_done
@@ -5492,13 +5298,13 @@ tile:
 	VADDPS  (CX), Y0, Y1
 	VSUBPS  (CX), Y0, Y2
 	VPSUBD  Y2, Y1, Y1
-	VPADDD  table29<>+0(SB), Y1, Y1
+	VPADDD  table30<>+0(SB), Y1, Y1
 	VPSRAD  $0x13, Y1, Y1
-	VANDPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VADDPS  64(CX), Y0, Y2
 	VSUBPS  64(CX), Y0, Y3
 	VPSUBD  Y3, Y2, Y2
-	VPADDD  table29<>+0(SB), Y2, Y2
+	VPADDD  table30<>+0(SB), Y2, Y2
 	VPSRAD  $0x13, Y2, Y2
 	VPSLLD  $0x10, Y2, Y2
 	VORPS   Y2, Y1, Y1
@@ -5506,13 +5312,13 @@ tile:
 	VADDPS  32(CX), Y0, Y1
 	VSUBPS  32(CX), Y0, Y2
 	VPSUBD  Y2, Y1, Y1
-	VPADDD  table29<>+0(SB), Y1, Y1
+	VPADDD  table30<>+0(SB), Y1, Y1
 	VPSRAD  $0x13, Y1, Y1
-	VANDPS  table12<>+0(SB), Y1, Y1
+	VANDPS  table13<>+0(SB), Y1, Y1
 	VADDPS  96(CX), Y0, Y2
 	VSUBPS  96(CX), Y0, Y3
 	VPSUBD  Y3, Y2, Y2
-	VPADDD  table29<>+0(SB), Y2, Y2
+	VPADDD  table30<>+0(SB), Y2, Y2
 	VPSRAD  $0x13, Y2, Y2
 	VPSLLD  $0x10, Y2, Y2
 	VORPS   Y2, Y1, Y1
@@ -5526,25 +5332,25 @@ tile_done:
 	VZEROUPPER
 	RET
 
-DATA table28<>+0(SB)/8, $0x3f8003473f800347
-DATA table28<>+8(SB)/8, $0x3f8003473f800347
-DATA table28<>+16(SB)/8, $0x3f8003473f800347
-DATA table28<>+24(SB)/8, $0x3f8003473f800347
-DATA table28<>+32(SB)/8, $0x3f8003473f800347
-DATA table28<>+40(SB)/8, $0x3f8003473f800347
-DATA table28<>+48(SB)/8, $0x3f8003473f800347
-DATA table28<>+56(SB)/8, $0x3f8003473f800347
-GLOBL table28<>(SB), RODATA|NOPTR, $64
-
-DATA table29<>+0(SB)/8, $0x0004000000040000
-DATA table29<>+8(SB)/8, $0x0004000000040000
-DATA table29<>+16(SB)/8, $0x0004000000040000
-DATA table29<>+24(SB)/8, $0x0004000000040000
-DATA table29<>+32(SB)/8, $0x0004000000040000
-DATA table29<>+40(SB)/8, $0x0004000000040000
-DATA table29<>+48(SB)/8, $0x0004000000040000
-DATA table29<>+56(SB)/8, $0x0004000000040000
+DATA table29<>+0(SB)/8, $0x3f8003473f800347
+DATA table29<>+8(SB)/8, $0x3f8003473f800347
+DATA table29<>+16(SB)/8, $0x3f8003473f800347
+DATA table29<>+24(SB)/8, $0x3f8003473f800347
+DATA table29<>+32(SB)/8, $0x3f8003473f800347
+DATA table29<>+40(SB)/8, $0x3f8003473f800347
+DATA table29<>+48(SB)/8, $0x3f8003473f800347
+DATA table29<>+56(SB)/8, $0x3f8003473f800347
 GLOBL table29<>(SB), RODATA|NOPTR, $64
+
+DATA table30<>+0(SB)/8, $0x0004000000040000
+DATA table30<>+8(SB)/8, $0x0004000000040000
+DATA table30<>+16(SB)/8, $0x0004000000040000
+DATA table30<>+24(SB)/8, $0x0004000000040000
+DATA table30<>+32(SB)/8, $0x0004000000040000
+DATA table30<>+40(SB)/8, $0x0004000000040000
+DATA table30<>+48(SB)/8, $0x0004000000040000
+DATA table30<>+56(SB)/8, $0x0004000000040000
+GLOBL table30<>(SB), RODATA|NOPTR, $64
 
 // func pairLikelihoodsAVX512(planar []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
 // Requires: AVX, AVX512F, SSE
@@ -5563,8 +5369,8 @@ TEXT ·pairLikelihoodsAVX512(SB), $2240-100
 	MOVQ         hb_base+72(FP), BX
 	VMOVUPS      table6<>+0(SB), Z7
 	VMULPS       Z7, Z0, Z7
-	VMOVUPS      table30<>+0(SB), Z8
-	VMOVUPS      table31<>+0(SB), Z9
+	VMOVUPS      table31<>+0(SB), Z8
+	VMOVUPS      table32<>+0(SB), Z9
 	VMOVUPS      table7<>+0(SB), Z10
 	LEAQ         63(SP), SI
 	ANDQ         $-64, SI
@@ -6243,43 +6049,43 @@ empty:
 	VZEROUPPER
 	RET
 
-DATA table30<>+0(SB)/8, $0x0000000200000000
-DATA table30<>+8(SB)/8, $0x0000000600000004
-DATA table30<>+16(SB)/8, $0x0000000a00000008
-DATA table30<>+24(SB)/8, $0x0000000e0000000c
-DATA table30<>+32(SB)/8, $0x0000001200000010
-DATA table30<>+40(SB)/8, $0x0000001600000014
-DATA table30<>+48(SB)/8, $0x0000001a00000018
-DATA table30<>+56(SB)/8, $0x0000001e0000001c
-GLOBL table30<>(SB), RODATA|NOPTR, $64
-
-DATA table31<>+0(SB)/8, $0x0000000300000001
-DATA table31<>+8(SB)/8, $0x0000000700000005
-DATA table31<>+16(SB)/8, $0x0000000b00000009
-DATA table31<>+24(SB)/8, $0x0000000f0000000d
-DATA table31<>+32(SB)/8, $0x0000001300000011
-DATA table31<>+40(SB)/8, $0x0000001700000015
-DATA table31<>+48(SB)/8, $0x0000001b00000019
-DATA table31<>+56(SB)/8, $0x0000001f0000001d
+DATA table31<>+0(SB)/8, $0x0000000200000000
+DATA table31<>+8(SB)/8, $0x0000000600000004
+DATA table31<>+16(SB)/8, $0x0000000a00000008
+DATA table31<>+24(SB)/8, $0x0000000e0000000c
+DATA table31<>+32(SB)/8, $0x0000001200000010
+DATA table31<>+40(SB)/8, $0x0000001600000014
+DATA table31<>+48(SB)/8, $0x0000001a00000018
+DATA table31<>+56(SB)/8, $0x0000001e0000001c
 GLOBL table31<>(SB), RODATA|NOPTR, $64
 
-// func roughSoftBitsAVX512(soft []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
+DATA table32<>+0(SB)/8, $0x0000000300000001
+DATA table32<>+8(SB)/8, $0x0000000700000005
+DATA table32<>+16(SB)/8, $0x0000000b00000009
+DATA table32<>+24(SB)/8, $0x0000000f0000000d
+DATA table32<>+32(SB)/8, $0x0000001300000011
+DATA table32<>+40(SB)/8, $0x0000001700000015
+DATA table32<>+48(SB)/8, $0x0000001b00000019
+DATA table32<>+56(SB)/8, $0x0000001f0000001d
+GLOBL table32<>(SB), RODATA|NOPTR, $64
+
+// func roughLikelihoodsAVX512(planar []byte, y []complex64, ha []complex64, hb []complex64, gain float32)
 // Requires: AVX, AVX512F, SSE
-TEXT ·roughSoftBitsAVX512(SB), $2240-100
-	MOVQ         soft_base+0(FP), AX
+TEXT ·roughLikelihoodsAVX512(SB), $2240-100
+	MOVQ         planar_base+0(FP), AX
 	MOVSS        gain+96(FP), X0
 	VBROADCASTSS X0, Z0
 	VMOVUPS      table8<>+0(SB), Z1
 	VMULPS       Z1, Z0, Z0
 	VMOVUPS      table9<>+0(SB), Z1
-	VMOVUPS      table4<>+0(SB), Z2
+	VMOVUPS      table10<>+0(SB), Z2
 	MOVQ         y_base+24(FP), CX
 	MOVQ         ha_base+48(FP), DX
 	MOVQ         hb_base+72(FP), BX
 	VMOVUPS      table6<>+0(SB), Z3
 	VMULPS       Z3, Z0, Z3
-	VMOVUPS      table30<>+0(SB), Z4
-	VMOVUPS      table31<>+0(SB), Z5
+	VMOVUPS      table31<>+0(SB), Z4
+	VMOVUPS      table32<>+0(SB), Z5
 	VMOVUPS      table7<>+0(SB), Z6
 	LEAQ         63(SP), SI
 	ANDQ         $-64, SI
@@ -6562,137 +6368,86 @@ tile:
 	ADDQ        $0x00000080, BX
 	VMOVUPS     1024(DI), Z7
 	VSUBPS      (DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
 	VMAXPS      Z1, Z8, Z8
 	VCVTPS2DQ   Z8, Z8
-	VPADDD      Z2, Z8, Z8
-	VSUBPS      64(DI), Z7, Z9
-	VMAXPS      Z1, Z9, Z9
-	VCVTPS2DQ   Z9, Z9
-	VPADDD      Z2, Z9, Z9
-	VSUBPS      128(DI), Z7, Z10
-	VMAXPS      Z1, Z10, Z10
-	VCVTPS2DQ   Z10, Z10
-	VPADDD      Z2, Z10, Z10
-	VSUBPS      192(DI), Z7, Z11
-	VMAXPS      Z1, Z11, Z11
-	VCVTPS2DQ   Z11, Z11
-	VPADDD      Z2, Z11, Z11
-	VADDPS      Z9, Z8, Z12
-	VSUBPS      Z9, Z8, Z8
-	VADDPS      Z11, Z10, Z9
-	VSUBPS      Z11, Z10, Z10
-	VADDPS      Z10, Z8, Z8
-	VADDPS      Z9, Z12, Z10
-	VSUBPS      Z9, Z12, Z9
-	VSUBPS      256(DI), Z7, Z11
-	VMAXPS      Z1, Z11, Z11
-	VCVTPS2DQ   Z11, Z11
-	VPADDD      Z2, Z11, Z11
-	VSUBPS      320(DI), Z7, Z12
-	VMAXPS      Z1, Z12, Z12
-	VCVTPS2DQ   Z12, Z12
-	VPADDD      Z2, Z12, Z12
-	VSUBPS      384(DI), Z7, Z13
-	VMAXPS      Z1, Z13, Z13
-	VCVTPS2DQ   Z13, Z13
-	VPADDD      Z2, Z13, Z13
-	VSUBPS      448(DI), Z7, Z14
-	VMAXPS      Z1, Z14, Z14
-	VCVTPS2DQ   Z14, Z14
-	VPADDD      Z2, Z14, Z14
-	VADDPS      Z12, Z11, Z15
-	VSUBPS      Z12, Z11, Z11
-	VADDPS      Z14, Z13, Z12
-	VSUBPS      Z14, Z13, Z13
-	VADDPS      Z13, Z11, Z11
-	VADDPS      Z12, Z15, Z13
-	VSUBPS      Z12, Z15, Z12
-	VSUBPS      512(DI), Z7, Z14
-	VMAXPS      Z1, Z14, Z14
-	VCVTPS2DQ   Z14, Z14
-	VPADDD      Z2, Z14, Z14
-	VSUBPS      576(DI), Z7, Z15
-	VMAXPS      Z1, Z15, Z15
-	VCVTPS2DQ   Z15, Z15
-	VPADDD      Z2, Z15, Z15
-	VSUBPS      640(DI), Z7, Z16
-	VMAXPS      Z1, Z16, Z16
-	VCVTPS2DQ   Z16, Z16
-	VPADDD      Z2, Z16, Z16
-	VSUBPS      704(DI), Z7, Z17
-	VMAXPS      Z1, Z17, Z17
-	VCVTPS2DQ   Z17, Z17
-	VPADDD      Z2, Z17, Z17
-	VADDPS      Z15, Z14, Z18
-	VSUBPS      Z15, Z14, Z14
-	VADDPS      Z17, Z16, Z15
-	VSUBPS      Z17, Z16, Z16
-	VADDPS      Z16, Z14, Z14
-	VADDPS      Z15, Z18, Z16
-	VSUBPS      Z15, Z18, Z15
-	VSUBPS      768(DI), Z7, Z17
-	VMAXPS      Z1, Z17, Z17
-	VCVTPS2DQ   Z17, Z17
-	VPADDD      Z2, Z17, Z17
-	VSUBPS      832(DI), Z7, Z18
-	VMAXPS      Z1, Z18, Z18
-	VCVTPS2DQ   Z18, Z18
-	VPADDD      Z2, Z18, Z18
-	VSUBPS      896(DI), Z7, Z19
-	VMAXPS      Z1, Z19, Z19
-	VCVTPS2DQ   Z19, Z19
-	VPADDD      Z2, Z19, Z19
+	VMOVUPS     Z8, (AX)
+	VSUBPS      64(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 64(AX)
+	VSUBPS      128(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 128(AX)
+	VSUBPS      192(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 192(AX)
+	VSUBPS      256(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 256(AX)
+	VSUBPS      320(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 320(AX)
+	VSUBPS      384(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 384(AX)
+	VSUBPS      448(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 448(AX)
+	VSUBPS      512(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 512(AX)
+	VSUBPS      576(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 576(AX)
+	VSUBPS      640(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 640(AX)
+	VSUBPS      704(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 704(AX)
+	VSUBPS      768(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 768(AX)
+	VSUBPS      832(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 832(AX)
+	VSUBPS      896(DI), Z7, Z8
+	VADDPS      Z2, Z8, Z8
+	VMAXPS      Z1, Z8, Z8
+	VCVTPS2DQ   Z8, Z8
+	VMOVUPS     Z8, 896(AX)
 	VSUBPS      960(DI), Z7, Z7
+	VADDPS      Z2, Z7, Z7
 	VMAXPS      Z1, Z7, Z7
 	VCVTPS2DQ   Z7, Z7
-	VPADDD      Z2, Z7, Z7
-	VADDPS      Z18, Z17, Z20
-	VSUBPS      Z18, Z17, Z17
-	VADDPS      Z7, Z19, Z18
-	VSUBPS      Z7, Z19, Z7
-	VADDPS      Z7, Z17, Z7
-	VADDPS      Z18, Z20, Z17
-	VSUBPS      Z18, Z20, Z18
-	VADDPS      Z13, Z10, Z19
-	VSUBPS      Z13, Z10, Z10
-	VADDPS      Z17, Z16, Z13
-	VSUBPS      Z17, Z16, Z16
-	VADDPS      Z16, Z10, Z10
-	VADDPS      Z13, Z19, Z16
-	VSUBPS      Z13, Z19, Z13
-	VMOVUPS     Z2, Z17
-	VDIVPS      Z16, Z17, Z16
-	VMULPS      Z16, Z10, Z10
-	VMOVUPS     Z10, 256(AX)
-	VMULPS      Z16, Z13, Z10
-	VMOVUPS     Z10, 320(AX)
-	VADDPS      Z11, Z8, Z10
-	VSUBPS      Z11, Z8, Z8
-	VADDPS      Z7, Z14, Z11
-	VSUBPS      Z7, Z14, Z7
-	VADDPS      Z7, Z8, Z7
-	VADDPS      Z11, Z10, Z8
-	VSUBPS      Z11, Z10, Z10
-	VMULPS      Z16, Z8, Z8
-	VMOVUPS     Z8, 384(AX)
-	VMULPS      Z16, Z7, Z7
-	VMOVUPS     Z7, (AX)
-	VMULPS      Z16, Z10, Z7
-	VMOVUPS     Z7, 128(AX)
-	VADDPS      Z12, Z9, Z7
-	VSUBPS      Z12, Z9, Z8
-	VADDPS      Z18, Z15, Z9
-	VSUBPS      Z18, Z15, Z10
-	VADDPS      Z10, Z8, Z8
-	VADDPS      Z9, Z7, Z10
-	VSUBPS      Z9, Z7, Z7
-	VMULPS      Z16, Z10, Z9
-	VMOVUPS     Z9, 448(AX)
-	VMULPS      Z16, Z8, Z8
-	VMOVUPS     Z8, 192(AX)
-	VMULPS      Z16, Z7, Z7
-	VMOVUPS     Z7, 64(AX)
-	ADDQ        $0x00000200, AX
+	VMOVUPS     Z7, 960(AX)
+	ADDQ        $0x00000400, AX
 	XCHGQ       SI, DI
 	SUBQ        $0x10, R8
 	JGE         tile
@@ -6700,137 +6455,86 @@ tile:
 tile_done:
 	VMOVUPS   1024(DI), Z0
 	VSUBPS    (DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
 	VMAXPS    Z1, Z3, Z3
 	VCVTPS2DQ Z3, Z3
-	VPADDD    Z2, Z3, Z3
-	VSUBPS    64(DI), Z0, Z4
-	VMAXPS    Z1, Z4, Z4
-	VCVTPS2DQ Z4, Z4
-	VPADDD    Z2, Z4, Z4
-	VSUBPS    128(DI), Z0, Z5
-	VMAXPS    Z1, Z5, Z5
-	VCVTPS2DQ Z5, Z5
-	VPADDD    Z2, Z5, Z5
-	VSUBPS    192(DI), Z0, Z6
-	VMAXPS    Z1, Z6, Z6
-	VCVTPS2DQ Z6, Z6
-	VPADDD    Z2, Z6, Z6
-	VADDPS    Z4, Z3, Z7
-	VSUBPS    Z4, Z3, Z3
-	VADDPS    Z6, Z5, Z4
-	VSUBPS    Z6, Z5, Z5
-	VADDPS    Z5, Z3, Z3
-	VADDPS    Z4, Z7, Z5
-	VSUBPS    Z4, Z7, Z4
-	VSUBPS    256(DI), Z0, Z6
-	VMAXPS    Z1, Z6, Z6
-	VCVTPS2DQ Z6, Z6
-	VPADDD    Z2, Z6, Z6
-	VSUBPS    320(DI), Z0, Z7
-	VMAXPS    Z1, Z7, Z7
-	VCVTPS2DQ Z7, Z7
-	VPADDD    Z2, Z7, Z7
-	VSUBPS    384(DI), Z0, Z8
-	VMAXPS    Z1, Z8, Z8
-	VCVTPS2DQ Z8, Z8
-	VPADDD    Z2, Z8, Z8
-	VSUBPS    448(DI), Z0, Z9
-	VMAXPS    Z1, Z9, Z9
-	VCVTPS2DQ Z9, Z9
-	VPADDD    Z2, Z9, Z9
-	VADDPS    Z7, Z6, Z10
-	VSUBPS    Z7, Z6, Z6
-	VADDPS    Z9, Z8, Z7
-	VSUBPS    Z9, Z8, Z8
-	VADDPS    Z8, Z6, Z6
-	VADDPS    Z7, Z10, Z8
-	VSUBPS    Z7, Z10, Z7
-	VSUBPS    512(DI), Z0, Z9
-	VMAXPS    Z1, Z9, Z9
-	VCVTPS2DQ Z9, Z9
-	VPADDD    Z2, Z9, Z9
-	VSUBPS    576(DI), Z0, Z10
-	VMAXPS    Z1, Z10, Z10
-	VCVTPS2DQ Z10, Z10
-	VPADDD    Z2, Z10, Z10
-	VSUBPS    640(DI), Z0, Z11
-	VMAXPS    Z1, Z11, Z11
-	VCVTPS2DQ Z11, Z11
-	VPADDD    Z2, Z11, Z11
-	VSUBPS    704(DI), Z0, Z12
-	VMAXPS    Z1, Z12, Z12
-	VCVTPS2DQ Z12, Z12
-	VPADDD    Z2, Z12, Z12
-	VADDPS    Z10, Z9, Z13
-	VSUBPS    Z10, Z9, Z9
-	VADDPS    Z12, Z11, Z10
-	VSUBPS    Z12, Z11, Z11
-	VADDPS    Z11, Z9, Z9
-	VADDPS    Z10, Z13, Z11
-	VSUBPS    Z10, Z13, Z10
-	VSUBPS    768(DI), Z0, Z12
-	VMAXPS    Z1, Z12, Z12
-	VCVTPS2DQ Z12, Z12
-	VPADDD    Z2, Z12, Z12
-	VSUBPS    832(DI), Z0, Z13
-	VMAXPS    Z1, Z13, Z13
-	VCVTPS2DQ Z13, Z13
-	VPADDD    Z2, Z13, Z13
-	VSUBPS    896(DI), Z0, Z14
-	VMAXPS    Z1, Z14, Z14
-	VCVTPS2DQ Z14, Z14
-	VPADDD    Z2, Z14, Z14
+	VMOVUPS   Z3, (AX)
+	VSUBPS    64(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 64(AX)
+	VSUBPS    128(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 128(AX)
+	VSUBPS    192(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 192(AX)
+	VSUBPS    256(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 256(AX)
+	VSUBPS    320(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 320(AX)
+	VSUBPS    384(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 384(AX)
+	VSUBPS    448(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 448(AX)
+	VSUBPS    512(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 512(AX)
+	VSUBPS    576(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 576(AX)
+	VSUBPS    640(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 640(AX)
+	VSUBPS    704(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 704(AX)
+	VSUBPS    768(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 768(AX)
+	VSUBPS    832(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 832(AX)
+	VSUBPS    896(DI), Z0, Z3
+	VADDPS    Z2, Z3, Z3
+	VMAXPS    Z1, Z3, Z3
+	VCVTPS2DQ Z3, Z3
+	VMOVUPS   Z3, 896(AX)
 	VSUBPS    960(DI), Z0, Z0
+	VADDPS    Z2, Z0, Z0
 	VMAXPS    Z1, Z0, Z0
 	VCVTPS2DQ Z0, Z0
-	VPADDD    Z2, Z0, Z0
-	VADDPS    Z13, Z12, Z1
-	VSUBPS    Z13, Z12, Z12
-	VADDPS    Z0, Z14, Z13
-	VSUBPS    Z0, Z14, Z0
-	VADDPS    Z0, Z12, Z0
-	VADDPS    Z13, Z1, Z12
-	VSUBPS    Z13, Z1, Z1
-	VADDPS    Z8, Z5, Z13
-	VSUBPS    Z8, Z5, Z5
-	VADDPS    Z12, Z11, Z8
-	VSUBPS    Z12, Z11, Z11
-	VADDPS    Z11, Z5, Z5
-	VADDPS    Z8, Z13, Z11
-	VSUBPS    Z8, Z13, Z8
-	VMOVUPS   Z2, Z2
-	VDIVPS    Z11, Z2, Z2
-	VMULPS    Z2, Z5, Z5
-	VMOVUPS   Z5, 256(AX)
-	VMULPS    Z2, Z8, Z5
-	VMOVUPS   Z5, 320(AX)
-	VADDPS    Z6, Z3, Z5
-	VSUBPS    Z6, Z3, Z3
-	VADDPS    Z0, Z9, Z6
-	VSUBPS    Z0, Z9, Z0
-	VADDPS    Z0, Z3, Z0
-	VADDPS    Z6, Z5, Z3
-	VSUBPS    Z6, Z5, Z5
-	VMULPS    Z2, Z3, Z3
-	VMOVUPS   Z3, 384(AX)
-	VMULPS    Z2, Z0, Z0
-	VMOVUPS   Z0, (AX)
-	VMULPS    Z2, Z5, Z0
-	VMOVUPS   Z0, 128(AX)
-	VADDPS    Z7, Z4, Z0
-	VSUBPS    Z7, Z4, Z3
-	VADDPS    Z1, Z10, Z4
-	VSUBPS    Z1, Z10, Z1
-	VADDPS    Z1, Z3, Z1
-	VADDPS    Z4, Z0, Z3
-	VSUBPS    Z4, Z0, Z0
-	VMULPS    Z2, Z3, Z3
-	VMOVUPS   Z3, 448(AX)
-	VMULPS    Z2, Z1, Z1
-	VMOVUPS   Z1, 192(AX)
-	VMULPS    Z2, Z0, Z0
-	VMOVUPS   Z0, 64(AX)
-	ADDQ      $0x00000200, AX
+	VMOVUPS   Z0, 960(AX)
+	ADDQ      $0x00000400, AX
 
 empty:
 	VZEROUPPER
@@ -6847,17 +6551,17 @@ TEXT ·nearestRatiosAVX512(SB), $0-112
 	MOVQ         onto+104(FP), DI
 	MOVSS        gain+96(FP), X0
 	VBROADCASTSS X0, Z0
-	VMOVUPS      table10<>+0(SB), Z1
+	VMOVUPS      table11<>+0(SB), Z1
 	VMULPS       Z1, Z0, Z0
 	VMOVUPS      table6<>+0(SB), Z1
 	VMULPS       Z1, Z0, Z1
-	VMOVUPS      table30<>+0(SB), Z2
-	VMOVUPS      table31<>+0(SB), Z3
-	VMOVUPS      table11<>+0(SB), Z4
-	VMOVUPS      table12<>+0(SB), Z5
-	VMOVUPS      table13<>+0(SB), Z6
+	VMOVUPS      table31<>+0(SB), Z2
+	VMOVUPS      table32<>+0(SB), Z3
+	VMOVUPS      table12<>+0(SB), Z4
+	VMOVUPS      table13<>+0(SB), Z5
+	VMOVUPS      table14<>+0(SB), Z6
 	VMOVUPS      Z6, Z6
-	VMOVUPS      table14<>+0(SB), Z7
+	VMOVUPS      table15<>+0(SB), Z7
 	VMOVUPS      Z7, Z7
 	CMPQ         DI, $0x00
 	JNE          not_onto_0
@@ -7151,8 +6855,8 @@ TEXT ·singleLikelihoodsAVX512(SB), $0-128
 	MOVQ         model+120(FP), DI
 	MOVQ         y_len+56(FP), R8
 	VBROADCASTSS 168(DI), Z0
-	VMOVUPS      table30<>+0(SB), Z1
-	VMOVUPS      table31<>+0(SB), Z2
+	VMOVUPS      table31<>+0(SB), Z1
+	VMOVUPS      table32<>+0(SB), Z2
 	VMOVUPS      table0<>+0(SB), Z3
 	VMOVUPS      table1<>+0(SB), Z4
 	VMOVUPS      table2<>+0(SB), Z5
@@ -7349,9 +7053,9 @@ TEXT ·cancelAVX512(SB), $0-96
 	MOVQ    h_base+48(FP), DX
 	MOVQ    word_base+72(FP), BX
 	MOVQ    y_len+32(FP), SI
-	VMOVUPS table15<>+0(SB), Z0
+	VMOVUPS table16<>+0(SB), Z0
 	VMOVUPS Z0, Z0
-	VMOVUPS table16<>+0(SB), Z1
+	VMOVUPS table17<>+0(SB), Z1
 	VMOVUPS Z1, Z1
 	SUBQ    $0x08, SI
 	JL      samples_done
@@ -7538,8 +7242,8 @@ TEXT ·hardenAVX512(SB), $0-48
 	MOVQ    flags_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
 	MOVQ    flags_len+8(FP), DX
-	VMOVUPS table17<>+0(SB), Z0
-	VMOVUPS table18<>+0(SB), Z1
+	VMOVUPS table18<>+0(SB), Z0
+	VMOVUPS table19<>+0(SB), Z1
 	SUBQ    $0x10, DX
 	JL      tile_done
 
@@ -7633,9 +7337,9 @@ TEXT ·decideAVX512(SB), $0-80
 	MOVQ    clusters_base+0(FP), AX
 	MOVQ    planar_base+24(FP), CX
 	MOVQ    clusters_len+8(FP), DX
-	VMOVUPS table19<>+0(SB), Z0
-	VMOVUPS table20<>+0(SB), Z1
-	VMOVUPS table21<>+0(SB), Z2
+	VMOVUPS table20<>+0(SB), Z0
+	VMOVUPS table21<>+0(SB), Z1
+	VMOVUPS table22<>+0(SB), Z2
 	SUBQ    $0x10, DX
 	JL      tile_done
 
@@ -7878,10 +7582,10 @@ TEXT ·toChecksAVX512(SB), $0-97
 	MOVQ    messages_base+48(FP), DX
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
-	VMOVUPS table22<>+0(SB), Z0
-	VMOVUPS table23<>+0(SB), Z1
-	VMOVUPS table24<>+0(SB), Z2
-	VMOVUPS table32<>+0(SB), Z3
+	VMOVUPS table23<>+0(SB), Z0
+	VMOVUPS table24<>+0(SB), Z1
+	VMOVUPS table25<>+0(SB), Z2
+	VMOVUPS table33<>+0(SB), Z3
 	MOVB    keep+96(FP), DI
 	TESTQ   DX, DX
 	JE      first
@@ -8313,15 +8017,15 @@ first_by_1_done:
 	VZEROUPPER
 	RET
 
-DATA table32<>+0(SB)/8, $0x3f8000003f800000
-DATA table32<>+8(SB)/8, $0x3f8000003f800000
-DATA table32<>+16(SB)/8, $0x3f8000003f800000
-DATA table32<>+24(SB)/8, $0x3f8000003f800000
-DATA table32<>+32(SB)/8, $0xbf800000bf800000
-DATA table32<>+40(SB)/8, $0xbf800000bf800000
-DATA table32<>+48(SB)/8, $0xbf800000bf800000
-DATA table32<>+56(SB)/8, $0xbf800000bf800000
-GLOBL table32<>(SB), RODATA|NOPTR, $64
+DATA table33<>+0(SB)/8, $0x3f8000003f800000
+DATA table33<>+8(SB)/8, $0x3f8000003f800000
+DATA table33<>+16(SB)/8, $0x3f8000003f800000
+DATA table33<>+24(SB)/8, $0x3f8000003f800000
+DATA table33<>+32(SB)/8, $0xbf800000bf800000
+DATA table33<>+40(SB)/8, $0xbf800000bf800000
+DATA table33<>+48(SB)/8, $0xbf800000bf800000
+DATA table33<>+56(SB)/8, $0xbf800000bf800000
+GLOBL table33<>(SB), RODATA|NOPTR, $64
 
 // func permuteAVX512(spectra []byte, coefs []uint8, table *byte)
 // Requires: AVX, AVX512F
@@ -8355,7 +8059,7 @@ TEXT ·multiplyOthersAVX512(SB), $8-72
 	MOVQ     products_base+0(FP), AX
 	MOVQ     spectra_base+24(FP), CX
 	MOVQ     degrees_base+48(FP), DX
-	VMOVUPS  table25<>+0(SB), Z0
+	VMOVUPS  table26<>+0(SB), Z0
 	VMOVUPS  Z0, Z0
 	VMOVUPS  table4<>+0(SB), Z1
 	VSTMXCSR (SP)
@@ -8529,12 +8233,12 @@ TEXT ·toSymbolsAVX512(SB), $0-104
 	MOVQ    cols_base+72(FP), BX
 	MOVQ    cols_len+80(FP), SI
 	MOVQ    mean+96(FP), DI
-	VMOVUPS table22<>+0(SB), Z0
-	VMOVUPS table23<>+0(SB), Z1
-	VMOVUPS table24<>+0(SB), Z2
-	VMOVUPS table32<>+0(SB), Z3
-	VMOVUPS table26<>+0(SB), Z4
-	VMOVUPS table27<>+0(SB), Z5
+	VMOVUPS table23<>+0(SB), Z0
+	VMOVUPS table24<>+0(SB), Z1
+	VMOVUPS table25<>+0(SB), Z2
+	VMOVUPS table33<>+0(SB), Z3
+	VMOVUPS table27<>+0(SB), Z4
+	VMOVUPS table28<>+0(SB), Z5
 	VMOVUPS Z5, Z5
 	TESTQ   DI, DI
 	JNE     clustered
@@ -8848,10 +8552,10 @@ clusters_by_1_done:
 TEXT ·quantiseAVX512(SB), $0-48
 	MOVQ    ratios_base+0(FP), AX
 	MOVQ    soft_base+24(FP), CX
-	VMOVUPS table28<>+0(SB), Z0
+	VMOVUPS table29<>+0(SB), Z0
 	VMOVUPS Z0, Z0
-	VMOVUPS table29<>+0(SB), Z1
-	VMOVUPS table12<>+0(SB), Z2
+	VMOVUPS table30<>+0(SB), Z1
+	VMOVUPS table13<>+0(SB), Z2
 	MOVQ    ratios_len+8(FP), DX
 	SUBQ    $0x10, DX
 	JL      tile_done
@@ -8994,11 +8698,11 @@ check:
 	VPMAXSW   Y1, Y8, Y9
 	VPMINSW   Y9, Y4, Y10
 	VPMAXSW   Y9, Y4, Y4
-	VPADDW    table33<>+0(SB), Y10, Y9
+	VPADDW    table34<>+0(SB), Y10, Y9
 	VPSUBUSW  Y4, Y9, Y4
 	VPADDW    Y10, Y10, Y9
 	VPMINUW   Y9, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y10, Y4
 	VPXOR     Y5, Y6, Y5
 	VPMINSW   Y1, Y8, Y1
@@ -9010,11 +8714,11 @@ check:
 	VPMAXSW   Y1, Y9, Y10
 	VPMINSW   Y10, Y7, Y11
 	VPMAXSW   Y10, Y7, Y7
-	VPADDW    table33<>+0(SB), Y11, Y10
+	VPADDW    table34<>+0(SB), Y11, Y10
 	VPSUBUSW  Y7, Y10, Y7
 	VPADDW    Y11, Y11, Y10
 	VPMINUW   Y10, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y11, Y7
 	VPXOR     Y5, Y8, Y5
 	VPMINSW   Y1, Y9, Y1
@@ -9026,38 +8730,38 @@ check:
 	VPMAXSW   Y1, Y10, Y11
 	VPMINSW   Y11, Y4, Y12
 	VPMAXSW   Y11, Y4, Y4
-	VPADDW    table33<>+0(SB), Y12, Y11
+	VPADDW    table34<>+0(SB), Y12, Y11
 	VPSUBUSW  Y4, Y11, Y4
 	VPADDW    Y12, Y12, Y11
 	VPMINUW   Y11, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y12, Y4
 	VPXOR     Y5, Y9, Y5
 	VPMINSW   Y1, Y10, Y1
 	VPMINSW   Y4, Y7, Y10
 	VPMAXSW   Y4, Y7, Y4
-	VPADDW    table33<>+0(SB), Y10, Y7
+	VPADDW    table34<>+0(SB), Y10, Y7
 	VPSUBUSW  Y4, Y7, Y4
 	VPADDW    Y10, Y10, Y7
 	VPMINUW   Y7, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y10, Y4
-	VPMINSW   table35<>+0(SB), Y4, Y4
-	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   table36<>+0(SB), Y4, Y4
+	VPMINSW   table36<>+0(SB), Y1, Y7
 	VPMINSW   Y7, Y4, Y10
 	VPMAXSW   Y7, Y4, Y7
-	VPADDW    table33<>+0(SB), Y10, Y11
+	VPADDW    table34<>+0(SB), Y10, Y11
 	VPSUBUSW  Y7, Y11, Y7
 	VPADDW    Y10, Y10, Y11
 	VPMINUW   Y11, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y10, Y7
 	VPABSW    Y0, Y10
 	VPCMPEQW  Y1, Y10, Y10
 	VANDPS    Y4, Y10, Y10
 	VPMAXSW   Y10, Y7, Y10
 	VPXOR     Y5, Y0, Y11
-	VORPS     table36<>+0(SB), Y11, Y11
+	VORPS     table37<>+0(SB), Y11, Y11
 	VPSIGNW   Y11, Y10, Y10
 	VMOVDQU   Y10, (CX)
 	VPADDW    Y10, Y0, Y0
@@ -9069,7 +8773,7 @@ check:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y2, Y10
-	VORPS     table36<>+0(SB), Y10, Y10
+	VORPS     table37<>+0(SB), Y10, Y10
 	VPSIGNW   Y10, Y0, Y0
 	VMOVDQU   Y0, 32(CX)
 	VPADDW    Y0, Y2, Y0
@@ -9081,7 +8785,7 @@ check:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y3, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 64(CX)
 	VPADDW    Y0, Y3, Y0
@@ -9093,7 +8797,7 @@ check:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y6, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 96(CX)
 	VPADDW    Y0, Y6, Y0
@@ -9105,7 +8809,7 @@ check:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y8, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 128(CX)
 	VPADDW    Y0, Y8, Y0
@@ -9117,7 +8821,7 @@ check:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y9, Y1
-	VORPS     table36<>+0(SB), Y1, Y1
+	VORPS     table37<>+0(SB), Y1, Y1
 	VPSIGNW   Y1, Y0, Y0
 	VMOVDQU   Y0, 160(CX)
 	VPADDW    Y0, Y9, Y0
@@ -9160,11 +8864,11 @@ not_degree_6:
 	VPMAXSW   Y1, Y8, Y9
 	VPMINSW   Y9, Y4, Y10
 	VPMAXSW   Y9, Y4, Y4
-	VPADDW    table33<>+0(SB), Y10, Y9
+	VPADDW    table34<>+0(SB), Y10, Y9
 	VPSUBUSW  Y4, Y9, Y4
 	VPADDW    Y10, Y10, Y9
 	VPMINUW   Y9, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y10, Y4
 	VPXOR     Y5, Y6, Y5
 	VPMINSW   Y1, Y8, Y1
@@ -9176,11 +8880,11 @@ not_degree_6:
 	VPMAXSW   Y1, Y9, Y10
 	VPMINSW   Y10, Y7, Y11
 	VPMAXSW   Y10, Y7, Y7
-	VPADDW    table33<>+0(SB), Y11, Y10
+	VPADDW    table34<>+0(SB), Y11, Y10
 	VPSUBUSW  Y7, Y10, Y7
 	VPADDW    Y11, Y11, Y10
 	VPMINUW   Y10, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y11, Y7
 	VPXOR     Y5, Y8, Y5
 	VPMINSW   Y1, Y9, Y1
@@ -9192,11 +8896,11 @@ not_degree_6:
 	VPMAXSW   Y1, Y10, Y11
 	VPMINSW   Y11, Y4, Y12
 	VPMAXSW   Y11, Y4, Y4
-	VPADDW    table33<>+0(SB), Y12, Y11
+	VPADDW    table34<>+0(SB), Y12, Y11
 	VPSUBUSW  Y4, Y11, Y4
 	VPADDW    Y12, Y12, Y11
 	VPMINUW   Y11, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y12, Y4
 	VPXOR     Y5, Y9, Y5
 	VPMINSW   Y1, Y10, Y1
@@ -9208,38 +8912,38 @@ not_degree_6:
 	VPMAXSW   Y1, Y11, Y12
 	VPMINSW   Y12, Y7, Y13
 	VPMAXSW   Y12, Y7, Y7
-	VPADDW    table33<>+0(SB), Y13, Y12
+	VPADDW    table34<>+0(SB), Y13, Y12
 	VPSUBUSW  Y7, Y12, Y7
 	VPADDW    Y13, Y13, Y12
 	VPMINUW   Y12, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y13, Y7
 	VPXOR     Y5, Y10, Y5
 	VPMINSW   Y1, Y11, Y1
 	VPMINSW   Y7, Y4, Y11
 	VPMAXSW   Y7, Y4, Y4
-	VPADDW    table33<>+0(SB), Y11, Y7
+	VPADDW    table34<>+0(SB), Y11, Y7
 	VPSUBUSW  Y4, Y7, Y4
 	VPADDW    Y11, Y11, Y7
 	VPMINUW   Y7, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y11, Y4
-	VPMINSW   table35<>+0(SB), Y4, Y4
-	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   table36<>+0(SB), Y4, Y4
+	VPMINSW   table36<>+0(SB), Y1, Y7
 	VPMINSW   Y7, Y4, Y11
 	VPMAXSW   Y7, Y4, Y7
-	VPADDW    table33<>+0(SB), Y11, Y12
+	VPADDW    table34<>+0(SB), Y11, Y12
 	VPSUBUSW  Y7, Y12, Y7
 	VPADDW    Y11, Y11, Y12
 	VPMINUW   Y12, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y11, Y7
 	VPABSW    Y0, Y11
 	VPCMPEQW  Y1, Y11, Y11
 	VANDPS    Y4, Y11, Y11
 	VPMAXSW   Y11, Y7, Y11
 	VPXOR     Y5, Y0, Y12
-	VORPS     table36<>+0(SB), Y12, Y12
+	VORPS     table37<>+0(SB), Y12, Y12
 	VPSIGNW   Y12, Y11, Y11
 	VMOVDQU   Y11, (CX)
 	VPADDW    Y11, Y0, Y0
@@ -9251,7 +8955,7 @@ not_degree_6:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y2, Y11
-	VORPS     table36<>+0(SB), Y11, Y11
+	VORPS     table37<>+0(SB), Y11, Y11
 	VPSIGNW   Y11, Y0, Y0
 	VMOVDQU   Y0, 32(CX)
 	VPADDW    Y0, Y2, Y0
@@ -9263,7 +8967,7 @@ not_degree_6:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y3, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 64(CX)
 	VPADDW    Y0, Y3, Y0
@@ -9275,7 +8979,7 @@ not_degree_6:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y6, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 96(CX)
 	VPADDW    Y0, Y6, Y0
@@ -9287,7 +8991,7 @@ not_degree_6:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y8, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 128(CX)
 	VPADDW    Y0, Y8, Y0
@@ -9299,7 +9003,7 @@ not_degree_6:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y9, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 160(CX)
 	VPADDW    Y0, Y9, Y0
@@ -9311,7 +9015,7 @@ not_degree_6:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y10, Y1
-	VORPS     table36<>+0(SB), Y1, Y1
+	VORPS     table37<>+0(SB), Y1, Y1
 	VPSIGNW   Y1, Y0, Y0
 	VMOVDQU   Y0, 192(CX)
 	VPADDW    Y0, Y10, Y0
@@ -9354,11 +9058,11 @@ not_degree_7:
 	VPMAXSW   Y1, Y8, Y9
 	VPMINSW   Y9, Y4, Y10
 	VPMAXSW   Y9, Y4, Y4
-	VPADDW    table33<>+0(SB), Y10, Y9
+	VPADDW    table34<>+0(SB), Y10, Y9
 	VPSUBUSW  Y4, Y9, Y4
 	VPADDW    Y10, Y10, Y9
 	VPMINUW   Y9, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y10, Y4
 	VPXOR     Y5, Y6, Y5
 	VPMINSW   Y1, Y8, Y1
@@ -9370,11 +9074,11 @@ not_degree_7:
 	VPMAXSW   Y1, Y9, Y10
 	VPMINSW   Y10, Y7, Y11
 	VPMAXSW   Y10, Y7, Y7
-	VPADDW    table33<>+0(SB), Y11, Y10
+	VPADDW    table34<>+0(SB), Y11, Y10
 	VPSUBUSW  Y7, Y10, Y7
 	VPADDW    Y11, Y11, Y10
 	VPMINUW   Y10, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y11, Y7
 	VPXOR     Y5, Y8, Y5
 	VPMINSW   Y1, Y9, Y1
@@ -9386,11 +9090,11 @@ not_degree_7:
 	VPMAXSW   Y1, Y10, Y11
 	VPMINSW   Y11, Y4, Y12
 	VPMAXSW   Y11, Y4, Y4
-	VPADDW    table33<>+0(SB), Y12, Y11
+	VPADDW    table34<>+0(SB), Y12, Y11
 	VPSUBUSW  Y4, Y11, Y4
 	VPADDW    Y12, Y12, Y11
 	VPMINUW   Y11, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y12, Y4
 	VPXOR     Y5, Y9, Y5
 	VPMINSW   Y1, Y10, Y1
@@ -9402,11 +9106,11 @@ not_degree_7:
 	VPMAXSW   Y1, Y11, Y12
 	VPMINSW   Y12, Y7, Y13
 	VPMAXSW   Y12, Y7, Y7
-	VPADDW    table33<>+0(SB), Y13, Y12
+	VPADDW    table34<>+0(SB), Y13, Y12
 	VPSUBUSW  Y7, Y12, Y7
 	VPADDW    Y13, Y13, Y12
 	VPMINUW   Y12, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y13, Y7
 	VPXOR     Y5, Y10, Y5
 	VPMINSW   Y1, Y11, Y1
@@ -9418,38 +9122,38 @@ not_degree_7:
 	VPMAXSW   Y1, Y12, Y13
 	VPMINSW   Y13, Y4, Y14
 	VPMAXSW   Y13, Y4, Y4
-	VPADDW    table33<>+0(SB), Y14, Y13
+	VPADDW    table34<>+0(SB), Y14, Y13
 	VPSUBUSW  Y4, Y13, Y4
 	VPADDW    Y14, Y14, Y13
 	VPMINUW   Y13, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y14, Y4
 	VPXOR     Y5, Y11, Y5
 	VPMINSW   Y1, Y12, Y1
 	VPMINSW   Y4, Y7, Y12
 	VPMAXSW   Y4, Y7, Y4
-	VPADDW    table33<>+0(SB), Y12, Y7
+	VPADDW    table34<>+0(SB), Y12, Y7
 	VPSUBUSW  Y4, Y7, Y4
 	VPADDW    Y12, Y12, Y7
 	VPMINUW   Y7, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y12, Y4
-	VPMINSW   table35<>+0(SB), Y4, Y4
-	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   table36<>+0(SB), Y4, Y4
+	VPMINSW   table36<>+0(SB), Y1, Y7
 	VPMINSW   Y7, Y4, Y12
 	VPMAXSW   Y7, Y4, Y7
-	VPADDW    table33<>+0(SB), Y12, Y13
+	VPADDW    table34<>+0(SB), Y12, Y13
 	VPSUBUSW  Y7, Y13, Y7
 	VPADDW    Y12, Y12, Y13
 	VPMINUW   Y13, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y12, Y7
 	VPABSW    Y0, Y12
 	VPCMPEQW  Y1, Y12, Y12
 	VANDPS    Y4, Y12, Y12
 	VPMAXSW   Y12, Y7, Y12
 	VPXOR     Y5, Y0, Y13
-	VORPS     table36<>+0(SB), Y13, Y13
+	VORPS     table37<>+0(SB), Y13, Y13
 	VPSIGNW   Y13, Y12, Y12
 	VMOVDQU   Y12, (CX)
 	VPADDW    Y12, Y0, Y0
@@ -9461,7 +9165,7 @@ not_degree_7:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y2, Y12
-	VORPS     table36<>+0(SB), Y12, Y12
+	VORPS     table37<>+0(SB), Y12, Y12
 	VPSIGNW   Y12, Y0, Y0
 	VMOVDQU   Y0, 32(CX)
 	VPADDW    Y0, Y2, Y0
@@ -9473,7 +9177,7 @@ not_degree_7:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y3, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 64(CX)
 	VPADDW    Y0, Y3, Y0
@@ -9485,7 +9189,7 @@ not_degree_7:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y6, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 96(CX)
 	VPADDW    Y0, Y6, Y0
@@ -9497,7 +9201,7 @@ not_degree_7:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y8, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 128(CX)
 	VPADDW    Y0, Y8, Y0
@@ -9509,7 +9213,7 @@ not_degree_7:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y9, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 160(CX)
 	VPADDW    Y0, Y9, Y0
@@ -9521,7 +9225,7 @@ not_degree_7:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y10, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 192(CX)
 	VPADDW    Y0, Y10, Y0
@@ -9533,7 +9237,7 @@ not_degree_7:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y11, Y1
-	VORPS     table36<>+0(SB), Y1, Y1
+	VORPS     table37<>+0(SB), Y1, Y1
 	VPSIGNW   Y1, Y0, Y0
 	VMOVDQU   Y0, 224(CX)
 	VPADDW    Y0, Y11, Y0
@@ -9576,11 +9280,11 @@ not_degree_8:
 	VPMAXSW   Y1, Y8, Y9
 	VPMINSW   Y9, Y4, Y10
 	VPMAXSW   Y9, Y4, Y4
-	VPADDW    table33<>+0(SB), Y10, Y9
+	VPADDW    table34<>+0(SB), Y10, Y9
 	VPSUBUSW  Y4, Y9, Y4
 	VPADDW    Y10, Y10, Y9
 	VPMINUW   Y9, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y10, Y4
 	VPXOR     Y5, Y6, Y5
 	VPMINSW   Y1, Y8, Y1
@@ -9592,38 +9296,38 @@ not_degree_8:
 	VPMAXSW   Y1, Y9, Y10
 	VPMINSW   Y10, Y7, Y11
 	VPMAXSW   Y10, Y7, Y7
-	VPADDW    table33<>+0(SB), Y11, Y10
+	VPADDW    table34<>+0(SB), Y11, Y10
 	VPSUBUSW  Y7, Y10, Y7
 	VPADDW    Y11, Y11, Y10
 	VPMINUW   Y10, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y11, Y7
 	VPXOR     Y5, Y8, Y5
 	VPMINSW   Y1, Y9, Y1
 	VPMINSW   Y7, Y4, Y9
 	VPMAXSW   Y7, Y4, Y4
-	VPADDW    table33<>+0(SB), Y9, Y7
+	VPADDW    table34<>+0(SB), Y9, Y7
 	VPSUBUSW  Y4, Y7, Y4
 	VPADDW    Y9, Y9, Y7
 	VPMINUW   Y7, Y4, Y4
-	VPMULHRSW table34<>+0(SB), Y4, Y4
+	VPMULHRSW table35<>+0(SB), Y4, Y4
 	VPSUBW    Y4, Y9, Y4
-	VPMINSW   table35<>+0(SB), Y4, Y4
-	VPMINSW   table35<>+0(SB), Y1, Y7
+	VPMINSW   table36<>+0(SB), Y4, Y4
+	VPMINSW   table36<>+0(SB), Y1, Y7
 	VPMINSW   Y7, Y4, Y9
 	VPMAXSW   Y7, Y4, Y7
-	VPADDW    table33<>+0(SB), Y9, Y10
+	VPADDW    table34<>+0(SB), Y9, Y10
 	VPSUBUSW  Y7, Y10, Y7
 	VPADDW    Y9, Y9, Y10
 	VPMINUW   Y10, Y7, Y7
-	VPMULHRSW table34<>+0(SB), Y7, Y7
+	VPMULHRSW table35<>+0(SB), Y7, Y7
 	VPSUBW    Y7, Y9, Y7
 	VPABSW    Y0, Y9
 	VPCMPEQW  Y1, Y9, Y9
 	VANDPS    Y4, Y9, Y9
 	VPMAXSW   Y9, Y7, Y9
 	VPXOR     Y5, Y0, Y10
-	VORPS     table36<>+0(SB), Y10, Y10
+	VORPS     table37<>+0(SB), Y10, Y10
 	VPSIGNW   Y10, Y9, Y9
 	VMOVDQU   Y9, (CX)
 	VPADDW    Y9, Y0, Y0
@@ -9635,7 +9339,7 @@ not_degree_8:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y2, Y9
-	VORPS     table36<>+0(SB), Y9, Y9
+	VORPS     table37<>+0(SB), Y9, Y9
 	VPSIGNW   Y9, Y0, Y0
 	VMOVDQU   Y0, 32(CX)
 	VPADDW    Y0, Y2, Y0
@@ -9647,7 +9351,7 @@ not_degree_8:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y3, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 64(CX)
 	VPADDW    Y0, Y3, Y0
@@ -9659,7 +9363,7 @@ not_degree_8:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y6, Y2
-	VORPS     table36<>+0(SB), Y2, Y2
+	VORPS     table37<>+0(SB), Y2, Y2
 	VPSIGNW   Y2, Y0, Y0
 	VMOVDQU   Y0, 96(CX)
 	VPADDW    Y0, Y6, Y0
@@ -9671,7 +9375,7 @@ not_degree_8:
 	VANDPS    Y4, Y0, Y0
 	VPMAXSW   Y0, Y7, Y0
 	VPXOR     Y5, Y8, Y1
-	VORPS     table36<>+0(SB), Y1, Y1
+	VORPS     table37<>+0(SB), Y1, Y1
 	VPSIGNW   Y1, Y0, Y0
 	VMOVDQU   Y0, 128(CX)
 	VPADDW    Y0, Y8, Y0
@@ -9684,9 +9388,9 @@ not_degree_8:
 
 not_degree_5:
 	VXORPS  Y0, Y0, Y0
-	VMOVUPS table37<>+0(SB), Y1
-	VMOVUPS table37<>+0(SB), Y2
-	VMOVUPS table37<>+0(SB), Y3
+	VMOVUPS table38<>+0(SB), Y1
+	VMOVUPS table38<>+0(SB), Y2
+	VMOVUPS table38<>+0(SB), Y3
 	MOVQ    DX, R8
 	MOVQ    CX, R9
 	MOVQ    DI, R10
@@ -9703,11 +9407,11 @@ plain_gather:
 	VPMAXSW   Y1, Y5, Y6
 	VPMINSW   Y6, Y2, Y7
 	VPMAXSW   Y6, Y2, Y2
-	VPADDW    table33<>+0(SB), Y7, Y6
+	VPADDW    table34<>+0(SB), Y7, Y6
 	VPSUBUSW  Y2, Y6, Y2
 	VPADDW    Y7, Y7, Y6
 	VPMINUW   Y6, Y2, Y2
-	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPMULHRSW table35<>+0(SB), Y2, Y2
 	VPSUBW    Y2, Y7, Y6
 	VPXOR     Y0, Y4, Y0
 	VPMINSW   Y1, Y5, Y1
@@ -9725,21 +9429,21 @@ plain_gather_done:
 	MOVQ      R9, CX
 	VPMINSW   Y3, Y2, Y4
 	VPMAXSW   Y3, Y2, Y2
-	VPADDW    table33<>+0(SB), Y4, Y3
+	VPADDW    table34<>+0(SB), Y4, Y3
 	VPSUBUSW  Y2, Y3, Y2
 	VPADDW    Y4, Y4, Y3
 	VPMINUW   Y3, Y2, Y2
-	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPMULHRSW table35<>+0(SB), Y2, Y2
 	VPSUBW    Y2, Y4, Y2
-	VPMINSW   table35<>+0(SB), Y2, Y2
-	VPMINSW   table35<>+0(SB), Y1, Y3
+	VPMINSW   table36<>+0(SB), Y2, Y2
+	VPMINSW   table36<>+0(SB), Y1, Y3
 	VPMINSW   Y3, Y2, Y4
 	VPMAXSW   Y3, Y2, Y3
-	VPADDW    table33<>+0(SB), Y4, Y5
+	VPADDW    table34<>+0(SB), Y4, Y5
 	VPSUBUSW  Y3, Y5, Y3
 	VPADDW    Y4, Y4, Y5
 	VPMINUW   Y5, Y3, Y3
-	VPMULHRSW table34<>+0(SB), Y3, Y3
+	VPMULHRSW table35<>+0(SB), Y3, Y3
 	VPSUBW    Y3, Y4, Y3
 	SUBQ      $0x01, DI
 	JL        plain_scatter_done
@@ -9751,7 +9455,7 @@ plain_scatter:
 	VANDPS   Y2, Y5, Y5
 	VPMAXSW  Y5, Y3, Y5
 	VPXOR    Y0, Y4, Y6
-	VORPS    table36<>+0(SB), Y6, Y6
+	VORPS    table37<>+0(SB), Y6, Y6
 	VPSIGNW  Y6, Y5, Y5
 	VMOVDQU  Y5, (CX)
 	VPADDW   Y5, Y4, Y4
@@ -9774,7 +9478,7 @@ check_done:
 	RET
 
 folded:
-	LEAQ table38<>+0(SB), R8
+	LEAQ table39<>+0(SB), R8
 	SUBQ $0x01, SI
 	JL   folded_check_done
 
@@ -9782,9 +9486,9 @@ folded_check:
 	MOVBQZX (BX), R9
 	INCQ    BX
 	VXORPS  Y0, Y0, Y0
-	VMOVUPS table37<>+0(SB), Y1
-	VMOVUPS table37<>+0(SB), Y2
-	VMOVUPS table37<>+0(SB), Y3
+	VMOVUPS table38<>+0(SB), Y1
+	VMOVUPS table38<>+0(SB), Y2
+	VMOVUPS table38<>+0(SB), Y3
 	MOVQ    DX, R10
 	MOVQ    CX, R11
 	MOVQ    DI, R12
@@ -9804,11 +9508,11 @@ turning_gather:
 	VPMAXSW   Y1, Y5, Y6
 	VPMINSW   Y6, Y2, Y7
 	VPMAXSW   Y6, Y2, Y2
-	VPADDW    table33<>+0(SB), Y7, Y6
+	VPADDW    table34<>+0(SB), Y7, Y6
 	VPSUBUSW  Y2, Y6, Y2
 	VPADDW    Y7, Y7, Y6
 	VPMINUW   Y6, Y2, Y2
-	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPMULHRSW table35<>+0(SB), Y2, Y2
 	VPSUBW    Y2, Y7, Y6
 	VPXOR     Y0, Y4, Y0
 	VPMINSW   Y1, Y5, Y1
@@ -9828,21 +9532,21 @@ turning_gather_done:
 	MOVQ      R12, DI
 	VPMINSW   Y3, Y2, Y4
 	VPMAXSW   Y3, Y2, Y2
-	VPADDW    table33<>+0(SB), Y4, Y3
+	VPADDW    table34<>+0(SB), Y4, Y3
 	VPSUBUSW  Y2, Y3, Y2
 	VPADDW    Y4, Y4, Y3
 	VPMINUW   Y3, Y2, Y2
-	VPMULHRSW table34<>+0(SB), Y2, Y2
+	VPMULHRSW table35<>+0(SB), Y2, Y2
 	VPSUBW    Y2, Y4, Y2
-	VPMINSW   table35<>+0(SB), Y2, Y2
-	VPMINSW   table35<>+0(SB), Y1, Y3
+	VPMINSW   table36<>+0(SB), Y2, Y2
+	VPMINSW   table36<>+0(SB), Y1, Y3
 	VPMINSW   Y3, Y2, Y4
 	VPMAXSW   Y3, Y2, Y3
-	VPADDW    table33<>+0(SB), Y4, Y5
+	VPADDW    table34<>+0(SB), Y4, Y5
 	VPSUBUSW  Y3, Y5, Y3
 	VPADDW    Y4, Y4, Y5
 	VPMINUW   Y5, Y3, Y3
-	VPMULHRSW table34<>+0(SB), Y3, Y3
+	VPMULHRSW table35<>+0(SB), Y3, Y3
 	VPSUBW    Y3, Y4, Y3
 	SUBQ      $0x01, R9
 	JL        turning_scatter_done
@@ -9854,7 +9558,7 @@ turning_scatter:
 	VANDPS   Y2, Y5, Y5
 	VPMAXSW  Y5, Y3, Y5
 	VPXOR    Y0, Y4, Y6
-	VORPS    table36<>+0(SB), Y6, Y6
+	VORPS    table37<>+0(SB), Y6, Y6
 	VPSIGNW  Y6, Y5, Y5
 	VMOVDQU  Y5, (CX)
 	VPADDW   Y5, Y4, Y4
@@ -9879,65 +9583,65 @@ folded_check_done:
 	VZEROUPPER
 	RET
 
-DATA table33<>+0(SB)/8, $0x0034003400340034
-DATA table33<>+8(SB)/8, $0x0034003400340034
-DATA table33<>+16(SB)/8, $0x0034003400340034
-DATA table33<>+24(SB)/8, $0x0034003400340034
-DATA table33<>+32(SB)/8, $0x0034003400340034
-DATA table33<>+40(SB)/8, $0x0034003400340034
-DATA table33<>+48(SB)/8, $0x0034003400340034
-DATA table33<>+56(SB)/8, $0x0034003400340034
-GLOBL table33<>(SB), RODATA|NOPTR, $64
-
-DATA table34<>+0(SB)/8, $0x2000200020002000
-DATA table34<>+8(SB)/8, $0x2000200020002000
-DATA table34<>+16(SB)/8, $0x2000200020002000
-DATA table34<>+24(SB)/8, $0x2000200020002000
-DATA table34<>+32(SB)/8, $0x2000200020002000
-DATA table34<>+40(SB)/8, $0x2000200020002000
-DATA table34<>+48(SB)/8, $0x2000200020002000
-DATA table34<>+56(SB)/8, $0x2000200020002000
+DATA table34<>+0(SB)/8, $0x0034003400340034
+DATA table34<>+8(SB)/8, $0x0034003400340034
+DATA table34<>+16(SB)/8, $0x0034003400340034
+DATA table34<>+24(SB)/8, $0x0034003400340034
+DATA table34<>+32(SB)/8, $0x0034003400340034
+DATA table34<>+40(SB)/8, $0x0034003400340034
+DATA table34<>+48(SB)/8, $0x0034003400340034
+DATA table34<>+56(SB)/8, $0x0034003400340034
 GLOBL table34<>(SB), RODATA|NOPTR, $64
 
-DATA table35<>+0(SB)/8, $0x03e803e803e803e8
-DATA table35<>+8(SB)/8, $0x03e803e803e803e8
-DATA table35<>+16(SB)/8, $0x03e803e803e803e8
-DATA table35<>+24(SB)/8, $0x03e803e803e803e8
-DATA table35<>+32(SB)/8, $0x03e803e803e803e8
-DATA table35<>+40(SB)/8, $0x03e803e803e803e8
-DATA table35<>+48(SB)/8, $0x03e803e803e803e8
-DATA table35<>+56(SB)/8, $0x03e803e803e803e8
+DATA table35<>+0(SB)/8, $0x2000200020002000
+DATA table35<>+8(SB)/8, $0x2000200020002000
+DATA table35<>+16(SB)/8, $0x2000200020002000
+DATA table35<>+24(SB)/8, $0x2000200020002000
+DATA table35<>+32(SB)/8, $0x2000200020002000
+DATA table35<>+40(SB)/8, $0x2000200020002000
+DATA table35<>+48(SB)/8, $0x2000200020002000
+DATA table35<>+56(SB)/8, $0x2000200020002000
 GLOBL table35<>(SB), RODATA|NOPTR, $64
 
-DATA table36<>+0(SB)/8, $0x0001000100010001
-DATA table36<>+8(SB)/8, $0x0001000100010001
-DATA table36<>+16(SB)/8, $0x0001000100010001
-DATA table36<>+24(SB)/8, $0x0001000100010001
-DATA table36<>+32(SB)/8, $0x0001000100010001
-DATA table36<>+40(SB)/8, $0x0001000100010001
-DATA table36<>+48(SB)/8, $0x0001000100010001
-DATA table36<>+56(SB)/8, $0x0001000100010001
+DATA table36<>+0(SB)/8, $0x03e803e803e803e8
+DATA table36<>+8(SB)/8, $0x03e803e803e803e8
+DATA table36<>+16(SB)/8, $0x03e803e803e803e8
+DATA table36<>+24(SB)/8, $0x03e803e803e803e8
+DATA table36<>+32(SB)/8, $0x03e803e803e803e8
+DATA table36<>+40(SB)/8, $0x03e803e803e803e8
+DATA table36<>+48(SB)/8, $0x03e803e803e803e8
+DATA table36<>+56(SB)/8, $0x03e803e803e803e8
 GLOBL table36<>(SB), RODATA|NOPTR, $64
 
-DATA table37<>+0(SB)/8, $0x7fff7fff7fff7fff
-DATA table37<>+8(SB)/8, $0x7fff7fff7fff7fff
-DATA table37<>+16(SB)/8, $0x7fff7fff7fff7fff
-DATA table37<>+24(SB)/8, $0x7fff7fff7fff7fff
-DATA table37<>+32(SB)/8, $0x7fff7fff7fff7fff
-DATA table37<>+40(SB)/8, $0x7fff7fff7fff7fff
-DATA table37<>+48(SB)/8, $0x7fff7fff7fff7fff
-DATA table37<>+56(SB)/8, $0x7fff7fff7fff7fff
+DATA table37<>+0(SB)/8, $0x0001000100010001
+DATA table37<>+8(SB)/8, $0x0001000100010001
+DATA table37<>+16(SB)/8, $0x0001000100010001
+DATA table37<>+24(SB)/8, $0x0001000100010001
+DATA table37<>+32(SB)/8, $0x0001000100010001
+DATA table37<>+40(SB)/8, $0x0001000100010001
+DATA table37<>+48(SB)/8, $0x0001000100010001
+DATA table37<>+56(SB)/8, $0x0001000100010001
 GLOBL table37<>(SB), RODATA|NOPTR, $64
 
-DATA table38<>+0(SB)/8, $0x0000000100000000
-DATA table38<>+8(SB)/8, $0x0000000300000002
-DATA table38<>+16(SB)/8, $0x0000000500000004
-DATA table38<>+24(SB)/8, $0x0000000700000006
-DATA table38<>+32(SB)/8, $0x0000000100000000
-DATA table38<>+40(SB)/8, $0x0000000300000002
-DATA table38<>+48(SB)/8, $0x0000000500000004
-DATA table38<>+56(SB)/8, $0x0000000700000006
+DATA table38<>+0(SB)/8, $0x7fff7fff7fff7fff
+DATA table38<>+8(SB)/8, $0x7fff7fff7fff7fff
+DATA table38<>+16(SB)/8, $0x7fff7fff7fff7fff
+DATA table38<>+24(SB)/8, $0x7fff7fff7fff7fff
+DATA table38<>+32(SB)/8, $0x7fff7fff7fff7fff
+DATA table38<>+40(SB)/8, $0x7fff7fff7fff7fff
+DATA table38<>+48(SB)/8, $0x7fff7fff7fff7fff
+DATA table38<>+56(SB)/8, $0x7fff7fff7fff7fff
 GLOBL table38<>(SB), RODATA|NOPTR, $64
+
+DATA table39<>+0(SB)/8, $0x0000000100000000
+DATA table39<>+8(SB)/8, $0x0000000300000002
+DATA table39<>+16(SB)/8, $0x0000000500000004
+DATA table39<>+24(SB)/8, $0x0000000700000006
+DATA table39<>+32(SB)/8, $0x0000000100000000
+DATA table39<>+40(SB)/8, $0x0000000300000002
+DATA table39<>+48(SB)/8, $0x0000000500000004
+DATA table39<>+56(SB)/8, $0x0000000700000006
+GLOBL table39<>(SB), RODATA|NOPTR, $64
 
 // func iterateAxesAVX2(beliefs []byte, messages []byte, work []byte, cols []uint32, degrees []uint8, turns []uint8, weights *byte, first bool, count int)
 // Requires: AVX, AVX2, FMA3
@@ -9947,7 +9651,7 @@ TEXT ·iterateAxesAVX2(SB), $8-168
 	MOVQ     degrees_base+96(FP), DX
 	MOVQ     turns_base+120(FP), BX
 	MOVQ     degrees_len+104(FP), SI
-	LEAQ     table38<>+0(SB), DI
+	LEAQ     table39<>+0(SB), DI
 	VSTMXCSR (SP)
 	MOVL     (SP), R8
 	ORL      $0x00008000, R8
@@ -10959,8 +10663,8 @@ to_symbol:
 	LEAQ        (R10)(R10*8), R10
 	MOVQ        beliefs_base+0(FP), R11
 	ADDQ        R11, R10
-	VMOVUPS     table27<>+0(SB), Y0
-	VMOVUPS     table39<>+0(SB), Y1
+	VMOVUPS     table28<>+0(SB), Y0
+	VMOVUPS     table40<>+0(SB), Y1
 	VMOVUPS     (R9), Y2
 	VMOVUPS     32(R9), Y3
 	VADDPS      Y3, Y1, Y4
@@ -11060,15 +10764,15 @@ check_done:
 	VZEROUPPER
 	RET
 
-DATA table39<>+0(SB)/8, $0x3f0003473f000347
-DATA table39<>+8(SB)/8, $0x3f0003473f000347
-DATA table39<>+16(SB)/8, $0x3f0003473f000347
-DATA table39<>+24(SB)/8, $0x3f0003473f000347
-DATA table39<>+32(SB)/8, $0x3f0003473f000347
-DATA table39<>+40(SB)/8, $0x3f0003473f000347
-DATA table39<>+48(SB)/8, $0x3f0003473f000347
-DATA table39<>+56(SB)/8, $0x3f0003473f000347
-GLOBL table39<>(SB), RODATA|NOPTR, $64
+DATA table40<>+0(SB)/8, $0x3f0003473f000347
+DATA table40<>+8(SB)/8, $0x3f0003473f000347
+DATA table40<>+16(SB)/8, $0x3f0003473f000347
+DATA table40<>+24(SB)/8, $0x3f0003473f000347
+DATA table40<>+32(SB)/8, $0x3f0003473f000347
+DATA table40<>+40(SB)/8, $0x3f0003473f000347
+DATA table40<>+48(SB)/8, $0x3f0003473f000347
+DATA table40<>+56(SB)/8, $0x3f0003473f000347
+GLOBL table40<>(SB), RODATA|NOPTR, $64
 
 // func axisTotalsAVX2(totals []byte, beliefs []byte, weights *byte, count int)
 // Requires: AVX, AVX2
@@ -11106,7 +10810,7 @@ symbol:
 	VMULPS     Y3, Y1, Y1
 	VMULPS     608(DX), Y1, Y1
 	VCVTTPS2DQ Y1, Y1
-	VANDPS     table12<>+0(SB), Y0, Y0
+	VANDPS     table13<>+0(SB), Y0, Y0
 	VPSLLD     $0x10, Y1, Y1
 	VORPS      Y1, Y0, Y0
 	VMOVUPS    Y0, (AX)
@@ -11128,7 +10832,7 @@ TEXT ·countFailingAVX2(SB), $0-104
 	MOVQ   turns_base+80(FP), BX
 	MOVQ   degrees_len+64(FP), SI
 	VXORPS Y0, Y0, Y0
-	LEAQ   table38<>+0(SB), DI
+	LEAQ   table39<>+0(SB), DI
 	TESTQ  BX, BX
 	JNE    folded
 	SUBQ   $0x01, SI
@@ -11339,8 +11043,8 @@ TEXT ·lookUpAVX2(SB), $0-64
 	VMOVQ          BX, X0
 	MOVQ           table+56(FP), BX
 	VBROADCASTI128 (BX), Y1
-	VMOVUPS        table19<>+0(SB), Y2
-	VMOVUPS        table40<>+0(SB), Y3
+	VMOVUPS        table20<>+0(SB), Y2
+	VMOVUPS        table41<>+0(SB), Y3
 	SUBQ           $0x20, DX
 	JL             words_done
 
@@ -11372,15 +11076,15 @@ words_done:
 	VZEROUPPER
 	RET
 
-DATA table40<>+0(SB)/8, $0x0000000400000000
-DATA table40<>+8(SB)/8, $0x0000000500000001
-DATA table40<>+16(SB)/8, $0x0000000600000002
-DATA table40<>+24(SB)/8, $0x0000000700000003
-DATA table40<>+32(SB)/8, $0x0000000400000000
-DATA table40<>+40(SB)/8, $0x0000000500000001
-DATA table40<>+48(SB)/8, $0x0000000600000002
-DATA table40<>+56(SB)/8, $0x0000000700000003
-GLOBL table40<>(SB), RODATA|NOPTR, $64
+DATA table41<>+0(SB)/8, $0x0000000400000000
+DATA table41<>+8(SB)/8, $0x0000000500000001
+DATA table41<>+16(SB)/8, $0x0000000600000002
+DATA table41<>+24(SB)/8, $0x0000000700000003
+DATA table41<>+32(SB)/8, $0x0000000400000000
+DATA table41<>+40(SB)/8, $0x0000000500000001
+DATA table41<>+48(SB)/8, $0x0000000600000002
+DATA table41<>+56(SB)/8, $0x0000000700000003
+GLOBL table41<>(SB), RODATA|NOPTR, $64
 
 // func mapWordsAVX2(dst []uint8, a []uint8, b []uint8, table *byte)
 // Requires: AVX, AVX2
@@ -11390,7 +11094,7 @@ TEXT ·mapWordsAVX2(SB), $0-80
 	MOVQ           b_base+48(FP), DX
 	MOVQ           table+72(FP), BX
 	VBROADCASTI128 (BX), Y0
-	VMOVUPS        table41<>+0(SB), Y1
+	VMOVUPS        table42<>+0(SB), Y1
 	MOVQ           dst_len+8(FP), BX
 	SUBQ           $0x20, BX
 	JL             symbols_done
@@ -11412,15 +11116,15 @@ symbols_done:
 	VZEROUPPER
 	RET
 
-DATA table41<>+0(SB)/8, $0x0303030303030303
-DATA table41<>+8(SB)/8, $0x0303030303030303
-DATA table41<>+16(SB)/8, $0x0303030303030303
-DATA table41<>+24(SB)/8, $0x0303030303030303
-DATA table41<>+32(SB)/8, $0x0303030303030303
-DATA table41<>+40(SB)/8, $0x0303030303030303
-DATA table41<>+48(SB)/8, $0x0303030303030303
-DATA table41<>+56(SB)/8, $0x0303030303030303
-GLOBL table41<>(SB), RODATA|NOPTR, $64
+DATA table42<>+0(SB)/8, $0x0303030303030303
+DATA table42<>+8(SB)/8, $0x0303030303030303
+DATA table42<>+16(SB)/8, $0x0303030303030303
+DATA table42<>+24(SB)/8, $0x0303030303030303
+DATA table42<>+32(SB)/8, $0x0303030303030303
+DATA table42<>+40(SB)/8, $0x0303030303030303
+DATA table42<>+48(SB)/8, $0x0303030303030303
+DATA table42<>+56(SB)/8, $0x0303030303030303
+GLOBL table42<>(SB), RODATA|NOPTR, $64
 
 // func failingPlanesAVX2(flags []uint32, cols []uint32, degrees []uint8) uint32
 TEXT ·failingPlanesAVX2(SB), $0-76

@@ -88,8 +88,8 @@ func TestLikelihoodKernels(t *testing.T) {
 		compareVectors(t, "pairLikelihoods", k, make([]vector, tiles*pairs), 0, func(k *kernels, v []vector) {
 			k.pairLikelihoods(v, x.Y[:n], x.HA, x.HB, 2.5)
 		})
-		compareVectors(t, "roughSoftBits", k, make([]vector, tiles*planes), 1e-4, func(k *kernels, v []vector) {
-			k.roughSoftBits(v, x.Y[:n], x.HA, x.HB, 2.5)
+		compareVectors(t, "roughLikelihoods", k, make([]vector, tiles*pairs), 0, func(k *kernels, v []vector) {
+			k.roughLikelihoods(v, x.Y[:n], x.HA, x.HB, 2.5)
 		})
 		for _, m := range hardMappings {
 			model, known := newSingleModel(m, ontoA), randomSymbols(rng, n, 256)

@@ -8,7 +8,7 @@ import (
 
 var portableKernels = kernels{
 	pairLikelihoods:   pairLikelihoodsGo,
-	roughSoftBits:     roughSoftBitsGo,
+	roughLikelihoods:  roughLikelihoodsGo,
 	singleLikelihoods: singleLikelihoodsGo,
 	cancel:            cancelGo,
 	softBits:          softBitsGo,
@@ -96,16 +96,16 @@ func pairLikelihoodsGo(planar []vector, y, ha, hb []complex64, gain float32) {
 	}
 }
 
-// roughSoftBitsGo takes 2^x to be the float whose bits are (127+x)·2²³.
-func roughSoftBitsGo(soft []vector, y, ha, hb []complex64, gain float32) {
+// roughLikelihoodsGo takes 2^x to be the float whose bits are (127+x)·2²³.
+func roughLikelihoodsGo(planar []vector, y, ha, hb []complex64, gain float32) {
 	for n := range y {
 		var v vector
 		v.setDistances(y[n], ha[n], hb[n], gain)
 		toExponents(v[:])
-		for pair, x := range v {
-			v[pair] = math.Float32frombits(uint32(127<<23 + int32(x*(1<<23))))
+		tile := planar[n/width*pairs:][:pairs]
+		for pair, x := range &v {
+			tile[pair][n%width] = math.Float32frombits(uint32(127<<23 + int32(x*(1<<23))))
 		}
-		v.storeSoftBits(soft, n)
 	}
 }
 
@@ -130,16 +130,6 @@ func nearestRatiosGo(ratios []uint32, y, ha, hb []complex64, gain float32, onto 
 		}
 		least := func(s, t int) float32 { return math.Float32frombits(min(bits[s], bits[t])) }
 		ratios[n] = ratio(least(0, 2), least(1, 3)) | ratio(least(0, 1), least(2, 3))<<16
-	}
-}
-
-// storeSoftBits writes the soft bits of symbol n, whose likelihoods v holds and
-// loses.
-func (v *vector) storeSoftBits(soft []vector, n int) {
-	v.transform()
-	tile, scale := soft[n/width*planes:][:planes], 1/v[0]
-	for plane, mask := range planeMasks {
-		tile[plane][n%width] = v[mask] * scale
 	}
 }
 
@@ -176,7 +166,11 @@ func softBitsGo(soft, planar []vector) {
 		for pair := range tile {
 			v[pair] = tile[pair][n%width]
 		}
-		v.storeSoftBits(soft, n)
+		v.transform()
+		bits, scale := soft[n/width*planes:][:planes], 1/v[0]
+		for plane, mask := range planeMasks {
+			bits[plane][n%width] = v[mask] * scale
+		}
 	}
 }
 

@@ -32,10 +32,8 @@ func (e *engine) startShortcut(s *shortcut, b *Block, direct projectionSet) {
 		e.enqueueNearest(&s.first, *b, s.projection)
 		return
 	}
-	e.overTiles(b, func(first int, y, ha, hb []complex64, gain float32) {
-		e.kernels.roughSoftBits(e.soft[first/width*planes:], y, ha, hb, gain)
-	})
-	e.measure(planes, e.n)
+	e.loadPairsRoughly(b)
+	e.survey()
 	s.projection = e.clearest(direct)
 	e.enqueueSurveyed(&s.first, s.projection, e.codes.A.Rate())
 }
@@ -47,7 +45,8 @@ func (e *engine) surveySample(b *Block) {
 		at := spread(i, e.n)
 		s.y[i], s.ha[i], s.hb[i] = b.Y[at], b.HA[at], b.HB[at]
 	}
-	e.kernels.roughSoftBits(e.soft, s.y[:], s.ha[:], s.hb[:], sampleGain(b.NoiseVar, b.Y))
+	e.kernels.roughLikelihoods(s.planar, s.y[:], s.ha[:], s.hb[:], sampleGain(b.NoiseVar, b.Y))
+	e.kernels.softBits(e.soft, s.planar)
 	e.measure(planes, sampleSymbols)
 }
 

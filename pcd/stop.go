@@ -39,7 +39,9 @@ func (e *engine) propagate(t *task) (o outcome) {
 		return o
 	}
 	for {
-		if t.provable != 0 || t.stopStalled {
+		// Most words that have a witness reach it before a trend could show.
+		watched := t.stopStalled && (t.witness == nil || o.iterations >= 2)
+		if t.provable != 0 || watched {
 			e.survey()
 		}
 		if o.iterations == 0 && t.soft != nil && t.provable != 0 && (t.belowCapacity || e.lacksEvidence(t.provable)) {
@@ -61,7 +63,7 @@ func (e *engine) propagate(t *task) (o outcome) {
 				return o
 			}
 		}
-		if t.stopStalled && progress.stalled(e, t) {
+		if watched && progress.stalled(e, t, o.iterations) {
 			break
 		}
 		if !e.mayIterate(o.iterations) {
@@ -87,9 +89,12 @@ type progress struct {
 
 // stalled reports whether iterating has ceased to pay. The limits are fitted to the
 // default code. A longer word's quality rises more slowly and more steadily.
-func (p *progress) stalled(e *engine, t *task) bool {
-	const patience = 3
+func (p *progress) stalled(e *engine, t *task, done int) bool {
+	const patience, youth = 3, 6
 	leastGain := min(max(8/float32(e.n), 1e-3), 0.016)
+	if t.witness == nil {
+		leastGain *= max(1, float32(done)/youth)
+	}
 	var gain, clearest float32
 	for plane, q := range e.quality {
 		gain, clearest = max(gain, q-p.best[plane]), max(clearest, e.qualityOf(projection(plane/2)))

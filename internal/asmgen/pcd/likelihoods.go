@@ -75,9 +75,9 @@ func (s isa) lessQPSK(y, zero split, symbol int) split {
 }
 
 // eachTileOfDistances runs body on each part of each tile of the parameters y,
-// ha and hb, then steps out by outVectors. It passes the least of the 16 pairs'
+// ha and hb, then steps out by a tile. It passes the least of the 16 pairs'
 // squared distances, and a function that gives each.
-func (s isa) eachTileOfDistances(gain register, out reg.Register, outVectors int, body func(part int, least register, distance func(pair int) Op)) {
+func (s isa) eachTileOfDistances(gain register, out reg.Register, body func(part int, least register, distance func(pair int) Op)) {
 	y, ha, hb := base("y"), base("ha"), base("hb")
 	pointGain, load, huge := s.mul(gain, s.floats(math.Sqrt2/2)), s.splitter(), s.floats(math.MaxFloat32)
 	pointZero := func(h reg.Register, part int) split {
@@ -113,7 +113,7 @@ func (s isa) eachTileOfDistances(gain register, out reg.Register, outVectors int
 		for part := range s.parts {
 			body(part, s.load(s.in(ready, pairs, part)), func(pair int) Op { return s.in(ready, pair, part) })
 		}
-		advance(out, outVectors*vectorBytes)
+		advance(out, pairs*vectorBytes)
 	}
 	count := length("y")
 	SUBQ(U8(16), count)
@@ -133,25 +133,25 @@ func (s isa) eachTileOfDistances(gain register, out reg.Register, outVectors int
 func (s isa) pairLikelihoods() {
 	s.function("pairLikelihoods", "(planar []vector, y, ha, hb []complex64, gain float32)")
 	planar, gain, exp2 := base("planar"), s.broadcast(Load(Param("gain"), XMM())), s.exponential()
-	s.eachTileOfDistances(gain, planar, pairs, func(part int, least register, distance func(int) Op) {
+	s.eachTileOfDistances(gain, planar, func(part int, least register, distance func(int) Op) {
 		for pair := range pairs {
 			VMOVUPS(exp2(s.sub(least, distance(pair))), s.in(planar, pair, part))
 		}
 	})
 }
 
-// roughSoftBits takes 2^x to be the float whose bits are (127+x)·2²³.
-func (s isa) roughSoftBits() {
+// roughLikelihoods takes 2^x to be the float whose bits are (127+x)·2²³.
+func (s isa) roughLikelihoods() {
 	const unit = 1 << 23
-	s.function("roughSoftBits", "(soft []vector, y, ha, hb []complex64, gain float32)")
-	soft, gain := base("soft"), s.mul(s.broadcast(Load(Param("gain"), XMM())), s.floats(float32(math.Sqrt(unit))))
-	floor, one := s.floats(leastLog2*unit), s.floats(1)
-	s.eachTileOfDistances(gain, soft, planes, func(part int, least register, distance func(int) Op) {
-		s.storeSoftBits(soft, part, one, func(pair int) register {
-			exponent := s.atLeast(s.sub(least, distance(pair)), floor)
+	s.function("roughLikelihoods", "(planar []vector, y, ha, hb []complex64, gain float32)")
+	planar, gain := base("planar"), s.mul(s.broadcast(Load(Param("gain"), XMM())), s.floats(float32(math.Sqrt(unit))))
+	floor, one := s.floats((127+leastLog2)*unit), s.floats(127*unit)
+	s.eachTileOfDistances(gain, planar, func(part int, least register, distance func(int) Op) {
+		for pair := range pairs {
+			exponent := s.atLeast(s.add(s.sub(least, distance(pair)), one), floor)
 			VCVTPS2DQ(exponent, exponent)
-			return s.apply(VPADDD, exponent, one)
-		})
+			VMOVUPS(exponent, s.in(planar, pair, part))
+		}
 	})
 }
 

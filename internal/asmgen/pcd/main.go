@@ -18,7 +18,7 @@ func main() {
 	ConstraintExpr("!noasm")
 	for _, s := range []isa{avx2, avx512} {
 		s.pairLikelihoods()
-		s.roughSoftBits()
+		s.roughLikelihoods()
 		s.nearestRatios()
 		s.singleLikelihoods()
 		s.cancel()

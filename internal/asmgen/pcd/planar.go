@@ -24,7 +24,7 @@ func (s isa) softBits() {
 	one := s.floats(1)
 	repeat("tile", count, pairs, func() {
 		for part := range s.parts {
-			s.storeSoftBits(soft, part, one, func(pair int) register { return s.load(s.in(planar, pair, part)) })
+			s.storeSoftBits(soft, planar, part, one)
 		}
 		advance(soft, planes*vectorBytes)
 		advance(planar, pairs*vectorBytes)
@@ -32,7 +32,8 @@ func (s isa) softBits() {
 	finish()
 }
 
-func (s isa) storeSoftBits(soft reg.Register, part int, one Op, likelihood func(pair int) register) {
+func (s isa) storeSoftBits(soft, planar reg.Register, part int, one Op) {
+	likelihood := func(pair int) register { return s.load(s.in(planar, pair, part)) }
 	var overB [4][3]register
 	for a := range overB {
 		overB[a] = s.sumAndBits(likelihood(4*a), likelihood(4*a+1), likelihood(4*a+2), likelihood(4*a+3))
