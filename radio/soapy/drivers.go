@@ -23,6 +23,8 @@ type driver struct {
 	needsBandwidth, needsReferenceRate bool
 	// stopsWithStream keeps its transmitter on until a transmit stream is closed.
 	stopsWithStream bool
+	// stopsUnfed switches its transmitter off when samples stop coming, and needs no guard.
+	stopsUnfed bool
 }
 
 const (
@@ -47,7 +49,7 @@ var drivers = []driver{{
 }, {
 	names:           []string{"uhd", "usrp", "b200"},
 	streamArgs:      [][2]string{{"underflow_policy", "next_burst"}},
-	dropsLateBursts: true,
+	dropsLateBursts: true, stopsUnfed: true,
 }}
 
 // driverOf trusts an unknown driver with nothing.

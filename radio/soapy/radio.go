@@ -73,7 +73,7 @@ func Open(s Settings) (*Radio, error) {
 		wake: make(chan struct{}, 1), closing: make(chan struct{}), stopped: make(chan error, 1),
 	}
 	// Some drivers switch the transmitter on as soon as they are opened.
-	if len(s.Guard) > 0 {
+	if len(s.Guard) > 0 && !driverOf(argument(s.Device, "driver")).stopsUnfed {
 		if r.guard, err = guard.Start(s.Guard, s.Device); err != nil {
 			return nil, err
 		}

@@ -29,6 +29,21 @@ func TestTheBackEndKeepsTheRadioContract(t *testing.T) {
 	})
 }
 
+func TestBurstsArriveOnAnAirThatDoesNotWait(t *testing.T) {
+	for _, model := range soapyair.Models {
+		config := cables()
+		config.Paced = true
+		radios := startAir(t, config, model)
+		sending := settings(radios[air.A].Device(), false)
+		sending.Lead = 100 * time.Millisecond
+		from, to := open(t, sending), open(t, settings(radios[air.Relay].Device(), false))
+		if radiotest.Link(t, from, to); from.RxInfo().Pacing != radio.RealTime {
+			t.Errorf("%s: %+v", model, from.RxInfo())
+		}
+		check(t, errors.Join(from.Close(), to.Close()))
+	}
+}
+
 // timetable has bursts that each hold their own number, so that one out of place shows.
 type timetable struct{ first, period, length, count int }
 

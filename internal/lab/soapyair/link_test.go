@@ -33,7 +33,8 @@ type link struct {
 	// endpoints are the probes, unless a test sets others.
 	endpoints [2]traffic.Endpoint
 	// offsets are what each node measured, by role.
-	offsets [3]int64
+	offsets   [3]int64
+	delivered [2]int64
 }
 
 // newLink gives the radios crystals within 20 ppm and offsets of 14 to 160 samples.
@@ -53,6 +54,9 @@ func newLink(t *testing.T, path string, seed uint64, keys ...string) *link {
 	config.SlotSamples, config.SymbolEnergy = int64(l.format.SlotSamples()), l.format.SymbolEnergy()
 	for node := range config.Radios {
 		config.Radios[node].SeparateTx, config.Radios[node].LatencySamples = false, 0
+	}
+	if l.rig.Link.MCS != "" {
+		check(t, config.SetOscillator("shared"))
 	}
 	if l.rig.Link.Timed {
 		config.SetTimed(0.5)
@@ -112,7 +116,7 @@ func (l *link) run(t *testing.T, done func(count int64) bool) {
 				l.offsets[role], errs[role] = stats.TxOffsetSamples, err
 			} else {
 				stats, err := l.rig.RunSource(ctx, source.Config{Format: l.format, ID: id, Endpoint: l.endpoints[id]}, r)
-				l.offsets[role], errs[role] = stats.TxOffsetSamples, err
+				l.offsets[role], l.delivered[id], errs[role] = stats.TxOffsetSamples, stats.BytesDelivered, err
 			}
 			if errs[role] != nil || returned.Add(1) == 2 {
 				stop()
@@ -156,6 +160,22 @@ func TestTheLinkRunsInTimedSlots(t *testing.T) {
 			built := int64(l.radios[loopback.AirNode(frame.Role(role))].OffsetSamples)
 			if t.Logf("%v measured %d for %d", frame.Role(role), measured, built); max(measured-built, built-measured) > 8 {
 				t.Errorf("%v measured an offset of %d samples, which is %d", frame.Role(role), measured, built)
+			}
+		}
+	})
+}
+
+func TestTheRateAdaptsInTimedSlots(t *testing.T) {
+	testdata.Long(t)
+	forEachPath(t, func(t *testing.T, path string) {
+		l := newLink(t, path, 3, append([]string{"link.mcs", "auto"}, oneFrequency...)...)
+		const seconds = 2
+		l.run(t, func(count int64) bool { return count > seconds*rateHz })
+		for id, p := range l.probes {
+			// The paper's link carries 0.23 in timed slots, at any level.
+			bits := 8 * float64(l.delivered[id]) / (seconds * rateHz)
+			if t.Logf("%v: %.2f bits a sample", p.ID, bits); bits < 0.6 || p.Wrong != 0 {
+				t.Errorf("%v received %.2f bits a sample, and %d wrong blocks", p.ID, bits, p.Wrong)
 			}
 		}
 	})
