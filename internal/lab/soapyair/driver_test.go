@@ -30,24 +30,25 @@ func TestTheBackEndKeepsTheRadioContract(t *testing.T) {
 }
 
 func TestBurstsArriveOnAnAirThatDoesNotWait(t *testing.T) {
-	for _, model := range soapyair.Models {
+	forEachPath(t, func(t *testing.T, path string) {
 		config := cables()
 		config.Paced = true
-		radios := startAir(t, config, model)
+		radios := startAir(t, config, path)
 		sending := settings(radios[air.A].Device(), false)
 		sending.Lead = 100 * time.Millisecond
 		from, to := open(t, sending), open(t, settings(radios[air.Relay].Device(), false))
 		if radiotest.Link(t, from, to); from.RxInfo().Pacing != radio.RealTime {
-			t.Errorf("%s: %+v", model, from.RxInfo())
+			t.Errorf("%+v", from.RxInfo())
 		}
-		check(t, errors.Join(from.Close(), to.Close()))
-	}
+	})
 }
 
-// timetable has bursts that each hold their own number, so that one out of place shows.
+// timetable has bursts whose samples hold their place, so that one out of place shows.
 type timetable struct{ first, period, length, count int }
 
-func (p timetable) value(burst int) complex64 { return complex(float32(burst+1)/128, 0) }
+func (p timetable) value(burst, into int) complex64 {
+	return complex(float32(burst+1)/128, float32(into%61)/128)
+}
 
 // play sends the timetable from A, as a node would, and returns A and the relay.
 // The fault strikes at the sender's count strikeAt.
@@ -58,10 +59,13 @@ func (p timetable) play(t *testing.T, radios [3]soapyair.Radio, timed bool, stri
 	listener = &node{ctx: ctx, radio: open(t, settings(radios[air.Relay].Device(), timed))}
 	listened := make(chan error, 1)
 	go func() { listened <- errors.Join(listener.readUpTo(end, nothing), listener.radio.Close()) }()
-	next, r := 0, sender.radio
+	next, r, burst := 0, sender.radio, make([]complex64, p.length)
 	check(t, sender.readUpTo(end, func() (err error) {
 		for ; err == nil && next < p.count && int64(p.first+next*p.period) < r.Earliest()+r.TxInfo().LeadSamples; next++ {
-			err = r.Write(slices.Repeat([]complex64{p.value(next)}, p.length), int64(p.first+next*p.period))
+			for into := range burst {
+				burst[into] = p.value(next, into)
+			}
+			err = r.Write(burst, int64(p.first+next*p.period))
 		}
 		if len(sender.heard) >= strikeAt && fault != nil {
 			err, fault = errors.Join(err, fault()), nil
@@ -80,7 +84,7 @@ func (p timetable) judge(heard []complex64, offset int) (whole, astray int) {
 		burst, into := (n-offset-p.first)/p.period, (n-offset-p.first)%p.period
 		switch {
 		case cmplx.Abs(complex128(x)) < tolerance:
-		case into >= 0 && into < p.length && burst >= 0 && burst < p.count && cmplx.Abs(complex128(x-p.value(burst))) < tolerance:
+		case into >= 0 && into < p.length && burst >= 0 && burst < p.count && cmplx.Abs(complex128(x-p.value(burst, into))) < tolerance:
 			if arrived[burst]++; arrived[burst] == p.length {
 				whole++
 			}

@@ -157,11 +157,11 @@ public:
 		Packet sent = {at + offsetSamples, Samples(src, src + count)};
 		for (Sample &x : sent.samples)
 			x *= txScale;
-		Header header = {TRANSMIT, 0, 0, uint32_t(count), sent.at};
-		put(&header, sizeof header) && put(sent.samples.data(), count * sizeof(Sample));
 		sentUpTo = at + count;
 		if (leak != 0)
-			leaking.push_back(std::move(sent));
+			leaking.push_back(sent);
+		waiting.push_back(std::move(sent));
+		feedAir();
 	}
 
 private:
@@ -171,7 +171,8 @@ private:
 	std::condition_variable arrived;
 	bool asked = false;
 	Packet filling = {};
-	std::deque<Packet> leaking;
+	// waiting holds what lies beyond the air's queue, and leaking what the receiver has yet to hear.
+	std::deque<Packet> waiting, leaking;
 	int64_t stalledUntil = 0, samplesToDrop = 0;
 
 	bool put(const void *data, size_t bytes)
@@ -196,6 +197,15 @@ private:
 		return true;
 	}
 
+	void feedAir()
+	{
+		for (; !waiting.empty() && waiting.front().end() <= now + welcome.queueSamples; waiting.pop_front()) {
+			const Packet &next = waiting.front();
+			Header header = {TRANSMIT, 0, 0, uint32_t(next.samples.size()), next.at};
+			put(&header, sizeof header) && put(next.samples.data(), next.samples.size() * sizeof(Sample));
+		}
+	}
+
 	void askForStep()
 	{
 		Header ready = {READY};
@@ -211,6 +221,7 @@ private:
 			now = h.earliest, asked = !welcome.lockstep;
 			if (!takeFault())
 				break;
+			feedAir();
 			digitise(h.at, step.data(), h.samples);
 			if (now < stalledUntil)
 				askForStep();
