@@ -186,7 +186,8 @@ func runWithEnvironment(ctx context.Context, command, variables []string) error 
 	child.Env = append(os.Environ(), variables...)
 	child.Stdin, child.Stdout, child.Stderr = os.Stdin, os.Stdout, os.Stderr
 	child.Cancel, child.WaitDelay = func() error { return child.Process.Signal(os.Interrupt) }, timeToStop
-	if err := child.Run(); err != nil {
+	// After Ctrl-C, Run returns the context's error even for a program that ended well.
+	if err := child.Run(); err != nil && !errors.Is(err, context.Canceled) {
 		return fmt.Errorf("%s: %w", command[0], err)
 	}
 	return nil

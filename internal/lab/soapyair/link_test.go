@@ -241,50 +241,46 @@ func (l *link) exchange(t *testing.T, size int) (verify func()) {
 }
 
 func TestFaultsOfEveryRadioLoseNoData(t *testing.T) {
-	for _, path := range paths {
-		t.Run(path, func(t *testing.T) {
-			if path != "bladerf" {
-				testdata.Long(t)
-			}
-			l := newLink(t, path, 2, oneFrequency...)
-			verify := l.exchange(t, 120_000)
-			var faults []func() error
-			var replugs sync.WaitGroup
-			for _, r := range l.radios {
-				faults = append(faults, func() error { return r.Stall(40_000) }, func() error { return r.Overflow(10_000) }, func() error {
-					// A's count stands still while its radio is away, so the wall clock brings it back.
-					replugs.Go(func() {
-						for ctx := testContext(t); strings.Contains(r.State(), "tx_gain=50") && ctx.Err() == nil; {
-							time.Sleep(time.Millisecond)
-						}
-						if err := r.Plug(); err != nil {
-							t.Error(err)
-						}
-					})
-					return r.Unplug()
-				})
-			}
-			var struckAt uint64
-			progress := l.endpoints[frame.A].(traffic.Live)
-			l.run(t, func(int64) bool {
-				// Each fault waits until data flows again.
-				if got := uint64(progress.Counters().Receiving.DoneBytes); len(faults) > 0 && got > struckAt+8000 {
-					if err := faults[0](); err != nil {
+	testdata.Long(t)
+	forEachPath(t, func(t *testing.T, path string) {
+		l := newLink(t, path, 2, oneFrequency...)
+		verify := l.exchange(t, 120_000)
+		var faults []func() error
+		var replugs sync.WaitGroup
+		for _, r := range l.radios {
+			faults = append(faults, func() error { return r.Stall(40_000) }, func() error { return r.Overflow(10_000) }, func() error {
+				// A's count stands still while its radio is away, so the wall clock brings it back.
+				replugs.Go(func() {
+					for ctx := testContext(t); strings.Contains(r.State(), "tx_gain=50") && ctx.Err() == nil; {
+						time.Sleep(time.Millisecond)
+					}
+					if err := r.Plug(); err != nil {
 						t.Error(err)
 					}
-					faults, struckAt = faults[1:], got
-				}
-				return false
+				})
+				return r.Unplug()
 			})
-			replugs.Wait()
-			if verify(); len(faults) > 0 {
-				t.Errorf("the exchange ended before %d of the faults", len(faults))
-			}
-			for _, r := range l.radios {
-				if !strings.Contains(r.State(), "sent_late=0 ") {
-					t.Errorf("%v: %s", r.Node, r.State())
+		}
+		var struckAt uint64
+		progress := l.endpoints[frame.A].(traffic.Live)
+		l.run(t, func(int64) bool {
+			// Each fault waits until data flows again.
+			if got := uint64(progress.Counters().Receiving.DoneBytes); len(faults) > 0 && got > struckAt+8000 {
+				if err := faults[0](); err != nil {
+					t.Error(err)
 				}
+				faults, struckAt = faults[1:], got
 			}
+			return false
 		})
-	}
+		replugs.Wait()
+		if verify(); len(faults) > 0 {
+			t.Errorf("the exchange ended before %d of the faults", len(faults))
+		}
+		for _, r := range l.radios {
+			if !strings.Contains(r.State(), "sent_late=0 ") {
+				t.Errorf("%v: %s", r.Node, r.State())
+			}
+		}
+	})
 }
