@@ -32,7 +32,7 @@ type Config struct {
 	// Workers is the size of the decoding pool; zero means one for each core.
 	Workers int
 	// Deadline is the time that a real-time relay gives a frame, from its last
-	// sample. Zero means three slots, and at least 4 ms; in timed slots, 4 ms.
+	// sample. Zero means three slots, and at least 4 ms; in timed slots, 3 ms.
 	Deadline time.Duration
 	// FollowSources makes the slots follow the sources' timing and carrier, for
 	// a recording of sources that nobody steered.
@@ -77,9 +77,10 @@ func (c Config) withDefaults(rateHz float64) (Config, error) {
 	}
 	if c.Deadline == 0 {
 		slot := seconds(float64(c.Format.SlotSamples()) / rateHz)
-		// In timed slots a frame has its worker to itself, and waiting costs two slots at a time.
-		if c.Deadline = 4 * time.Millisecond; !c.Format.Timed() {
-			c.Deadline = max(c.Deadline, 3*slot)
+		c.Deadline = max(4*time.Millisecond, 3*slot)
+		if c.Format.Timed() {
+			// Any longer, and at 2 Msps the broadcast would leave two slots later.
+			c.Deadline = 3 * time.Millisecond
 		}
 	}
 	return c, nil

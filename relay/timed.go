@@ -78,8 +78,8 @@ func (t *timedSlots) book(slot *acquire.Slot, control payload.Control, arrived t
 	first := t.nextDownlink(max(slot.Index, (reach+t.slot-1)/t.slot))
 	next := t.nextDownlink(max(first, t.freeSlot))
 	// Broadcasts leave no faster than slots arrive, so only shedding clears what a
-	// stall has queued. A change of pattern may leave one waiting.
-	if t.backlog++; next <= t.nextDownlink(first+1) {
+	// stall or a change of pattern has queued.
+	if t.backlog++; next == first {
 		t.backlog = 0
 	}
 	if t.backlog > backlogLimit || (next+1)*t.slot > earliest+t.maxSlack()+t.lead.ExtraSamples {

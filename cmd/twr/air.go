@@ -26,7 +26,7 @@ type airCommand struct {
 
 	Paced         bool          `group:"Time" help:"Follow the wall clock and lose late samples, in place of lockstep."`
 	Slowdown      float64       `group:"Time" placeholder:"X" help:"Pace, this many times slower than real time."`
-	Step          uint32        `group:"Time" placeholder:"N" help:"Samples in each step (default: 2 ms)."`
+	Step          uint32        `group:"Time" placeholder:"N" help:"Samples in each step (default: 2 ms; 1 ms if paced and timed)."`
 	Lead          uint32        `group:"Time" placeholder:"N" help:"Samples that the nodes write ahead (default: one step, or 20 ms when paced)."`
 	WaitForAll    bool          `group:"Time" help:"Hold time until all three nodes have joined, which makes lockstep repeatable."`
 	StopWhenEmpty bool          `group:"Time" help:"Stop when the last node leaves."`

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"strconv"
@@ -21,10 +22,11 @@ func inNamespaceOf(ctx context.Context, n *testbedNode, args ...string) *exec.Cm
 	return exec.CommandContext(ctx, "nsenter", append([]string{"--net", "--target", strconv.Itoa(n.cmd.Process.Pid)}, args...)...)
 }
 
-// TestIPBetweenNamespaces gives each source a network namespace that holds
-// nothing but its TUN interface. With TWR_LONG the air runs on the wall clock
-// and the rates count, which needs an idle machine.
-func TestIPBetweenNamespaces(t *testing.T) {
+const farAddress = "10.77.0.2"
+
+// connectNamespaces gives each source a network namespace that holds nothing but
+// its TUN interface.
+func connectNamespaces(t *testing.T, config air.Config, flags ...string) (b *testbed, near, far *testbedNode) {
 	for _, tool := range []string{"ping", "iperf3", "nsenter", "unshare"} {
 		if _, err := exec.LookPath(tool); err != nil {
 			t.Skipf("%s is not installed", tool)
@@ -33,18 +35,47 @@ func TestIPBetweenNamespaces(t *testing.T) {
 	if exec.Command("unshare", "--net", "test", "-w", "/dev/net/tun").Run() != nil {
 		t.Skip("making network namespaces and TUN interfaces needs root")
 	}
-	const farAddress = "10.77.0.2"
+	b = newTestbed(t, config, 0)
+	isolate := func(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET} }
+	b.start(nil, append([]string{"relay"}, flags...)...)
+	near = b.start(isolate, append([]string{"source", "--id", "a", "--tun", "twr0", "--tun-address", "10.77.0.1/24"}, flags...)...)
+	far = b.start(isolate, append([]string{"source", "--id", "b", "--tun", "twr0", "--tun-address", farAddress + "/24"}, flags...)...)
+	b.await("the sources to connect", time.Minute, func() bool { return near.log.contains("connected") && far.log.contains("connected") })
+	return b, near, far
+}
+
+// The air runs ten times slower than real time, so that the host adds little.
+func TestPingInTimedSlots(t *testing.T) {
+	testdata.Long(t)
+	for _, mcs := range []string{"paper", "auto"} {
+		t.Run(mcs, func(t *testing.T) {
+			config := air.Typical(1)
+			config.SetTimed(0.5)
+			config.Paced, config.Slowdown = true, 10
+			_, near, _ := connectNamespaces(t, config, "--duplex", "timed", "--mcs", mcs)
+			output, err := inNamespaceOf(t.Context(), near, "ping", "-q", "-c", "30", "-i", "0.71", "-w", "60", farAddress).CombinedOutput()
+			_, summary, _ := strings.Cut(string(output), "mdev = ")
+			var least, mean, most float64
+			if _, scanErr := fmt.Sscanf(summary, "%f/%f/%f", &least, &mean, &most); err != nil || scanErr != nil {
+				t.Fatalf("ping: %v\n%s", err, output)
+			}
+			t.Logf("ping takes %.0f to %.0f ms of air time, %.0f on average", least/config.Slowdown, most/config.Slowdown, mean/config.Slowdown)
+			if mean/config.Slowdown > 60 {
+				t.Error("want at most 60 ms")
+			}
+		})
+	}
+}
+
+// With TWR_LONG the air runs on the wall clock and the rates count, which needs
+// an idle machine.
+func TestIPBetweenNamespaces(t *testing.T) {
 	config, pings, amount := air.Typical(1), "3", "--bytes=60K"
 	config.SetChannel(0.8 + 0.6i)
 	if config.Paced = testdata.LongRuns(); config.Paced {
 		pings, amount = "20", "--time=20"
 	}
-	b := newTestbed(t, config, 0)
-	isolate := func(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET} }
-	b.start(nil, "relay")
-	near := b.start(isolate, "source", "--id", "a", "--tun", "twr0", "--tun-address", "10.77.0.1/24")
-	far := b.start(isolate, "source", "--id", "b", "--tun", "twr0", "--tun-address", farAddress+"/24")
-	b.await("the sources to connect", time.Minute, func() bool { return near.log.contains("connected") && far.log.contains("connected") })
+	b, near, far := connectNamespaces(t, config)
 
 	ctx, stop := context.WithTimeout(t.Context(), 3*time.Minute)
 	defer stop()

@@ -65,7 +65,7 @@ type Config struct {
 	Faults []Fault
 
 	// StepSamples is how far time moves at once, and so the size of the chunks
-	// that the nodes get. Zero is 2 ms.
+	// that the nodes get. Zero is 2 ms, or 1 ms on a paced, timed air.
 	StepSamples int64
 	// Paced runs the air on the wall clock in place of lockstep.
 	Paced bool
@@ -222,7 +222,12 @@ func (c *Config) fillDefaults() {
 	c.SlotSamples = cmp.Or(c.SlotSamples, defaultSlotSamples)
 	c.HeadSamples = cmp.Or(c.HeadSamples, min(defaultHeadSamples, c.SlotSamples))
 	c.BlockSamples = cmp.Or(c.BlockSamples, c.SlotSamples)
-	c.StepSamples = cmp.Or(c.StepSamples, min(max(int64(0.002*c.RateHz), 64), maxStepSamples))
+	stepSeconds := 0.002
+	if c.timed && c.Paced {
+		// Radios with timestamps move their samples in smaller transfers.
+		stepSeconds = 0.001
+	}
+	c.StepSamples = cmp.Or(c.StepSamples, min(max(int64(stepSeconds*c.RateHz), 64), maxStepSamples))
 	if !c.Paced || c.Slowdown == 0 {
 		c.Slowdown = 1
 	}
