@@ -44,6 +44,7 @@ type turnLink struct {
 	length  time.Duration
 	lanLoss float64
 	routed  bool
+	mcs     string
 	// A nil endpoint leaves that source out.
 	endpoints [2]traffic.Endpoint
 	// silent nodes start with their LAN cut.
@@ -54,6 +55,7 @@ type turnLink struct {
 	ports    [3]*lossyPort
 	finished [2]bool
 	relay    relay.Stats
+	sources  [2]source.Stats
 }
 
 func defaultFormat(t *testing.T) *frame.Format {
@@ -67,7 +69,11 @@ func defaultFormat(t *testing.T) *frame.Format {
 
 func (l *turnLink) run(t *testing.T) {
 	t.Helper()
-	format, cfg := defaultFormat(t), air.Typical(l.seed)
+	format, err := frame.New(frame.Config{MCS: l.mcs})
+	if err != nil {
+		t.Fatal(err)
+	}
+	cfg := air.Typical(l.seed)
 	cfg.DurationSamples = int64(l.length.Seconds() * turnRateHz)
 	if l.onStep != nil {
 		cfg.OnStep = func(now int64) { l.onStep(time.Duration(float64(now) / turnRateHz * float64(time.Second))) }
@@ -105,8 +111,8 @@ func (l *turnLink) run(t *testing.T) {
 				l.relay, _ = relay.RunTurns(t.Context(), relay.Config{Format: format}, turns, r)
 				return
 			}
-			_, err := source.RunTurns(t.Context(), source.Config{Format: format, ID: role, Endpoint: l.endpoints[role], Routed: l.routed}, control, r)
-			l.finished[role] = err == nil
+			stats, err := source.RunTurns(t.Context(), source.Config{Format: format, ID: role, Endpoint: l.endpoints[role], Routed: l.routed}, control, r)
+			l.finished[role], l.sources[role] = err == nil, stats
 		})
 	}
 	medium.Run(t.Context())
@@ -235,5 +241,20 @@ func TestTurnsThatCannotWorkAreRefused(t *testing.T) {
 		if _, err := relay.RunTurns(context.Background(), relay.Config{Format: defaultFormat(t)}, turns, &turnRadio{Radio: port}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("a turn of %v: got %v, want %q", uplink, err, want)
 		}
+	}
+}
+
+func TestTurnsChooseARung(t *testing.T) {
+	link := turnLink{seed: 5, length: 1700 * time.Millisecond, mcs: "auto"}
+	a, b := link.probe()
+	link.run(t)
+	// The first turn is on the lowest rung, with 20 blocks of 236 bytes. At 20 dB a block holds ten times that.
+	for id, p := range []*loopback.Probe{a, b} {
+		if got := link.sources[id].BytesDelivered; got < 100_000 || p.Wrong > 0 || p.Skipped > p.Received/20 {
+			t.Errorf("%v got %d bytes in %d blocks, %d wrong, %d skipped", p.ID, got, p.Received, p.Wrong, p.Skipped)
+		}
+	}
+	if link.relay.Aligned > 0 {
+		t.Errorf("%d collisions were to be aligned, with no way to steer them", link.relay.Aligned)
 	}
 }
