@@ -176,7 +176,7 @@ func (c *Controller) Observe(slot *Slot) {
 		return
 	}
 	now := c.look(slot)
-	c.ledger.age()
+	c.ledger.age(c.nimbleness())
 	for s := range c.sources {
 		if source := &slot.Sources[s]; source.Content.Way != payload.NoWay && source.Content.DownlinkDB > payload.NoDownlinkDB {
 			c.hearEcho(frame.Role(s), slot.Index, source.Content.Feedback)
@@ -309,11 +309,14 @@ func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback)
 	}
 }
 
+// nimbleness is 1 for a short loop, and falls as a failed try costs more frames.
+func (c *Controller) nimbleness() float64 { return 8 / float64(max(8, c.leadSlots())) }
+
 // hopeDB is added to every measurement. A little hope has the next rung tried,
 // and the ledger then tells. In long turns it hears too little to tell.
 func (c *Controller) hopeDB() float64 {
 	if c.LongTurns {
 		return -0.5
 	}
-	return 0.3
+	return 0.3 * c.nimbleness()
 }

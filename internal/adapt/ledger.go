@@ -36,8 +36,8 @@ func (l *ledger) kept(from frame.Role, way payload.Way, rung ladder.Rung) float6
 	return min(1, (account.arrived+trustBlocks)/(account.promised+trustBlocks))
 }
 
-// age is called once a slot.
-func (l *ledger) age() {
+// age is called once a slot, of which it counts the given share.
+func (l *ledger) age(share float64) {
 	const every = 32
 	if l.slots++; l.slots%every != 0 {
 		return
@@ -46,8 +46,8 @@ func (l *ledger) age() {
 		for row := range l.accounts[from] {
 			for rung := range l.accounts[from][row] {
 				account := &l.accounts[from][row][rung]
-				account.arrived *= 1 - float64(every)/ledgerSlots
-				account.promised *= 1 - float64(every)/ledgerSlots
+				account.arrived *= 1 - share*every/ledgerSlots
+				account.promised *= 1 - share*every/ledgerSlots
 			}
 		}
 	}
