@@ -126,6 +126,10 @@ func (w *nodeWatch) note(slot *report.Frame) bool {
 	if !counts {
 		return false
 	}
+	if w.figures.Collisions == 0 {
+		// Until now, the link's own frames may have looked like bursts.
+		w.foreign = inspect.Interferers{}
+	}
 	if w.figures.Collisions++; w.satisfied() {
 		w.noteRadio()
 		w.radio.reached()

@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+	"time"
 
 	"twrelay/internal/lab/sweep"
 	"twrelay/internal/ladder"
@@ -16,9 +17,11 @@ import (
 const (
 	// cleanDB lies between the level at which a rung loses half of its words, and that at which it loses few.
 	cleanDB = 1
-	// maxLadderErrorPercent allows for the rungs that auto tries and leaves.
+	// maxLadderErrorPercent allows for a link that changes its way or its rung.
 	maxLadderErrorPercent = 10
-	ladderSeconds         = 0.5
+	// turnOverhead is ample for the switching and sounding of a half-duplex link's cycle.
+	turnOverhead  = 500 * time.Millisecond
+	ladderSeconds = 0.5
 )
 
 // ladderLevelsDB returns where to measure: across the range for auto, or down to the least that a held rung needs.
@@ -41,6 +44,9 @@ func (c *check) routedBitsPerSample(esN0DB float64) (bits float64) {
 		if rung.LinkDB()+cleanDB <= esN0DB {
 			bits = max(bits, 8*float64(rung.Bytes())/float64(c.slotsPerFrame()*c.format.SlotSamples()))
 		}
+	}
+	if turns := c.rig.Turns; c.rig.Link.HalfDuplex {
+		bits *= turns.Uplink.Seconds() / (2*turns.Uplink + turns.Settle + turnOverhead).Seconds()
 	}
 	return bits
 }
@@ -77,12 +83,13 @@ func (c *check) ladderSweep(ctx context.Context, step *Step) error {
 }
 
 func (c *check) judgeLadderPoint(step *Step, levelDB float64, f sweep.Figures) {
-	subject, enough := fmt.Sprintf("Es/N0 %.1f dB", levelDB), unlimited
-	if _, held := payload.HeldRung(c.format); !held && !c.rig.Link.HalfDuplex {
-		enough = atLeast(c.routedBitsPerSample(levelDB - marginDB))
+	subject, enough, mostLost := fmt.Sprintf("Es/N0 %.1f dB", levelDB), unlimited, atMost(maxLadderErrorPercent)
+	if _, held := payload.HeldRung(c.format); !held {
+		// Auto chooses its own error rate, so only what gets through says something of the rig.
+		enough, mostLost = atLeast(c.routedBitsPerSample(levelDB-marginDB)), unlimited
 	}
 	right := step.measure(subject, "wrong blocks delivered", float64(f.WrongBlocks), "", atMost(0))
-	few := step.measure(subject, "blocks lost", 100*f.BlockErrorRate.Value, "%", atMost(maxLadderErrorPercent))
+	few := step.measure(subject, "blocks lost", 100*f.BlockErrorRate.Value, "%", mostLost)
 	if fast := step.measure(subject, "goodput", f.BitsPerSample.Value, "bit a sample", enough); !right || !few || !fast {
 		step.fail(BlockErrors, fmt.Sprintf("at %s the link carries %.2f bit a sample, loses %.1f%% of its blocks and takes %d wrong ones, which noise does not explain",
 			subject, f.BitsPerSample.Value, 100*f.BlockErrorRate.Value, f.WrongBlocks),
