@@ -6,7 +6,6 @@ import (
 	"image/color"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -14,6 +13,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"twrelay/internal/axis"
 	"twrelay/pcd"
 	"twrelay/sim"
 )
@@ -77,10 +77,10 @@ func errorRatePanel(metric Metric, channel sim.Channel, runs []Run) *plot.Plot {
 	if metric == FrameErrors && channel.Fades() {
 		addBound(p, runs[0].Results.Settings, channel)
 	}
-	p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
+	p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(axis.Decades)
 	// A centred label on a logarithmic axis makes the library pad above it.
 	p.Y.Label.Position = draw.PosTop
-	p.X.Tick.Marker = plot.TickerFunc(roundTicks)
+	p.X.Tick.Marker = plot.TickerFunc(axis.Round)
 	p.Y.Min, p.Y.Max = math.Pow(10, math.Floor(math.Log10(min(p.Y.Min, 0.1)))), 1
 	return p
 }
@@ -155,28 +155,4 @@ func addBound(p *plot.Plot, settings sim.Settings, channel sim.Channel) {
 	}
 	p.Add(line)
 	p.Legend.Add("outage bound", line)
-}
-
-func decades(low, high float64) (ticks []plot.Tick) {
-	for exponent := int(math.Round(math.Log10(low))); math.Pow10(exponent) <= high; exponent++ {
-		ticks = append(ticks, plot.Tick{Value: math.Pow10(exponent), Label: strings.TrimSuffix(fmt.Sprintf("1e%d", exponent), "e0")})
-		for multiple := 2.0; multiple < 10; multiple++ {
-			ticks = append(ticks, plot.Tick{Value: multiple * math.Pow10(exponent)})
-		}
-	}
-	return ticks
-}
-
-// roundTicks labels up to twelve multiples of 1, 2 or 5 times a power of ten.
-func roundTicks(low, high float64) (ticks []plot.Tick) {
-	step := math.Pow(10, math.Floor(math.Log10((high-low)/12)))
-	for _, factor := range []float64{2, 2.5, 2} {
-		if (high-low)/step > 12 {
-			step *= factor
-		}
-	}
-	for i := math.Ceil(low / step); i*step <= high && len(ticks) <= 12; i++ {
-		ticks = append(ticks, plot.Tick{Value: i * step, Label: fmt.Sprintf("%.6g", i*step+0)})
-	}
-	return ticks
 }

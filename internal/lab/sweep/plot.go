@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg/draw"
 
+	"twrelay/internal/axis"
 	"twrelay/sim"
 	"twrelay/sim/figure"
 )
@@ -49,6 +50,7 @@ func (r *Results) Figure() figure.Figure {
 		grid := plotter.NewGrid()
 		grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
 		p.Add(grid)
+		p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(axis.Round), plot.TickerFunc(axis.Round)
 	}
 	var links []Link
 	rows, floor := map[Link][]Row{}, 0.01
@@ -91,7 +93,7 @@ func (r *Results) Figure() figure.Figure {
 	goodput.Y.Min, goodput.Y.Max = 0, max(1.05*goodput.Y.Max, 0.1)
 	goodput.X.Min, goodput.X.Max = math.Floor(goodput.X.Min-0.1), math.Ceil(goodput.X.Max+0.1)
 	losses.X.Min, losses.X.Max, losses.Y.Min, losses.Y.Max = goodput.X.Min, goodput.X.Max, floor, 1
-	losses.Y.Scale, losses.Y.Tick.Marker, losses.Y.Label.Position = plot.LogScale{}, plot.LogTicks{Prec: -1}, draw.PosTop
+	losses.Y.Scale, losses.Y.Tick.Marker, losses.Y.Label.Position = plot.LogScale{}, plot.TickerFunc(axis.Decades), draw.PosTop
 	if len(links) == 0 {
 		return figure.Figure{}
 	}
