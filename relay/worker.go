@@ -164,11 +164,14 @@ func (w *worker) decode(j *job, reports *[2]frame.Report, want wanted) (content 
 	p := w.codec.InWordOrder(tracked)
 	sent := w.readContents(j, p, want)
 	for source := range reports {
-		has := p.Gains[source] != nil
-		reports[source].Payload, j.report.Sources[source].Payload = has, has
+		reports[source].Payload = p.Gains[source] != nil
 	}
 	if !reports[frame.A].Payload && !reports[frame.B].Payload {
+		// The observer sees payloads that gave no block.
 		return content
+	}
+	for source, r := range reports {
+		j.report.Sources[source].Payload = r.Payload
 	}
 	content = w.combine(p, sent, &j.seen, w.limit)
 	j.seen.Decoded = content.Way

@@ -59,7 +59,7 @@ type iqLinkFlags struct {
 	Prefix   int    `group:"Link" placeholder:"N" help:"Cyclic prefix in samples (default: a quarter of the carriers)."`
 }
 
-func (f *iqLinkFlags) format(recorded record.Settings, log zerolog.Logger) (*frame.Format, error) {
+func (f *iqLinkFlags) format(mcs string, recorded record.Settings, log zerolog.Logger) (*frame.Format, error) {
 	pair, notes, err := codes.OpenPairWithNotes(cmp.Or(f.Code, recorded.Code))
 	if err != nil && f.Code == "" {
 		err = fmt.Errorf("the recording's code cannot be opened, so name it with --code: %w", err)
@@ -68,7 +68,7 @@ func (f *iqLinkFlags) format(recorded record.Settings, log zerolog.Logger) (*fra
 		return nil, err
 	}
 	waveform := frame.Waveform{Carriers: cmp.Or(f.Carriers, recorded.Carriers), Prefix: cmp.Or(f.Prefix, recorded.Prefix)}
-	format, err := frame.New(frame.Config{Waveform: waveform, Codes: pair, Link: *cmp.Or(f.Link, &recorded.Link)})
+	format, err := frame.New(frame.Config{Waveform: waveform, Codes: pair, Link: *cmp.Or(f.Link, &recorded.Link), MCS: mcs, Timed: recorded.Timed})
 	if err != nil {
 		return nil, usageError{err}
 	}
@@ -89,7 +89,7 @@ func (f *iqDecoderFlags) config(in *iqjob.Input) (relay.Config, error) {
 		return relay.Config{}, usageError{err}
 	}
 	config := relay.Config{
-		Format: in.Format, Scheme: scheme, MaxIterations: cmp.Or(f.Iters, in.Settings.Iterations), Workers: f.Workers,
+		Format: in.Format, Scheme: scheme, Mapping: in.Mapping, MaxIterations: cmp.Or(f.Iters, in.Settings.Iterations), Workers: f.Workers,
 		// A live relay's slots were fixed, and its replay must meet the same samples in each.
 		FollowSources: in.Settings.Node != record.RelayNode,
 	}
@@ -105,6 +105,8 @@ type iqInputFlags struct {
 	InRate   units.Hertz       `group:"Input" placeholder:"HZ" help:"The rate of the recording, to resample from (default: what the file states, or --rate)."`
 	Offset   units.SignedHertz `group:"Input" placeholder:"HZ" help:"How far above the recording's centre the link lies."`
 	SwapIQ   bool              `group:"Input" name:"swap-iq" help:"Exchange I and Q."`
+	MCS      string            `group:"Link" name:"mcs" placeholder:"paper|auto" help:"The frame format: paper, or auto for any rung (default: that of the first header)."`
+	mappingFlag
 }
 
 // open returns a recording that is ready for a job. Close its Reader.
@@ -115,11 +117,33 @@ func (f *iqInputFlags) open(ctx context.Context, path string, link *iqLinkFlags,
 	if err != nil {
 		return nil, iqError(err)
 	}
-	if in.Format, err = link.format(in.Settings, log); err != nil {
+	if err := f.chooseLink(ctx, in, link, log); err != nil {
 		return nil, errors.Join(err, in.Reader.Close())
 	}
-	in.Paths = slices.Concat(in.Paths, codeFiles(cmp.Or(link.Code, in.Settings.Code)))
+	in.Paths = slices.Concat(in.Paths, codeFiles(cmp.Or(link.Code, in.Settings.Code)), []string{f.Mapping})
 	return in, nil
+}
+
+// chooseLink sets the input's format and mapping: from the flags, else from the
+// recording's settings, else from its first header.
+func (f *iqInputFlags) chooseLink(ctx context.Context, in *iqjob.Input, link *iqLinkFlags, log zerolog.Logger) (err error) {
+	mcs := cmp.Or(f.MCS, in.Settings.MCS)
+	if in.Format, err = link.format(mcs, in.Settings, log); err != nil {
+		return err
+	}
+	if mcs == "" && in.Settings.Node == "" && link.Code == "" && in.HasOtherVersion(ctx, in.Format) {
+		mcs = "auto"
+	}
+	// Each frame names its rung, so a receiver is ready for all.
+	if mcs != "" && mcs != "paper" {
+		if in.Format, err = link.format("auto", in.Settings, log); err != nil {
+			return err
+		}
+	}
+	if in.Mapping, err = f.ownMapping(in.Format); f.Mapping == "" {
+		in.Mapping = (*pcd.TwoStage)(in.Settings.Mapping)
+	}
+	return err
 }
 
 type iqOutputFlags struct {

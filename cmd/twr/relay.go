@@ -15,6 +15,7 @@ import (
 
 type relayCommand struct {
 	rigFlags
+	mappingFlag
 	recordFlags
 	viewFlags
 	Workers int    `placeholder:"N" help:"Frames decoded at once (default: one for each core)."`
@@ -30,6 +31,7 @@ it decodes of their collisions. It runs until Ctrl-C, or until the virtual air s
 Examples:
 
     twr relay
+    twr relay --mcs auto
     twr relay --scheme auto --summary relay.json --ui 8080
     twr relay --rig hw/rigs/fdd.toml --uplink-frequency 905M --downlink-frequency 925M --tx-gain 10`
 }
@@ -45,10 +47,13 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	}
 	warnOfCodeNotes(notes, log)
 	cfg := relay.Config{Format: format, Scheme: r.Link.Scheme, MaxIterations: c.Iters, Workers: c.Workers, Deadline: r.Link.Deadline, Log: log}
+	if cfg.Mapping, err = c.ownMapping(format); err != nil {
+		return err
+	}
 	if err := cfg.Validate(); err != nil {
 		return usageError{err}
 	}
-	policy := c.outputPolicy(r, c.Force)
+	policy := c.outputPolicy(r, c.Force, c.Mapping)
 	if err := checkNodeOutputs(policy, &c.recordFlags, c.Summary, ""); err != nil {
 		return err
 	}
@@ -65,8 +70,10 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	defer device.Close()
 	rateHz := device.RxInfo().RateHz
 	settings := summary.RelaySettings(r, cfg, device.RxInfo().Pacing)
+	settings.Mapping = c.Mapping
 	c.warnOfUnusedFlags(settings, log)
-	taps, err := c.startTaps(liveNode{r, format, frame.Relay, settings, device, log}, policy)
+	c.warnIfUnused(cfg.Scheme, log)
+	taps, err := c.startTaps(liveNode{r, format, cfg.Mapping, frame.Relay, settings, device, log}, policy)
 	if err != nil {
 		return err
 	}
@@ -82,7 +89,8 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	view.Finish()
 	log.Info().Int64("frames", stats.Frames).Int64("blocks", stats.Blocks).Int64("proven", stats.Proven).
 		Int64("late", stats.Late).Int64("shed", stats.Shed).Stringer("settings", settings).Msg("the relay has stopped")
-	result := summary.Node{RateHz: rateHz, Relay: &stats, Settings: settings, MissingFrames: taps.diagnosis.MissingFrames()}
+	result := taps.summary()
+	result.Relay = &stats
 	return errors.Join(err, result.Write(c.Summary, policy))
 }
 

@@ -22,6 +22,7 @@ type sourceCommand struct {
 	ID string `name:"id" required:"" enum:"a,b" placeholder:"a|b" help:"Which of the two sources this is."`
 	trafficFlags
 	rigFlags
+	mappingFlag
 	recordFlags
 	viewFlags
 	Summary string `placeholder:"FILE" help:"Write the run's counts here as JSON."`
@@ -34,7 +35,7 @@ the other source sends. It exits with status 0 once both have arrived whole.
 Examples:
 
     twr source --id a --in photo.jpg --out from-b.bin
-    twr source --id b
+    twr source --id b --mcs auto
     twr source --id a --udp 5000
     twr source --id b --tun twr0 --tun-address 10.77.0.2/24`
 }
@@ -60,12 +61,16 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 		return err
 	}
 	warnOfCodeNotes(notes, log)
+	mapping, err := c.ownMapping(format)
+	if err != nil {
+		return err
+	}
 	if c.In != "" && c.In != infile.Stream {
 		if _, err := os.Stat(c.In); err != nil {
 			return fmt.Errorf("opening the input: %w", err)
 		}
 	}
-	policy := c.outputPolicy(r, c.Force, cmp.Or(c.In, infile.Stream))
+	policy := c.outputPolicy(r, c.Force, c.Mapping, cmp.Or(c.In, infile.Stream))
 	if err := checkNodeOutputs(policy, &c.recordFlags, c.Summary, c.Out); err != nil {
 		return err
 	}
@@ -85,11 +90,12 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err != nil {
 		return err
 	}
-	cfg := source.Config{Format: format, ID: id, Endpoint: endpoint, Routed: r.Link.Routed, BalancePower: r.Link.BalancePower, Log: log}
+	cfg := source.Config{Format: format, ID: id, Endpoint: endpoint, Mapping: mapping, Routed: r.Link.Routed, BalancePower: r.Link.BalancePower, Log: log}
 	settings := summary.SourceSettings(r, cfg, info.Pacing)
+	settings.Mapping = c.Mapping
 	c.warnOfUnusedFlags(settings, log)
 	c.warnOfVirtualTime(info, log)
-	taps, err := c.startTaps(liveNode{r, format, id, settings, device, log}, policy)
+	taps, err := c.startTaps(liveNode{r, format, mapping, id, settings, device, log}, policy)
 	if err != nil {
 		_ = endpoint.Close() // It can only add that nothing was sent.
 		return err
@@ -107,7 +113,8 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	counts := summary.OfTraffic(endpoint.Counters())
 	log.Info().Int64("sent_bytes", counts.SentBytes).Int64("received_bytes", counts.ReceivedBytes).
 		Int64("failed_blocks", stats.BlocksFailed).Stringer("settings", settings).Msgf("source %v has stopped", id)
-	result := summary.Node{RateHz: info.RateHz, Source: &stats, Traffic: counts, Settings: settings, MissingFrames: taps.diagnosis.MissingFrames()}
+	result := taps.summary()
+	result.Source, result.Traffic = &stats, counts
 	return errors.Join(err, result.Write(c.Summary, policy))
 }
 

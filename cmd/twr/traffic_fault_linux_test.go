@@ -54,13 +54,25 @@ type faultRun struct {
 }
 
 func TestTrafficSurvivesFaults(t *testing.T) {
-	plan, seed := shortFaults, uint64(1)
+	plan := shortFaults
 	if testdata.LongRuns() {
 		plan = longFaults
 		// The metrics make garbage, which by default would pile up for minutes
 		// and look like growth.
 		t.Setenv("GOGC", "5")
 	}
+	survive(t, plan, "paper")
+}
+
+func TestAdaptiveTrafficSurvivesFaults(t *testing.T) {
+	if !testdata.LongRuns() {
+		t.Skip("needs TWR_LONG=1")
+	}
+	survive(t, faultPlan{fileBytes: 4_000_000, streamBytes: 2_000_000, killRounds: 3, faultGap: 300 * time.Millisecond, outage: 3 * time.Second}, "auto")
+}
+
+func survive(t *testing.T, plan faultPlan, mcs string) {
+	seed := uint64(1)
 	if text := os.Getenv("TWR_SEED"); text != "" {
 		var err error
 		if seed, err = strconv.ParseUint(text, 10, 64); err != nil {
@@ -74,6 +86,7 @@ func TestTrafficSurvivesFaults(t *testing.T) {
 	config.Faults = air.RandomFaults(seed, 0, 5000*samples(plan.faultGap), samples(plan.faultGap))
 	r := &faultRun{folder: t.TempDir(), faultPlan: plan, random: rand.New(rand.NewPCG(seed, 0))}
 	r.testbed = newTestbed(t, config, 5)
+	r.mcs = mcs
 	r.startRelay()
 
 	r.filesThroughKillsAndAFullDisk()

@@ -61,17 +61,27 @@ func TestTrafficFlagsRefuseMistakes(t *testing.T) {
 }
 
 // newCleanTestbed has a relay on a channel that loses nothing.
-func newCleanTestbed(t *testing.T) *testbed {
+func newCleanTestbed(t *testing.T, mcs string) *testbed {
 	config := air.Typical(1)
 	config.SetChannel(0.8 + 0.6i)
 	config.WaitForAll = true
 	b := newTestbed(t, config, 0)
+	b.mcs = mcs
 	b.start(nil, "relay")
 	return b
 }
 
-func TestRawTrafficBetweenFileAndPipes(t *testing.T) {
-	b, folder := newCleanTestbed(t), t.TempDir()
+// inBothFormats runs a test with the paper's link and with the adaptive one.
+func inBothFormats(t *testing.T, test func(t *testing.T, mcs string)) {
+	for _, mcs := range []string{"paper", "auto"} {
+		t.Run(mcs, func(t *testing.T) { test(t, mcs) })
+	}
+}
+
+func TestRawTrafficBetweenFileAndPipes(t *testing.T) { inBothFormats(t, testRawTraffic) }
+
+func testRawTraffic(t *testing.T, mcs string) {
+	b, folder := newCleanTestbed(t, mcs), t.TempDir()
 	in, out, message := filepath.Join(folder, "in"), filepath.Join(folder, "out"), bytes.Repeat([]byte("from A "), 3000)
 	b.check(os.WriteFile(in, message, 0o600))
 	var atB sharedText
@@ -87,7 +97,7 @@ func TestRawTrafficBetweenFileAndPipes(t *testing.T) {
 // The reader of B's output is cat, which feeds B's input. So B's message can
 // end only if its output is closed while B still runs.
 func TestEchoThroughNamedPipes(t *testing.T) {
-	b, folder := newCleanTestbed(t), t.TempDir()
+	b, folder := newCleanTestbed(t, "paper"), t.TempDir()
 	in, out := filepath.Join(folder, "in"), filepath.Join(folder, "out")
 	b.check(errors.Join(syscall.Mkfifo(in, 0o600), syscall.Mkfifo(out, 0o600)))
 	echo := exec.CommandContext(t.Context(), "sh", "-c", `exec cat <"$0" >"$1"`, out, in)
@@ -103,7 +113,7 @@ func TestEchoThroughNamedPipes(t *testing.T) {
 }
 
 func TestClosedStandardOutputIsAnErrorAtBothEnds(t *testing.T) {
-	b := newCleanTestbed(t)
+	b := newCleanTestbed(t, "paper")
 	reader, writer, err := os.Pipe()
 	b.check(errors.Join(err, reader.Close()))
 	defer writer.Close()
@@ -113,8 +123,10 @@ func TestClosedStandardOutputIsAnErrorAtBothEnds(t *testing.T) {
 	b.expectExit(sourceB, time.Minute, exitFailed, "writing the output")
 }
 
-func TestUDPBridgeCarriesADatagram(t *testing.T) {
-	b := newCleanTestbed(t)
+func TestUDPBridgeCarriesADatagram(t *testing.T) { inBothFormats(t, testUDPBridge) }
+
+func testUDPBridge(t *testing.T, mcs string) {
+	b := newCleanTestbed(t, mcs)
 	application, err := net.ListenPacket("udp", "127.0.0.1:0")
 	b.check(err)
 	defer application.Close()

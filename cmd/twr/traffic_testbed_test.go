@@ -22,7 +22,9 @@ type testbed struct {
 	air    *air.Air
 	rateHz float64
 	socket string
-	nodes  []*testbedNode
+	// mcs is given to every node.
+	mcs   string
+	nodes []*testbedNode
 	// steps, if not nil, holds the air's permits to move.
 	steps chan struct{}
 }
@@ -119,6 +121,9 @@ type testbedNode struct {
 // start runs twr on the testbed's air. prepare may be nil.
 func (b *testbed) start(prepare func(*exec.Cmd), args ...string) *testbedNode {
 	b.t.Helper()
+	if b.mcs != "" {
+		args = append(args, "--mcs", b.mcs)
+	}
 	n := &testbedNode{cmd: exec.Command("twr", append(args, "--air", b.socket)...), ended: make(chan struct{})}
 	n.cmd.Stderr = &n.log
 	if prepare != nil {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"twrelay/internal/lab/record"
+	"twrelay/internal/quantile"
 	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
 	"twrelay/sim/air"
@@ -37,7 +40,7 @@ func connectNamespaces(t *testing.T, config air.Config, flags ...string) (b *tes
 	}
 	b = newTestbed(t, config, 0)
 	isolate := func(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET} }
-	b.start(nil, append([]string{"relay"}, flags...)...)
+	b.start(nil, append([]string{"relay", "--report", b.relayReport()}, flags...)...)
 	near = b.start(isolate, append([]string{"source", "--id", "a", "--tun", "twr0", "--tun-address", "10.77.0.1/24"}, flags...)...)
 	far = b.start(isolate, append([]string{"source", "--id", "b", "--tun", "twr0", "--tun-address", farAddress + "/24"}, flags...)...)
 	b.await("the sources to connect", time.Minute, func() bool { return near.log.contains("connected") && far.log.contains("connected") })
@@ -69,13 +72,15 @@ func TestPingInTimedSlots(t *testing.T) {
 
 // With TWR_LONG the air runs on the wall clock and the rates count, which needs
 // an idle machine.
-func TestIPBetweenNamespaces(t *testing.T) {
+func TestIPBetweenNamespaces(t *testing.T) { inBothFormats(t, testIP) }
+
+func testIP(t *testing.T, mcs string) {
 	config, pings, amount := air.Typical(1), "3", "--bytes=60K"
 	config.SetChannel(0.8 + 0.6i)
 	if config.Paced = testdata.LongRuns(); config.Paced {
 		pings, amount = "20", "--time=20"
 	}
-	b, near, far := connectNamespaces(t, config)
+	b, near, far := connectNamespaces(t, config, "--mcs", mcs)
 
 	ctx, stop := context.WithTimeout(t.Context(), 3*time.Minute)
 	defer stop()
@@ -116,6 +121,9 @@ func TestIPBetweenNamespaces(t *testing.T) {
 	format, err := frame.New(frame.Config{})
 	b.check(err)
 	payloadRate := float64(8*format.Blocks()*format.BlockBytes()) * config.RateHz / float64(format.SlotSamples())
+	if mcs == "auto" {
+		payloadRate = 8 * usualBlockBytes(b) * config.RateHz / float64(format.SlotSamples())
+	}
 	for _, got := range []flow{report.End.Forward, report.End.Back} {
 		if config.Paced {
 			t.Logf("TCP: %.0f kbit/s, %.1f%% of the payload rate of %.0f", got.BitsPerSecond/1e3, 100*got.BitsPerSecond/payloadRate, payloadRate/1e3)
@@ -129,3 +137,20 @@ func TestIPBetweenNamespaces(t *testing.T) {
 	b.check(near.cmd.Process.Signal(os.Interrupt))
 	b.expectExit(near, time.Hour, 0, "has stopped")
 }
+
+// usualBlockBytes returns the median data that a slot carries each way, by a relay's report.
+func usualBlockBytes(b *testbed) float64 {
+	text, err := os.ReadFile(b.relayReport())
+	b.check(err)
+	var sizes []float64
+	for line := range bytes.Lines(text[:bytes.LastIndexByte(text, '\n')+1]) {
+		var block record.Line
+		if b.check(json.Unmarshal(line, &block)); block.Way == "turns" {
+			block.Bytes /= 2
+		}
+		sizes = append(sizes, float64(block.Bytes))
+	}
+	return quantile.Of(sizes, 0.5)
+}
+
+func (b *testbed) relayReport() string { return b.socket + ".jsonl" }

@@ -2,6 +2,7 @@ package payload
 
 import (
 	"errors"
+	"fmt"
 	"math"
 
 	"twrelay/internal/dsp"
@@ -39,6 +40,9 @@ func CheckMapping(f *frame.Format, custom *pcd.TwoStage) error {
 	}
 	if rung, held := HeldRung(f); !OnLadder(f) || held && !IsQPSK(rung) {
 		return errors.New("a mapping of your own needs --mcs auto or a QPSK rung")
+	}
+	if clusters := custom.Hard.Clusters(); clusters > constellation.QAM5.Size() {
+		return fmt.Errorf("the hard mapping has %d clusters; only 4 or 5 can be broadcast", clusters)
 	}
 	return custom.Validate()
 }

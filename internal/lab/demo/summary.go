@@ -5,6 +5,7 @@ import (
 	"io"
 	"strings"
 
+	"twrelay/internal/lab/rungs"
 	"twrelay/internal/lab/summary"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
@@ -28,7 +29,10 @@ func (r *Run) PrintSummary(out io.Writer) error {
 		bits := 8 * float64(receiver.Traffic.ReceivedBytes)
 		bitsPerSecond := ratio(bits, receiver.Traffic.ReceivingSeconds)
 		unseen := float64(receiver.Source.PeerFramesUnseen) * float64(r.Format.Blocks())
-		if settings.Mode == "routed" {
+		if sender.Rungs != nil {
+			// How many frames have a payload depends on the way.
+			unseen *= ratio(float64(receiver.Source.PeerFrames), float64(receiver.Source.Headers))
+		} else if settings.Mode == "routed" {
 			unseen /= 2 // Every other frame had no payload.
 		}
 		lost := float64(receiver.Source.BlocksFailed) + unseen
@@ -41,9 +45,19 @@ func (r *Run) PrintSummary(out io.Writer) error {
 	for mapping, count := range relayed.Mappings {
 		byPoints[pcd.Hard(mapping).Clusters()] += count
 	}
-	fmt.Fprintf(&text, "Mappings:         %d blocks as QPSK, %d as 5QAM; by index %v\n", byPoints[4], byPoints[5], relayed.Mappings)
-	fmt.Fprintf(&text, "Iterations:       %.2f a block with %s on %v; %.1f%% of %d blocks proven\n",
-		ratio(float64(relayed.Iterations), float64(relayed.Blocks)), settings.Scheme, pcd.AvailableSIMD()[len(pcd.AvailableSIMD())-1],
+	uses := nodes[frame.Relay].Rungs
+	if uses != nil {
+		fmt.Fprintf(&text, "Rungs:            %s\n", rungs.Describe(uses))
+	}
+	if uses == nil || byPoints[4]+byPoints[5] > 0 {
+		fmt.Fprintf(&text, "Mappings:         %d blocks as QPSK, %d as 5QAM; by index %v\n", byPoints[4], byPoints[5], relayed.Mappings)
+	}
+	decoder := " with " + settings.Scheme
+	if uses != nil && relayed.Free < relayed.Frames {
+		decoder = ""
+	}
+	fmt.Fprintf(&text, "Iterations:       %.2f a block%s on %v; %.1f%% of %d blocks proven\n",
+		ratio(float64(relayed.Iterations), float64(relayed.Blocks)), decoder, pcd.AvailableSIMD()[len(pcd.AvailableSIMD())-1],
 		100*ratio(float64(relayed.Proven), float64(relayed.Blocks)), relayed.Blocks)
 	fmt.Fprintf(&text, "Deadline misses:  %d of %d slots", relayed.Late+relayed.Shed, relayed.Slots)
 	if !settings.RealTime {

@@ -8,6 +8,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/listen"
+	"twrelay/internal/payload"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -23,6 +24,7 @@ type listener struct {
 	format   *frame.Format
 	rateHz   float64
 	tracker  *track.Tracker
+	codec    *payload.Codec
 	observe  report.Observer
 	frame    report.Frame
 	blocks   []report.Block
@@ -33,7 +35,7 @@ type listener struct {
 func newListener(f *frame.Format, mode acquire.Mode, rateHz float64, observe report.Observer) *listener {
 	return &listener{
 		format: f, rateHz: rateHz, observe: observe,
-		Listener: listen.New(f, mode, radio.Unpaced, zerolog.Nop()), tracker: track.NewTracker(f),
+		Listener: listen.New(f, mode, radio.Unpaced, zerolog.Nop()), tracker: track.NewTracker(f), codec: payload.NewCodec(f, nil),
 		blocks: make([]report.Block, f.Blocks()), points: make([]complex64, f.BlockSymbols()), clusters: make([]uint8, f.BlockSymbols()),
 	}
 }
@@ -71,14 +73,19 @@ func (l *listener) drain() {
 }
 
 func (l *listener) describeBroadcast() {
-	for i := range l.blocks {
-		mapping := l.Slot.Arrivals[frame.Relay].Header.Blocks[i]
-		l.blocks[i] = report.Block{Mapping: int(mapping.Mapping), Proven: mapping.Proven}
+	words := l.codec.InWordOrder(l.tracker.Track(l.Slot))
+	content, ok := l.codec.Read(words, &l.Slot.Arrivals[frame.Relay].Header, frame.Relay)
+	if !ok {
+		return
 	}
-	l.tracker.Track(l.Slot).Points(l.points)
-	constellation := pcd.Hard(l.blocks[0].Mapping).Constellation()
-	for i, point := range l.points {
-		l.clusters[i] = constellation.Nearest(point)
+	for i := range l.blocks {
+		l.blocks[i] = report.Block{Mapping: int(content.Blocks[i].Mapping), Proven: content.Blocks[i].Proven}
+	}
+	l.frame.Way, l.frame.Rung = l.codec.Describe(&content)
+	words.Points(l.points)
+	// A user's mapping is not known here, and so neither is its constellation.
+	if clear(l.clusters); l.blocks[0].Mapping != pcd.CustomMapping {
+		l.codec.Label(l.clusters, l.points, &content)
 	}
 	l.frame.Blocks, l.frame.Points, l.frame.Clusters = l.blocks, l.points, l.clusters
 }

@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 	"sync"
 	"time"
@@ -25,7 +26,8 @@ const (
 	// A link falls into step well within patientWindows.
 	patientWindows = 5
 	// Interference that does no harm is worth fewer words.
-	interferenceRepeat = time.Minute
+	interferenceRepeat   = time.Minute
+	leastInterferedSlots = 3
 )
 
 // LiveConfig describes the node that a [Live] watches.
@@ -44,7 +46,7 @@ type Live struct {
 	LiveConfig
 	findings Findings
 	window   tally
-	// now and windowStart count the samples of the slots seen.
+	// now and windowStart are counts of samples.
 	now, windowStart int64
 	emptyWindows     int
 	failing          bool
@@ -82,9 +84,9 @@ func (l *Live) Observe(f *report.Frame) {
 		l.window.interference.add(f.Interference.Found(), false)
 	}
 	for source := range l.numbers {
-		l.numbers[source].add(f.Sources[source])
+		l.numbers[source].add(f, frame.Role(source))
 	}
-	if l.now += int64(f.Len); l.now-l.windowStart >= l.samples(liveWindow) {
+	if l.now = max(l.now, f.At) + int64(f.Len); l.now-l.windowStart >= l.samples(liveWindow) {
 		l.Flush()
 	}
 }
@@ -114,19 +116,19 @@ func (l *Live) judgeBlocks() {
 	}
 	switch {
 	case l.emptyWindows >= patientWindows && l.now >= l.nextVerdict:
-		// A source that waits for its peer is no fault, so only a measured cause is told.
-		if cause := cmp.Or(f.noiseFault(role), f.misalignment()); cause.Stage != "" {
-			l.warn(cause).Msgf("headers arrive, but no blocks: %v", cause)
+		// A source that waits for its peer is no fault, so only these causes are told.
+		if cause := cmp.Or(f.noiseFault(role), f.misalignment(), f.rungFault(role)); cause.Stage != "" {
+			l.warn(cause, "headers arrive, but no blocks")
 		}
 	case all < leastBlocks:
 	case l.Uncoded:
 		if cause := l.causeIfDue(role); cause.Sure {
-			l.warn(cause).Msgf("blocks are likely to fail: %v", cause)
+			l.warn(cause, "blocks are likely to fail")
 		}
 	case float64(all-good) > failingShare*float64(all):
 		if cause := l.causeIfDue(role); cause.Stage != "" {
 			l.failing = true
-			l.warn(cause).Msgf("%d of the last %d blocks %s: %v", all-good, all, fate, cause)
+			l.warn(cause, fmt.Sprintf("%d of the last %d blocks %s", all-good, all, fate))
 		}
 	case l.failing && float64(all-good) < failingShare/2*float64(all):
 		l.failing = false
@@ -139,12 +141,12 @@ func (l *Live) causeIfDue(role frame.Role) Verdict {
 		return Verdict{}
 	}
 	f := &l.findings
-	return cmp.Or(f.misalignment(), f.noiseFault(role), f.unexplained(role))
+	return cmp.Or(f.misalignment(), f.phaseFault(role), f.noiseFault(role), f.unexplained(role))
 }
 
-func (l *Live) warn(cause Verdict) *zerolog.Event {
+func (l *Live) warn(cause Verdict, what string) {
 	l.nextVerdict = l.now + l.samples(liveRepeat)
-	return l.Log.Warn().Bool("guess", !cause.Sure)
+	l.Log.Warn().Msgf("%s: %v", what, cause)
 }
 
 func (l *Live) logGaps(source frame.Role) {
@@ -168,7 +170,7 @@ func (l *Live) noteInterference() {
 	}
 	switch {
 	case l.now < l.nextInterference:
-	case len(l.window.interference.notable()) > 0:
+	case len(l.findings.describeInterferers()) > 0:
 		l.interfered, l.nextInterference = true, l.now+l.samples(interferenceRepeat)
 		l.Log.Warn().Msg("the receiver is removing interference: " + strings.Join(l.findings.describeInterferers(), "; "))
 	case l.interfered:
@@ -189,7 +191,10 @@ func (l *Live) Interference() []string {
 
 func (f *Findings) describeInterferers() (texts []string) {
 	for _, i := range f.tally.interference.notable() {
-		texts = append(texts, f.describeInterferer(i))
+		// A lone burst may be the other source, as it falls into step on a shared frequency.
+		if i.slots >= leastInterferedSlots {
+			texts = append(texts, f.describeInterferer(i))
+		}
 	}
 	return texts
 }

@@ -57,7 +57,7 @@ func TestLiveNodesSayWhyBlocksFail(t *testing.T) {
 		},
 		"deaf relay": {
 			func(c *air.Config) { c.Radios[air.Relay].NoiseFigureDB = 20 },
-			`"guess":false.*too weak`, `"guess":true.*the relay marked \d+ of its \d+ blocks as unproven`,
+			`too weak, at Es/N0 = \S+ dB;`, `the relay marked \d+ of its \d+ blocks as unproven .the cause is a guess`,
 		},
 		"a fade of B": {
 			func(c *air.Config) {

@@ -23,8 +23,8 @@ type sequence struct {
 	firstGapAt int64
 }
 
-func (s *sequence) add(signal report.Signal, f *report.Frame) {
-	if signal.Heard && !s.begun {
+func (s *sequence) add(f *report.Frame, source frame.Role) {
+	if signal := &f.Sources[source]; signal.Heard && !s.begun {
 		if s.begun = true; signal.Payload {
 			const slack = 0.01
 			s.before = min(int64(signal.Number), int64(float64(f.At)/float64(f.Len)+slack))
@@ -32,7 +32,7 @@ func (s *sequence) add(signal report.Signal, f *report.Frame) {
 		}
 	}
 	whole := s.before+s.missing == 0
-	if s.numbering.add(signal); whole && s.missing > 0 {
+	if s.numbering.add(f, source); whole && s.missing > 0 {
 		s.firstGapAt = f.At
 	}
 }

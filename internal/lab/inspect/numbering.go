@@ -1,6 +1,8 @@
 package inspect
 
 import (
+	"twrelay/internal/payload"
+	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/sync/steer"
 )
@@ -15,12 +17,16 @@ type numbering struct {
 	last  uint16
 }
 
-func (n *numbering) add(s report.Signal) {
+func (n *numbering) add(f *report.Frame, source frame.Role) {
+	s := &f.Sources[source]
 	if !s.Heard || n.heard == 0 && !s.Payload {
 		return
 	}
 	// A larger step is a repeated report or a restart.
 	if gap := s.Number - n.last - 1; n.heard > 0 && gap < steer.History {
+		if f.Relay.Heard && source == frame.B && f.Way == payload.Paired.String() {
+			gap /= 2 // A broadcast does not report B's head in A's slot.
+		}
 		n.missing += int64(gap)
 	} else if n.heard > 0 && s.Number != n.last {
 		n.jumps++

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"twrelay/internal/payload"
 	"twrelay/internal/quantile"
 )
 
@@ -85,8 +86,14 @@ func (f *Findings) constellationPanel() (*plot.Plot, error) {
 		points = points[:min(len(points), plottedPoints)]
 	case kind.downlink:
 		title = "The relay's symbols, over its channel"
+	case kind.way == payload.Aligned.String():
+		title = "One block of A + B, by their sum"
 	case kind.transmitters == 2:
 		title = fmt.Sprintf("One block of A + B, by cluster of mapping %d", kind.mapping)
+	}
+	radius := vg.Points(1.6)
+	if kind.rung != "" {
+		title, radius = title+" ("+kind.rung+")", vg.Points(0.9)
 	}
 	p := newPanel(title, "I", "Q")
 	var (
@@ -98,7 +105,7 @@ func (f *Findings) constellationPanel() (*plot.Plot, error) {
 			magnitudes = append(magnitudes, magnitude)
 			group := &groups[0]
 			if clusters != nil {
-				group = &groups[clusters[i]]
+				group = &groups[int(clusters[i])%len(groups)]
 			}
 			*group = append(*group, plotter.XY{X: float64(real(point)), Y: float64(imag(point))})
 		}
@@ -108,7 +115,7 @@ func (f *Findings) constellationPanel() (*plot.Plot, error) {
 		if err != nil {
 			return nil, err
 		}
-		scatter.GlyphStyle = draw.GlyphStyle{Color: clusterColours[cluster], Radius: vg.Points(1.6), Shape: draw.CircleGlyph{}}
+		scatter.GlyphStyle = draw.GlyphStyle{Color: clusterColours[cluster], Radius: radius, Shape: draw.CircleGlyph{}}
 		p.Add(scatter)
 	}
 	reach := max(1.15*quantile.Of(magnitudes, 0.99), 1)

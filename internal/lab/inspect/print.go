@@ -45,10 +45,10 @@ func (f *Findings) String() string {
 	}
 	if t.uplink.all > 0 {
 		row("uplink", "%d of %d blocks proven, %.1f iterations each%s", t.uplink.proven, t.uplink.all,
-			float64(t.iterations)/float64(t.uplink.all), DescribeMappings(t.mappings))
+			float64(t.iterations)/float64(t.uplink.all), t.describeBlocks(frame.A))
 	}
 	if t.downlink.all > 0 {
-		row("downlink", "%d of %d blocks marked as proven", t.downlink.proven, t.downlink.all)
+		row("downlink", "%d of %d blocks marked as proven%s", t.downlink.proven, t.downlink.all, t.describeBlocks(frame.Relay))
 	}
 	for _, note := range []string{f.health.CutOff, f.health.Warning} {
 		if note != "" {
@@ -67,7 +67,7 @@ func (f *Findings) String() string {
 		row("stops at", "%s", v.Stage)
 		row(map[bool]string{true: "cause", false: "likely"}[v.Sure], "%s", v.Cause)
 		row("remedy", "%s", v.Remedy)
-	case t.uplink.all == 0 && t.roles[frame.Relay].frames > 0:
+	case (t.uplink.all == 0 || f.pass.Listened == Downlink) && t.roles[frame.Relay].frames > 0:
 		row("result", "a sound downlink; decoding its blocks takes `twr iq receive` and what a source sent")
 	case f.pass.uncoded():
 		row("result", "the frames are sound; an uncoded scheme proves no block")
@@ -77,8 +77,8 @@ func (f *Findings) String() string {
 	return page.String()
 }
 
-// DescribeMappings ends a line with the colliding blocks' broadcast constellations.
-func DescribeMappings(blocks [pcd.HardMappings]int64) string {
+// describeMappings ends a line with the colliding blocks' broadcast constellations.
+func describeMappings(blocks [pcd.HardMappings]int64) string {
 	var byPoints [6]int64
 	for mapping, count := range blocks {
 		byPoints[pcd.Hard(mapping).Clusters()] += count

@@ -3,6 +3,7 @@ package inspect
 import (
 	"math"
 
+	"twrelay/internal/payload"
 	"twrelay/internal/quantile"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
@@ -87,10 +88,11 @@ type tally struct {
 	// together counts the slots with both sources.
 	together int64
 	// lateSamples and aboveHz say where B is, seen from A.
-	lateSamples, aboveHz median
-	uplink, downlink     blockCount
-	mappings             [pcd.HardMappings]int64
-	iterations           int64
+	lateSamples, aboveHz         median
+	uplink, downlink             blockCount
+	mappings                     [pcd.HardMappings]int64
+	iterations                   int64
+	uplinkLadder, downlinkLadder ladderTally
 	// The relay's headers repeat the sources' numbers, so a downlink shows their gaps too.
 	uplinkNumbers, downlinkNumbers [2]sequence
 	last                           lastSlot
@@ -106,21 +108,24 @@ type frameKind struct {
 	transmitters int
 	downlink     bool
 	mapping      int
+	way, rung    string
 }
 
 func (t *tally) observe(f *report.Frame) {
 	kind, blocks, numbers := frameKind{transmitters: 1, downlink: f.Relay.Heard}, &t.uplink, &t.uplinkNumbers
 	if f.Relay.Heard {
 		t.roles[frame.Relay].add(f.Relay, f)
+		t.downlinkLadder.observe(f)
 		blocks, numbers = &t.downlink, &t.downlinkNumbers
 	} else {
 		t.observeSources(f)
+		t.uplinkLadder.observe(f)
 		if f.Collided() {
 			kind.transmitters = 2
 		}
 	}
 	for source := range numbers {
-		numbers[source].add(f.Sources[source], f)
+		numbers[source].add(f, frame.Role(source))
 	}
 	t.last.add(f)
 	failed := false
@@ -133,7 +138,7 @@ func (t *tally) observe(f *report.Frame) {
 		if block.Delivered {
 			blocks.delivered++
 		}
-		if kind.transmitters == 2 {
+		if kind.transmitters == 2 && f.Way != payload.Aligned.String() && block.Mapping < len(t.mappings) {
 			t.mappings[block.Mapping]++
 		}
 		if !kind.downlink {
@@ -144,7 +149,7 @@ func (t *tally) observe(f *report.Frame) {
 		t.interference.add(f.Interference.Found(), failed)
 	}
 	if len(f.Points) > 0 && len(f.Blocks) > 0 {
-		kind.mapping = f.Blocks[0].Mapping
+		kind.mapping, kind.way, kind.rung = f.Blocks[0].Mapping, f.Way, f.Rung
 		t.keepPoints(f, kind)
 	}
 }
@@ -163,7 +168,8 @@ func (t *tally) observeSources(f *report.Frame) {
 // keepPoints keeps one block of a collision, whose shape turns from frame to
 // frame, or else several blocks of one transmitter.
 func (t *tally) keepPoints(f *report.Frame, kind frameKind) {
-	if kind.transmitters > t.pointsOf.transmitters {
+	// An adaptive link starts on its lowest rung, so the latest is the one to show.
+	if kind.transmitters > t.pointsOf.transmitters || kind.transmitters == t.pointsOf.transmitters && kind.rung != t.pointsOf.rung {
 		t.points, t.clusters, t.pointsOf = nil, nil, kind
 	}
 	if kind == t.pointsOf && len(t.points) < plottedPoints && (t.points == nil || kind.transmitters == 1) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"twrelay/internal/payload"
 	"twrelay/internal/units"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
@@ -55,7 +56,7 @@ const (
 )
 
 func (f *Findings) judge() Verdict {
-	role, heard := f.tally.heard(f.pass.Wanted.roles()...)
+	role, heard := f.tally.heard(cmp.Or(f.pass.Wanted, f.pass.Listened).roles()...)
 	if !heard {
 		return f.judgeSilence()
 	}
@@ -70,14 +71,14 @@ func (f *Findings) judge() Verdict {
 	}
 	if misaligned := f.misalignment(); misaligned.Sure || blocks.all == 0 {
 		f.analyse()
-		return cmp.Or(f.pairingFault(), misaligned, f.noPayload(role))
+		return cmp.Or(f.pairingFault(), misaligned, f.rungFault(role), f.noPayload(role))
 	}
 	missing := f.missingFrames(role)
 	if good == blocks.all || f.pass.uncoded() {
-		return cmp.Or(f.weakBroadcast(role), missing)
+		return cmp.Or(f.weakBroadcast(role), f.rungFault(role), missing)
 	}
 	f.analyse()
-	cause := cmp.Or(f.ownDataFault(), f.sampleFault(), f.pairingFault(), f.tuningFault(role), f.converterFault(), f.noiseFault(role), f.unexplained(role))
+	cause := cmp.Or(f.ownDataFault(), f.sampleFault(), f.pairingFault(), f.tuningFault(role), f.converterFault(), f.phaseFault(role), f.noiseFault(role), f.unexplained(role))
 	cause.Stage = Decoding
 	if role != frame.Relay || f.pass.Wanted == Downlink {
 		cause.Cause = fmt.Sprintf("%d of %d blocks failed: %s", blocks.all-good, blocks.all, cause.Cause)
@@ -202,6 +203,10 @@ func (f *Findings) noiseFault(role frame.Role) Verdict {
 		}
 		who = "source " + role.String()
 	}
+	otherwise := ""
+	if payload.OnLadder(f.pass.Format) {
+		limit, otherwise = f.tally.ladderAt(role).leastEsN0DB(), ", or use a lower rung"
+	}
 	if esN0DB := f.tally.roles[role].esN0DB.value(); esN0DB < limit {
 		// What is left of an interferer counts as noise, so the level cannot tell the two apart.
 		if v := f.interferenceFault(); v.Stage != "" {
@@ -209,7 +214,7 @@ func (f *Findings) noiseFault(role frame.Role) Verdict {
 			v.Remedy += fmt.Sprintf("; if Es/N0 then stays below %.0f dB, raise the level", limit)
 			return v
 		}
-		return Verdict{Decoding, fmt.Sprintf("%s is too weak, at Es/N0 = %.1f dB", who, esN0DB), fmt.Sprintf("raise it to %.0f dB or more", limit+3), true}
+		return Verdict{Decoding, fmt.Sprintf("%s is too weak, at Es/N0 = %.1f dB", who, esN0DB), fmt.Sprintf("raise it to %.0f dB or more%s", limit+3, otherwise), true}
 	}
 	return Verdict{}
 }
@@ -218,6 +223,10 @@ func (f *Findings) noiseFault(role frame.Role) Verdict {
 func (f *Findings) weakBroadcast(role frame.Role) Verdict {
 	if role != frame.Relay || f.pass.Wanted != Either {
 		return Verdict{}
+	}
+	// An adaptive link runs close to its rung's threshold, and here no block shows a failure.
+	if t := &f.tally.downlinkLadder; t.neededDB.count > 0 && f.tally.roles[role].esN0DB.value() > t.neededDB.value()-rungMarginDB {
+		return f.tuningFault(role)
 	}
 	return cmp.Or(f.tuningFault(role), f.noiseFault(role))
 }
@@ -229,7 +238,7 @@ func (f *Findings) unexplained(role frame.Role) Verdict {
 		return v
 	case role != frame.Relay:
 		remedy := "look for fades, interference or dropped samples"
-		if scheme := f.pass.Scheme; scheme != nil && *scheme != pcd.Joint && f.tally.together > 0 {
+		if scheme := f.pass.Scheme; scheme != nil && *scheme != pcd.Joint && f.tally.mappings != [pcd.HardMappings]int64{} {
 			remedy += ", or try --scheme joint"
 		}
 		return Verdict{Decoding, "the relay could not prove them, although the usual levels suffice", remedy, false}
@@ -243,7 +252,7 @@ func (f *Findings) unexplained(role frame.Role) Verdict {
 // misalignment finds sources that are mostly too far apart to be decoded together.
 func (f *Findings) misalignment() Verdict {
 	t, format := f.tally, f.pass.Format
-	bothDecoded := int64(0)
+	bothDecoded := t.uplinkLadder.matchDB.count
 	for _, blocks := range t.mappings {
 		bothDecoded += blocks
 	}

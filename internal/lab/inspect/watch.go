@@ -9,6 +9,7 @@ import (
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
+	"twrelay/radio"
 	"twrelay/radio/iqfile"
 	"twrelay/relay"
 	"twrelay/sync/acquire"
@@ -67,6 +68,9 @@ type Pass struct {
 	Config iqfile.ReadConfig
 	Format *frame.Format
 	Wanted Wanted
+	// Listened is what the node that made the recording was after. On one
+	// frequency it also holds frames that were not meant for that node.
+	Listened Wanted
 	// Scheme is the relay's, or nil where none ran.
 	Scheme *pcd.Scheme
 	// CutOff, Stranger and BlocksUnexplained come from the node's statistics.
@@ -79,12 +83,12 @@ type Pass struct {
 func (p Pass) uncoded() bool { return p.Scheme != nil && !p.Scheme.Coded() }
 
 // Inspect reads a recording to its end, as a relay and as a source would.
-// The reader must have been opened with w.Tap.
-func (w *Watch) Inspect(ctx context.Context, pass Pass, config relay.Config) (*Findings, error) {
+// rx gives the samples of the pass's reader, which must have been opened with w.Tap.
+func (w *Watch) Inspect(ctx context.Context, pass Pass, rx radio.Receiver, config relay.Config) (*Findings, error) {
 	w.whole = true
 	downlink := newListener(pass.Format, acquire.FollowDownlink, pass.Reader.RxInfo().RateHz, w.Observe)
 	config.Format, config.Observer, config.WantPoints = pass.Format, w.Observe, true
-	stats, err := relay.Run(ctx, config, tee{pass.Reader, downlink}, nowhere{})
+	stats, err := relay.Run(ctx, config, tee{rx, downlink}, nowhere{})
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"twrelay/internal/lab/inspect"
 	"twrelay/internal/lab/record"
+	"twrelay/pcd"
 	"twrelay/radio/iqfile"
 )
 
@@ -28,7 +29,11 @@ type Input struct {
 	Settings record.Settings
 	// Paths lists the files that no output may replace.
 	Paths []string
-	watch inspect.Watch
+	// Mapping is the relay's own, or nil.
+	Mapping *pcd.TwoStage
+	watch   inspect.Watch
+	// samples is what a job reads.
+	samples lookAhead
 }
 
 // Open opens a recording in which to look for the wanted frames.
@@ -43,9 +48,13 @@ func Open(ctx context.Context, path string, config iqfile.ReadConfig, wanted ins
 		return nil, withFlag(err, "--in-format")
 	}
 	in.Pass, in.Paths = inspect.Pass{Reader: reader, Config: config, Wanted: wanted}, reader.Info().Paths
+	in.samples.Receiver = reader
 	if settings := reader.Info().Settings; settings != nil {
 		if in.Settings, err = record.ParseSettings(settings); err != nil {
 			return nil, errors.Join(err, reader.Close())
+		}
+		if in.Listened = inspect.Downlink; in.Settings.Node == record.RelayNode {
+			in.Listened = inspect.Uplink
 		}
 		config.Log.Info().Str("recorded_by", in.Settings.Node).Msg("replaying; any radio faults that follow are those of the recorded run")
 	}

@@ -33,7 +33,7 @@ func Inspect(ctx context.Context, in *Input, config relay.Config, plotPath strin
 		}
 		defer picture.Discard()
 	}
-	findings, err := in.watch.Inspect(ctx, in.Pass, config)
+	findings, err := in.watch.Inspect(ctx, in.Pass, &in.samples, config)
 	if err != nil {
 		return err
 	}

@@ -35,7 +35,7 @@ type Reception struct {
 
 // Run reads the downlink to its end.
 func (r Reception) Run(ctx context.Context, in *Input, log zerolog.Logger) error {
-	config := source.Config{Format: in.Format, Log: log}
+	config := source.Config{Format: in.Format, Mapping: in.Mapping, Log: log}
 	ends := &messageEnds{}
 	sent, sentPath, err := r.openSent(ctx, in, &config, ends)
 	if err != nil {
@@ -60,7 +60,7 @@ func (r Reception) Run(ctx context.Context, in *Input, log zerolog.Logger) error
 	}
 
 	config.Endpoint, config.Observer = ends, lines.observer(&in.watch)
-	stats, err := source.Receive(ctx, config, in.Reader)
+	stats, err := source.Receive(ctx, config, &in.samples)
 	if err == nil {
 		_, err = ends.Tick(traffic.Link{})
 	}
@@ -107,7 +107,8 @@ func (r Reception) openSent(ctx context.Context, in *Input, config *source.Confi
 
 func (r Reception) conclude(in *Input, ends *messageEnds, stats source.Stats, log zerolog.Logger) error {
 	summary := summaryStream(r.Out, r.Report)
-	blocks := fmt.Sprintf("%d of %d blocks in %d frames", stats.BlocksDelivered, stats.BlocksDelivered+stats.BlocksFailed, stats.PeerFrames)
+	blocks := fmt.Sprintf("%d of %d blocks in %d frames%s", stats.BlocksDelivered, stats.BlocksDelivered+stats.BlocksFailed, stats.PeerFrames,
+		in.watch.DescribeBlocks(frame.Relay))
 	if stats.BlocksDelivered == 0 {
 		return in.failure("nothing received, so all bytes from 0 on are missing", in.watch.Judge(in.Pass))
 	}

@@ -36,7 +36,7 @@ func Relay(ctx context.Context, in *Input, config relay.Config, out Output, repo
 	defer lines.discard()
 
 	config.Observer, config.Log = lines.observer(&in.watch), log
-	stats, err := relay.Run(ctx, config, in.Reader, writer)
+	stats, err := relay.Run(ctx, config, &in.samples, writer)
 	if err != nil {
 		return err
 	}
@@ -48,14 +48,14 @@ func Relay(ctx context.Context, in *Input, config relay.Config, out Output, repo
 	if err := errors.Join(lines.commit(), writer.Commit()); err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(summaryStream(out.Path, reportPath), "relayed %d frames (A in %d, B in %d): %d of %d blocks proven, %.1f iterations each%s\n",
+	_, err = fmt.Fprintf(summaryStream(out.Path, reportPath), "relayed %d frames (A in %d, B in %d): %d of %d blocks proven, %.1f iterations each%s; scheme %v\n",
 		stats.Frames, stats.Heard[frame.A], stats.Heard[frame.B], stats.Proven, stats.Blocks,
-		float64(stats.Iterations)/float64(stats.Blocks), inspect.DescribeMappings(stats.Mappings))
+		float64(stats.Iterations)/float64(stats.Blocks), in.watch.DescribeBlocks(frame.A), config.Scheme)
 	if stats.CutOff {
 		log.Warn().Msg("the recording is cut off inside a frame, which is left out")
 	}
 	// Otherwise unproven blocks are only a warning, since a source's decoder often mends them.
-	named := verdict.Sure || in.Reader.Health().Misfit != ""
+	named := verdict.Sure || verdict.Stage == inspect.Alignment || in.Reader.Health().Misfit != ""
 	if named && (verdict.Stage == inspect.Alignment || verdict.Stage == inspect.Decoding && stats.Proven <= stats.Blocks/2) {
 		return in.failure(outcome, verdict)
 	}

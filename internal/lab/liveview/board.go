@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"twrelay/internal/lab/rungs"
 	"twrelay/phy/frame"
 )
 
@@ -67,6 +68,7 @@ type counts struct {
 	Blocks        int64            `json:"blocks"`
 	Bad           int64            `json:"bad"`
 	Mappings      []int64          `json:"mappings"`
+	Rungs         []rungs.Use      `json:"rungs"`
 	Events        map[string]int64 `json:"events"`
 	ReceivedBytes int64            `json:"receivedBytes"`
 }
@@ -111,7 +113,7 @@ func (b *Board) views() []nodeView {
 			History: append([]means{}, node.history...), Plots: to.Plots, Interference: to.Interference, latest: *to,
 			Counts: counts{
 				Slots: t.Slots, Late: t.Late, Shed: t.Shed, Blocks: t.Blocks, Bad: t.Bad, Mappings: t.Mappings[:],
-				Events: t.eventsByName(), ReceivedBytes: to.Traffic.ReceivedBytes,
+				Rungs: t.Rungs.Uses(), Events: t.eventsByName(), ReceivedBytes: to.Traffic.ReceivedBytes,
 			},
 		})
 	}

@@ -96,3 +96,22 @@ func serve(t *testing.T, board *Board, names ...string) *Server {
 	t.Cleanup(server.Close)
 	return server
 }
+
+// alignedBoardOf shows ten slots of frame format 2: eight sums, 3 degrees off
+// either way, and two turns. Each block has 1000 bytes.
+func alignedBoardOf(roles ...frame.Role) *Board {
+	board := &Board{}
+	for _, role := range roles {
+		m, f := testMonitor(role), collision()
+		f.Blocks, f.BlockBytes = []report.Block{{HA: 1, HB: 1, Proven: true}}, 1000
+		f.Way, f.Rung, f.PhaseDegrees = "aligned", "16qam-2.50", 3
+		for slot := range 10 {
+			if f.PhaseDegrees = -f.PhaseDegrees; slot == 8 {
+				f.Way, f.Rung, f.PhaseDegrees = "turns", "qpsk-1.00", 90
+			}
+			m.Observe(f)
+		}
+		board.Put(m.snapshot())
+	}
+	return board
+}

@@ -3,6 +3,7 @@ package liveview
 import (
 	"math"
 
+	"twrelay/internal/lab/rungs"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 )
@@ -22,6 +23,14 @@ type means struct {
 	DelaySeconds *float64 `json:"delaySeconds"`
 	// GoodputBPS counts the user's bits received in a second on the air.
 	GoodputBPS *float64 `json:"goodputBPS"`
+	// BlockBPS counts the data bits of good blocks likewise, with idle ones.
+	BlockBPS *float64 `json:"blockBPS"`
+
+	// These are nil in frame format 1. Use is the most frequent way and rung,
+	// SymbolBits the rungs' mean, and PhaseDegrees the RMS error of aligned collisions.
+	Use          *rungs.Use `json:"use"`
+	SymbolBits   *float64   `json:"symbolBits"`
+	PhaseDegrees *float64   `json:"phaseDegrees"`
 }
 
 type signalMeans struct {
@@ -37,6 +46,17 @@ func meansBetween(from, to *Snapshot) means {
 	m := means{
 		Iterations: quotient(float64(after.Iterations-before.Iterations), blocks),
 		ErrorRate:  quotient(float64(after.Bad-before.Bad), blocks),
+	}
+	m.BlockBPS = quotient(8*float64(after.GoodBytes-before.GoodBytes), to.AirSeconds-from.AirSeconds)
+	if uses := after.Rungs.Since(&before.Rungs).Uses(); uses != nil {
+		bits := 0.0
+		for _, use := range uses {
+			bits += use.Bits * float64(use.Blocks)
+		}
+		m.Use, m.SymbolBits = &uses[0], quotient(bits, blocks)
+	}
+	if m.PhaseDegrees = quotient(after.PhaseSquares-before.PhaseSquares, float64(after.Sums-before.Sums)); m.PhaseDegrees != nil {
+		*m.PhaseDegrees = round(math.Sqrt(*m.PhaseDegrees), 100)
 	}
 	if to.Role == frame.Relay {
 		m.MissRate = quotient(float64(after.Late+after.Shed-before.Late-before.Shed), float64(after.Slots-before.Slots))

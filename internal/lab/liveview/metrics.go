@@ -67,6 +67,16 @@ func (m nodeMetrics) addCommon(node *nodeView) {
 	for mapping, count := range t.Mappings {
 		m.counter("mapping_blocks", "Blocks of colliding frames, by hard mapping.", count, label{"mapping", strconv.Itoa(mapping)})
 	}
+	m.counter("block_bytes", "Data in the blocks that the relay proved, or that passed their check at a source.", t.GoodBytes)
+	for _, use := range node.Counts.Rungs {
+		m.counter("rung_blocks", "Blocks of frame format 2.", use.Blocks, label{"way", use.Way}, label{"rung", use.Rung})
+	}
+	if bits := node.Now.SymbolBits; bits != nil && node.State != stateStopped {
+		m.gauge("symbol_bits", "Information bits in a symbol, as a mean over the rungs in use.", *bits)
+	}
+	if phase := node.Now.PhaseDegrees; phase != nil && node.State != stateStopped {
+		m.gauge("phase_error_degrees", "RMS phase between the sources in aligned collisions.", *phase)
+	}
 	for event, count := range node.Counts.Events {
 		m.counter("radio_events", "Slots with a fault of the radio.", count, label{"event", event})
 	}

@@ -6,6 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"twrelay/internal/lab/rungs"
+	"twrelay/internal/ladder"
+	"twrelay/internal/payload"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"
@@ -15,8 +18,10 @@ import (
 const (
 	snapshotInterval = 250 * time.Millisecond
 	maxSamples       = 8192
-	maxPoints        = 1024
-	trailFrames      = 128
+	// A QAM constellation needs a whole word to show, and QPSK less.
+	maxPoints     = ladder.WordCells
+	maxQPSKPoints = 1024
+	trailFrames   = 128
 )
 
 // Node describes the node that a [Monitor] watches.
@@ -59,10 +64,11 @@ type trail struct {
 }
 
 type blockCapture struct {
-	points   []complex64
-	clusters []uint8
-	mapping  int
-	trail    trail
+	points    []complex64
+	clusters  []uint8
+	mapping   int
+	way, rung string
+	trail     trail
 }
 
 // NewMonitor returns a monitor whose Observe method is the node's observer.
@@ -96,6 +102,10 @@ func (m *Monitor) Observe(f *report.Frame) {
 	}
 	if m.blockWanted.Load() {
 		count := min(len(f.Points), len(f.Clusters), maxPoints)
+		if _, rung, _ := rungs.Of(f); payload.IsQPSK(rung) {
+			count = min(count, maxQPSKPoints)
+		}
+		m.block.way, m.block.rung = f.Way, f.Rung
 		m.block.points = append(m.block.points[:0], f.Points[:count]...)
 		m.block.clusters = append(m.block.clusters[:0], f.Clusters[:count]...)
 		m.block.mapping, m.block.trail = f.Blocks[0].Mapping, m.trail
@@ -144,6 +154,7 @@ func (m *Monitor) updatePlots() {
 		return
 	}
 	m.plots.Mapping, m.plots.Points, m.plots.Ratios = m.block.mapping, nil, nil
+	m.plots.Way, m.plots.Rung = m.block.way, m.block.rung
 	for i, z := range m.block.points {
 		m.plots.Points = appendPoint(m.plots.Points, z, int(m.block.clusters[i]))
 	}

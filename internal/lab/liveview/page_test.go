@@ -17,7 +17,7 @@ func colourAt(canvas string, z complex64, extent float32) string {
 var coarsePalette = []string{"3,6,7", "7,5,0", "1,6,5", "8,7,2", "6,4,5", "8,4,2"}
 
 // serveLive shows nodes that go on reporting the same ten slots.
-func serveLive(t *testing.T, roles ...frame.Role) *Server {
+func serveLive(t *testing.T, boardOf func(...frame.Role) *Board, roles ...frame.Role) *Server {
 	board := boardOf(roles...)
 	t.Cleanup(every(snapshotInterval, func() {
 		fresh := boardOf(roles...)
@@ -39,7 +39,7 @@ func TestPageInChromium(t *testing.T) {
 		t.Skip("starts a browser")
 	}
 	b := startBrowser(t)
-	server := serveLive(t, frame.Relay, frame.A, frame.B)
+	server := serveLive(t, boardOf, frame.Relay, frame.A, frame.B)
 	b.open(server.URL)
 	for selector, want := range map[string]string{
 		"#nodes":                "relay relaying A in step B in step",
@@ -69,10 +69,22 @@ func TestPageInChromium(t *testing.T) {
 	b.expect(`document.querySelector("#receivers button:last-child").click()`, "undefined")
 	b.expectText("#spectrum-title", "Spectrum at B")
 
-	server = serveLive(t, frame.A)
+	b.open(serveLive(t, alignedBoardOf, frame.Relay).URL)
+	for selector, want := range map[string]string{
+		"#nodes":              "relay relaying: aligned 16qam-2.50",
+		"#rungs":              "aligned 16qam-2.50 80.0 % turns qpsk-1.00 20.0 %",
+		"#constellation-note": "One block, coloured by symbol: aligned 16qam-2.50",
+		"#rung .readings":     "relay2.20",
+		"#rate .readings":     "relay2000",
+		"#phase .readings":    "3.0",
+	} {
+		b.expectText(selector, want)
+	}
+
+	server = serveLive(t, boardOf, frame.A)
 	b.open(server.URL)
 	b.expectText("#signals", "A → relay – 0.25 −12 B → relay – −0.50 30 relay → A 14.0 0.00 9000")
-	b.expect(`[...document.querySelectorAll("section[hidden]")].map((panel) => panel.id)`, "map-panel,misses")
+	b.expect(`[...document.querySelectorAll("section[hidden]")].map((panel) => panel.id)`, "map-panel,rungs-panel,rung,rate,phase,misses")
 	if len(b.complaints) > 0 {
 		t.Errorf("the console has %q", b.complaints)
 	}

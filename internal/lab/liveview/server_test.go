@@ -4,6 +4,7 @@ import (
 	"io"
 	"io/fs"
 	"net/http"
+	"net/http/httptest"
 	"net/netip"
 	"strings"
 	"testing"
@@ -113,6 +114,21 @@ func TestPageNamesNoOtherServer(t *testing.T) {
 	for _, name := range names {
 		if text, err := pageFiles.ReadFile(name); err != nil || strings.Contains(string(text), "://") {
 			t.Errorf("%s holds a URL, or cannot be read: %v", name, err)
+		}
+	}
+}
+
+func TestFormat2InMetricsAndStatus(t *testing.T) {
+	board, response := alignedBoardOf(frame.Relay), httptest.NewRecorder()
+	metricsHandler(board).ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
+	text := response.Body.String() + statusLine(board.views(), 200)
+	for _, want := range []string{
+		`twr_rung_blocks_total{node="relay",rung="16qam-2.50",way="aligned"} 8`, `twr_symbol_bits{node="relay"} 2.2`,
+		`twr_phase_error_degrees{node="relay"} 3`, `twr_block_bytes_total{node="relay"} 10000`,
+		`twr_mapping_blocks_total{mapping="0",node="relay"} 0`, "relaying | aligned 16qam-2.50  3.0 deg | A 21.5 dB",
+	} {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q", want)
 		}
 	}
 }

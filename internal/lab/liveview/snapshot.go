@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"twrelay/internal/lab/rungs"
+	"twrelay/internal/payload"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
@@ -49,15 +51,23 @@ type totals struct {
 	// check at a source.
 	Blocks, Bad int64
 	Iterations  int64
-	// Mappings counts the blocks of colliding frames.
+	// Mappings counts the blocks of colliding frames, without aligned sums.
 	Mappings [pcd.HardMappings]int64
-	Signals  [roles]signalTotals
-	Events   [eventKinds]int64
+	Rungs    rungs.Counts
+	// GoodBytes is the data in the blocks that were not bad.
+	GoodBytes int64
+	// Sums counts the blocks of aligned collisions, and PhaseSquares adds up their phase errors, squared.
+	Sums         int64
+	PhaseSquares float64
+	Signals      [roles]signalTotals
+	Events       [eventKinds]int64
 	// Interfered counts the slots with each of interferenceKinds.
 	Interfered [len(interferenceKinds)]int64
 	// Delays counts by delayBounds, and then what lies beyond them.
 	Delays   [len(delayBounds) + 1]int64
 	DelaySum time.Duration
+	// end is the count after the latest slot.
+	end int64
 }
 
 // signalTotals sums the measurements of the slots in which a transmitter was heard.
@@ -70,9 +80,11 @@ type signalTotals struct {
 type plots struct {
 	// SpectrumDBFS runs from minus to plus half the sample rate.
 	SpectrumDBFS []float32 `json:"spectrumDBFS"`
-	// Points is one block's constellation, sent under Mapping.
+	// Points is one block's constellation, sent under Mapping and, in frame format 2, on Way and Rung.
 	Points  []point `json:"points"`
 	Mapping int     `json:"mapping"`
+	Way     string  `json:"way"`
+	Rung    string  `json:"rung"`
 	// Ratios is H_BC/H_AC in the latest frames, oldest first.
 	Ratios []point `json:"ratios"`
 }
@@ -86,7 +98,11 @@ type point struct {
 
 func (t *totals) add(role frame.Role, f *report.Frame) {
 	t.Slots++
-	t.Samples += int64(f.Len)
+	// In timed slots a node reports only those in which it listens.
+	if t.Slots > 1 {
+		t.Samples += max(0, f.At-t.end)
+	}
+	t.Samples, t.end = t.Samples+int64(f.Len), f.At+int64(f.Len)
 	if f.Aligned {
 		t.Aligned++
 	}
@@ -106,14 +122,23 @@ func (t *totals) add(role frame.Role, f *report.Frame) {
 			t.Interfered[i]++
 		}
 	}
+	t.Rungs.Observe(f)
+	way, _, onLadder := rungs.Of(f)
+	if way == payload.Aligned && finite(f.PhaseDegrees) {
+		t.Sums++
+		t.PhaseSquares += f.PhaseDegrees * f.PhaseDegrees
+	}
+	mapped := !onLadder || way == payload.Free
 	for i := range f.Blocks {
 		block := &f.Blocks[i]
 		t.Blocks++
 		t.Iterations += int64(block.Iterations)
 		if role == frame.Relay && !block.Proven || role != frame.Relay && !block.Delivered {
 			t.Bad++
+		} else {
+			t.GoodBytes += int64(f.BlockBytes)
 		}
-		if f.Collided() && block.Mapping >= 0 && block.Mapping < len(t.Mappings) {
+		if f.Collided() && mapped && block.Mapping >= 0 && block.Mapping < len(t.Mappings) {
 			t.Mappings[block.Mapping]++
 		}
 	}

@@ -55,6 +55,7 @@ func relayStatus(relay *nodeView, sources []nodeView) []string {
 		fields = append(fields, fmt.Sprintf("to %s %s %s", source.Name, progress(source.latest.Traffic.Receiving), bitRate(source.Now.GoodputBPS)))
 	}
 	now := &relay.Now
+	fields = append(fields, rungStatus(now)...)
 	if now.Signals[frame.A] != nil || now.Signals[frame.B] != nil {
 		fields = append(fields, "A "+level(now.Signals[frame.A])+", B "+level(now.Signals[frame.B]))
 	}
@@ -71,11 +72,23 @@ func sourceStatus(source *nodeView) []string {
 	if relay := now.Signals[frame.Relay]; relay != nil {
 		fields[0] += ", " + level(relay)
 	}
+	fields = append(fields, rungStatus(now)...)
 	fields = append(fields, "sent "+progress(counters.Sending), "received "+progress(counters.Receiving)+" "+bitRate(now.GoodputBPS))
 	if now.ErrorRate != nil {
 		fields = append(fields, fmt.Sprintf("%4.1f%% failed", 100**now.ErrorRate))
 	}
 	return fields
+}
+
+func rungStatus(now *means) []string {
+	if now.Use == nil {
+		return nil
+	}
+	text := now.Use.Way + " " + now.Use.Rung
+	if now.PhaseDegrees != nil {
+		text += fmt.Sprintf(" %4.1f deg", *now.PhaseDegrees)
+	}
+	return []string{text}
 }
 
 // Figures have fixed widths, so that the line does not jump about.

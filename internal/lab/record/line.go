@@ -9,7 +9,7 @@ import (
 	"twrelay/phy/report"
 )
 
-// Version is the version of a block's line, of the settings and of the log of sent blocks.
+// Version is the version of a block's line and of the log of sent blocks.
 const Version = 1
 
 // Line describes one block, as a line of a report or inside an annotation.
@@ -32,6 +32,13 @@ type Line struct {
 	Delivered *bool  `json:"delivered,omitempty"`
 	Late      bool   `json:"late,omitempty"`
 	Events    string `json:"events,omitempty"`
+
+	// These are absent in frame format 1. Bytes is the block's data.
+	Way   string `json:"way,omitempty"`
+	Rung  string `json:"rung,omitempty"`
+	Bytes int    `json:"bytes,omitempty"`
+	// PhaseDegrees is the phase of H_BC/H_AC, in a collision.
+	PhaseDegrees *float32 `json:"phase_degrees,omitempty"`
 }
 
 // Signal is one transmitter in a [Line]. A source knows of the sources only
@@ -52,6 +59,12 @@ func newLine(f *report.Frame, index int) Line {
 		A: newSignal(f.Sources[0]), B: newSignal(f.Sources[1]), Relay: newSignal(f.Relay),
 		Mapping: block.Mapping, Iterations: block.Iterations, Proven: block.Proven,
 		Late: f.Late || f.Shed, Events: f.Events.String(),
+	}
+	if f.Rung != "" {
+		line.Way, line.Rung, line.Bytes = f.Way, f.Rung, f.BlockBytes
+		if f.Collided() {
+			line.PhaseDegrees = new(rounded(f.PhaseDegrees))
+		}
 	}
 	if block.SoftMapping >= 0 {
 		line.SoftMapping = &block.SoftMapping

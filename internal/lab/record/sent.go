@@ -8,7 +8,7 @@ import (
 	"io"
 	"os"
 
-	"twrelay/phy/frame"
+	"twrelay/internal/ladder"
 )
 
 // The log of sent blocks is sentMagic and then, for each frame, in little-endian
@@ -18,8 +18,8 @@ const (
 	sentExtension   = ".twr-sent"
 	sentMagic       = "twr-sent 1\n"
 	sentHeaderBytes = 12
-	// maxFrameBytes is at two bits a symbol.
-	maxFrameBytes = frame.MaxBlockSymbols / 4
+	// maxFrameBytes is at eight bits a symbol.
+	maxFrameBytes = ladder.WordCells
 )
 
 type sentFrame struct {

@@ -118,7 +118,7 @@ func createStore(config Config) (*store, error) {
 		return nil, err
 	}
 	base := BasePath(config.Path)
-	config.Settings.Version = Version
+	config.Settings.Version = config.Settings.leastVersion()
 	s := &store{config: config}
 	header, err := s.global(nil)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"twrelay/hw/rig"
+	"twrelay/internal/payload"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/radio"
@@ -21,8 +22,11 @@ type Settings struct {
 	Duplex   string `json:"duplex"`
 	Carriers int    `json:"carriers"`
 	Prefix   int    `json:"prefix"`
-	Code     string `json:"code"`
-	Link     uint8  `json:"link"`
+	MCS      string `json:"mcs"`
+	// Code is absent in frame format 2, and Mapping unless it is a user's own.
+	Code    string `json:"code,omitempty"`
+	Mapping string `json:"mapping,omitempty"`
+	Link    uint8  `json:"link"`
 
 	Scheme     string `json:"scheme,omitempty"`
 	Iterations int    `json:"iterations,omitempty"`
@@ -37,10 +41,15 @@ type Settings struct {
 func linkSettings(r *rig.Rig, format *frame.Format, role frame.Role, pacing radio.Pacing) Settings {
 	s := Settings{
 		Node: rig.Section(role), Backend: string(r.Nodes[role].Backend), RealTime: pacing == radio.RealTime, Duplex: "full",
-		Carriers: format.Carriers, Prefix: format.Prefix, Code: r.Link.Code, Link: r.Link.ID,
+		Carriers: format.Carriers, Prefix: format.Prefix, MCS: format.MCS(), Link: r.Link.ID,
 	}
 	if r.Link.HalfDuplex {
 		s.Duplex = "half"
+	} else if format.Timed() {
+		s.Duplex = "timed"
+	}
+	if !payload.OnLadder(format) {
+		s.Code = r.Link.Code
 	}
 	return s
 }
@@ -49,6 +58,9 @@ func linkSettings(r *rig.Rig, format *frame.Format, role frame.Role, pacing radi
 func RelaySettings(r *rig.Rig, cfg relay.Config, pacing radio.Pacing) Settings {
 	s := linkSettings(r, cfg.Format, frame.Relay, pacing)
 	s.Scheme, s.Iterations, s.Workers = cfg.Scheme.String(), cmp.Or(cfg.MaxIterations, pcd.DefaultIterations), cfg.Workers
+	if rung, held := payload.HeldRung(cfg.Format); held && !payload.IsQPSK(rung) {
+		s.Scheme = ""
+	}
 	if s.RealTime {
 		s.DeadlineSeconds = cfg.Deadline.Seconds()
 	}
@@ -68,7 +80,9 @@ func SourceSettings(r *rig.Rig, cfg source.Config, pacing radio.Pacing) Settings
 // String names the settings that decide an experiment's result.
 func (s Settings) String() string {
 	var parts []string
-	for _, setting := range [][2]string{{"mode", s.Mode}, {"scheme", s.Scheme}, {"code", s.Code}} {
+	for _, setting := range [][2]string{
+		{"mode", s.Mode}, {"scheme", s.Scheme}, {"code", s.Code}, {"mcs", s.MCS}, {"mapping", s.Mapping}, {"duplex", s.Duplex},
+	} {
 		if setting[1] != "" {
 			parts = append(parts, setting[0]+" "+setting[1])
 		}
@@ -82,8 +96,8 @@ func (s Settings) WhyUnused(key string) string {
 	isRelay := s.Node == rig.Section(frame.Relay)
 	switch {
 	case table == "turns" || key == "link.key_file":
-		if s.Duplex == "full" {
-			return "the link is full duplex"
+		if s.Duplex != "half" {
+			return "only a half-duplex link uses it"
 		}
 		if !isRelay && (name == "uplink" || name == "settle") {
 			return "the relay times the turns; give it there"
@@ -96,6 +110,8 @@ func (s Settings) WhyUnused(key string) string {
 		return "the relay follows the sources; give it to both of them"
 	case !isRelay && (key == "link.scheme" || key == "link.deadline"):
 		return "only the relay uses it; give it there"
+	case key == "link.scheme" && s.Scheme == "":
+		return "a scheme decodes only the QPSK rungs"
 	case key == "link.deadline" && !s.RealTime:
 		return "this air waits for the relay, so no deadline applies"
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/rungs"
 	"twrelay/relay"
 	"twrelay/source"
 	"twrelay/source/traffic"
@@ -27,6 +28,8 @@ type Node struct {
 	Settings Settings `json:"settings"`
 	// MissingFrames counts, for A and B, the gaps in their frame numbers.
 	MissingFrames [2]int64 `json:"missing_frames"`
+	// Rungs counts the blocks that this node decoded in frame format 2.
+	Rungs []rungs.Use `json:"rungs,omitempty"`
 }
 
 // Traffic is what a source carried.

@@ -92,7 +92,7 @@ export function drawConstellation(canvas, points) {
   const place = complexPlane(surface, 1.6 * 1.5 ** Math.max(0, Math.ceil(Math.log(needed / 1.6) / Math.log(1.5))), gridColour);
   for (const point of points) {
     surface.pen.fillStyle = palette[point.class % palette.length];
-    circle(surface.pen, ...place(point), 2);
+    circle(surface.pen, ...place(point), points.length > 1024 ? 1.1 : 2);
     surface.pen.fill();
   }
 }

@@ -42,6 +42,9 @@ const ofSignals = (names, node, field) =>
     read: (means) => means.signals[transmitters.indexOf(name)]?.[field] ?? null,
   }));
 
+/** @type {(nodes: NodeView[]) => NodeView[]} those that have met frame format 2 */
+const onLadder = (nodes) => nodes.filter(({ counts }) => counts.rungs);
+
 /** @type {Trend[]} */
 export const trends = [
   {
@@ -59,6 +62,18 @@ export const trends = [
   {
     id: "goodput", title: "Goodput", unit: "kbit/s received", decimals: 0, include: [0, 1],
     series: (nodes) => atEachNode((means) => scaled(means.goodputBPS, 1e-3))(nodes.filter((node) => node.name !== "relay")),
+  },
+  {
+    id: "rung", title: "Rung", unit: "bits per symbol", decimals: 2, include: [0, 2],
+    series: (nodes) => atEachNode((means) => means.symbolBits)(onLadder(nodes)),
+  },
+  {
+    id: "rate", title: "Link rate", unit: "kbit/s in good blocks", decimals: 0, include: [0, 1],
+    series: (nodes) => atEachNode((means) => scaled(means.blockBPS, 1e-3))(onLadder(nodes)),
+  },
+  {
+    id: "phase", title: "Phase error", unit: "degrees RMS, when aligned", decimals: 1, include: [0, 5],
+    series: (nodes) => onLadder(nodes).slice(0, 1).map((node) => ({ label: "", colour: colours.relay, node, read: (means) => means.phaseDegrees })),
   },
   {
     id: "errors", title: "Error rate", unit: "% of blocks", decimals: 1, include: [0, 1],

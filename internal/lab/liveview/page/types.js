@@ -1,6 +1,7 @@
 // The documents that the server sends. This file holds only types.
 
 /** @typedef {{re: number, im: number, class: number}} Point */
+/** @typedef {{way: string, rung: string, bits: number, blocks: number}} Use */
 /** @typedef {{esn0DB: ?number, timingSamples: number, carrierHz: number}} Signal */
 
 /**
@@ -11,6 +12,10 @@
  * @property {?number} missRate
  * @property {?number} delaySeconds
  * @property {?number} goodputBPS
+ * @property {?number} blockBPS
+ * @property {?Use} use
+ * @property {?number} symbolBits
+ * @property {?number} phaseDegrees
  */
 
 /**
@@ -21,9 +26,9 @@
  * @property {?string[]} interference
  * @property {Means} now
  * @property {Means[]} history
- * @property {{spectrumDBFS: ?number[], points: ?Point[], mapping: number, ratios: ?Point[]}} plots
+ * @property {{spectrumDBFS: ?number[], points: ?Point[], mapping: number, way: string, rung: string, ratios: ?Point[]}} plots
  * @property {{slots: number, late: number, shed: number, blocks: number, bad: number,
- *   mappings: number[], events: Record<string, number>, receivedBytes: number}} counts
+ *   mappings: number[], rungs: ?Use[], events: Record<string, number>, receivedBytes: number}} counts
  */
 
 /** @typedef {{version: number, stepSeconds: number, steps: number, nodes: NodeView[]}} State */

@@ -10,6 +10,10 @@ const pollMilliseconds = 250;
 const retryMilliseconds = 1000;
 const timeoutMilliseconds = 5000;
 const shortestHistorySteps = 20;
+const ownMapping = 12;
+const mostRungs = 5;
+/** @type {Record<string, string>} */
+const wayColours = { aligned: palette[2], free: palette[0], turns: palette[1], paired: palette[4] };
 
 /** @type {?State} */
 let state = null;
@@ -50,7 +54,8 @@ const place = (node) => (node.name === "relay" ? "the relay" : node.name);
 /** @type {(nodes: NodeView[]) => void} */
 function showNodes(nodes) {
   byId("nodes").replaceChildren(...nodes.map((node) => {
-    const item = element("li", [element("b", [node.name], colours[node.name]), ` ${node.state}`]);
+    const use = node.now.use ? `: ${node.now.use.way} ${node.now.use.rung}` : "";
+    const item = element("li", [element("b", [node.name], colours[node.name]), ` ${node.state}${use}`]);
     item.className = node.state === "stopped" ? "stopped" : ["relaying", "in step"].includes(node.state) ? "working" : "";
     return item;
   }));
@@ -73,6 +78,13 @@ function showInterference(nodes) {
     (node.interference ?? []).map((text) => element("li", [`Interference at ${place(node)}: ${text}`]))));
 }
 
+/** @type {(plots: NodeView["plots"]) => string} */
+function describeBlock({ mapping, way, rung }) {
+  if (way && way !== "free") return `One block, coloured by symbol: ${way} ${rung}`;
+  const clusters = mapping === ownMapping ? "your own mapping" : `mapping ${mapping}, ${modulation(mapping)}`;
+  return `One block, coloured by cluster: ${clusters}${rung ? `, from ${rung}` : ""}`;
+}
+
 /** @type {(nodes: NodeView[]) => void} */
 function showReceiver(nodes) {
   const node = nodes.find(({ name }) => name === receiverName) ?? nodes[0];
@@ -80,11 +92,9 @@ function showReceiver(nodes) {
   for (const button of byId("receivers").children) {
     button.setAttribute("aria-pressed", String(button.textContent === node.name));
   }
-  const { points, mapping, spectrumDBFS } = node.plots;
+  const { points, spectrumDBFS } = node.plots;
   byId("constellation-title").textContent = node.name === "relay" ? "Superposed constellation" : `Broadcast at ${node.name}`;
-  byId("constellation-note").textContent = points
-    ? `One block, coloured by cluster: mapping ${mapping}, ${modulation(mapping)}`
-    : "No block yet";
+  byId("constellation-note").textContent = points ? describeBlock(node.plots) : "No block yet";
   drawConstellation(canvasById("constellation"), points ?? []);
 
   const edge = frequency(node.rateHz / 2);
@@ -124,22 +134,34 @@ function showSignals(nodes) {
   );
 }
 
-/** @type {(node: NodeView) => void} */
-function showMappings({ counts: { mappings } }) {
-  const total = mappings.reduce((sum, count) => sum + count, 0);
-  byId("mappings").replaceChildren(...mappings.map((count, mapping) => {
+/** @typedef {{name: string, colour: string, count: number}} Share */
+
+/** @type {(id: string, shares: Share[], most: number) => void} */
+function showShares(id, shares, most) {
+  const counts = shares.map(({ count }) => count);
+  const total = counts.reduce((sum, count) => sum + count, 0);
+  byId(id).replaceChildren(...shares.slice(0, most).map(({ name, colour, count }) => {
     const bar = element("div", []);
     bar.className = "bar";
-    bar.style.width = `${(100 * count) / Math.max(1, ...mappings)}%`;
-    bar.style.background = palette[mapping];
+    bar.style.width = `${(100 * count) / Math.max(1, ...counts)}%`;
+    bar.style.background = colour;
     const row = element("tr", [
-      element("th", [`${mapping} ${modulation(mapping)}`], palette[mapping]),
+      element("th", [name], colour),
       element("td", [bar]),
       element("td", [total ? `${figure((100 * count) / total, 1)} %` : "–"]),
     ]);
     row.title = `${count} blocks`;
     return row;
   }));
+}
+
+/** @type {(node: NodeView) => void} */
+function showUse({ counts: { mappings, rungs } }) {
+  byId("rungs-panel").hidden = !rungs;
+  // Only free collisions have mappings.
+  byId("mappings-panel").hidden = Boolean(rungs && rungs[0].way !== "free");
+  showShares("rungs", (rungs ?? []).map(({ way, rung, blocks }) => ({ name: `${way} ${rung}`, colour: wayColours[way], count: blocks })), mostRungs);
+  showShares("mappings", mappings.map((count, i) => ({ name: `${i} ${modulation(i)}`, colour: palette[i], count })), mappings.length);
 }
 
 /** @type {(trend: Trend, state: State) => void} */
@@ -167,7 +189,7 @@ function show() {
   showInterference(nodes);
   showMap(nodes[0]);
   showSignals(nodes);
-  showMappings(nodes[0]);
+  showUse(nodes[0]);
   for (const trend of trends) showTrend(trend, state);
   showReceiver(nodes);
 }
