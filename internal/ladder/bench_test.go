@@ -49,3 +49,10 @@ func thresholdDB(rung ladder.Rung, sources int) float64 {
 	}
 	return rung.LinkDB()
 }
+
+func BenchmarkEffectiveDB(b *testing.B) {
+	h := trial.New(1).Gains[0]
+	for b.Loop() {
+		ladder.EffectiveDB(ladder.Rung(ladder.Count()-1), h, 0.01)
+	}
+}

@@ -107,9 +107,7 @@ func (c *code) syndrome(buffer *plane, lower []plane) []block {
 // the decoders of package pcd. Its words are the rung's words. It panics for
 // any other rung.
 func (r Rung) Codes() ldpc.Pair {
-	if r.AxisBits() != 1 {
-		panic(fmt.Sprintf("ladder: %v is not a QPSK rung", r))
-	}
+	r.mustBeQPSK()
 	cached := &symbolCodes[r]
 	cached.once.Do(func() {
 		var err error

@@ -37,6 +37,7 @@ type Coder struct {
 
 // NewCoder returns a Coder that uses the fastest kernels.
 func NewCoder() *Coder {
+	lossCurves() // so that no slot has to wait for them
 	edges, degree := 0, 0
 	for _, codes := range allCodes() {
 		for _, code := range codes {

@@ -9,5 +9,4 @@
 // phase as it would decode one link.
 package ladder
 
-//go:generate go run ./construct -out codes.txt
 //go:generate go run -C ../asmgen ./ladder -out ../ladder/kernels_amd64.s

@@ -6,85 +6,103 @@ import (
 	"sync"
 )
 
-// The tables below are indexed by the margin of a level: the square of half the
-// distance between its values, over the noise variance of an axis. For QPSK
-// that is Es/N0.
+// The margin of a bit is the square of half the distance between its values,
+// over the noise variance of an axis. For QPSK that is Es/N0. A lossCurve is
+// indexed by the exponent and the first three mantissa bits of the margin,
+// from 2⁻¹⁰ to 2⁷.
 const (
-	lowestMarginDB = -30
-	marginStepDB   = 0.5
-	marginSteps    = 101
-	// effectiveCells is the size of the subsample.
+	marginSteps    = 17 * 8
+	fractionBits   = 20
+	lowestIndex    = (127 - 10) * 8
 	effectiveCells = 256
 )
 
-// lossCurve is a loss that falls with the margin, held as its logarithm.
-type lossCurve [marginSteps]float64
+// lossCurve is a loss that falls as the margin rises.
+type lossCurve [marginSteps + 1]float32
 
 // EffectiveDB returns the Es/N0 of a flat channel on which the rung does as well
 // as with the gains h, for comparison with [Rung.LinkDB] or [Rung.SumDB]. Each
 // coded bit is rated by its mean mutual information, and the uncoded bits by
-// their mean error rate; the worst decides. It looks at 256 cells of h at most.
+// their mean error rate; the worst decides. It looks at 256 cells of h at most,
+// and its result is within ±100 dB.
 func EffectiveDB(rung Rung, h []complex64, noiseVar float32) float64 {
-	var buffer [effectiveCells]float64
-	cellsDB := buffer[:min(len(h), effectiveCells)]
-	if len(cellsDB) == 0 {
-		return lowestMarginDB
+	const lowest, highest = 1e-10, 1e10
+	var buffer [effectiveCells]float32
+	levels, weakest := buffer[:min(len(h), effectiveCells)], float32(highest)
+	if len(levels) == 0 {
+		return decibels(lowest)
 	}
-	for i := range cellsDB {
-		// The golden ratio spreads the subsample evenly over any period in h.
+	for i := range levels {
 		at := i
 		if len(h) > effectiveCells {
+			// Steps of the golden ratio keep in step with no period in h.
 			at = int(uint64(uint32(i)*0x9e3779b9) * uint64(len(h)) >> 32)
 		}
-		re, im := float64(real(h[at])), float64(imag(h[at]))
-		cellsDB[i] = lowestMarginDB
-		if snr := (re*re + im*im) / float64(noiseVar); snr > 1e-3 {
-			cellsDB[i] = 10 / math.Ln10 * math.Log(min(snr, 1e10))
+		level := (real(h[at])*real(h[at]) + imag(h[at])*imag(h[at])) / noiseVar
+		if !(level > lowest) {
+			level = lowest
+		}
+		if levels[i] = level; level < weakest {
+			weakest = level
 		}
 	}
-	const levelDB = 6.0206
 	bits, curves := rung.AxisBits(), lossCurves()
-	marginDB := 10 * math.Log10(2*halfSpacing(bits)*halfSpacing(bits))
-	effective := curves[bits].flatDB(cellsDB, marginDB)
+	margin := float32(2 * halfSpacing(bits) * halfSpacing(bits))
+	flatDB := func(curve *lossCurve, margin float32) float64 {
+		return decibels(max(curve.flatMargin(levels, margin)/margin, weakest))
+	}
+	// An upper bit is credited with what it has to spare at the rung's threshold.
+	upperDB := func(curve *lossCurve, margin, bearableLoss float32) float64 {
+		return flatDB(curve, margin) + max(rung.LinkDB()-decibels(curve.marginOf(bearableLoss)/margin), 0)
+	}
+	effective := flatDB(&curves[bits], margin)
 	if bits > 1 {
-		effective = min(effective, curves[bits-1].flatDB(cellsDB, marginDB+levelDB))
+		// Its code mends a loss of about half a bit for each check.
+		effective = min(effective, upperDB(&curves[bits-1], 4*margin, 0.5*float32(rung.CheckRows(1))/columns))
 	}
 	if bits > 2 {
-		// At this margin, the uncoded bits spoil about one word in twenty.
-		const uncodedNeedsDB = 13.0
-		spareDB := max(rung.LinkDB()+marginDB+2*levelDB-uncodedNeedsDB, 0)
-		effective = min(effective, curves[0].flatDB(cellsDB, marginDB+2*levelDB)+spareDB)
+		// The uncoded bits may spoil about one word in twenty.
+		effective = min(effective, upperDB(&curves[0], 16*margin, 0.05/axisValues))
 	}
 	return effective
 }
 
-// flatDB returns the level whose loss is the mean loss of the cells.
-func (c *lossCurve) flatDB(cellsDB []float64, marginDB float64) float64 {
-	mean, weakest := 0.0, math.Inf(1)
-	for _, db := range cellsDB {
-		at := min(max((db+marginDB-lowestMarginDB)/marginStepDB, 0), marginSteps-1)
-		i := min(int(at), marginSteps-2)
-		mean += math.Exp(c[i]+(at-float64(i))*(c[i+1]-c[i])) / float64(len(cellsDB))
-		weakest = min(weakest, db)
+func decibels(ratio float32) float64 { return 10 * math.Log10(float64(ratio)) }
+
+// flatMargin returns the margin whose loss is the mean loss of the cells, or
+// zero if that is off the low end of the curve.
+func (c *lossCurve) flatMargin(levels []float32, marginPerLevel float32) float32 {
+	var loss float32
+	for _, level := range levels {
+		place := int(math.Float32bits(level*marginPerLevel)) - lowestIndex<<fractionBits
+		place = min(max(place, 0), marginSteps<<fractionBits-1)
+		i, fraction := place>>fractionBits, float32(place&(1<<fractionBits-1))/(1<<fractionBits)
+		loss += c[i]*(1-fraction) + c[i+1]*fraction
 	}
-	loss := math.Log(mean)
-	i := sort.Search(marginSteps-2, func(i int) bool { return c[i+1] <= loss })
-	at := float64(i) + (loss-c[i])/(c[i+1]-c[i])
-	if at < 1e-6 {
-		return weakest
+	return c.marginOf(loss / float32(len(levels)))
+}
+
+func (c *lossCurve) marginOf(loss float32) float32 {
+	if loss >= c[1] {
+		return 0
 	}
-	return max(lowestMarginDB+at*marginStepDB-marginDB, weakest)
+	i := sort.Search(marginSteps-1, func(i int) bool { return c[i+1] < loss })
+	return marginAt(i) + (marginAt(i+1)-marginAt(i))*((c[i]-loss)/(c[i]-c[i+1]))
+}
+
+func marginAt(index int) float32 {
+	return math.Float32frombits(uint32(lowestIndex+index) << fractionBits)
 }
 
 // lossCurves holds at index 0 the error rate of a hard decision, and at index b
 // the information that is lost about bit 0 of 2^b equally likely values.
 var lossCurves = sync.OnceValue(func() *[maxAxisBits + 1]lossCurve {
 	var curves [maxAxisBits + 1]lossCurve
-	for i := range marginSteps {
-		margin := math.Pow(10, (lowestMarginDB+float64(i)*marginStepDB)/10)
-		curves[0][i] = math.Log(math.Erfc(math.Sqrt(margin / 2)))
+	for i := range marginSteps + 1 {
+		margin := float64(marginAt(i))
+		curves[0][i] = float32(math.Erfc(math.Sqrt(margin / 2)))
 		for bits := 1; bits <= maxAxisBits; bits++ {
-			curves[bits][i] = math.Log(equivocation(1<<bits, 0.5/math.Sqrt(margin)))
+			curves[bits][i] = float32(equivocation(1<<bits, 0.5/math.Sqrt(margin)))
 		}
 	}
 	return &curves
@@ -92,7 +110,11 @@ var lossCurves = sync.OnceValue(func() *[maxAxisBits + 1]lossCurve {
 
 // equivocation is H(x mod 2 | x+noise) in bits, for x uniform below count.
 func equivocation(count int, deviation float64) (loss float64) {
-	step := deviation / 4
+	// A step that divides 1 meets every boundary between values alike.
+	step := deviation / 3
+	if step < 1 {
+		step = 1 / math.Ceil(1/step)
+	}
 	for y := float64(count-1)/2 + step/2; y < float64(count-1)+7*deviation; y += step {
 		var density [2]float64
 		for x := range count {

@@ -9,7 +9,7 @@ func (c *Coder) Encode(word []uint8, rung Rung, info []byte) {
 	for level := range rung.AxisBits() {
 		bits := &c.planes[level]
 		clear(bits[:])
-		for i := range columns - rung.checkRows(level) {
+		for i := range columns - rung.CheckRows(level) {
 			bits[i] = block{binary.LittleEndian.Uint64(info), binary.LittleEndian.Uint64(info[8:])}
 			info = info[blockBytes:]
 		}
@@ -25,13 +25,14 @@ func (c *Coder) Info(info []byte, rung Rung, word []uint8) {
 	mustHave("info", len(info), rung.Bytes())
 	mustHave("word", len(word), WordCells)
 	for level := range rung.AxisBits() {
-		bytes := (columns - rung.checkRows(level)) * blockBytes
+		bytes := (columns - rung.CheckRows(level)) * blockBytes
 		extractBits(info[:bytes], word, level, rung.AxisBits())
 		info = info[bytes:]
 	}
 }
 
-func (r Rung) checkRows(level int) int {
+// CheckRows returns the block rows, of 128 checks each, on one bit of the axes.
+func (r Rung) CheckRows(level int) int {
 	if rows := &shapes[r].rows; level < len(rows) {
 		return rows[level]
 	}

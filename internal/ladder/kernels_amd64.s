@@ -198,26 +198,29 @@ lanes:
 	VFNMADD231PS constant11<>+0(SB), Y5, Y3
 	VCMPPS       $0x12, constant9<>+0(SB), Y6, Y6
 	VBLENDVPS    Y6, constant12<>+0(SB), Y3, Y3
-	VMOVUPS      constant13<>+0(SB), Y5
-	VSUBPS       Y3, Y8, Y6
-	VANDPS       constant3<>+0(SB), Y6, Y6
-	VSUBPS       Y6, Y5, Y5
-	VMAXPS       constant9<>+0(SB), Y5, Y5
+	VMOVUPS      30720(CX), Y5
+	VMULPS       constant13<>+0(SB), Y5, Y5
+	VMINPS       constant14<>+0(SB), Y5, Y5
+	VMOVUPS      constant15<>+0(SB), Y6
+	VSUBPS       Y3, Y8, Y10
+	VANDPS       constant3<>+0(SB), Y10, Y10
+	VSUBPS       Y10, Y6, Y6
+	VMAXPS       constant9<>+0(SB), Y6, Y6
 	VMINPS       Y3, Y8, Y3
-	VMULPS       Y5, Y5, Y5
-	VFNMADD231PS constant14<>+0(SB), Y5, Y3
-	VMOVUPS      constant13<>+0(SB), Y5
-	VSUBPS       Y9, Y7, Y6
-	VANDPS       constant3<>+0(SB), Y6, Y6
-	VSUBPS       Y6, Y5, Y5
-	VMAXPS       constant9<>+0(SB), Y5, Y5
-	VMINPS       Y9, Y7, Y6
-	VMULPS       Y5, Y5, Y5
-	VFNMADD231PS constant14<>+0(SB), Y5, Y6
-	VSUBPS       Y6, Y3, Y3
-	VMULPS       constant15<>+0(SB), Y3, Y3
-	VMINPS       constant16<>+0(SB), Y3, Y3
-	VMAXPS       constant17<>+0(SB), Y3, Y3
+	VMULPS       Y6, Y6, Y6
+	VFNMADD231PS constant16<>+0(SB), Y6, Y3
+	VMOVUPS      constant15<>+0(SB), Y6
+	VSUBPS       Y9, Y7, Y8
+	VANDPS       constant3<>+0(SB), Y8, Y8
+	VSUBPS       Y8, Y6, Y6
+	VMAXPS       constant9<>+0(SB), Y6, Y6
+	VMINPS       Y9, Y7, Y7
+	VMULPS       Y6, Y6, Y6
+	VFNMADD231PS constant16<>+0(SB), Y6, Y7
+	VSUBPS       Y7, Y3, Y3
+	VMULPS       Y5, Y3, Y3
+	VMINPS       constant17<>+0(SB), Y3, Y3
+	VMAXPS       constant18<>+0(SB), Y3, Y3
 	VCVTPS2DQ    Y4, Y4
 	VPSLLD       $0x1f, Y4, Y4
 	VXORPS       Y4, Y3, Y3
@@ -320,55 +323,65 @@ DATA constant12<>+24(SB)/4, $0x5368d4a5
 DATA constant12<>+28(SB)/4, $0x5368d4a5
 GLOBL constant12<>(SB), RODATA|NOPTR, $32
 
-DATA constant13<>+0(SB)/4, $0x40530000
-DATA constant13<>+4(SB)/4, $0x40530000
-DATA constant13<>+8(SB)/4, $0x40530000
-DATA constant13<>+12(SB)/4, $0x40530000
-DATA constant13<>+16(SB)/4, $0x40530000
-DATA constant13<>+20(SB)/4, $0x40530000
-DATA constant13<>+24(SB)/4, $0x40530000
-DATA constant13<>+28(SB)/4, $0x40530000
+DATA constant13<>+0(SB)/4, $0x46800000
+DATA constant13<>+4(SB)/4, $0x46800000
+DATA constant13<>+8(SB)/4, $0x46800000
+DATA constant13<>+12(SB)/4, $0x46800000
+DATA constant13<>+16(SB)/4, $0x46800000
+DATA constant13<>+20(SB)/4, $0x46800000
+DATA constant13<>+24(SB)/4, $0x46800000
+DATA constant13<>+28(SB)/4, $0x46800000
 GLOBL constant13<>(SB), RODATA|NOPTR, $32
 
-DATA constant14<>+0(SB)/4, $0x3d800000
-DATA constant14<>+4(SB)/4, $0x3d800000
-DATA constant14<>+8(SB)/4, $0x3d800000
-DATA constant14<>+12(SB)/4, $0x3d800000
-DATA constant14<>+16(SB)/4, $0x3d800000
-DATA constant14<>+20(SB)/4, $0x3d800000
-DATA constant14<>+24(SB)/4, $0x3d800000
-DATA constant14<>+28(SB)/4, $0x3d800000
+DATA constant14<>+0(SB)/4, $0x42800000
+DATA constant14<>+4(SB)/4, $0x42800000
+DATA constant14<>+8(SB)/4, $0x42800000
+DATA constant14<>+12(SB)/4, $0x42800000
+DATA constant14<>+16(SB)/4, $0x42800000
+DATA constant14<>+20(SB)/4, $0x42800000
+DATA constant14<>+24(SB)/4, $0x42800000
+DATA constant14<>+28(SB)/4, $0x42800000
 GLOBL constant14<>(SB), RODATA|NOPTR, $32
 
-DATA constant15<>+0(SB)/4, $0x42800000
-DATA constant15<>+4(SB)/4, $0x42800000
-DATA constant15<>+8(SB)/4, $0x42800000
-DATA constant15<>+12(SB)/4, $0x42800000
-DATA constant15<>+16(SB)/4, $0x42800000
-DATA constant15<>+20(SB)/4, $0x42800000
-DATA constant15<>+24(SB)/4, $0x42800000
-DATA constant15<>+28(SB)/4, $0x42800000
+DATA constant15<>+0(SB)/4, $0x40530000
+DATA constant15<>+4(SB)/4, $0x40530000
+DATA constant15<>+8(SB)/4, $0x40530000
+DATA constant15<>+12(SB)/4, $0x40530000
+DATA constant15<>+16(SB)/4, $0x40530000
+DATA constant15<>+20(SB)/4, $0x40530000
+DATA constant15<>+24(SB)/4, $0x40530000
+DATA constant15<>+28(SB)/4, $0x40530000
 GLOBL constant15<>(SB), RODATA|NOPTR, $32
 
-DATA constant16<>+0(SB)/4, $0x44c00000
-DATA constant16<>+4(SB)/4, $0x44c00000
-DATA constant16<>+8(SB)/4, $0x44c00000
-DATA constant16<>+12(SB)/4, $0x44c00000
-DATA constant16<>+16(SB)/4, $0x44c00000
-DATA constant16<>+20(SB)/4, $0x44c00000
-DATA constant16<>+24(SB)/4, $0x44c00000
-DATA constant16<>+28(SB)/4, $0x44c00000
+DATA constant16<>+0(SB)/4, $0x3d800000
+DATA constant16<>+4(SB)/4, $0x3d800000
+DATA constant16<>+8(SB)/4, $0x3d800000
+DATA constant16<>+12(SB)/4, $0x3d800000
+DATA constant16<>+16(SB)/4, $0x3d800000
+DATA constant16<>+20(SB)/4, $0x3d800000
+DATA constant16<>+24(SB)/4, $0x3d800000
+DATA constant16<>+28(SB)/4, $0x3d800000
 GLOBL constant16<>(SB), RODATA|NOPTR, $32
 
-DATA constant17<>+0(SB)/4, $0xc4c00000
-DATA constant17<>+4(SB)/4, $0xc4c00000
-DATA constant17<>+8(SB)/4, $0xc4c00000
-DATA constant17<>+12(SB)/4, $0xc4c00000
-DATA constant17<>+16(SB)/4, $0xc4c00000
-DATA constant17<>+20(SB)/4, $0xc4c00000
-DATA constant17<>+24(SB)/4, $0xc4c00000
-DATA constant17<>+28(SB)/4, $0xc4c00000
+DATA constant17<>+0(SB)/4, $0x44c00000
+DATA constant17<>+4(SB)/4, $0x44c00000
+DATA constant17<>+8(SB)/4, $0x44c00000
+DATA constant17<>+12(SB)/4, $0x44c00000
+DATA constant17<>+16(SB)/4, $0x44c00000
+DATA constant17<>+20(SB)/4, $0x44c00000
+DATA constant17<>+24(SB)/4, $0x44c00000
+DATA constant17<>+28(SB)/4, $0x44c00000
 GLOBL constant17<>(SB), RODATA|NOPTR, $32
+
+DATA constant18<>+0(SB)/4, $0xc4c00000
+DATA constant18<>+4(SB)/4, $0xc4c00000
+DATA constant18<>+8(SB)/4, $0xc4c00000
+DATA constant18<>+12(SB)/4, $0xc4c00000
+DATA constant18<>+16(SB)/4, $0xc4c00000
+DATA constant18<>+20(SB)/4, $0xc4c00000
+DATA constant18<>+24(SB)/4, $0xc4c00000
+DATA constant18<>+28(SB)/4, $0xc4c00000
+GLOBL constant18<>(SB), RODATA|NOPTR, $32
 
 // func sliceAVX2(planes *byte, in *byte, values *byte)
 // Requires: AVX, AVX2
@@ -395,11 +408,11 @@ lanes:
 	VADDPS       constant7<>+0(SB), Y3, Y3
 	VDIVPS       Y3, Y2, Y2
 	VSUBPS       Y1, Y2, Y2
-	VMULPS       constant18<>+0(SB), Y2, Y2
+	VMULPS       constant19<>+0(SB), Y2, Y2
 	VADDPS       constant1<>+0(SB), Y2, Y2
 	VROUNDPS     $0x09, Y2, Y2
 	VSUBPS       Y1, Y0, Y1
-	VMULPS       constant18<>+0(SB), Y1, Y1
+	VMULPS       constant19<>+0(SB), Y1, Y1
 	VROUNDPS     $0x09, Y1, Y1
 	VMINPS       Y1, Y2, Y1
 	VMAXPS       constant9<>+0(SB), Y1, Y1
@@ -417,15 +430,15 @@ lanes:
 	VZEROUPPER
 	RET
 
-DATA constant18<>+0(SB)/4, $0x3e800000
-DATA constant18<>+4(SB)/4, $0x3e800000
-DATA constant18<>+8(SB)/4, $0x3e800000
-DATA constant18<>+12(SB)/4, $0x3e800000
-DATA constant18<>+16(SB)/4, $0x3e800000
-DATA constant18<>+20(SB)/4, $0x3e800000
-DATA constant18<>+24(SB)/4, $0x3e800000
-DATA constant18<>+28(SB)/4, $0x3e800000
-GLOBL constant18<>(SB), RODATA|NOPTR, $32
+DATA constant19<>+0(SB)/4, $0x3e800000
+DATA constant19<>+4(SB)/4, $0x3e800000
+DATA constant19<>+8(SB)/4, $0x3e800000
+DATA constant19<>+12(SB)/4, $0x3e800000
+DATA constant19<>+16(SB)/4, $0x3e800000
+DATA constant19<>+20(SB)/4, $0x3e800000
+DATA constant19<>+24(SB)/4, $0x3e800000
+DATA constant19<>+28(SB)/4, $0x3e800000
+GLOBL constant19<>(SB), RODATA|NOPTR, $32
 
 // func hardenAVX2(bits *byte, in *byte) (undecided bool)
 // Requires: AVX, AVX2
@@ -481,18 +494,18 @@ TEXT ·updateRowAVX2(SB), NOSPLIT, $0-88
 	MOVQ    inputs_base+56(FP), BX
 	MOVQ    inputs_len+64(FP), SI
 	MOVQ    syndrome+80(FP), DI
-	VMOVUPS constant19<>+0(SB), Y0
+	VMOVUPS constant20<>+0(SB), Y0
 	MOVL    $0x00000004, R8
 
 group:
 	VPBROADCASTW (DI), Y1
-	VPMULLW      constant20<>+0(SB), Y1, Y1
-	VMOVUPS      constant21<>+0(SB), Y2
-	VMOVUPS      constant21<>+0(SB), Y3
+	VPMULLW      constant21<>+0(SB), Y1, Y1
+	VMOVUPS      constant22<>+0(SB), Y2
+	VMOVUPS      constant22<>+0(SB), Y3
 	VPBROADCASTW 2(DI), Y4
-	VPMULLW      constant20<>+0(SB), Y4, Y4
-	VMOVUPS      constant21<>+0(SB), Y5
-	VMOVUPS      constant21<>+0(SB), Y6
+	VPMULLW      constant21<>+0(SB), Y4, Y4
+	VMOVUPS      constant22<>+0(SB), Y5
+	VMOVUPS      constant22<>+0(SB), Y6
 	MOVQ         CX, R9
 	MOVQ         DX, R10
 	MOVQ         BX, R11
@@ -565,7 +578,7 @@ gather:
 	VPSUBW   Y8, Y10, Y8
 	VPSRLW   $0x0a, Y8, Y8
 	VPSUBUSW Y8, Y9, Y8
-	VMOVUPS  constant22<>+0(SB), Y9
+	VMOVUPS  constant23<>+0(SB), Y9
 	MOVQ     DX, DX
 	MOVQ     BX, R9
 	MOVQ     SI, R10
@@ -611,42 +624,42 @@ scatter:
 	VZEROUPPER
 	RET
 
-DATA constant19<>+0(SB)/4, $0x00d300d3
-DATA constant19<>+4(SB)/4, $0x00d300d3
-DATA constant19<>+8(SB)/4, $0x00d300d3
-DATA constant19<>+12(SB)/4, $0x00d300d3
-DATA constant19<>+16(SB)/4, $0x00d300d3
-DATA constant19<>+20(SB)/4, $0x00d300d3
-DATA constant19<>+24(SB)/4, $0x00d300d3
-DATA constant19<>+28(SB)/4, $0x00d300d3
-GLOBL constant19<>(SB), RODATA|NOPTR, $32
-
-DATA constant20<>+0(SB)/4, $0x40008000
-DATA constant20<>+4(SB)/4, $0x10002000
-DATA constant20<>+8(SB)/4, $0x04000800
-DATA constant20<>+12(SB)/4, $0x01000200
-DATA constant20<>+16(SB)/4, $0x00400080
-DATA constant20<>+20(SB)/4, $0x00100020
-DATA constant20<>+24(SB)/4, $0x00040008
-DATA constant20<>+28(SB)/4, $0x00010002
+DATA constant20<>+0(SB)/4, $0x00d300d3
+DATA constant20<>+4(SB)/4, $0x00d300d3
+DATA constant20<>+8(SB)/4, $0x00d300d3
+DATA constant20<>+12(SB)/4, $0x00d300d3
+DATA constant20<>+16(SB)/4, $0x00d300d3
+DATA constant20<>+20(SB)/4, $0x00d300d3
+DATA constant20<>+24(SB)/4, $0x00d300d3
+DATA constant20<>+28(SB)/4, $0x00d300d3
 GLOBL constant20<>(SB), RODATA|NOPTR, $32
 
-DATA constant21<>+0(SB)/4, $0x07000700
-DATA constant21<>+4(SB)/4, $0x07000700
-DATA constant21<>+8(SB)/4, $0x07000700
-DATA constant21<>+12(SB)/4, $0x07000700
-DATA constant21<>+16(SB)/4, $0x07000700
-DATA constant21<>+20(SB)/4, $0x07000700
-DATA constant21<>+24(SB)/4, $0x07000700
-DATA constant21<>+28(SB)/4, $0x07000700
+DATA constant21<>+0(SB)/4, $0x40008000
+DATA constant21<>+4(SB)/4, $0x10002000
+DATA constant21<>+8(SB)/4, $0x04000800
+DATA constant21<>+12(SB)/4, $0x01000200
+DATA constant21<>+16(SB)/4, $0x00400080
+DATA constant21<>+20(SB)/4, $0x00100020
+DATA constant21<>+24(SB)/4, $0x00040008
+DATA constant21<>+28(SB)/4, $0x00010002
 GLOBL constant21<>(SB), RODATA|NOPTR, $32
 
-DATA constant22<>+0(SB)/4, $0x00010001
-DATA constant22<>+4(SB)/4, $0x00010001
-DATA constant22<>+8(SB)/4, $0x00010001
-DATA constant22<>+12(SB)/4, $0x00010001
-DATA constant22<>+16(SB)/4, $0x00010001
-DATA constant22<>+20(SB)/4, $0x00010001
-DATA constant22<>+24(SB)/4, $0x00010001
-DATA constant22<>+28(SB)/4, $0x00010001
+DATA constant22<>+0(SB)/4, $0x07000700
+DATA constant22<>+4(SB)/4, $0x07000700
+DATA constant22<>+8(SB)/4, $0x07000700
+DATA constant22<>+12(SB)/4, $0x07000700
+DATA constant22<>+16(SB)/4, $0x07000700
+DATA constant22<>+20(SB)/4, $0x07000700
+DATA constant22<>+24(SB)/4, $0x07000700
+DATA constant22<>+28(SB)/4, $0x07000700
 GLOBL constant22<>(SB), RODATA|NOPTR, $32
+
+DATA constant23<>+0(SB)/4, $0x00010001
+DATA constant23<>+4(SB)/4, $0x00010001
+DATA constant23<>+8(SB)/4, $0x00010001
+DATA constant23<>+12(SB)/4, $0x00010001
+DATA constant23<>+16(SB)/4, $0x00010001
+DATA constant23<>+20(SB)/4, $0x00010001
+DATA constant23<>+24(SB)/4, $0x00010001
+DATA constant23<>+28(SB)/4, $0x00010001
+GLOBL constant23<>(SB), RODATA|NOPTR, $32

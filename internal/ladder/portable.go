@@ -8,6 +8,9 @@ const (
 	leastNoise = 1e-5
 	// leastWeight pulls the estimate of an erased value to the centre.
 	leastWeight = 1e-3
+	// Below faintWeight a belief fades to zero, so that the small errors of
+	// softMin and roughLog cannot make a word out of silence.
+	faintWeight = 1.0 / 256
 	// impossible is the cost of a value outside the alphabet.
 	impossible = 1e12
 	// largestMatched is far above any true signal. A cell beyond it is erased.
@@ -52,7 +55,7 @@ func demapGo(out *beliefs, in *observations, bit0 *plane, values *alphabet) {
 					costs[i] = t*(weight*t-2*matched) - roughLog(ways)
 				}
 			}
-			belief := nat * (softMin(costs[1], costs[3]) - softMin(costs[0], costs[2]))
+			belief := nat * min(weight/faintWeight, 1) * (softMin(costs[1], costs[3]) - softMin(costs[0], costs[2]))
 			belief = max(min(belief, maxChannel), -maxChannel)
 			beliefs[lane] = int16(floor(belief+0.5)) * (1 - int16(first)&1*2)
 		}

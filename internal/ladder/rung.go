@@ -27,18 +27,18 @@ type levelRows [2]int
 
 var shapes = [...]shape{
 	{1, levelRows{45}}, {1, levelRows{42}}, {1, levelRows{39}}, {1, levelRows{36}}, {1, levelRows{33}},
-	{1, levelRows{30}}, {1, levelRows{27}}, {1, levelRows{24}}, {1, levelRows{21}}, {1, levelRows{18}},
-	{1, levelRows{15}}, {1, levelRows{12}}, {1, levelRows{9}}, {1, levelRows{6}},
+	{1, levelRows{30}}, {1, levelRows{28}}, {1, levelRows{27}}, {1, levelRows{24}}, {1, levelRows{21}},
+	{1, levelRows{18}}, {1, levelRows{15}}, {1, levelRows{12}}, {1, levelRows{9}}, {1, levelRows{6}},
 
-	{2, levelRows{50, 10}}, {2, levelRows{47, 8}}, {2, levelRows{44, 6}}, {2, levelRows{40, 5}},
-	{2, levelRows{35, 4}}, {2, levelRows{30, 3}}, {2, levelRows{24, 3}}, {2, levelRows{19, 2}},
-	{2, levelRows{13, 2}}, {2, levelRows{8, 1}},
+	{2, levelRows{53, 10}}, {2, levelRows{51, 9}}, {2, levelRows{49, 8}}, {2, levelRows{47, 7}}, {2, levelRows{45, 6}},
+	{2, levelRows{43, 5}}, {2, levelRows{41, 4}}, {2, levelRows{38, 4}}, {2, levelRows{36, 3}}, {2, levelRows{33, 3}},
+	{2, levelRows{31, 2}}, {2, levelRows{28, 2}}, {2, levelRows{25, 2}}, {2, levelRows{20, 1}}, {2, levelRows{14, 1}}, {2, levelRows{8, 1}},
 
-	{3, levelRows{44, 6}}, {3, levelRows{40, 5}}, {3, levelRows{35, 4}}, {3, levelRows{30, 3}},
-	{3, levelRows{24, 3}}, {3, levelRows{19, 2}}, {3, levelRows{13, 2}}, {3, levelRows{8, 1}},
+	{3, levelRows{43, 5}}, {3, levelRows{41, 4}}, {3, levelRows{36, 3}}, {3, levelRows{31, 2}}, {3, levelRows{25, 2}},
+	{3, levelRows{20, 1}}, {3, levelRows{14, 1}}, {3, levelRows{8, 1}},
 
-	{4, levelRows{44, 6}}, {4, levelRows{40, 5}}, {4, levelRows{35, 4}}, {4, levelRows{30, 3}},
-	{4, levelRows{24, 3}}, {4, levelRows{19, 2}}, {4, levelRows{13, 2}}, {4, levelRows{8, 1}},
+	{4, levelRows{43, 5}}, {4, levelRows{41, 4}}, {4, levelRows{36, 3}}, {4, levelRows{31, 2}}, {4, levelRows{25, 2}},
+	{4, levelRows{20, 1}}, {4, levelRows{14, 1}}, {4, levelRows{8, 1}},
 }
 
 var names = func() []string {

@@ -11,6 +11,7 @@ import (
 const (
 	leastNoise     = 1e-5
 	leastWeight    = 1e-3
+	faintWeight    = 1.0 / 256
 	impossible     = 1e12
 	largestMatched = 1e9
 	maxChannel     = 24 * nat
@@ -118,7 +119,8 @@ func demap() {
 				VCMPPS(atMost, floats(0), ways, ways)
 				VBLENDVPS(ways, floats(impossible), costs[i], costs[i])
 			}
-			belief := multiply(subtract(softMin(costs[1], costs[3]), softMin(costs[0], costs[2])), floats(nat))
+			scale := smaller(multiply(load(at(in, weightsAt)), floats(nat/faintWeight)), floats(nat))
+			belief := multiply(subtract(softMin(costs[1], costs[3]), softMin(costs[0], costs[2])), scale)
 			belief = larger(smaller(belief, floats(maxChannel)), floats(-maxChannel))
 			belief = unary(VCVTPS2DQ, binary(VXORPS, belief, binary(VPSLLD, unary(VCVTPS2DQ, first), U8(31))))
 			packed := XMM()

@@ -12,12 +12,15 @@ const (
 	lanes   = 128
 )
 
+// Products are converted to float64 before they are added. That forbids a fused
+// multiply-add, so every processor makes the same table.
+
 type edge struct{ row, column, shift int }
 
 func (d design) construct() []edge {
-	random := rand.New(rand.NewPCG(d.seed, uint64(d.rows)))
-	for range 1000 {
-		if edges := d.place(random); invertible(edges, d.rows) && (d.mergedRows == 0 || invertible(edges, d.mergedRows)) {
+	random := rand.New(rand.NewPCG(1, uint64(d.rows)))
+	for attempt := range 1000 {
+		if edges := d.place(random, float64(1+attempt/10)); invertible(edges, d.rows) && (d.mergedRows == 0 || invertible(edges, d.mergedRows)) {
 			d.lift(edges, random)
 			return edges
 		}
@@ -25,13 +28,14 @@ func (d design) construct() []edge {
 	panic(fmt.Sprintf("construct: no encodable code has the design %+v", d))
 }
 
-// weight puts the heavy columns first, and the light ones in the staircase. Its
-// last step is always light, for no row is left below it.
+// weight puts the heavy columns first, and spreads the light ones over the
+// staircase. Its last step is always light, for no row is left below it.
 func (d design) weight(column int) int {
+	steps := d.rows - 1
 	switch step := columns - 2 - column; {
 	case column < d.heavy:
 		return d.heavyWeight
-	case step >= 0 && step < d.light-1 || step == d.rows-2:
+	case step >= 0 && step < steps && (step+1)*d.light%steps < d.light:
 		return 2
 	}
 	return 3
@@ -40,7 +44,8 @@ func (d design) weight(column int) int {
 // place chooses the rows of each column. The parity columns but the last are a
 // staircase, with any third entry below it. Other entries go to the emptiest
 // rows, and avoid rows that are merged with each other or already share columns.
-func (d design) place(random *rand.Rand) (edges []edge) {
+// scatter is the part that chance plays, in entries of a row.
+func (d design) place(random *rand.Rand, scatter float64) (edges []edge) {
 	degrees := make([]float64, d.rows)
 	var shared [columns][columns]float64
 	var rowsOf [columns][]int
@@ -57,17 +62,22 @@ func (d design) place(random *rand.Rand) (edges []edge) {
 		join(step, columns-2-step)
 		join(step+1, columns-2-step)
 	}
-	for column := columns - 1; column >= 0; column-- {
+	for turn := range columns {
+		// The heavy columns choose first, so that every row gets its share of them.
+		column := turn
+		if turn >= d.heavy {
+			column = columns - 1 - (turn - d.heavy)
+		}
 		firstRow := 0
-		if step := columns - 2 - column; step < d.rows-2 {
+		if step := columns - 2 - column; step >= 0 && step < d.rows-2 {
 			firstRow = step + 1
 		}
 		for len(rowsOf[column]) < d.weight(column) {
 			best, least := 0, math.Inf(1)
 			for row := firstRow; row < d.rows; row++ {
-				cost := degrees[row] + random.Float64()
+				cost := degrees[row] + float64(scatter*random.Float64())
 				for _, other := range rowsOf[column] {
-					cost += 2 * shared[row][other]
+					cost += float64(2 * shared[row][other])
 					if d.mergedRows > 0 && row%d.mergedRows == other%d.mergedRows {
 						cost += 2
 					}
@@ -119,7 +129,7 @@ func (d design) lift(edges []edge, random *rand.Rand) {
 		harm := d.harm(others, edges[i], d.rows)
 		if d.mergedRows > 0 {
 			for shift, merged := range d.harm(others, edges[i], d.mergedRows) {
-				harm[shift] += merged * mergedShare
+				harm[shift] += float64(merged * mergedShare)
 			}
 		}
 		least := math.Inf(1)
@@ -131,18 +141,21 @@ func (d design) lift(edges []edge, random *rand.Rand) {
 	}
 }
 
-const (
-	// mergedShare weighs a cycle in the code of bit 1 against one in that of bit 0.
-	mergedShare = 0.01
-	// longestCycle counts columns.
-	longestCycle = 6
-)
+// mergedShare weighs a cycle in the code of bit 1 against one in that of bit 0.
+const mergedShare = 0.1
 
 // passage is the factor by which a column lessens the harm of a cycle through
-// it. A heavy column brings in more news from outside the cycle.
-func (d design) passage(column int) float64 {
+// it. A heavy column brings in more news from outside the cycle. A light one
+// brings only that of the channel, which is little at a low rate.
+func (d design) passage(column, rows int) float64 {
+	if d.weight(column) == 2 {
+		return max(0.1, 0.4*float64(rows)/columns)
+	}
 	return 0.04 / float64(min(d.weight(column), 5)*2-3)
 }
+
+// longestCycle is the number of columns in the longest cycles that are counted.
+func longestCycle(rows int) int { return 6 + rows/6 }
 
 // harm returns, for each shift of a new edge, the weighted count of the cycles
 // that it would close. It follows all walks that start at the edge's column and
@@ -170,9 +183,9 @@ func (d design) harm(edges []edge, next edge, rows int) (harm [lanes]float64) {
 			scale = 30 // cycles of four edges also mislead the decoder
 		}
 		for lane, walks := range &atRow[next.row%rows] {
-			harm[(lanes-lane)%lanes] += scale * walks
+			harm[(lanes-lane)%lanes] += float64(scale * walks)
 		}
-		if length == longestCycle {
+		if length == longestCycle(rows) {
 			return harm
 		}
 		for i, e := range edges {
@@ -183,7 +196,7 @@ func (d design) harm(edges []edge, next edge, rows int) (harm [lanes]float64) {
 			}
 		}
 		for i, e := range edges {
-			passage := d.passage(e.column)
+			passage := d.passage(e.column, rows)
 			for lane := range lanes {
 				at := (lane + e.shift) % lanes
 				toRow[i][lane] = passage * (atColumn[e.column][at] - toColumn[i][at])

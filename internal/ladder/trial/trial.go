@@ -85,26 +85,26 @@ func (b *Bench) Failures(rung ladder.Rung, sources int, esN0DB float64, words in
 	return failures
 }
 
-// Threshold finds the level at which a share of the trials fail, by the
-// weighted up-down method: it steps up after a failure and down after a pass,
+// Threshold finds the level at which half of the trials fail, by the
+// up-down method: it steps up after a failure and down after a pass,
 // and returns the mean of the levels visited. First it closes in from guessDB,
 // which must be within 6 dB.
-func Threshold(guessDB, share float64, trials int, passes func(esN0DB float64) bool) float64 {
+func Threshold(guessDB float64, trials int, passes func(esN0DB float64) bool) float64 {
 	const settledStepDB = 0.1
 	level := guessDB
-	step := func(downDB, upDB float64) {
+	step := func(sizeDB float64) {
 		if passes(level) {
-			level -= downDB
+			level -= sizeDB
 		} else {
-			level += upDB
+			level += sizeDB
 		}
 	}
 	for size := 2.4; size > settledStepDB; size *= 0.6 {
-		step(size, size)
+		step(size)
 	}
 	sum, settling := 0.0, trials/8
 	for i := range trials {
-		step(settledStepDB*share/(1-share), settledStepDB)
+		step(settledStepDB)
 		if i >= settling {
 			sum += level
 		}
