@@ -139,9 +139,10 @@ func (r *Rig) Ready(role frame.Role) error {
 		return err
 	}
 	var err error
-	if node.Backend == HackRF {
+	switch node.Backend {
+	case HackRF:
 		err = r.HackRFSettings(role).Validate()
-	} else if node.Backend == Soapy {
+	case Soapy:
 		err = r.SoapySettings(role).Validate()
 	}
 	if err != nil {

@@ -38,16 +38,20 @@ func (c *connection) await(requests func(handle) error, afterLateAnswer func()) 
 	if c.freed != nil {
 		return errNoAnswer
 	}
-	answer := make(chan error, 1)
-	go func() { answer <- requests(c.handle) }()
+	var err error
+	answered := make(chan struct{})
+	go func() {
+		defer close(answered)
+		err = requests(c.handle)
+	}()
 	select {
-	case err := <-answer:
+	case <-answered:
 		return err
 	case <-time.After(answerTime):
 	}
 	c.freed = make(chan struct{})
 	go func() {
-		<-answer
+		<-answered
 		afterLateAnswer()
 		close(c.freed)
 	}()

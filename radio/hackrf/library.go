@@ -96,8 +96,8 @@ func (s m0State) describes(direction radio.Direction) bool {
 	return s.changing == 0 && (s.activeMode == m0StartingTx || s.activeMode == m0Transmitting)
 }
 
-// biastSetting mirrors hackrf_bool_user_settting.
-type biastSetting struct{ update, actOnEntry, on bool }
+// biastSetting mirrors hackrf_bool_user_settting, whose last field would switch the power on.
+type biastSetting struct{ update, actOnEntry, _ bool }
 
 // library is libhackrf, bound at run time.
 type library struct {
