@@ -1,10 +1,12 @@
-// Command bench runs `twr bench` with IT++ and liquid-dsp among its trials, and
-// sets each figure beside its target. Run it from a checkout:
+// Command bench runs `twr bench` with IT++ and liquid-dsp among its trials,
+// compares with release 1, and sets each figure beside its target. Run it from
+// a checkout that has the history:
 //
 //	go run ./bench
 //
 // It builds the peers in peers/ with c++ and cc, against Debian's libitpp-dev and
-// libliquid-dev. It exits with status 1 if a target is missed.
+// libliquid-dev. It exits with status 1 if a target is missed that a busy host
+// cannot spoil.
 package main
 
 import (
@@ -15,26 +17,27 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 
 	"twrelay/internal/lab/benchmark"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 )
 
-// The rates at which the relay is paced.
-const (
-	latencyRateHz = 8e6
-	fullRateHz    = 20e6
-)
+var pacedRatesHz = []float64{8e6, fullRateHz}
+
+const fullRateHz = 20e6
 
 // results is everything that one run measures.
 type results struct {
 	*benchmark.Report
-	ITPP   peer `json:"itpp_blocks"`
-	Liquid peer `json:"liquid_samples"`
+	ITPP       peer `json:"itpp_blocks"`
+	ITPPMaxLog peer `json:"itpp_max_log_blocks"`
+	Liquid     peer `json:"liquid_samples"`
 	// IQRelayHz is the speed of the command `twr iq relay`, from a .cf32 file to another.
-	IQRelayHz float64  `json:"iq_relay_samples_per_second"`
-	Targets   []target `json:"targets"`
+	IQRelayHz float64         `json:"iq_relay_samples_per_second"`
+	Release   *againstRelease `json:"against_release_1"`
+	Targets   []target        `json:"targets"`
 }
 
 func main() {
@@ -67,10 +70,8 @@ func run(effort float64, asJSON bool) error {
 	} else {
 		_, err = fmt.Print(r.Report, r.comparison())
 	}
-	for _, t := range r.Targets {
-		if !t.Met {
-			return errors.Join(err, errors.New("not every target was met"))
-		}
+	if slices.ContainsFunc(r.Targets, target.failed) {
+		return errors.Join(err, errors.New("not every target was met"))
 	}
 	return err
 }
@@ -81,22 +82,26 @@ func measure(ctx context.Context, dir string, effort float64) (*results, error) 
 		return nil, err
 	}
 	bench, err := benchmark.New(ctx, benchmark.Config{
-		Format: format, Scheme: pcd.PCD, PacedRatesHz: []float64{latencyRateHz, fullRateHz}, Effort: effort,
-		Progress: func(step string) { fmt.Fprintln(os.Stderr, step) },
+		Format: format, Scheme: pcd.PCD, PacedRatesHz: pacedRatesHz, Effort: effort, Progress: progress,
 	})
 	if err != nil {
 		return nil, err
 	}
 	var r results
-	itpp, errITPP := itppTrial(ctx, dir, format, bench.Hard, &r.ITPP)
+	itpp, errITPP := itppTrials(ctx, dir, format, bench.Hard, &r.ITPP, &r.ITPPMaxLog)
 	liquid, errLiquid := liquidTrial(ctx, dir, &r.Liquid)
 	iqRelay, errIQ := iqRelayTrial(ctx, dir, bench.Uplink(), &r.IQRelayHz)
 	if err := errors.Join(errITPP, errLiquid, errIQ); err != nil {
 		return nil, err
 	}
-	if r.Report, err = bench.Run(ctx, itpp, liquid, iqRelay); err != nil {
+	if r.Report, err = bench.Run(ctx, append(itpp, liquid, iqRelay)...); err != nil {
+		return nil, err
+	}
+	if r.Release, err = compareWithRelease(ctx, dir, format, effort); err != nil {
 		return nil, err
 	}
 	r.Targets = r.judge(bench.Hard.Channel)
 	return &r, nil
 }
+
+func progress(step string) { fmt.Fprintln(os.Stderr, step) }

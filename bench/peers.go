@@ -60,7 +60,7 @@ func compile(ctx context.Context, dir, compiler, name, library string) (program 
 }
 
 // trial runs a peer's program, which prints its work, the wrong part of it and
-// its seconds. A unit of the result is perUnit of that work.
+// its seconds of processor time. A unit of the result is perUnit of that work.
 func (p *peer) trial(perUnit float64, program string, args ...string) benchmark.Trial {
 	return benchmark.Trial{Result: &p.PerSecond, Cores: 1, Run: func(ctx context.Context, budget time.Duration) (float64, error) {
 		text, err := output(exec.CommandContext(ctx, program, append(args, fmt.Sprint(budget.Seconds()))...))
@@ -81,13 +81,16 @@ func liquidTrial(ctx context.Context, dir string, result *peer) (benchmark.Trial
 	return result.trial(1, program), err
 }
 
-func itppTrial(ctx context.Context, dir string, f *frame.Format, blocks *benchmark.Blocks, result *peer) (benchmark.Trial, error) {
+// itppTrials times sum-product, which pcd is set against, and max-log for auto's min-sum.
+func itppTrials(ctx context.Context, dir string, f *frame.Format, blocks *benchmark.Blocks, sumProduct, maxLog *peer) ([]benchmark.Trial, error) {
 	path := filepath.Join(dir, "problem.txt")
 	program, err := compile(ctx, dir, "c++", "itpp.cpp", "itpp")
 	if err == nil {
 		err = os.WriteFile(path, binaryProblem(f, blocks), 0o600)
 	}
-	return result.trial(wordsPerBlock, program, path), err
+	return []benchmark.Trial{
+		sumProduct.trial(wordsPerBlock, program, path, "sum-product"), maxLog.trial(wordsPerBlock, program, path, "max-log"),
+	}, err
 }
 
 // binaryProblem states the blocks as the two bit planes of A XOR B, in the form that itpp.cpp reads.

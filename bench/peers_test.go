@@ -34,6 +34,9 @@ func TestPeersDecodeWhatTheyAreGiven(t *testing.T) {
 			t.Errorf("speed %v with %v wrong, error %v", speed, result.Wrong, err)
 		}
 	}
-	check(itppTrial(t.Context(), t.TempDir(), format, bench.Hard, &result))
+	itpp, err := itppTrials(t.Context(), t.TempDir(), format, bench.Hard, &result, &result)
+	for _, trial := range itpp {
+		check(trial, err)
+	}
 	check(liquidTrial(t.Context(), t.TempDir(), &result))
 }

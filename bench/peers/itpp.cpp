@@ -1,11 +1,12 @@
 // Times IT++'s belief propagation on binary codewords.
 //
-// Usage: itpp PROBLEM SECONDS
+// Usage: itpp PROBLEM sum-product|max-log SECONDS
 //
 // PROBLEM is text: the numbers of checks, bits, edges, words and iterations; a
 // check and a bit for each edge; then for each bit of each word its true value
-// and its log-likelihood ratio. Prints words decoded, words wrong and seconds.
-#include <chrono>
+// and its log-likelihood ratio. Prints words decoded, words wrong and seconds
+// of processor time.
+#include <ctime>
 #include <fstream>
 #include <iostream>
 #include <string>
@@ -14,8 +15,8 @@
 #include <itpp/itcomm.h>
 
 int main(int argc, char **argv) {
-  if (argc != 3) {
-    std::cerr << "usage: itpp PROBLEM SECONDS\n";
+  if (argc != 4) {
+    std::cerr << "usage: itpp PROBLEM sum-product|max-log SECONDS\n";
     return 2;
   }
   std::ifstream problem(argv[1]);
@@ -29,6 +30,9 @@ int main(int argc, char **argv) {
     matrix.set(check, bit, 1);
   }
   itpp::LDPC_Code code(&matrix, nullptr, false);
+  if (std::string(argv[2]) == "max-log") {
+    code.set_llrcalc(itpp::LLR_calc_unit(12, /*table entries=*/0, 7));
+  }
   code.set_exit_conditions(iterations, /*syndr_check_each_iter=*/true, /*syndr_check_at_start=*/true);
 
   std::vector<itpp::ivec> sent(words, itpp::ivec(bits));
@@ -45,19 +49,19 @@ int main(int argc, char **argv) {
     return 1;
   }
 
-  const auto began = std::chrono::steady_clock::now();
-  std::chrono::duration<double> took{};
+  const auto began = std::clock();
+  double took = 0;
   long passes = 0, wrong = 0;
   do {
     for (int word = 0; word < words; word++) {
       code.bp_decode(heard[word], decided[word]);
     }
     passes++;
-    took = std::chrono::steady_clock::now() - began;
-  } while (took.count() < std::stod(argv[2]));
+    took = double(std::clock() - began) / CLOCKS_PER_SEC;
+  } while (took < std::stod(argv[3]));
 
   for (int word = 0; word < words; word++) {
     wrong += itpp::to_ivec(decided[word] < 0) != sent[word];
   }
-  std::cout << passes * words << " " << passes * wrong << " " << took.count() << "\n";
+  std::cout << passes * words << " " << passes * wrong << " " << took << "\n";
 }

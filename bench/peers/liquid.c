@@ -2,7 +2,8 @@
 //
 // Usage: liquid SECONDS
 //
-// Prints samples received, how many of them lay in frames that were lost, and seconds.
+// Prints samples received, how many of them lay in frames that were lost, and seconds
+// of processor time.
 #include <complex.h>
 #include <math.h>
 #include <stdio.h>
@@ -31,7 +32,7 @@ static int count_frame(unsigned char *header, int header_valid, unsigned char *p
 
 static double now_seconds(void) {
   struct timespec now;
-  clock_gettime(CLOCK_MONOTONIC, &now);
+  clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &now);
   return now.tv_sec + 1e-9 * now.tv_nsec;
 }
 

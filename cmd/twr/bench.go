@@ -16,14 +16,15 @@ type benchCommand struct {
 	Code   string        `placeholder:"NAME|FILE" help:"LDPC code: default, long, or a matrix file."`
 	Rig    string        `placeholder:"FILE" type:"path" help:"Take the waveform, code and scheme from this rig file."`
 	Rate   []units.Hertz `default:"8M" placeholder:"HZ" help:"Sample rates at which to measure the relay's delay (default: ${default})."`
-	Effort float64       `default:"1" placeholder:"X" help:"Measure this many times as long (default: ${default}, about 25 s)."`
+	Effort float64       `default:"1" placeholder:"X" help:"Measure this many times as long (default: ${default}, about 30 s)."`
 	JSON   bool          `name:"json" help:"Print JSON in place of tables."`
 }
 
 func (*benchCommand) Help() string {
 	return `It times the decoders, each stage of the relay and whole nodes, and then runs the
-relay against the wall clock to find its delay and its highest real-time rate.
-Keep the machine otherwise idle. TWR_SIMD=avx2 or portable lowers the kernels.
+relay against the wall clock to find its delay and a rate that it keeps in real
+time. It tells the misses that the host causes from the relay's own. Keep the
+machine otherwise idle. TWR_SIMD=avx2 or portable lowers the kernels.
 
 Examples:
 
@@ -47,7 +48,8 @@ func (c *benchCommand) config() (benchmark.Config, error) {
 	if err != nil {
 		return cfg, err
 	}
-	cfg.Scheme = r.Link.Scheme
+	// Only the waveform, code and scheme are taken from a rig.
+	cfg.Scheme, r.Link.MCS, r.Link.Timed = r.Link.Scheme, "", false
 	cfg.Format, err = r.Format()
 	return cfg, err
 }

@@ -2,7 +2,8 @@
 // the relay, whole nodes, and the relay's delay against the wall clock.
 //
 // Speeds are measured in rounds that visit every trial in turn, and each figure
-// is the median over the rounds, so that a busy moment touches all alike.
+// is the median over the rounds, so that a busy moment touches all alike. Work
+// on one core is timed by the processor time that it takes.
 package benchmark
 
 import (
@@ -55,8 +56,7 @@ type Bench struct {
 	Hard    *Blocks
 	fading  *Blocks
 	capture *capture
-	// sleepUntil is replaced by tests on a fake clock.
-	sleepUntil func(time.Time)
+	host    host
 }
 
 // New prepares the signals, which takes about a second.
@@ -66,12 +66,12 @@ func New(ctx context.Context, cfg Config) (*Bench, error) {
 	}
 	cfg.Progress("recording a link")
 	slots := min(max(int(captureSlots*cfg.Effort*4), 8), captureSlots)
-	recorded, err := record(ctx, cfg.Format, slots)
+	recorded, err := record(ctx, cfg.Format, fadingEsN0DB, slots)
 	if err != nil {
 		return nil, fmt.Errorf("recording a link to measure: %w", err)
 	}
 	return &Bench{
-		cfg: cfg, capture: recorded, sleepUntil: sleepUntil,
+		cfg: cfg, capture: recorded, host: host{sleepUntil, sleepHoldingProcessor, processorTime},
 		Hard:   drawBlocks(cfg.Format, hardChannel, max(1, slots/16), 6, false),
 		fading: drawBlocks(cfg.Format, fadingChannel, slots/2, fadingEsN0DB, true),
 	}, nil

@@ -60,16 +60,40 @@ func TestEveryFigureComesFromRealWork(t *testing.T) {
 
 func onFakeClock(moment time.Time) { time.Sleep(time.Until(moment)) }
 
-func TestPacedRunCountsEverySlot(t *testing.T) {
-	b := newBench(t, 0.01)
-	b.sleepUntil = onFakeClock
-	synctest.Test(t, func(t *testing.T) {
-		// On the test's clock work takes no time.
-		got, err := b.pace(t.Context(), 8e6, pacedBudget)
-		if err != nil || got.Slots != 43 || got.Missed != 0 || got.FromAir.P999Ms != 0 {
-			t.Errorf("got %+v, %v", got, err)
-		}
-	})
+func TestPacedRunTellsTheHostsMissesFromItsOwn(t *testing.T) {
+	const stallFrom, stall = 100 * time.Millisecond, 80 * time.Millisecond
+	b := newBench(t, 0.05)
+	for name, c := range map[string]struct{ radioStalls, watchStalls, computes, missed, own bool }{
+		"an idle host":                  {},
+		"another program runs":          {radioStalls: true, missed: true},
+		"a pause counted as processing": {radioStalls: true, watchStalls: true, computes: true, missed: true},
+		"the relay computes too long":   {radioStalls: true, computes: true, missed: true, own: true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			// On the test's clock work takes no time.
+			began := time.Now()
+			sleeper := func(stalls bool) func(time.Time) {
+				return func(moment time.Time) {
+					if into := moment.Sub(began) - stallFrom; stalls && into >= 0 && into < stall {
+						moment = began.Add(stallFrom + stall)
+					}
+					onFakeClock(moment)
+				}
+			}
+			b.host = host{sleeper(c.radioStalls), sleeper(c.watchStalls), func() time.Duration { return 0 }}
+			if c.computes {
+				b.host.processorTime = func() time.Duration { return time.Since(began) }
+			}
+			got, err := b.pace(t.Context(), 8e6, pacedBudget)
+			if err != nil || got.Slots != 216 || got.Missed > 0 != c.missed || got.keptUp() == c.own || got.HostLateness.P99Ms > 70 != c.watchStalls {
+				t.Errorf("%s: got %+v, %v", name, got, err)
+			}
+			// The broadcast leaves at the radio's lead plus the deadline, less the slot.
+			if d := got.ToBroadcast; d.P99Ms == nil != c.missed || !c.missed && (*d.MedianMs < 7 || *d.P999Ms > 9 || got.FromAir.P999Ms != 0) {
+				t.Errorf("%s: to the broadcast %v ms, ready after %v", name, d, got.FromAir)
+			}
+		})
+	}
 }
 
 func TestPacedPlayerOverflowsWhenLeftUnread(t *testing.T) {

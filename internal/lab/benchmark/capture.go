@@ -27,22 +27,22 @@ type capture struct {
 	sent map[uint16][]byte
 }
 
-func newLink(f *frame.Format, slots int) loopback.Link {
+func newLink(f *frame.Format, esN0DB float64, slots int) loopback.Link {
 	channel := air.Typical(1)
-	channel.EsN0DB = fadingEsN0DB
+	channel.EsN0DB = esN0DB
 	channel.SetFading(0)
 	link, _ := loopback.NewLink(f, channel, int64(slots))
 	return link
 }
 
-func record(ctx context.Context, f *frame.Format, slots int) (*capture, error) {
+func record(ctx context.Context, f *frame.Format, esN0DB float64, slots int) (*capture, error) {
 	values := 2 * slots * f.SlotSamples()
 	c := &capture{uplink: make([]int8, values), downlink: make([]int8, values), sent: map[uint16][]byte{}}
-	link := newLink(f, lockSlots+slots+16)
+	link := newLink(f, esN0DB, lockSlots+slots+16)
 	link.Relay.Observer, link.Sources[frame.A].Observer = recorder(c.uplink), recorder(c.downlink)
 	link.Sources[frame.A].OnSend = func(number uint16, blocks []byte) { c.sent[number] = slices.Clone(blocks) }
 	result, err := link.Run(ctx)
-	if err == nil && result.Sources[frame.A].PeerFrames < int64(slots) {
+	if err == nil && result.Sources[frame.A].PeerFrames < int64(slots)*3/4 {
 		err = errors.New("the link did not lock")
 	}
 	return c, err
@@ -63,3 +63,13 @@ func recorder(dst []int8) report.Observer {
 
 // Uplink returns the recorded uplink as interleaved I and Q. It may be looped.
 func (b *Bench) Uplink() []int8 { return b.capture.uplink }
+
+// RecordUplink returns such an uplink at another level and length, as a .cs8 file holds it.
+func RecordUplink(ctx context.Context, f *frame.Format, esN0DB float64, slots int) ([]byte, error) {
+	c, err := record(ctx, f, esN0DB, slots)
+	file := make([]byte, len(c.uplink))
+	for i, value := range c.uplink {
+		file[i] = byte(value)
+	}
+	return file, err
+}

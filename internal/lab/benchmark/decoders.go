@@ -152,7 +152,7 @@ func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 		}
 		report.Decoders = append(report.Decoders, figure)
 		trial := Trial{Run: inParallel(pool), Result: &figure.BlocksPerSecond, Cores: workers, budget: decoderBudget}
-		if blocks == b.Hard && kernel == best && variant.Scheme.Coded() {
+		if blocks == b.Hard && kernel != pcd.Portable && variant.Scheme.Coded() {
 			trial.budget = scalingBudget
 		}
 		trials = append(trials, trial)
@@ -180,14 +180,15 @@ func (b *Bench) decoderTrials(report *Report) ([]Trial, error) {
 func inParallel(pool []*decoding) func(context.Context, time.Duration) (float64, error) {
 	return func(_ context.Context, budget time.Duration) (total float64, _ error) {
 		var workers sync.WaitGroup
-		speeds, began := make([]float64, len(pool)), time.Now()
+		clock := clockFor(len(pool))
+		speeds, began := make([]float64, len(pool)), clock()
 		for i, d := range pool {
 			workers.Go(func() {
 				blocks := 0
-				for ; blocks == 0 || time.Since(began) < budget; blocks += len(d.blocks.Heard) {
+				for ; blocks == 0 || clock()-began < budget; blocks += len(d.blocks.Heard) {
 					d.pass()
 				}
-				speeds[i] = float64(blocks) / time.Since(began).Seconds()
+				speeds[i] = float64(blocks) / (clock() - began).Seconds()
 			})
 		}
 		workers.Wait()

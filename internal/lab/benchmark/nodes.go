@@ -47,7 +47,7 @@ func (b *Bench) nodeTrials(report *Report) ([]Trial, error) {
 }
 
 func (b *Bench) runRelay(ctx context.Context, budget time.Duration, figure *Node) (float64, error) {
-	device := &player{tape: b.capture.uplink, budget: budget}
+	device := &player{tape: b.capture.uplink, budget: budget, clock: clockFor(figure.Cores)}
 	stats, err := relay.Run(ctx, relay.Config{Format: b.cfg.Format, Scheme: *figure.Scheme, Workers: figure.Cores}, device, device)
 	speed := device.speed()
 	b.judge(figure, device, stats.Proven)
@@ -66,7 +66,7 @@ func (b *Bench) judge(figure *Node, device *player, goodBlocks int64) {
 
 // runSource times a source's two halves one after the other, as its one goroutine does them.
 func (b *Bench) runSource(ctx context.Context, budget time.Duration, figure *Node) (float64, error) {
-	f, device := b.cfg.Format, &player{tape: b.capture.downlink, budget: budget}
+	f, device := b.cfg.Format, &player{tape: b.capture.downlink, budget: budget, clock: processorTime}
 	probe := &loopback.Probe{ID: frame.A}
 	cfg := source.Config{Format: f, ID: frame.A, Endpoint: probe, Recall: func(number uint16, blocks []byte) bool {
 		return copy(blocks, b.capture.sent[number]) > 0
@@ -79,15 +79,15 @@ func (b *Bench) runSource(ctx context.Context, budget time.Duration, figure *Nod
 	b.judge(figure, device, stats.BlocksDelivered)
 
 	probe.Limit = uint64(device.samples()) / uint64(f.SlotSamples()) * uint64(f.Blocks())
-	began := time.Now()
+	began := processorTime()
 	stats, err = source.Send(ctx, cfg, device)
-	sending := float64(stats.FramesSent) * float64(f.SlotSamples()) / time.Since(began).Seconds()
+	sending := float64(stats.FramesSent) * float64(f.SlotSamples()) / (processorTime() - began).Seconds()
 	return 1 / (1/receiving + 1/sending), err
 }
 
 func (b *Bench) runLink(ctx context.Context, _ time.Duration, figure *Node) (float64, error) {
 	f := b.cfg.Format
-	link := newLink(f, len(b.capture.uplink)/2/f.SlotSamples())
+	link := newLink(f, fadingEsN0DB, len(b.capture.uplink)/2/f.SlotSamples())
 	link.Relay.Scheme = *figure.Scheme
 	began := time.Now()
 	result, err := link.Run(ctx)

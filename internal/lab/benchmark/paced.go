@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"runtime"
 	"time"
 
 	"twrelay/internal/quantile"
@@ -14,12 +15,18 @@ import (
 
 const (
 	pacedBudget  = 4 * time.Second
-	searchBudget = time.Second
-	// A rate counts as real time if the relay misses less than this part of its slots.
-	missLimit = 0.001
-	// The search falls from the unpaced speed by searchFactor, at most searchSteps times.
-	searchFactor = 0.75
-	searchSteps  = 6
+	searchBudget = 2 * time.Second
+	// MissLimit is the part of its slots that a real-time relay may miss by its own fault.
+	MissLimit = 0.001
+	// The search begins where the relay's processor time fills advisedLoad of the
+	// cores, and falls by searchFactor at most searchSteps times.
+	advisedLoad  = 0.4
+	searchFactor = 0.85
+	searchSteps  = 5
+	// mostAdvisedCores is as many as one goroutine, which finds the heads, keeps busy.
+	mostAdvisedCores = 3
+	// never is the delay of a slot that has no broadcast on the air.
+	never = time.Duration(1 << 62)
 )
 
 func (b *Bench) runPaced(ctx context.Context, r *Report) error {
@@ -30,9 +37,8 @@ func (b *Bench) runPaced(ctx context.Context, r *Report) error {
 		}
 		r.Paced = append(r.Paced, figure)
 	}
-	rateHz := r.Node(RelayNode, b.cfg.Scheme, r.Machine.Cores).SamplesPerSecond
+	rateHz := advisedLoad * float64(min(r.Machine.Cores, mostAdvisedCores)) * r.Node(RelayNode, b.cfg.Scheme, 1).SamplesPerSecond
 	for range searchSteps {
-		rateHz *= searchFactor
 		figure, err := b.pace(ctx, twoDigits(rateHz), searchBudget)
 		if err != nil {
 			return err
@@ -40,6 +46,7 @@ func (b *Bench) runPaced(ctx context.Context, r *Report) error {
 		if r.Paced = append(r.Paced, figure); figure.keptUp() {
 			break
 		}
+		rateHz *= searchFactor
 	}
 	for _, figure := range r.Paced {
 		if figure.keptUp() {
@@ -54,29 +61,64 @@ func twoDigits(value float64) float64 {
 	return math.Floor(value/unit) * unit
 }
 
-func (p Paced) keptUp() bool { return float64(p.Missed) < missLimit*float64(p.Slots) }
+// OwnMisses returns the part of the slots that were missed for no fault of the host.
+func (p Paced) OwnMisses() float64 { return float64(p.Missed-p.MissedByHost) / float64(p.Slots) }
 
-func (b *Bench) pace(ctx context.Context, rateHz float64, budget time.Duration) (Paced, error) {
+func (p Paced) keptUp() bool { return p.OwnMisses() < MissLimit }
+
+func (b *Bench) pace(ctx context.Context, rateHz float64, budget time.Duration) (figure Paced, err error) {
 	b.cfg.Progress(fmt.Sprint("pacing the relay at ", units.Hertz(rateHz)))
 	slot := int64(b.cfg.Format.SlotSamples())
 	slots := max(1, int64(b.scaled(budget).Seconds()*rateHz)/slot)
-	device := &pacedPlayer{tape: b.capture.uplink, rateHz: rateHz, slot: slot, end: slots * slot, sleepUntil: b.sleepUntil}
+	device := &pacedPlayer{tape: b.capture.uplink, rateHz: rateHz, slot: slot, end: slots * slot, sleepUntil: b.host.sleepUntil}
 	own, total := make([]time.Duration, 0, slots), make([]time.Duration, 0, slots)
-	var inTime int64
+	// A slot that an overflow takes is never observed.
+	toBroadcast, inTime := make([]time.Duration, slots), make([]bool, slots)
+	for i := range toBroadcast {
+		toBroadcast[i] = never
+	}
 	observe := func(f *report.Frame) {
 		if f.Shed {
 			return
 		}
-		own, total = append(own, f.Delay), append(total, time.Since(device.onAir(f.At+int64(f.Len))))
-		if !f.Late {
-			inTime++
+		ended, i := device.onAir(f.At+int64(f.Len)), min((f.At+slot/2)/slot, slots-1)
+		own, total = append(own, f.Delay), append(total, time.Since(ended))
+		if !device.lastWasLate {
+			toBroadcast[i], inTime[i] = device.lastLeaves.Sub(ended), !f.Late
 		}
 	}
-	_, err := relay.Run(ctx, relay.Config{Format: b.cfg.Format, Scheme: b.cfg.Scheme, Observer: observe}, device, device)
-	return Paced{RateHz: rateHz, Slots: slots, Missed: slots - inTime, FromRead: spread(own), FromAir: spread(total)}, err
+	cfg := relay.Config{
+		Format: b.cfg.Format, Scheme: b.cfg.Scheme, Observer: observe, Workers: runtime.GOMAXPROCS(0),
+		Deadline: max(pacedDeadline, device.timeOf(3*slot)),
+	}
+	log := b.host.watch(b.scaled(budget), func() { _, err = relay.Run(ctx, cfg, device, device) })
+	figure = Paced{
+		RateHz: rateHz, Slots: slots, FromRead: spread(own), FromAir: spread(total),
+		ToBroadcast: spreadOrNever(toBroadcast), HostLateness: spread(log.lateness()),
+	}
+	for i, met := range inTime {
+		if met {
+			continue
+		}
+		if figure.Missed++; log.explainsMiss(device.onAir(int64(i+1)*slot), cfg.Deadline) {
+			figure.MissedByHost++
+		}
+	}
+	return figure, err
 }
 
 func spread(delays []time.Duration) Delays {
 	at := func(part float64) float64 { return quantile.Of(delays, part).Seconds() * 1e3 }
 	return Delays{MedianMs: at(0.5), P99Ms: at(0.99), P999Ms: at(0.999)}
+}
+
+func spreadOrNever(delays []time.Duration) DelaysOrNever {
+	unlessNever := func(ms float64) *float64 {
+		if ms >= never.Seconds()*1e3 {
+			return nil
+		}
+		return &ms
+	}
+	d := spread(delays)
+	return DelaysOrNever{unlessNever(d.MedianMs), unlessNever(d.P99Ms), unlessNever(d.P999Ms)}
 }

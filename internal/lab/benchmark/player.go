@@ -39,9 +39,10 @@ type player struct {
 	dac
 	tape   []int8
 	budget time.Duration
+	clock  func() time.Duration
 
 	at, measuredFrom int64
-	began            time.Time
+	began            time.Duration
 	// allocations is the process's count at the start, and at the end the difference.
 	allocations uint64
 	ended       bool
@@ -57,12 +58,12 @@ func (p *player) Earliest() int64 { return 0 }
 
 func (p *player) Read(_ context.Context, dst []complex64) (radio.Chunk, error) {
 	loop := int64(len(p.tape) / 2)
-	if p.began.IsZero() && p.at >= loop/8 {
-		p.allocations, p.measuredFrom, p.began = countAllocations(), p.at, time.Now()
+	if p.measuredFrom == 0 && p.at >= loop/8 {
+		p.allocations, p.measuredFrom, p.began = countAllocations(), p.at, p.clock()
 	}
-	if !p.began.IsZero() {
+	if p.measuredFrom > 0 {
 		into := (p.at - p.measuredFrom) % loop
-		if !p.ended && into == 0 && p.at > p.measuredFrom && time.Since(p.began) > p.budget {
+		if !p.ended && into == 0 && p.at > p.measuredFrom && p.clock()-p.began > p.budget {
 			p.allocations, p.ended = countAllocations()-p.allocations, true
 		}
 		dst = dst[:min(int64(len(dst)), loop-into)]
@@ -78,7 +79,7 @@ func (p *player) Read(_ context.Context, dst []complex64) (radio.Chunk, error) {
 func (p *player) samples() float64 { return float64(p.at - p.measuredFrom) }
 
 // speed returns samples per second. Call it as soon as the node has returned.
-func (p *player) speed() float64 { return p.samples() / time.Since(p.began).Seconds() }
+func (p *player) speed() float64 { return p.samples() / (p.clock() - p.began).Seconds() }
 
 func countAllocations() uint64 {
 	var stats runtime.MemStats
@@ -89,6 +90,8 @@ func countAllocations() uint64 {
 const (
 	// pacedLead is how far ahead the paced radio asks to be written.
 	pacedLead = 4 * time.Millisecond
+	// pacedDeadline is the relay's default, unless three slots take longer.
+	pacedDeadline = 4 * time.Millisecond
 	// pacedQueue is how much it holds before it overflows.
 	pacedQueue = 64 * time.Millisecond
 )
@@ -106,14 +109,25 @@ type pacedPlayer struct {
 	began    time.Time
 	at       int64
 	earliest atomic.Int64
+	// lastLeaves is when the latest broadcast begins on the air, unless it came too late for that.
+	lastLeaves  time.Time
+	lastWasLate bool
+}
+
+func (p *pacedPlayer) Write(src []complex64, at int64) error {
+	p.lastLeaves = p.onAir(at)
+	p.lastWasLate = time.Now().After(p.lastLeaves)
+	return p.dac.Write(src, at)
+}
+
+func (p *pacedPlayer) timeOf(samples int64) time.Duration {
+	return time.Duration(float64(samples) / p.rateHz * float64(time.Second))
 }
 
 func (p *pacedPlayer) samplesIn(span time.Duration) int64 { return int64(span.Seconds() * p.rateHz) }
 
 // onAir returns the moment at which the sample before a count was received.
-func (p *pacedPlayer) onAir(count int64) time.Time {
-	return p.began.Add(time.Duration(float64(count) / p.rateHz * float64(time.Second)))
-}
+func (p *pacedPlayer) onAir(count int64) time.Time { return p.began.Add(p.timeOf(count)) }
 
 func (p *pacedPlayer) RxInfo() radio.RxInfo {
 	return radio.RxInfo{RateHz: p.rateHz, Pacing: radio.RealTime}

@@ -24,7 +24,7 @@ type Report struct {
 	Nodes        []*Node    `json:"nodes"`
 	Paced        []Paced    `json:"paced"`
 	// RealTimeHz is the highest paced rate at which the relay missed under 0.1%
-	// of its slots, or zero if there was none.
+	// of its slots by its own fault, or zero if there was none.
 	RealTimeHz float64 `json:"relay_real_time_hz"`
 }
 
@@ -73,6 +73,20 @@ type Paced struct {
 	// relay has read its last sample, FromAir when that sample was due.
 	FromRead Delays `json:"delay_from_read"`
 	FromAir  Delays `json:"delay_from_air"`
+	// MissedByHost counts those of Missed that the host explains, and HostLateness is how
+	// late it woke an idle thread in the same run.
+	MissedByHost int64  `json:"missed_by_host"`
+	HostLateness Delays `json:"host_lateness"`
+	// ToBroadcast runs from a slot's last sample on the air to its broadcast's first,
+	// over all slots.
+	ToBroadcast DelaysOrNever `json:"delay_to_broadcast"`
+}
+
+// DelaysOrNever are nil where so many slots got no broadcast.
+type DelaysOrNever struct {
+	MedianMs *float64 `json:"median_ms"`
+	P99Ms    *float64 `json:"p99_ms"`
+	P999Ms   *float64 `json:"p99_9_ms"`
 }
 
 // Delays are percentiles in milliseconds.

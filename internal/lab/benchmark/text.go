@@ -2,6 +2,7 @@ package benchmark
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -20,8 +21,11 @@ func (r *Report) String() string {
 	if r.RealTimeHz > 0 {
 		relay = fmt.Sprintf("up to %.3g Msps", r.RealTimeHz/1e6)
 	}
-	fmt.Fprintf(&text, "\nWith %v the relay kept real time (under 0.1%% missed) %s. A source's limit is %.0f Msps.\n",
+	fmt.Fprintf(&text, "\nWith %v the relay kept real time (under 0.1%% missed by its own fault) %s. A source's limit is %.0f Msps.\n",
 		r.Scheme, relay, r.Node(SourceNode, r.Scheme, 1).SamplesPerSecond/1e6)
+	if slices.ContainsFunc(r.Paced, func(p Paced) bool { return float64(p.MissedByHost) >= MissLimit*float64(p.Slots) }) {
+		text.WriteString("This host stalls, and that alone cost 0.1% of the slots or more. Close other programs, or give the relay a longer --deadline.\n")
+	}
 	return text.String()
 }
 
@@ -85,10 +89,11 @@ func (r *Report) nodeTable() (title string, rows []string) {
 }
 
 func (r *Report) pacedTable() (title string, rows []string) {
-	rows = []string{"Msps\tslots\tmissed\tfrom reading the last sample\tfrom its time on the air"}
+	rows = []string{"Msps\tslots\tmissed\tfrom reading the last sample\tfrom its time on the air\tto the broadcast on the air\thost's lateness\tnot the host's misses"}
 	for _, p := range r.Paced {
-		rows = append(rows, fmt.Sprintf("%.3g\t%d\t%d (%.2f%%)\t%v\t%v",
-			p.RateHz/1e6, p.Slots, p.Missed, 100*float64(p.Missed)/float64(p.Slots), p.FromRead, p.FromAir))
+		rows = append(rows, fmt.Sprintf("%.3g\t%d\t%d (%.2f%%)\t%v\t%v\t%v\t%v\t%d (%.2f%%)",
+			p.RateHz/1e6, p.Slots, p.Missed, 100*float64(p.Missed)/float64(p.Slots), p.FromRead, p.FromAir,
+			p.ToBroadcast, p.HostLateness, p.Missed-p.MissedByHost, 100*p.OwnMisses()))
 	}
 	return fmt.Sprintf("The relay on the wall clock with %v: delay in ms at the median, 99%% and 99.9%%", r.Scheme), rows
 }
@@ -96,4 +101,17 @@ func (r *Report) pacedTable() (title string, rows []string) {
 // String lists the three percentiles.
 func (d Delays) String() string {
 	return fmt.Sprintf("%.2f  %.2f  %.2f", d.MedianMs, d.P99Ms, d.P999Ms)
+}
+
+// String lists the three percentiles.
+func (d DelaysOrNever) String() string {
+	var cells []string
+	for _, ms := range []*float64{d.MedianMs, d.P99Ms, d.P999Ms} {
+		if ms == nil {
+			cells = append(cells, "never")
+		} else {
+			cells = append(cells, fmt.Sprintf("%.2f", *ms))
+		}
+	}
+	return strings.Join(cells, "  ")
 }

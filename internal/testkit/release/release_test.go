@@ -15,10 +15,11 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"twrelay/internal/lab/history"
 )
 
 const (
-	releaseCommit = "cd34470"
 	// commandTimeout only ends a command that hangs.
 	commandTimeout = 5 * time.Minute
 )
@@ -52,17 +53,15 @@ func buildBoth(work string) error {
 	if err != nil {
 		return err
 	}
-	released = version{"released", filepath.Join(work, "tree"), filepath.Join(work, "released", "twr")}
+	tree, err := history.UnpackRelease1(root, work)
+	if err != nil {
+		return err
+	}
+	released = version{"released", tree, filepath.Join(work, "released", "twr")}
 	current = version{"current", root, filepath.Join(work, "current", "twr")}
-	archive := filepath.Join(work, "tree.tar")
-	for _, step := range [][]string{
-		{"git", "-C", root, "archive", "--prefix=tree/", "--output", archive, releaseCommit},
-		{"tar", "-x", "-f", archive, "-C", work},
-		{"go", "build", "-C", released.tree, "-o", released.program, "./cmd/twr"},
-		{"go", "build", "-C", current.tree, "-o", current.program, "./cmd/twr"},
-	} {
-		if output, err := exec.Command(step[0], step[1:]...).CombinedOutput(); err != nil {
-			return fmt.Errorf("%s: %w\n%s\nThe check needs the history back to %s: a shallow clone lacks it", strings.Join(step, " "), err, output, releaseCommit)
+	for _, v := range []version{released, current} {
+		if output, err := exec.Command("go", "build", "-C", v.tree, "-o", v.program, "./cmd/twr").CombinedOutput(); err != nil {
+			return fmt.Errorf("building the %s twr: %w\n%s", v.name, err, output)
 		}
 	}
 	return nil
