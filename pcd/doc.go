@@ -31,3 +31,4 @@
 package pcd
 
 //go:generate go run -C ../internal/asmgen ./pcd -out ../../pcd/kernels_amd64.s -package ../../pcd
+//go:generate go run -C ../internal/asmgen ./neon ../../pcd

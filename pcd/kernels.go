@@ -105,12 +105,14 @@ type kernels struct {
 	hardenLanes func(signs []uint32, totals []lanes) uint32
 }
 
-var kernelSets = [...]*kernels{Portable: &portableKernels, AVX2: &kernelsAVX2, AVX512: &kernelsAVX512}
-
 // AvailableSIMD lists the kernel sets that the processor, the build and the
 // environment variable TWR_SIMD allow, slowest first.
 func AvailableSIMD() []SIMD {
-	return []SIMD{simd.Portable: Portable, simd.AVX2: AVX2, simd.AVX512: AVX512}[:simd.Best()+1]
+	var sets []SIMD
+	for _, level := range simd.Available() {
+		sets = append(sets, [...]SIMD{simd.Portable: Portable, simd.NEON: NEON, simd.AVX2: AVX2, simd.AVX512: AVX512}[level])
+	}
+	return sets
 }
 
 func kernelsFor(s SIMD) (*kernels, error) {

@@ -87,9 +87,10 @@ const (
 	Portable
 	AVX2
 	AVX512
+	NEON
 )
 
-var simdNames = []string{"best", "portable", "avx2", "avx512"}
+var simdNames = []string{"best", "portable", "avx2", "avx512", "neon"}
 
 func (s SIMD) String() string { return nameOf(simdNames, int(s)) }
 

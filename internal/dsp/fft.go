@@ -69,7 +69,7 @@ func (f *FFT) run(dst, src []complex64, passes []fftPass) {
 func planFFT(n int, sign float64) []fftPass {
 	pass := fftPass{stride: 1, turn: complex(float32(-sign), float32(sign)), level: level}
 	lanes, widest := 8, 8
-	if level == simd.AVX2 {
+	if level == simd.AVX2 || level == simd.NEON {
 		lanes = 4
 	}
 	if level == simd.Portable || n < lanes*lanes {

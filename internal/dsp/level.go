@@ -2,7 +2,8 @@ package dsp
 
 import "twrelay/internal/simd"
 
-//go:generate go run -C ../asmgen ./dsp -pkg dsp -out ../dsp/kernels_amd64.s -stubs ../dsp/kernels_amd64.go -dispatch ../dsp/dispatch_amd64.go -portable ../dsp/dispatch_portable.go
+//go:generate go run -C ../asmgen ./dsp -pkg dsp -out ../dsp/kernels_amd64.s -stubs ../dsp/kernels_amd64.go -package ../dsp
+//go:generate go run -C ../asmgen ./neon ../dsp
 
 // level picks the kernels. Only tests change it.
 var level = simd.Best()

@@ -10,3 +10,4 @@
 package ladder
 
 //go:generate go run -C ../asmgen ./ladder -out ../ladder/kernels_amd64.s
+//go:generate go run -C ../asmgen ./neon ../ladder

@@ -4,11 +4,11 @@ package ladder
 
 import "twrelay/internal/simd"
 
-var avx2Kernels = kernelSet{observeAVX2, demapAVX2, sliceAVX2, hardenAVX2, updateRowAVX2}
+var kernelsAVX2 = kernelSet{observeAVX2, demapAVX2, sliceAVX2, hardenAVX2, updateRowAVX2}
 
 func bestKernels() *kernelSet {
 	if simd.Best() >= simd.AVX2 {
-		return &avx2Kernels
+		return &kernelsAVX2
 	}
 	return &portableKernels
 }

@@ -1,21 +1,30 @@
 package simd
 
-import "testing"
+import (
+	"slices"
+	"testing"
+)
 
 func TestEnvironmentLowersButNeverRaises(t *testing.T) {
+	plain, arm := []Level{Portable}, []Level{Portable, NEON}
+	narrow, wide := []Level{Portable, AVX2}, []Level{Portable, AVX2, AVX512}
 	for _, c := range []struct {
-		detected, want Level
+		detected, want []Level
 		name           string
 		refused        bool
 	}{
-		{AVX512, AVX512, "", false},
-		{AVX512, AVX2, "AVX2", false},
-		{AVX512, Portable, "portable", false},
-		{AVX2, AVX2, "avx512", false},
-		{AVX2, AVX2, "sse", true},
+		{wide, wide, "", false},
+		{wide, narrow, "AVX2", false},
+		{wide, plain, "portable", false},
+		{wide, plain, "neon", false},
+		{narrow, narrow, "avx512", false},
+		{narrow, narrow, "sse", true},
+		{arm, arm, "neon", false},
+		{arm, arm, "avx2", false},
+		{arm, plain, "portable", false},
 	} {
-		got, err := lower(c.detected, c.name)
-		if got != c.want || (err != nil) != c.refused {
+		got, err := lower(slices.Clone(c.detected), c.name)
+		if !slices.Equal(got, c.want) || (err != nil) != c.refused {
 			t.Errorf("lower(%v, %q) = %v, %v; want %v", c.detected, c.name, got, err, c.want)
 		}
 	}

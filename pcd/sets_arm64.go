@@ -1,0 +1,5 @@
+//go:build !noasm
+
+package pcd
+
+var kernelSets = [...]*kernels{Portable: &portableKernels, NEON: &kernelsNEON}
