@@ -33,8 +33,8 @@ func TestGNURadioAsTheAir(t *testing.T) {
 
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	start := func(line string) (node *exec.Cmd, log *bytes.Buffer) {
-		node, log = exec.CommandContext(ctx, "twr", strings.Fields(line+" --rig rig.toml")...), new(bytes.Buffer)
+	start := func(line string) (node *exec.Cmd, log *sharedText) {
+		node, log = exec.CommandContext(ctx, "twr", strings.Fields(line+" --rig rig.toml")...), new(sharedText)
 		node.Dir, node.Stderr = b.dir, log
 		if err := node.Start(); err != nil {
 			t.Fatal(err)
@@ -45,11 +45,18 @@ func TestGNURadioAsTheAir(t *testing.T) {
 	sourceA, logA := start("source --id a --in a.bin --out at-a.bin")
 	sourceB, logB := start("source --id b --in b.bin --out at-b.bin")
 	errA, errB := sourceA.Wait(), sourceB.Wait()
+	// The relay outlives the sources, as it does for a user.
+	for !relayLog.contains("stands still") && ctx.Err() == nil {
+		time.Sleep(50 * time.Millisecond)
+	}
 	_ = relay.Process.Signal(os.Interrupt)
 	errRelay := relay.Wait()
 	t.Logf("relay:\n%s\nA:\n%s\nB:\n%s", relayLog, logA, logB)
 	if errA != nil || errB != nil || errRelay != nil {
 		t.Fatalf("A: %v, B: %v, relay: %v", errA, errB, errRelay)
+	}
+	if relayLog.contains("WRN") {
+		t.Error("the relay warns of a healthy run")
 	}
 	if !bytes.Equal(b.read("at-a.bin"), b.read("b.bin")) || !bytes.Equal(b.read("at-b.bin"), b.read("a.bin")) {
 		t.Error("the files differ from those sent")

@@ -41,5 +41,6 @@ func (c *iqRelayCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
+	c.Input.warnIfUnused(config.Scheme, log)
 	return iqError(iqjob.Relay(ctx, in, config, c.Output.output(c.Out), c.Report, log))
 }

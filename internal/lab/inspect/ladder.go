@@ -24,6 +24,8 @@ type ladderTally struct {
 	// These describe aligned sums at the relay: B against A, and the signal over
 	// the error which that difference causes.
 	phaseDegrees, levelDB, matchDB median
+	// partlyCoded counts the blocks of rungs whose upper bits have no checks.
+	partlyCoded int64
 	// undecoded counts the collisions that gave no block.
 	undecoded int64
 }
@@ -36,7 +38,9 @@ func (t *ladderTally) observe(f *report.Frame) {
 		}
 		return
 	}
-	t.counts[way][rung]++
+	if t.counts[way][rung]++; rung.AxisBits() > 2 {
+		t.partlyCoded++
+	}
 	block, neededDB := &f.Blocks[0], rung.LinkDB()
 	a, b := complex128(block.HA), complex128(block.HB)
 	switch {

@@ -109,8 +109,27 @@ func TestALiveWatchNamesInterferenceEvenIfNobodyIsHeard(t *testing.T) {
 	if shown := watch.Interference(); len(shown) != 1 || !strings.Contains(shown[0], "a tone at") || strings.Count(log.String(), "219") != 1 {
 		t.Errorf("got %q and the log\n%s", shown, &log)
 	}
-	f.Interference = report.Interference{}
+	// These are what digital silence shows.
+	f.Interference = report.Interference{{Kind: report.Tone, LevelDB: 200}, {Kind: report.Tone, OffsetHz: 250e3, LevelDB: -69}}
 	if pass(60); len(watch.Interference()) > 0 || !strings.Contains(log.String(), "has gone") {
 		t.Errorf("afterwards got %q and the log\n%s", watch.Interference(), &log)
+	}
+}
+
+func TestALiveWatchKnowsWhatARungNeeds(t *testing.T) {
+	format, err := frame.New(frame.Config{MCS: "auto"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for want, esN0DB := range map[string]float64{"too weak, at Es/N0 = 12.0 dB": 12, "upper bits": 30} {
+		var log strings.Builder
+		watch := NewLive(LiveConfig{Format: format, Role: frame.A, RateHz: 100, Log: zerolog.New(&log)})
+		f := report.Frame{Len: 1, Relay: report.Signal{Heard: true, EsN0DB: esN0DB}, Way: "aligned", Rung: "64qam-5.30", Blocks: []report.Block{{Proven: true}}}
+		for range 100 {
+			watch.Observe(&f)
+		}
+		if !strings.Contains(log.String(), want) {
+			t.Errorf("no %q in the log\n%s", want, &log)
+		}
 	}
 }

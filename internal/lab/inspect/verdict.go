@@ -242,6 +242,9 @@ func (f *Findings) unexplained(role frame.Role) Verdict {
 			remedy += ", or try --scheme joint"
 		}
 		return Verdict{Decoding, "the relay could not prove them, although the usual levels suffice", remedy, false}
+	case f.pass.Wanted == Downlink && 2*f.tally.downlinkLadder.partlyCoded > blocks.all && blocks.all-blocks.delivered > 2*(blocks.all-blocks.proven):
+		cause := "the relay had proven most of them, but its checks leave the upper bits of 64QAM and 256QAM open"
+		return Verdict{Decoding, cause, "use a lower rung, or look for fades and interference in both directions", false}
 	case blocks.proven < blocks.all:
 		cause := fmt.Sprintf("the relay marked %d of its %d blocks as unproven", blocks.all-blocks.proven, blocks.all)
 		return Verdict{Decoding, cause, "inspect the uplink", false}
