@@ -118,8 +118,10 @@ func (p *path) follow(c *estimate.Channel, scale float32, pilots *pilotCells, no
 	for refit := 0; ; refit++ {
 		parameters := p.fit(noiseVar, pilots.weighted || p.hits > 0)
 		parameters += p.shape.fit(p.residual, p.weights, noiseVar/2)
+		// A weight counts twice, because a pilot near interference says little
+		// about the noise elsewhere.
 		dsp.Mul(p.scratch, p.residual, p.weights)
-		unexplained = 2 * real(dsp.DotConj(p.scratch, p.residual)) / float32(max(1, len(p.residual)-parameters))
+		unexplained = 2 * dsp.Energy(p.scratch) / max(1, real(dsp.Sum(p.weights))-float32(parameters))
 		if !p.findHits(noiseVar) || refit == maxRefits {
 			break
 		}

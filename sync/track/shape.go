@@ -15,8 +15,9 @@ const (
 	shapeOrder = 5
 	// The pilots' residual must stand minResidual over the noise, and the
 	// polynomials explain minExplained of it.
-	minResidual  = 1.4
-	minExplained = 0.35
+	minResidual   = 1.4
+	minExplained  = 0.35
+	maxTwinWeight = 0.05
 	// minDelaySpread, in samples, keeps the interpolation well conditioned.
 	minDelaySpread = 0.4
 	// doubtFactor turns the change seen at the pilots into the change of the
@@ -36,8 +37,8 @@ type shape struct {
 	reach     []float32
 	pairReach []complex64
 	// change is a table of the smoothed residual, if changed is set.
-	change, scratch []complex64
-	changed         bool
+	change, weights, scratch []complex64
+	changed                  bool
 	// interpolators holds, for each pilot, its part in each data carrier, and
 	// unknown the share of each carrier's change that no pilot shows.
 	interpolators [][]complex64
@@ -54,7 +55,7 @@ func newShape(f *frame.Format) *shape {
 	s := &shape{
 		format: f, fitter: estimate.NewFitter(pairs, min(shapeOrder, pairs/2), false),
 		drift: make([]complex64, f.Carriers), reach: make([]float32, f.PayloadSymbols()), pairReach: make([]complex64, pairs),
-		change: newTable(f), scratch: newTable(f), unknown: make([]float32, f.DataCarriers()), dataDrift: make([]complex64, f.DataCarriers()),
+		change: newTable(f), weights: newTable(f), scratch: newTable(f), unknown: make([]float32, f.DataCarriers()), dataDrift: make([]complex64, f.DataCarriers()),
 		solution: make([]complex128, pilots), correlation: make([]complex128, 2*f.Carriers),
 	}
 	for range pilots {
@@ -101,21 +102,27 @@ func (s *shape) start(c *estimate.Channel, scale float32, observed []complex64) 
 // fit takes a smooth change out of a table of residuals, if there clearly is
 // one, and returns how many parameters that took.
 func (s *shape) fit(residual, weights []complex64, noiseVar float32) (parameters int) {
-	energy := func(x []complex64) float32 {
-		dsp.Mul(s.scratch, x, weights)
-		return real(dsp.DotConj(s.scratch, x))
-	}
-	total, pairs := energy(residual), len(s.pairReach)
+	pairs := len(s.pairReach)
+	total := weightedEnergy(residual, weights, s.scratch)
 	if s.changed = false; !(total > minResidual*noiseVar*float32(len(residual))) {
 		return 0
 	}
-	copy(s.change, residual)
+	// Each pilot gets a twin that says "no change", so that the change stays
+	// small where the pilots were hit.
+	twin := min(maxTwinWeight, noiseVar*real(dsp.Sum(weights))/total)
+	for i, weight := range weights {
+		s.weights[i] = weight + complex(twin, 0)
+		s.change[i] = residual[i] * complex(real(weight)/real(s.weights[i]), 0)
+	}
+	var explained float32
 	for at := 0; at < len(residual); at += pairs {
-		parameters += s.fitter.FitWeighted(s.change[at:][:pairs], weights[at:][:pairs], float64(noiseVar))
+		change := s.change[at:][:pairs]
+		parameters += s.fitter.FitWeighted(change, s.weights[at:][:pairs], float64(noiseVar))
+		explained += weightedEnergy(change, weights[at:], s.scratch[:pairs])
 	}
 	// Noise alone lets each parameter explain about two of the values.
 	chance := 2 * float32(parameters) / float32(len(residual))
-	if s.changed = energy(s.change) > max(minExplained, chance)*total; !s.changed {
+	if s.changed = explained > max(minExplained, chance)*total; !s.changed {
 		return 0
 	}
 	dsp.AddScaled(residual, s.change, -1)
@@ -219,4 +226,9 @@ func (s *shape) design(head []complex64) {
 		}
 		s.unknown[cell] = float32(unknown)
 	}
+}
+
+func weightedEnergy(x, weights, scratch []complex64) float32 {
+	dsp.Mul(scratch, x, weights)
+	return real(dsp.DotConj(scratch, x))
 }
