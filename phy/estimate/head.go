@@ -19,8 +19,8 @@ type Channel struct {
 	LateSamples float64
 	// RadiansPerSymbol is the carrier offset that remained in the grid.
 	RadiansPerSymbol float64
-	// Drift holds each gain's change in a symbol, beyond a common factor and a
-	// growing delay. It is empty unless the echoes move measurably.
+	// Drift holds each gain's change in a symbol, beyond RadiansPerSymbol. It is
+	// empty unless the echoes move measurably.
 	Drift []complex64
 	// CarrierNoise holds each carrier's variance over NoiseVar. It is empty
 	// unless interference made the noise uneven, and NoiseVar is then that of

@@ -108,17 +108,19 @@ func (r *HeadReader) refine(c *Channel, grid []complex64, losses []float32, d *d
 	}
 }
 
-// keepDrift sets c.Drift to the part of drift that the pilots cannot follow.
+// keepDrift sets c.Drift, unless a common factor and a growing delay explain it.
 func (r *HeadReader) keepDrift(c *Channel, drift []complex64, d *design) {
-	remove := func(x, along []complex64) {
-		dsp.AddScaled(x, along, -dsp.DotConj(x, along)/complex(dsp.Energy(along), 0))
+	rest, tilt := r.symbol(r.matched, 0), r.first
+	remove := func(dst, x []complex64) {
+		share := dsp.DotConj(x, c.Gains) / complex(dsp.Energy(c.Gains), 0)
+		copy(dst, x)
+		dsp.AddScaled(dst, c.Gains, -share)
 	}
-	remove(drift, c.Gains)
-	dsp.Mul(r.first, c.Gains, d.ramp)
-	remove(r.first, c.Gains)
-	growth := imag(dsp.DotConj(drift, r.first)) / dsp.Energy(r.first)
-	dsp.AddScaled(drift, r.first, complex(0, -growth))
-	if float64(dsp.Energy(drift))*d.leverage > driftSignificance*c.NoiseVar*float64(2*r.layout.EdgeCarrier()) {
+	remove(rest, drift)
+	dsp.Mul(tilt, c.Gains, d.ramp)
+	remove(tilt, tilt)
+	dsp.AddScaled(rest, tilt, complex(0, -imag(dsp.DotConj(rest, tilt))/dsp.Energy(tilt)))
+	if float64(dsp.Energy(rest))*d.leverage > driftSignificance*c.NoiseVar*float64(2*r.layout.EdgeCarrier()) {
 		r.smooth(drift, nil, c.NoiseVar/d.leverage)
 		c.Drift = append(c.Drift, drift...)
 	}

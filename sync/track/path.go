@@ -152,7 +152,8 @@ func (p *path) fit(noiseVar float32, weighted bool) (parameters int) {
 	for pass := 0; ; pass++ {
 		p.averagePilots()
 		more, variance := p.slopeError(noiseVar)
-		if pass == 2 || !(more*more > 2*variance) {
+		// A drift already holds the slope.
+		if pass == 2 || len(p.shape.drift) > 0 || !(more*more > 2*variance) {
 			break
 		}
 		p.slope += more

@@ -15,8 +15,9 @@ const (
 	shapeOrder = 5
 	// The pilots' residual must stand minResidual over the noise, and the
 	// polynomials explain minExplained of it.
-	minResidual   = 1.4
-	minExplained  = 0.35
+	minResidual  = 1.4
+	minExplained = 0.35
+	// maxTwinWeight bounds the pull towards no change.
 	maxTwinWeight = 0.05
 	// minDelaySpread, in samples, keeps the interpolation well conditioned.
 	minDelaySpread = 0.4
@@ -33,9 +34,8 @@ type shape struct {
 	fitter *estimate.Fitter
 	// drift has a value for each FFT bin, or none. It has added reach times itself
 	// by each payload symbol, and pairReach times by each pair.
-	drift     []complex64
-	reach     []float32
-	pairReach []complex64
+	drift            []complex64
+	reach, pairReach []complex64
 	// change is a table of the smoothed residual, if changed is set.
 	change, weights, scratch []complex64
 	changed                  bool
@@ -54,7 +54,7 @@ func newShape(f *frame.Format) *shape {
 	pairs, pilots := f.PayloadSymbols()/2, len(f.PilotBins())
 	s := &shape{
 		format: f, fitter: estimate.NewFitter(pairs, min(shapeOrder, pairs/2), false),
-		drift: make([]complex64, f.Carriers), reach: make([]float32, f.PayloadSymbols()), pairReach: make([]complex64, pairs),
+		drift: make([]complex64, f.Carriers), reach: make([]complex64, f.PayloadSymbols()), pairReach: make([]complex64, pairs),
 		change: newTable(f), weights: newTable(f), scratch: newTable(f), unknown: make([]float32, f.DataCarriers()), dataDrift: make([]complex64, f.DataCarriers()),
 		solution: make([]complex128, pilots), correlation: make([]complex128, 2*f.Carriers),
 	}
@@ -86,13 +86,18 @@ func (s *shape) start(c *estimate.Channel, scale float32, observed []complex64) 
 		return
 	}
 	dsp.Scale(s.drift, c.Drift, complex(scale, 0))
-	// Under Jakes' spectrum, a slope predicts 2·J1(ωt)/ω of itself at time t.
-	doppler := math.Sqrt(2*float64(dsp.Energy(c.Drift)/dsp.Energy(c.Gains))) + 1e-9
+	// Under Jakes' spectrum of width ω, a slope predicts 2·J1(ωt)/ω of itself at
+	// time t. The echoes' shifts lie around the slot's carrier, not around the
+	// head's rotation, unless that is too fast to be one of them.
+	spread := math.Sqrt(float64(dsp.Energy(c.Drift) / dsp.Energy(c.Gains)))
+	offCentre := max(-2*spread, min(2*spread, c.RadiansPerSymbol))
+	doppler := math.Hypot(spread, offCentre) + 1e-9
 	for symbol := range s.reach {
-		s.reach[symbol] = float32(2 * math.J1(doppler*sinceHead(s.format, float64(symbol))) / doppler)
+		age := sinceHead(s.format, float64(symbol))
+		s.reach[symbol] = complex64(cmplx.Rect(2*math.J1(doppler*age)/doppler, -offCentre*age))
 	}
 	for pair := range s.pairReach {
-		s.pairReach[pair] = complex((s.reach[2*pair]+s.reach[2*pair+1])/2, 0)
+		s.pairReach[pair] = (s.reach[2*pair] + s.reach[2*pair+1]) * 0.5
 	}
 	for i, bin := range s.format.PilotBins() {
 		dsp.AddScaled(observed[i*len(s.pairReach):][:len(s.pairReach)], s.pairReach, -s.drift[bin])
@@ -148,7 +153,7 @@ func (s *shape) add(p *path, radiansPerSymbol float64) (doubt []float32) {
 		age, at := sinceHead(f, float64(symbol)), symbol*f.DataCarriers()
 		gains := p.gains[at:][:f.DataCarriers()]
 		if len(s.drift) > 0 {
-			dsp.AddScaled(gains, s.dataDrift, dsp.Phasor(radiansPerSymbol*age)*complex(s.reach[symbol], 0))
+			dsp.AddScaled(gains, s.dataDrift, dsp.Phasor(radiansPerSymbol*age)*s.reach[symbol])
 		}
 		if !s.changed {
 			continue
