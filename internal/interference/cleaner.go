@@ -55,9 +55,10 @@ func fejer(spacings float64, size int) float64 {
 }
 
 // Clean returns raw without its interference, at the same scale and with the
-// same DC offset, of which dc is a guess. If it finds none, it returns raw itself
-// and false. The result is valid until the next call.
-func (c *Cleaner) Clean(raw []complex64, dc complex64) ([]complex64, bool) {
+// same DC offset, of which dc is a guess. channel is the link's power in each FFT
+// bin, at any scale, or zeros if that is not known. If Clean finds nothing, it
+// returns raw itself and false. The result is valid until the next call.
+func (c *Cleaner) Clean(raw []complex64, dc complex64, channel []float32) ([]complex64, bool) {
 	x := c.samples
 	c.found, c.tones.found, c.exciser.cuts = c.found[:0], c.tones.found[:0], c.exciser.cuts[:0]
 	scale, ok := c.blanker.load(x, raw, dc)
@@ -71,7 +72,7 @@ func (c *Cleaner) Clean(raw []complex64, dc complex64) ([]complex64, bool) {
 	mean := dsp.Sum(x) / complex(float32(kept), 0)
 	dsp.Distort(x, x, 1, 0, -mean)
 	c.tones.cancel(x, c.blanker)
-	c.exciser.excise(x)
+	c.exciser.excise(x, channel)
 	c.blanker.zeroGaps(x)
 	power := c.blanker.find(x)
 	c.blanker.zeroGaps(x)

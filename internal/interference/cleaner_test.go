@@ -15,6 +15,8 @@ import (
 	"twrelay/phy/report"
 )
 
+var flat = make([]float32, 64)
+
 func newFormat(t *testing.T) *frame.Format {
 	t.Helper()
 	f, err := frame.New(frame.Config{})
@@ -50,7 +52,7 @@ func TestCleanSlotsAreLeftAlone(t *testing.T) {
 	} {
 		touched := 0
 		for range trials {
-			if _, changed := cleaner.Clean(next(), 0); changed {
+			if _, changed := cleaner.Clean(next(), 0, flat); changed {
 				touched++
 			}
 			if found := cleaner.Found(); len(found) > 0 {
@@ -86,7 +88,7 @@ func TestEachKindIsNamedAndRemovedAtTheStatedLoss(t *testing.T) {
 		clean := newSlot(f, f.PayloadCells(), random)
 		spoilt := slices.Clone(clean)
 		c.stage(spoilt, random)
-		cleaned, _ := cleaner.Clean(spoilt, 0)
+		cleaned, _ := cleaner.Clean(spoilt, 0, flat)
 		if got := cleaner.Found(); len(got) != 1 || got[0].Kind != c.want.Kind || math.Abs(got[0].OffsetHz-c.want.OffsetHz) > spacing/2 ||
 			math.Abs(got[0].LevelDB-c.want.LevelDB) > 2 || math.Abs(got[0].Share/c.want.Share-1) > 0.3 {
 			t.Errorf("got %+v, want %+v", got, c.want)
@@ -120,7 +122,7 @@ func TestAnyValuesInAFrameComeOutFinite(t *testing.T) {
 				slot[n] = complex(value, 0)
 			}
 		}
-		cleaned, _ := cleaner.Clean(slot, 0)
+		cleaned, _ := cleaner.Clean(slot, 0, flat)
 		if peak := dsp.MaxAbs(cleaned) / scale; !(peak < 30) {
 			t.Fatalf("a peak of %v is left", peak)
 		}

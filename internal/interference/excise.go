@@ -13,7 +13,8 @@ const (
 	// overlap is how many windows cover each sample.
 	overlap = 4
 	// The signal's level at a carrier is the median of those within
-	// shapeCarriers, but at most maxShape times that of the whole band.
+	// shapeCarriers, or what the known channel gives if that is more. It is at
+	// most maxShape times that of the whole band.
 	shapeCarriers = 8
 	maxShape      = 10
 	// A cut starts at a bin that stands seedPower over the signal, or
@@ -65,7 +66,7 @@ func (e *exciser) weight(place int) float32 {
 	return real(e.window[place]) * real(e.window[place]) / (overlap * hannPower)
 }
 
-func (e *exciser) excise(x []complex64) {
+func (e *exciser) excise(x []complex64, channel []float32) {
 	size := len(e.window)
 	hop, windows := size/overlap, len(e.spectra)/size
 	copy(e.padded[size-hop:], x)
@@ -83,7 +84,7 @@ func (e *exciser) excise(x []complex64) {
 	for w, total := range e.windowPower {
 		dsp.AddScaledReal(e.mean, e.power[w*size:], min(1, limit/(total+1e-20))*float32(hop)/float32(len(x)))
 	}
-	e.findShape()
+	e.findShape(channel)
 	for w := range windows {
 		at := (w+1)*hop - size
 		if !e.cutWindow(at, e.spectra[w*size:][:size], e.power[w*size:][:size]) {
@@ -98,21 +99,24 @@ func (e *exciser) excise(x []complex64) {
 
 // findShape tells the signal's spectrum, which echoes bend smoothly, from the
 // narrow peaks on it.
-func (e *exciser) findShape() {
+func (e *exciser) findShape(channel []float32) {
 	count := len(e.carriers)
 	for k := range e.carriers {
 		e.carriers[k] = dsp.SumReal(e.mean[k*binsPerCarrier:][:binsPerCarrier]) / binsPerCarrier
 	}
 	copy(e.sorted, e.carriers)
 	overall := dsp.Quantile(e.sorted, 0.5) + 1e-20
+	perChannel := overall / (dsp.Quantile(e.sorted[:copy(e.sorted, channel)], 0.5) + 1e-20)
 	const together = 4
 	for k := 0; k < count; k += together {
 		near := e.sorted[:2*shapeCarriers+1]
 		for i := range near {
 			near[i] = e.carriers[(k+together/2+i-shapeCarriers)&(count-1)]
 		}
-		signal := max(overall, min(dsp.Quantile(near, 0.5), maxShape*overall))
+		local := dsp.Quantile(near, 0.5)
 		for bin := k * binsPerCarrier; bin < (k+together)*binsPerCarrier; bin++ {
+			known := perChannel * channel[(bin+binsPerCarrier/2)/binsPerCarrier&(count-1)]
+			signal := max(overall, min(max(local, known), maxShape*overall))
 			e.perSignal[bin], e.perSeed[bin] = 1/signal, 1/(seedPower*signal)
 			if e.mean[bin] > busyPower*signal {
 				e.perSeed[bin] = 1 / (busySeedPower * signal)

@@ -34,15 +34,15 @@ const minNoiseShare = 1e-5
 // HeadReader finds a header and a channel in a demodulated head, also while the
 // other source overlaps it. It serves one goroutine.
 type HeadReader struct {
-	layout                  *frame.Layout
-	fitter                  *Fitter
-	designs                 [3]design
-	stripped, matched, sent []complex64
-	first, second, band     []complex64
-	turns                   []complex64
-	tones                   [2*rotationSteps + 1][]complex64
-	bandWeights             []complex64
-	errors                  unevenNoise
+	layout                     *frame.Layout
+	fitter                     *Fitter
+	designs                    [3]design
+	stripped, matched, sent    []complex64
+	first, second, third, band []complex64
+	turns                      []complex64
+	tones                      [2*rotationSteps + 1][]complex64
+	bandWeights                []complex64
+	errors                     unevenNoise
 }
 
 // NewHeadReader returns a reader for the layout.
@@ -52,7 +52,7 @@ func NewHeadReader(l *frame.Layout) *HeadReader {
 	r := &HeadReader{
 		layout: l, fitter: NewFitter(width, width-1, true),
 		stripped: grid(), matched: grid(), sent: grid(),
-		first: make([]complex64, l.Carriers), second: make([]complex64, l.Carriers),
+		first: make([]complex64, l.Carriers), second: make([]complex64, l.Carriers), third: make([]complex64, l.Carriers),
 		band: make([]complex64, width), turns: make([]complex64, l.HeadSymbols()),
 		bandWeights: make([]complex64, width), errors: newUnevenNoise(l),
 	}

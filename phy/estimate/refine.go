@@ -55,6 +55,9 @@ func newDesign(l *frame.Layout, sent []complex64) design {
 // gets there once in a million heads.
 const driftSignificance = 1.9
 
+// minLoss is the share of a cell whose loss is worth a weighted fit.
+const minLoss = 0.05
+
 // refine estimates gains, noise and delay anew from the whole head, now known.
 func (r *HeadReader) refine(c *Channel, grid []complex64, losses []float32, d *design) {
 	l := r.layout
@@ -83,19 +86,26 @@ func (r *HeadReader) refine(c *Channel, grid []complex64, losses []float32, d *d
 	noiseVar := noiseIn(float64(dsp.Energy(errors)), 1)
 	explained := float64(dsp.Energy(drift)) * d.leverage
 	drifts := explained/carriers > driftSignificance*noiseIn(noiseVar*carriers*d.carrierEnergy*(1-1/d.cells)-explained*d.carrierEnergy/d.cells, 2)
-	if drifts {
-		for t := range symbols {
-			dsp.Mul(r.first, r.symbol(d.timed, t), drift)
-			dsp.AddScaled(r.symbol(errors, t), r.first, -1)
-		}
+	damaged := losses != nil && dsp.MaxReal(losses) > minLoss
+	if drifts = drifts && !damaged; drifts {
+		r.removeDrift(errors, drift, d)
 		noiseVar = noiseIn(float64(dsp.Energy(errors)), 2)
 	}
-
 	c.Drift, c.CarrierNoise = c.Drift[:0], c.CarrierNoise[:0]
+	if drifts {
+		r.smooth(drift, nil, noiseVar/d.leverage)
+		if r.echoesMove(c.Gains, drift, noiseVar, d) {
+			c.Drift = append(c.Drift, drift...)
+		}
+	}
+
 	floor := float64(dsp.Energy(c.Gains)) / carriers * minNoiseShare
 	var weights []complex64
-	if losses != nil && dsp.MaxReal(losses) > 0.05 || !r.errors.even(errors, d, max(noiseVar, 10*floor)) {
-		weights, drifts = r.first, false
+	if damaged || !r.errors.even(errors, d, max(noiseVar, 10*floor)) {
+		if drifts {
+			r.removeDrift(r.stripped, drift, d)
+		}
+		weights = r.first
 		noiseVar = r.errors.weigh(c.Gains, weights, r.stripped, losses, d, float64(dsp.Energy(grid))/float64(len(grid)))
 		c.CarrierNoise = append(c.CarrierNoise, r.errors.carriers...)
 	}
@@ -103,25 +113,27 @@ func (r *HeadReader) refine(c *Channel, grid []complex64, losses []float32, d *d
 	c.Power = float64(dsp.Energy(c.Gains)) / carriers
 	c.NoiseVar = max(noiseVar, c.Power*minNoiseShare)
 	c.LateSamples = -meanRotation(r.band)*float64(l.Carriers)/(2*math.Pi) - float64(l.Prefix/2)
-	if drifts {
-		r.keepDrift(c, drift, d)
+}
+
+// removeDrift works on a head whose cells are multiplied by the conjugate of those sent.
+func (r *HeadReader) removeDrift(grid, drift []complex64, d *design) {
+	for t := range r.layout.HeadSymbols() {
+		dsp.Mul(r.first, r.symbol(d.timed, t), drift)
+		dsp.AddScaled(r.symbol(grid, t), r.first, -1)
 	}
 }
 
-// keepDrift sets c.Drift, unless a common factor and a growing delay explain it.
-func (r *HeadReader) keepDrift(c *Channel, drift []complex64, d *design) {
-	rest, tilt := r.symbol(r.matched, 0), r.first
-	remove := func(dst, x []complex64) {
-		share := dsp.DotConj(x, c.Gains) / complex(dsp.Energy(c.Gains), 0)
+// echoesMove reports a drift that a common factor and a growing delay do not explain.
+func (r *HeadReader) echoesMove(gains, drift []complex64, noiseVar float64, d *design) bool {
+	rest, tilt := r.third, r.first
+	withoutCommon := func(dst, x []complex64) {
+		share := dsp.DotConj(x, gains) / complex(dsp.Energy(gains), 0)
 		copy(dst, x)
-		dsp.AddScaled(dst, c.Gains, -share)
+		dsp.AddScaled(dst, gains, -share)
 	}
-	remove(rest, drift)
-	dsp.Mul(tilt, c.Gains, d.ramp)
-	remove(tilt, tilt)
+	withoutCommon(rest, drift)
+	dsp.Mul(tilt, gains, d.ramp)
+	withoutCommon(tilt, tilt)
 	dsp.AddScaled(rest, tilt, complex(0, -imag(dsp.DotConj(rest, tilt))/dsp.Energy(tilt)))
-	if float64(dsp.Energy(rest))*d.leverage > driftSignificance*c.NoiseVar*float64(2*r.layout.EdgeCarrier()) {
-		r.smooth(drift, nil, c.NoiseVar/d.leverage)
-		c.Drift = append(c.Drift, drift...)
-	}
+	return float64(dsp.Energy(rest))*d.leverage > noiseVar*float64(2*r.layout.EdgeCarrier())
 }

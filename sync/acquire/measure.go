@@ -13,8 +13,8 @@ const (
 	// A head that turns faster than this is read with the turn that it last had.
 	maxBlindRadiansPerSymbol = 0.25
 
-	// A clean slot's I and Q stay under maxPeakPower times the head's power, and
-	// no run of riseSymbols stands maxRise over it.
+	// A clean slot's I and Q stay under maxPeakPower times its power, and no run
+	// of riseSymbols stands maxRise over the runs before it. A fade is slower.
 	maxPeakPower = 16
 	maxRise      = 1.3
 	riseSymbols  = 4
@@ -36,10 +36,12 @@ func (s *Scanner) measure(slot *Slot) {
 	s.readHeads(slot, raw)
 	if !slot.Heard() || s.disturbed(slot) {
 		slot.Losses = slot.Losses[:(f.HeadSymbols()+f.PayloadSymbols())*f.Carriers]
-		if raw, s.cleaned = s.slotCleaner.Clean(raw, s.dc.value); s.cleaned {
+		s.noteChannel(slot)
+		if raw, s.cleaned = s.slotCleaner.Clean(raw, s.dc.value, s.channel); s.cleaned {
 			s.slotCleaner.Losses(slot.Losses, f.GuardSamples(), s.radiansPerSample)
 			copy(slot.interference[:], s.slotCleaner.Found())
 			s.readHeads(slot, raw)
+			s.noteChannel(slot)
 		} else {
 			clear(slot.Losses)
 		}
@@ -76,6 +78,22 @@ func (s *Scanner) readHeads(slot *Slot, raw []complex64) {
 	}
 }
 
+// noteChannel keeps the shape of the heads heard, so that the cleaner does not
+// take the peaks that echoes make for interference.
+func (s *Scanner) noteChannel(slot *Slot) {
+	if !slot.Heard() {
+		return
+	}
+	clear(s.channel)
+	for _, role := range s.roles {
+		if a := &slot.Arrivals[role]; a.Heard {
+			for bin, gain := range a.Gains {
+				s.channel[s.format.Bin(bin+int(math.Round(a.CarrierSpacings)))] += dsp.Power(gain)
+			}
+		}
+	}
+}
+
 // offCentre returns how many spacings a carrier lies above the slot's.
 func (s *Scanner) offCentre(spacings float64) float64 {
 	return spacings - s.radiansPerSample/s.format.RadiansPerSample(1)
@@ -91,18 +109,22 @@ func (s *Scanner) disturbed(slot *Slot) bool {
 	}
 	power := func(x []complex64) float32 { return dsp.Energy(x) / float32(len(x)) }
 	samples, run := slot.Conditioned[f.GuardSamples():][:f.FrameSamples()], riseSymbols*f.SymbolSamples()
-	headPower := power(samples[:f.HeadSamples()])
+	recent := power(samples[:f.HeadSamples()])
+	highest := recent
 	for at := 0; at < len(samples); at += run {
-		if power(samples[min(at, len(samples)-run):][:run]) > maxRise*headPower {
+		now := power(samples[min(at, len(samples)-run):][:run])
+		if now > maxRise*recent {
 			return true
 		}
+		recent += (now - recent) / 3
+		highest = max(highest, recent)
 	}
 	// The gain has brought the largest sample to one, unless DC moved it.
 	peak := 1 + float32(math.Sqrt(float64(dsp.Power(slot.dc*complex(float32(slot.Gain), 0)))))
-	if peak*peak > maxPeakPower*headPower {
+	if peak*peak > maxPeakPower*highest {
 		peak = dsp.MaxAbs(slot.Conditioned)
 	}
-	return peak*peak > maxPeakPower*headPower
+	return peak*peak > maxPeakPower*highest
 }
 
 // followImage learns the receiver's IQ imbalance from the heads just read, and

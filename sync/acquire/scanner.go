@@ -67,6 +67,8 @@ type Scanner struct {
 	radiansPerSample float64
 	// carriers holds, by role, the carrier offset in spacings that it last had.
 	carriers [3]float64
+	// channel is the power that the latest heads had in each FFT bin of the input.
+	channel []float32
 	// dc and image are learnt only from slots in which a frame was heard: in the
 	// others the node's own transmitter may be on. slotDC includes this slot.
 	dc, slotDC dcAverage
@@ -80,7 +82,7 @@ type Scanner struct {
 func NewScanner(f *frame.Format, mode Mode, pacing radio.Pacing) *Scanner {
 	s := &Scanner{
 		format: f, follows: mode != FixedUplink, roles: []frame.Role{frame.A, frame.B}, probe: newHeadProbe(f.Layout, f),
-		buffer: make([]complex64, 0, (readSlots+4)*f.SlotSamples()),
+		buffer: make([]complex64, 0, (readSlots+4)*f.SlotSamples()), channel: make([]float32, f.Carriers),
 	}
 	s.slotCleaner, s.searchCleaner = interference.NewCleaner(f.Layout, f.SlotSamples()), interference.NewCleaner(f.Layout, s.searchSamples())
 	if mode == FollowDownlink {
@@ -240,7 +242,7 @@ func (s *Scanner) searchMissing(slot *Slot) (again bool) {
 		}
 		if raw == nil {
 			if raw = s.span(from, s.searchSamples()); s.cleaned || s.cleanedBefore {
-				raw, _ = s.searchCleaner.Clean(raw, s.slotDC.value)
+				raw, _ = s.searchCleaner.Clean(raw, s.slotDC.value, s.channel)
 			}
 			loaded = s.searcher.load(raw, s.slotDC.value)
 		}

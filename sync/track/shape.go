@@ -23,7 +23,7 @@ const (
 	minDelaySpread = 0.4
 	// doubtFactor turns the change seen at the pilots into the change of the
 	// whole channel, of which the common factor and the drift took a part.
-	doubtFactor = 3
+	doubtFactor = 5
 )
 
 // shape follows what moving echoes do to a channel across the band. The head's
