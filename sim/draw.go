@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -29,6 +30,24 @@ func (c *chance) start(config *Config, index int64) {
 	if c.random == nil {
 		c.random = rand.New(&c.stream)
 	}
+}
+
+func (c *chance) drawGains(config *Config, channel Channel) (gains [2]complex128) {
+	if config.stratifies(channel) {
+		gains[sourceA], gains[sourceB] = drawRayleighAt(c.random, c.fade)
+	} else {
+		gains[sourceA], gains[sourceB] = channel.draw(c.random)
+	}
+	return gains
+}
+
+// drawGainOfB draws the gain of a single link.
+func (c *chance) drawGainOfB(config *Config, channel Channel) complex128 {
+	_, gain := channel.draw(c.random)
+	if config.stratifies(channel) {
+		gain = withRandomPhase(c.random, -math.Log1p(-c.fade))
+	}
+	return gain
 }
 
 // drawWord fills info with random symbols, and word with their codeword.

@@ -41,6 +41,10 @@ type noise struct {
 	atRelay, atSources float64
 }
 
+func newNoise(c Config, p Point) noise {
+	return noise{atRelay: 1 / fromDB(p.EsN0DB), atSources: 1 / fromDB(p.EsN0DB+c.BroadcastGainDB)}
+}
+
 // exchange runs the frames of a two-way point.
 type exchange struct {
 	config        Config
@@ -58,7 +62,7 @@ func newExchange(c Config, p Point) (*exchange, error) {
 	n := c.Codes.A.N()
 	t := &exchange{
 		config: c, point: p, codes: [2]*ldpc.Code{c.Codes.A, c.Codes.B}, modulation: cluster.Modulation(c.q()),
-		noise: noise{atRelay: 1 / fromDB(p.EsN0DB), atSources: 1 / fromDB(p.EsN0DB+c.BroadcastGainDB)}, frames: make([]frame, c.batchFrames()),
+		noise: newNoise(c, p), frames: make([]frame, c.batchFrames()),
 		info: make([]uint8, n), decoded: make([]uint8, n), superposed: make([]complex128, c.q()*c.q()),
 	}
 	for i := range t.frames {
@@ -79,7 +83,7 @@ func newExchange(c Config, p Point) (*exchange, error) {
 // for a prompt stop.
 func (c Config) batchFrames() int {
 	switch {
-	case c.SingleLink || !c.usesLiveDecoders():
+	case c.SingleLink || c.Aligned || !c.usesLiveDecoders():
 		return 1
 	case c.Codes.A.N() > 1024:
 		return 8
@@ -116,11 +120,7 @@ func (t *exchange) run(outcomes []Counts, first int64) {
 
 func (t *exchange) sendUplink(f *frame, index int64) {
 	f.start(&t.config, index)
-	if t.config.stratifies(t.point.Channel) {
-		f.gains[sourceA], f.gains[sourceB] = drawRayleighAt(f.random, f.fade)
-	} else {
-		f.gains[sourceA], f.gains[sourceB] = t.point.Channel.draw(f.random)
-	}
+	f.gains = f.drawGains(&t.config, t.point.Channel)
 	q := len(t.modulation)
 	for source, code := range t.codes {
 		f.drawWord(f.sent[source], t.info[:code.K()], code)

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"twrelay/internal/ladder"
 	"twrelay/pcd"
 	"twrelay/pcd/cluster"
 	"twrelay/phy/gf"
@@ -30,8 +31,11 @@ const (
 
 // Settings are what runs must share for their counts to be added.
 type Settings struct {
-	Q          int  `json:"q"`
-	SingleLink bool `json:"single_link,omitempty"`
+	// MCS and Aligned are those of [Config]. For a rung, Q counts its points.
+	MCS        string `json:"mcs,omitempty"`
+	Aligned    bool   `json:"aligned,omitempty"`
+	Q          int    `json:"q"`
+	SingleLink bool   `json:"single_link,omitempty"`
 	// Punctured lists the columns that are not sent, from 1, such as "1-96".
 	// CodeLength and CodeRate count only the symbols that are.
 	Punctured  string  `json:"punctured,omitempty"`
@@ -51,16 +55,22 @@ type Settings struct {
 }
 
 func (c Config) settings() Settings {
+	s := Settings{
+		MCS: c.MCS, Aligned: c.Aligned, SingleLink: c.SingleLink, Schedule: c.Schedule.String(),
+		PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGainDB,
+		Stratified: c.Stratified, Seed: c.Seed, ShardCount: c.Shard.Count,
+	}
+	if c.usesLadderDecoder() {
+		rung := c.rung()
+		s.Q, s.CodeLength, s.CodeRate = len(rung.Table()), ladder.WordCells, rung.BitsPerCell()/float64(2*rung.AxisBits())
+		return s
+	}
 	sent, information := c.Codes.A.N()-len(c.punctured()), c.Codes.B.K()
 	if !c.SingleLink {
 		information = min(information, c.Codes.A.K())
 	}
-	s := Settings{
-		Q: c.q(), SingleLink: c.SingleLink, Punctured: spans(c.punctured(), 1), CodeLength: sent, CodeRate: float64(information) / float64(sent),
-		CodeFingerprint: fmt.Sprintf("%08x", c.Codes.Fingerprint()), Schedule: c.Schedule.String(),
-		PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGainDB,
-		Stratified: c.Stratified, Seed: c.Seed, ShardCount: c.Shard.Count,
-	}
+	s.Q, s.CodeLength, s.CodeRate = c.q(), sent, float64(information)/float64(sent)
+	s.Punctured, s.CodeFingerprint = spans(c.punctured(), 1), fmt.Sprintf("%08x", c.Codes.Fingerprint())
 	if c.Mapping != nil {
 		s.Mapping = c.Mapping.Hard.String() + "\n" + c.Mapping.Soft.String()
 	}
@@ -68,9 +78,10 @@ func (c Config) settings() Settings {
 }
 
 // JudgedSymbols returns the symbols of a frame in which errors are counted: those
-// that the relay broadcasts, or the information symbols of a single link.
+// that the relay broadcasts, or the information symbols of a single link. A rung's
+// single link counts all its cells.
 func (s Settings) JudgedSymbols() int {
-	if s.SingleLink {
+	if s.SingleLink && s.MCS == "" {
 		return max(1, int(math.Round(s.CodeRate*float64(s.CodeLength))))
 	}
 	return s.CodeLength
@@ -80,6 +91,9 @@ func (s Settings) JudgedSymbols() int {
 func (s Settings) SchemeName(scheme pcd.Scheme) string {
 	if s.SingleLink {
 		return singleLinkName
+	}
+	if s.Aligned {
+		return alignedName
 	}
 	return scheme.String()
 }
@@ -106,13 +120,21 @@ func (s Settings) OutageBound(channel Channel, esN0DB float64) float64 {
 	cached, _ := thresholds.Load(key)
 	threshold, known := cached.(float64)
 	if !known {
-		threshold = outage.Threshold(cluster.Modulation(s.Q), s.CodeRate)
+		threshold = s.leastEsN0()
 		thresholds.Store(key, threshold)
 	}
 	if s.SingleLink {
 		return channel.outageOfB(threshold, fromDB(esN0DB))
 	}
 	return channel.outageBound(threshold, fromDB(esN0DB))
+}
+
+func (s Settings) leastEsN0() float64 {
+	if s.Q > gf.MaxOrder {
+		// The axes of a square constellation are independent, and each has half the energy.
+		return 2 * outage.Threshold(axisPoints(s.Q), s.CodeRate)
+	}
+	return outage.Threshold(cluster.Modulation(s.Q), s.CodeRate)
 }
 
 // Row is a point with its counts.
@@ -196,7 +218,7 @@ func ReadResults(r io.Reader) (*Results, error) {
 	}
 	results := &Results{Settings: file.Settings, Shards: file.Shards}
 	for _, row := range file.Points {
-		if !file.Settings.SingleLink {
+		if !file.Settings.SingleLink && !file.Settings.Aligned {
 			if row.Scheme, err = pcd.ParseScheme(row.SchemeName); err != nil {
 				return nil, fmt.Errorf("damaged results: %w", err)
 			}
@@ -212,6 +234,11 @@ func ReadResults(r io.Reader) (*Results, error) {
 func (r *Results) validate() error {
 	s := r.Settings
 	_, fieldErr := gf.New(s.Q)
+	if rung, err := ladder.Parse(s.MCS); err == nil && s.Q == len(rung.Table()) {
+		fieldErr = nil
+	} else if s.MCS != "" {
+		fieldErr = fmt.Errorf("there is no rung %q of %d points", s.MCS, s.Q)
+	}
 	_, scheduleErr := pcd.ParseSchedule(s.Schedule)
 	if err := errors.Join(fieldErr, scheduleErr); err != nil {
 		return err

@@ -19,6 +19,9 @@ type trial interface {
 }
 
 func newTrial(c Config, p Point) (trial, error) {
+	if c.usesLadderDecoder() {
+		return newRungTrial(c, p)
+	}
 	if !c.SingleLink {
 		return newExchange(c, p)
 	}
@@ -39,6 +42,10 @@ type Simulation struct {
 // New checks the configuration and the points, and returns a run with nothing
 // counted yet.
 func New(config Config, points []Point) (*Simulation, error) {
+	config, err := config.withRung()
+	if err != nil {
+		return nil, err
+	}
 	s := &Simulation{config: config.withDefaults()}
 	if err := s.config.validate(); err != nil {
 		return nil, err

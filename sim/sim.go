@@ -32,6 +32,13 @@ type Config struct {
 	// Codes sets the field too, and with it the modulation. Symbols that they
 	// puncture are sent on neither hop.
 	Codes ldpc.Pair
+	// MCS names a rung of frame format 2, such as "16qam-2.50", in place of Codes.
+	// A QPSK rung collides freely under each point's Scheme, and the others are Aligned.
+	MCS string
+	// Aligned has the relay decode the sum of two words of the rung. In fading the
+	// sources are steered to equal gains; a fixed channel is what steering left.
+	// Points leave their Scheme zero.
+	Aligned bool
 	// SingleLink measures B's code alone, as published curves do: the relay hears
 	// only B, decodes by sum-product and counts errors in the information
 	// symbols. It implies RelayOnly. Points leave their Scheme zero.
@@ -139,7 +146,7 @@ func (c Config) withDefaults() Config {
 }
 
 func (c Config) validate() error {
-	if err := c.Codes.Validate(); err != nil {
+	if err := c.Codes.Validate(); err != nil && !c.usesLadderDecoder() {
 		return err
 	}
 	switch {

@@ -58,10 +58,7 @@ func (l *singleLink) run(outcomes []Counts, first int64) {
 
 // send draws a frame, and leaves what the receiver makes of it in likelihoods.
 func (l *singleLink) send() {
-	_, gain := l.channel.draw(l.random)
-	if l.config.stratifies(l.channel) {
-		gain = withRandomPhase(l.random, -math.Log1p(-l.fade))
-	}
+	gain := l.drawGainOfB(&l.config, l.channel)
 	for symbol, point := range l.modulation {
 		l.expected[symbol] = gain * point
 	}

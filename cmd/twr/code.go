@@ -21,6 +21,7 @@ import (
 
 type codeCommand struct {
 	Info     codeInfoCommand     `cmd:"" help:"Describe a code, and count its check-relation tables."`
+	Rungs    codeRungsCommand    `cmd:"" help:"List the rungs that --mcs takes, with the signal that each needs."`
 	Generate codeGenerateCommand `cmd:"" help:"Write a new code, or an existing one with new coefficients, as an alist."`
 	Mappings codeMappingsCommand `cmd:"" help:"List the two-stage mappings that clustering, splitting and merging give."`
 	Distance codeDistanceCommand `cmd:"" help:"Give a mapping's minimum distance and error bounds on a channel."`
@@ -32,6 +33,7 @@ func (*codeCommand) Help() string {
 	return `Examples:
 
 	twr code info long
+	twr code rungs
 	twr code generate --length 1008 --weights 3 --out regular.alist
 	twr code mappings --q 4
 	twr code distance --channel 0.5,0.5 --esn0 12

@@ -27,6 +27,8 @@ type simCommand struct {
 	Iters   []int         `default:"${iterations}" placeholder:"N" group:"Points" help:"Most iterations of a decoder (default ${iterations})."`
 
 	Code          string  `default:"default" placeholder:"NAME|FILE" group:"System" help:"default, long, a matrix file, or FILE_A,FILE_B for different coefficients. Add :z=SIZE to a base graph, and :powers for values that are powers of α."`
+	MCS           string  `name:"mcs" default:"paper" placeholder:"RUNG" group:"System" help:"A rung from 'twr code rungs', in place of --code. A QPSK rung collides freely under --scheme; the others are aligned."`
+	Aligned       bool    `group:"System" help:"The relay decodes the sum of a rung's two words. In fading, the sources are steered to equal gains."`
 	SingleLink    bool    `group:"System" help:"Measure the code alone, as published curves do: one transmitter, sum-product decoding, errors in the information. Binary curves need --q 2."`
 	Q             int     `placeholder:"Q" group:"System" help:"Field and modulation: 2 (BPSK), 4 (QPSK), 8 (8PSK) or 16 (16QAM). Default: that of the code file or the mapping, or 4."`
 	Mapping       string  `placeholder:"MAPPING" group:"System" help:"Use this mapping on every channel, in place of the adaptive ones: a mapping file, xor, hard:N or soft:N."`
@@ -59,6 +61,7 @@ func (*simCommand) Help() string {
 	twr sim --scheme joint --code long --esn0 20 --frames 1000000 --errors 5000 --state long.json
 	twr sim --q 8 --scheme xor-bp,pcd --channel rician:6dB --esn0 12 --frames 200
 	twr sim --single-link --code wimax.alist --q 2 --channel awgn --esn0 -2:0.5:-1 --iters 100
+	twr sim --mcs 64qam-4.50 --channel awgn --esn0 15:0.25:16.5 --frames 1000
 	twr sim --esn0 30 --frames 10000000 --shard 3/8 --state part3.json
 	twr sim --merge part*.json --format csv`
 }
@@ -73,12 +76,13 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 	if c.Merge {
 		return c.merge(line, log)
 	}
-	if flag := firstGiven(line, func(f *kong.Flag) bool { return f.Name == "scheme" }); flag != "" && c.SingleLink {
-		return usageError{errors.New("a single link has one decoder, so it takes no --scheme")}
-	}
 	simulation, err := c.plan(log)
 	if err != nil {
 		return err
+	}
+	settings := simulation.Results().Settings
+	if err := refuseIdleFlags(line, settings); err != nil {
+		return usageError{err}
 	}
 	state := simState(c.State, simulation)
 	defer state.close()
@@ -88,7 +92,7 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 	bar := newSimBar(logs)
 	err = simulation.Run(ctx, func(p sim.Progress) error {
 		bar.show(p.Done, func() string {
-			scheme := sim.Settings{SingleLink: c.SingleLink}.SchemeName(p.Row.Scheme)
+			scheme := settings.SchemeName(p.Row.Scheme)
 			return fmt.Sprintf("%s on %v at %g dB: %d errors in %d", scheme, p.Row.Channel, p.Row.EsN0DB, p.Row.RelayFrameErrors, p.Row.Frames)
 		})
 		return state.saveIfDue()
@@ -102,6 +106,24 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 	return errors.Join(err, c.report(simulation.Results()))
 }
 
+// refuseIdleFlags reports a flag that would have no effect on the run.
+func refuseIdleFlags(line *kong.Context, settings sim.Settings) error {
+	given := func(names ...string) string {
+		return firstGiven(line, func(f *kong.Flag) bool { return slices.Contains(names, f.Name) })
+	}
+	if flag := given("code", "q"); flag != "" && settings.MCS != "" {
+		return fmt.Errorf("a rung brings its own code and modulation, so it takes no %s", flag)
+	}
+	switch {
+	case given("scheme") == "":
+	case settings.SingleLink:
+		return errors.New("a single link has one decoder, so it takes no --scheme")
+	case settings.Aligned:
+		return errors.New("an aligned sum has one decoder, so it takes no --scheme")
+	}
+	return nil
+}
+
 func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
 	if points := len(c.Scheme) * len(c.Channel) * len(c.Iters) * len(c.EsN0); points == 0 {
 		return nil, usageError{errors.New("there is no point to measure: give --esn0, such as --esn0 10,20 or --esn0 0:5:30")}
@@ -113,7 +135,7 @@ func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
 		return nil, usageError{err}
 	}
 	config := sim.Config{
-		SingleLink: c.SingleLink, Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGain,
+		Aligned: c.Aligned, SingleLink: c.SingleLink, Schedule: schedule, PaperStopRule: c.PaperStopRule, RelayOnly: c.RelayOnly, BroadcastGainDB: c.BroadcastGain,
 		Stratified: c.Stratify, Seed: c.Seed, Frames: c.Frames, Errors: c.Errors, Shard: c.Shard, Workers: c.Workers,
 	}
 	q := c.Q
@@ -126,8 +148,15 @@ func (c *simCommand) plan(log zerolog.Logger) (*sim.Simulation, error) {
 			q = stages.Hard.Q()
 		}
 	}
-	if config.Codes, err = loadCodePair(c.Code, q, log); err != nil {
-		return nil, err
+	switch c.MCS {
+	case "paper", "":
+		if config.Codes, err = loadCodePair(c.Code, q, log); err != nil {
+			return nil, err
+		}
+	case "auto":
+		return nil, usageError{errors.New("--mcs auto needs the nodes: use twr sweep, or name a rung from twr code rungs")}
+	default:
+		config.MCS = c.MCS
 	}
 	simulation, err := sim.New(config, sim.Grid(c.Scheme, c.Channel, c.Iters, c.EsN0))
 	if err != nil {
