@@ -58,7 +58,7 @@ func (b *bench) calibrate(ctx context.Context, link sweep.Link) (err error) {
 	window := b.window(sweep.Order{Point: sweep.Point{Link: link}, Seconds: calibrationTime.Seconds(), Batches: 1})
 	window.Settle, window.Drain = 0, 0
 	b.full, err = b.meter(ctx, link, window, [3]job{})
-	if err == nil && !(b.full[frame.A].Reading.Locked && b.full[frame.B].Reading.Locked) {
+	if err == nil && (!b.full[frame.A].Reading.Locked || !b.full[frame.B].Reading.Locked) {
 		return errors.New("the link does not lock at the rig's gains: find the cause with twr hil")
 	}
 	return err

@@ -25,7 +25,7 @@ func (w *slotWatch) note(at int64, samples int) (slotSamples int64, found bool) 
 // followSlots keeps fades off the middle of frames when the nodes use another waveform or code than the air expects.
 func (a *Air) followSlots(p *port, at int64, samples int) {
 	c := &a.config
-	if p.node != Relay || !(a.inBlocks(A) || a.inBlocks(B)) || c.BlockSamples%c.SlotSamples != 0 {
+	if p.node != Relay || !a.inBlocks(A) && !a.inBlocks(B) || c.BlockSamples%c.SlotSamples != 0 {
 		return
 	}
 	slotSamples, found := p.slots.note(at, samples)
