@@ -60,7 +60,12 @@ func TestShippedRigsPassInFormat2(t *testing.T) {
 	} {
 		t.Run(c[0]+"/"+c[1], func(t *testing.T) {
 			cfg := emulate(t, c[0], Emulation{Seed: 2}, "link.mcs", c[1])
-			cfg.OnStep = func(s Step) { t.Log(s.Verdict, s.Name, s.Figure) }
+			cfg.OnStep = func(s Step) {
+				t.Log(s.Verdict, s.Name, s.Figure)
+				if strings.Contains(s.Figure, " hears ") {
+					t.Errorf("interference is named on a clean rig")
+				}
+			}
 			if report, err := Run(t.Context(), cfg); err != nil || !report.Passed {
 				t.Errorf("the rig failed: %v", err)
 			}

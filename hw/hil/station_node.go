@@ -111,7 +111,6 @@ func (w *nodeWatch) noteRadio() {
 // note counts a slot, and reports whether it was a collision.
 func (w *nodeWatch) note(slot *report.Frame) bool {
 	w.kept.add(slot.Samples)
-	w.foreign.Observe(slot)
 	for role, signal := range [...]report.Signal{slot.Sources[frame.A], slot.Sources[frame.B], slot.Relay} {
 		if signal.Heard {
 			w.figures.Heard[role]++
@@ -123,12 +122,15 @@ func (w *nodeWatch) note(slot *report.Frame) bool {
 	} else if w.onLadder {
 		counts = len(slot.Blocks) > 0
 	}
+	// The start of the link's own signal looks like a burst, so once it runs only its frames are judged.
+	if counts && w.figures.Collisions == 0 {
+		w.foreign = inspect.Interferers{}
+	}
+	if counts || w.figures.Collisions == 0 {
+		w.foreign.Observe(slot)
+	}
 	if !counts {
 		return false
-	}
-	if w.figures.Collisions == 0 {
-		// Until now, the link's own frames may have looked like bursts.
-		w.foreign = inspect.Interferers{}
 	}
 	if w.figures.Collisions++; w.satisfied() {
 		w.noteRadio()
