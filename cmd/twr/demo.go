@@ -37,7 +37,7 @@ type demoCommand struct {
 
 	MCS    string `group:"Link" name:"mcs" default:"paper" placeholder:"paper|auto|RUNG" help:"paper (default): QPSK with --code. auto: adapt the rate to the channel. A rung, such as 16qam-2.50, holds one rate."`
 	Duplex string `group:"Link" default:"full" enum:"full,timed" placeholder:"KIND" help:"full (default): two frequencies. timed: one frequency, slot by slot."`
-	Scheme string `group:"Link" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
+	Scheme string `group:"Link" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto (default with --mcs auto), pcd-one-stage or xor-bp."`
 	Code   string `group:"Link" default:"default" placeholder:"NAME|FILE" help:"LDPC code: default, long, or a matrix file."`
 	Mode   string `group:"Link" default:"coded" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying."`
 	mappingFlag

@@ -20,7 +20,7 @@ type linkFlags struct {
 	Prefix            string   `group:"Rig" placeholder:"N" help:"Cyclic prefix in samples (default: a quarter of the carriers)."`
 	Code              string   `group:"Rig" placeholder:"NAME|FILE" help:"LDPC code: default, long, or a matrix file."`
 	MCS               string   `group:"Rig" name:"mcs" placeholder:"paper|auto|RUNG" help:"paper (default): QPSK with --code. auto: adapt the rate to the channel. A rung, such as 16qam-2.50, holds one rate. Give all nodes the same."`
-	Scheme            string   `group:"Rig" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto, pcd-one-stage or xor-bp."`
+	Scheme            string   `group:"Rig" placeholder:"NAME" help:"The relay's decoder: pcd (default), joint, auto (default with --mcs auto), pcd-one-stage or xor-bp."`
 	Link              string   `group:"Rig" placeholder:"0..255" help:"Link identifier, which keeps neighbouring links apart."`
 	Mode              string   `group:"Rig" placeholder:"MODE" help:"coded (default), or routed for ordinary four-slot relaying. Give it to both sources; the relay follows them."`
 	BalancePower      *bool    `group:"Rig" negatable:"" help:"Turn down the source that arrives stronger (default: on with real radios)."`

@@ -20,7 +20,7 @@ import (
 type sweepCommand struct {
 	EsN0   simLevels `name:"esn0" placeholder:"DB,..." group:"Points" help:"Es/N0 in dB: a list of values and FROM:STEP:TO ranges."`
 	Mode   []string  `placeholder:"M" group:"Points" help:"coded (the default), routed, or both."`
-	Scheme []string  `placeholder:"S" group:"Points" help:"The relay's decoders: any of pcd (the default), joint, auto, pcd-one-stage, xor-bp."`
+	Scheme []string  `placeholder:"S" group:"Points" help:"The relay's decoders: any of pcd (the default), joint, auto (the default with --mcs auto), pcd-one-stage, xor-bp."`
 	MCS    []string  `name:"mcs" placeholder:"M" group:"Points" help:"Any of paper (the default), auto and the rungs' names."`
 
 	Seconds float64   `default:"2" placeholder:"S" group:"Sampling" help:"Air time measured at each point, after lock (default: ${default})."`

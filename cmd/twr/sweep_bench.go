@@ -45,7 +45,19 @@ func (c *sweepCommand) links() ([]sweep.Link, error) {
 	if r.Link.Routed {
 		mode = sweep.Routed
 	}
-	return sweep.Links(or(c.Mode, mode), or(c.Scheme, r.Link.Scheme.String()), or(c.MCS, cmp.Or(r.Link.MCS, "paper"))), nil
+	var links []sweep.Link
+	for _, mcs := range or(c.MCS, cmp.Or(r.Link.MCS, "paper")) {
+		// The default scheme follows the mcs.
+		if err := r.Set("--mcs", "link.mcs", mcs); err != nil {
+			return nil, usageError{err}
+		}
+		for _, link := range sweep.Links(or(c.Mode, mode), or(c.Scheme, r.Link.Scheme.String()), []string{mcs}) {
+			if !slices.Contains(links, link) {
+				links = append(links, link)
+			}
+		}
+	}
+	return links, nil
 }
 
 // setups checks every link before any runs.

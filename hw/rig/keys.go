@@ -9,6 +9,7 @@ import (
 
 	"twrelay/internal/frontend"
 	"twrelay/internal/ladder"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/radio/hackrf"
 )
@@ -20,6 +21,18 @@ type key struct {
 	set     func(text string) error
 }
 
+// setMCS also chooses the scheme that was left open. A link that is to carry the
+// most gets the decoder that proves the most.
+func (r *Rig) setMCS(text string) error {
+	err := mcs(&r.Link.MCS)(text)
+	if _, given := r.origins["link.scheme"]; !given {
+		if r.Link.Scheme = pcd.PCD; r.Link.MCS == "auto" {
+			r.Link.Scheme = pcd.Auto
+		}
+	}
+	return err
+}
+
 // keys returns every setting by its dotted name. Relative paths start from dir.
 func (r *Rig) keys(dir string) map[string]key {
 	link, turns := &r.Link, &r.Turns
@@ -29,7 +42,7 @@ func (r *Rig) keys(dir string) map[string]key {
 		"link.carriers":      {set: integer(64, 256, &link.Waveform.Carriers)},
 		"link.prefix":        {set: integer(8, 128, &link.Waveform.Prefix)},
 		"link.code":          {set: codeFiles(dir, &link.Code)},
-		"link.mcs":           {set: mcs(&link.MCS)},
+		"link.mcs":           {set: r.setMCS},
 		"link.scheme":        {set: func(text string) error { return link.Scheme.UnmarshalText([]byte(text)) }},
 		"link.id":            {set: integer(0, 255, &link.ID)},
 		"link.mode":          {set: either("coded", "routed", &link.Routed)},

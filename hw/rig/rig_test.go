@@ -231,3 +231,21 @@ func TestAnotherEncodingIsToldToBeUTF8(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAdaptiveLinkDecodesWithAutoUnlessTold(t *testing.T) {
+	for settings, want := range map[string]string{
+		"link.mcs=auto": "auto", "link.mcs=qpsk-1.00": "pcd", "link.mcs=auto link.mcs=paper": "pcd",
+		"link.scheme=pcd link.mcs=auto": "pcd", "link.mcs=auto link.scheme=joint": "joint",
+	} {
+		r := Default()
+		for setting := range strings.FieldsSeq(settings) {
+			key, value, _ := strings.Cut(setting, "=")
+			if err := r.Set("--set", key, value); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if got := r.Link.Scheme.String(); got != want {
+			t.Errorf("%s: got %s, want %s", settings, got, want)
+		}
+	}
+}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"twrelay/internal/lab/loopback"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"
@@ -88,7 +89,10 @@ func (s Setup) Try(tb testing.TB) *Outcome {
 	}
 	link, probes := loopback.NewLink(f, s.Air, s.Samples(s.Seconds)/int64(f.SlotSamples()))
 	r := &runner{tb: tb, link: &link, outcome: &Outcome{Probes: probes, rateHz: s.Air.RateHz}}
-	link.Relay.Workers = 1
+	if link.Relay.Workers = 1; s.Format.MCS == "auto" {
+		// As the commands do.
+		link.Relay.Scheme = pcd.Auto
+	}
 	for id := range link.Sources {
 		link.Sources[id].Routed, link.Sources[id].Observer = s.Routed, func(f *report.Frame) { r.note(id, f) }
 	}
