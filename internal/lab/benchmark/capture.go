@@ -36,9 +36,14 @@ func newLink(f *frame.Format, esN0DB float64, slots int) loopback.Link {
 }
 
 func record(ctx context.Context, f *frame.Format, esN0DB float64, slots int) (*capture, error) {
-	values := 2 * slots * f.SlotSamples()
+	return recordLink(ctx, newLink(f, esN0DB, 0), slots)
+}
+
+// recordLink runs a link for as long as it takes to lock and fill a capture.
+func recordLink(ctx context.Context, link loopback.Link, slots int) (*capture, error) {
+	link.Air.DurationSamples = int64(lockSlots+slots+16) * link.Air.SlotSamples
+	values := 2 * slots * int(link.Air.SlotSamples)
 	c := &capture{uplink: make([]int8, values), downlink: make([]int8, values), sent: map[uint16][]byte{}}
-	link := newLink(f, esN0DB, lockSlots+slots+16)
 	link.Relay.Observer, link.Sources[frame.A].Observer = recorder(c.uplink), recorder(c.downlink)
 	link.Sources[frame.A].OnSend = func(number uint16, blocks []byte) { c.sent[number] = slices.Clone(blocks) }
 	result, err := link.Run(ctx)
@@ -67,9 +72,5 @@ func (b *Bench) Uplink() []int8 { return b.capture.uplink }
 // RecordUplink returns such an uplink at another level and length, as a .cs8 file holds it.
 func RecordUplink(ctx context.Context, f *frame.Format, esN0DB float64, slots int) ([]byte, error) {
 	c, err := record(ctx, f, esN0DB, slots)
-	file := make([]byte, len(c.uplink))
-	for i, value := range c.uplink {
-		file[i] = byte(value)
-	}
-	return file, err
+	return recast[byte](c.uplink), err
 }
