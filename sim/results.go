@@ -12,9 +12,7 @@ import (
 	"strings"
 	"sync"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
+	"twrelay/internal/files/textfile"
 	"twrelay/internal/ladder"
 	"twrelay/pcd"
 	"twrelay/pcd/cluster"
@@ -199,12 +197,9 @@ func (r *Results) WriteJSON(w io.Writer) error {
 
 // ReadResults reads what [Results.WriteJSON] wrote.
 func ReadResults(r io.Reader) (*Results, error) {
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop)), maxResultsBytes))
+	text, err := textfile.ReadAll(r, maxResultsBytes, "results")
 	if err != nil {
 		return nil, err
-	}
-	if len(text) == maxResultsBytes {
-		return nil, fmt.Errorf("results are at most %d MiB", maxResultsBytes>>20)
 	}
 	var file resultsFile
 	err = json.Unmarshal(text, &file)

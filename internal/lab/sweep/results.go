@@ -9,9 +9,7 @@ import (
 	"maps"
 	"slices"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
+	"twrelay/internal/files/textfile"
 	"twrelay/sim"
 )
 
@@ -163,12 +161,9 @@ func (r *Results) WriteJSON(w io.Writer) error {
 
 // ReadResults reads what [Results.WriteJSON] wrote.
 func ReadResults(r io.Reader) (*Results, error) {
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop)), maxResultsBytes))
+	text, err := textfile.ReadAll(r, maxResultsBytes, "results")
 	if err != nil {
 		return nil, err
-	}
-	if len(text) == maxResultsBytes {
-		return nil, fmt.Errorf("results are at most %d MiB", maxResultsBytes>>20)
 	}
 	var file resultsFile[Row]
 	err = json.Unmarshal(text, &file)

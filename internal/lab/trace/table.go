@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"twrelay/internal/files/textfile"
 )
 
 const maxTableBytes = 32 << 20
@@ -121,12 +123,9 @@ func (t *table) next() ([]float64, error) {
 var numberSpellings = strings.NewReplacer(",", ".", "−", "-")
 
 func readTable(r io.Reader) (trace Trace, err error) {
-	text, err := io.ReadAll(io.LimitReader(r, maxTableBytes+1))
+	text, err := textfile.ReadAll(r, maxTableBytes, "tables")
 	if err != nil {
 		return trace, err
-	}
-	if len(text) > maxTableBytes {
-		return trace, fmt.Errorf("a table has at most %d MiB", maxTableBytes>>20)
 	}
 	t, err := openTable(string(text))
 	for err == nil {
