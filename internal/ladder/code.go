@@ -30,7 +30,7 @@ var allCodes = sync.OnceValue(func() (byRung [len(shapes)][]*code) {
 	byRows := parseCodes(codesText)
 	for r, s := range shapes {
 		if byRung[r] = byRows[s.rows]; byRung[r] == nil {
-			panic(fmt.Sprintf("ladder: codes.txt has no code %d %d", s.rows[0], s.rows[1]))
+			panic(fmt.Sprintf("ladder: codes.txt has no code %v", s.rows))
 		}
 	}
 	return byRung
@@ -42,28 +42,34 @@ func parseCodes(text string) map[levelRows][]*code {
 	for _, section := range strings.Split(text, "\ncode ")[1:] {
 		lines := strings.Split(strings.TrimSpace(section), "\n")
 		var size levelRows
-		mustScan(lines[0], "%d %d", &size[0], &size[1])
-		rows, merged := make([][]circulant, size[0]), make([][]circulant, size[1])
+		mustScan(lines[0], "%d %d %d", &size[0], &size[1], &size[2])
+		rows := make([][]circulant, size[0])
 		for i := range rows {
 			for field := range strings.FieldsSeq(lines[1+i]) {
-				var column, shift int
-				mustScan(field, "%d:%d", &column, &shift)
-				rows[i] = append(rows[i], circulant{uint8(column), uint8(shift)})
-			}
-			if len(merged) > 0 {
-				merged[i%len(merged)] = append(merged[i%len(merged)], rows[i]...)
+				var e circulant
+				mustScan(field, "%d:%d", &e.column, &e.shift)
+				rows[i] = append(rows[i], e)
 			}
 		}
-		codes[size] = []*code{newCode(rows)}
-		if len(merged) > 0 {
-			codes[size] = append(codes[size], newCode(merged))
+		for level := 0; size[level] > 0; level++ {
+			rows = merge(rows, size[level])
+			codes[size] = append(codes[size], newCode(rows))
 		}
 	}
 	return codes
 }
 
-func mustScan(text, format string, first, second *int) {
-	if _, err := fmt.Sscanf(text, format, first, second); err != nil {
+// merge adds row i to row i modulo count.
+func merge(rows [][]circulant, count int) [][]circulant {
+	merged := make([][]circulant, count)
+	for i, row := range rows {
+		merged[i%count] = append(merged[i%count], row...)
+	}
+	return merged
+}
+
+func mustScan(text, format string, values ...any) {
+	if _, err := fmt.Sscanf(text, format, values...); err != nil {
 		panic(fmt.Sprintf("ladder: codes.txt: %q: %v", text, err))
 	}
 }
@@ -83,22 +89,23 @@ func (c *code) addChecks(sums []block, bits *plane) {
 	}
 }
 
-// syndrome returns in buffer what the checks on a level's bits must add up to.
-// That is zero for bit 0. For bit 1 it is the carry, bit 1 of H·(bit 0), which
-// makes H·x a multiple of 4.
+// syndrome returns in buffer what the checks on a level's bits must add up to:
+// the carry into that level from H·(the lower bits). H·x is then a multiple of
+// 2 for level 0, 4 for level 1 and 8 for level 2.
 func (c *code) syndrome(buffer *plane, lower []plane) []block {
 	carries := buffer[:len(c.rows)]
-	clear(carries)
-	if len(lower) == 0 {
-		return carries
-	}
 	for i, row := range c.rows {
-		var sum, carry block
-		for _, e := range row {
-			term := lower[0][e.column].rotated(e.shift)
-			sum, carry = sum.xor(term), carry.xor(sum.and(term))
+		// digits counts in binary, in each lane.
+		var digits [maxAxisBits]block
+		for level := range lower {
+			for _, e := range row {
+				carry := lower[level][e.column].rotated(e.shift)
+				for d := level; d <= len(lower); d++ {
+					digits[d], carry = digits[d].xor(carry), digits[d].and(carry)
+				}
+			}
 		}
-		carries[i] = carry
+		carries[i] = digits[len(lower)]
 	}
 	return carries
 }

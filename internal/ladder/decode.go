@@ -4,7 +4,7 @@ import "math"
 
 // Limit bounds the work of one call.
 type Limit struct {
-	// MaxIterations bounds each of a word's one or two codes. With zero, the
+	// MaxIterations bounds each of a word's codes. With zero, the
 	// word gets a hard decision, which may still pass its checks.
 	MaxIterations int
 	// Expired, if not nil, is asked before each iteration.
@@ -13,12 +13,12 @@ type Limit struct {
 
 // Result tells how a word was decided.
 type Result struct {
-	// Checks is set when the decision is a word of the rung. The bits above
-	// bit 1 of an axis have no checks, so it may still be the wrong word.
+	// Checks is set when the decision is a word of the rung. The top bits
+	// of 64QAM and 256QAM may have no checks, so it may still be the wrong word.
 	Checks bool
 	// CutShort is set when [Limit.Expired] ended the work.
 	CutShort bool
-	// Iterations counts those of both codes.
+	// Iterations counts those of all the word's codes.
 	Iterations int
 }
 
@@ -79,17 +79,18 @@ func (c *Coder) observe(rung Rung, y, hA, hB []complex64, noiseVar float32) {
 func (c *Coder) decode(word []uint8, rung Rung, values alphabet, limit Limit) Result {
 	result, codes := Result{Checks: true}, rung.levels()
 	c.values = values
-	for level, code := range codes {
+	clear(c.planes[:])
+	for level := range rung.AxisBits() {
 		c.values.step = float32(int(1) << level)
-		c.kernels.demap(&c.beliefs, &c.cells, &c.planes[0], &c.values)
-		if !result.Checks {
-			limit.MaxIterations = 0
+		c.kernels.demap(&c.beliefs, &c.cells, &c.planes, &c.values)
+		if level >= len(codes) {
+			c.kernels.harden(&c.planes[level], &c.beliefs)
+			continue
 		}
-		passed := c.iterate(&c.planes[level], code, code.syndrome(&c.syndrome, c.planes[:level]), limit, &result)
-		result.Checks = result.Checks && passed
-	}
-	if len(codes) < rung.AxisBits() {
-		c.kernels.slice(&c.planes, &c.cells, &c.values)
+		code := codes[level]
+		if !c.iterate(&c.planes[level], code, code.syndrome(&c.syndrome, c.planes[:level]), limit, &result) {
+			result.Checks, limit.MaxIterations = false, 0
+		}
 	}
 	joinPlanes(word, c.planes[:rung.AxisBits()])
 	return result

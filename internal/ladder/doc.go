@@ -3,8 +3,8 @@
 //
 // A word is [WordCells] labels, each I | Q<<AxisBits. An axis value x of M
 // levels is sent with amplitude M−1−2x. Bit 0 of the axis values is protected
-// by a quasi-cyclic LDPC code, bit 1 by a code of higher rate, and the other
-// bits by their distance alone. The codes are nested (Construction D′), so the
+// by a quasi-cyclic LDPC code, the next one or two by codes of higher rate, and
+// the other bits by their distance alone. The codes are nested (Construction D′), so the
 // sum of two words modulo M is a word: a relay decodes it from a collision in
 // phase as it would decode one link.
 package ladder

@@ -51,18 +51,19 @@ func EffectiveDB(rung Rung, h []complex64, noiseVar float32) float64 {
 	flatDB := func(curve *lossCurve, margin float32) float64 {
 		return decibels(max(curve.flatMargin(levels, margin)/margin, weakest))
 	}
-	// An upper bit is credited with what it has to spare at the rung's threshold.
-	upperDB := func(curve *lossCurve, margin, bearableLoss float32) float64 {
-		return flatDB(curve, margin) + max(rung.LinkDB()-decibels(curve.marginOf(bearableLoss)/margin), 0)
-	}
 	effective := flatDB(&curves[bits], margin)
-	if bits > 1 {
-		// Its code mends a loss of about half a bit for each check.
-		effective = min(effective, upperDB(&curves[bits-1], 4*margin, 0.5*float32(rung.CheckRows(1))/columns))
-	}
-	if bits > 2 {
-		// The uncoded bits may spoil about one word in twenty.
-		effective = min(effective, upperDB(&curves[0], 16*margin, 0.05/axisValues))
+	for bit := 1; bit < bits; bit++ {
+		margin *= 4
+		// A code mends a loss of about half a bit for each check.
+		curve, bearableLoss := &curves[bits-bit], 0.5*float32(rung.CheckRows(bit))/columns
+		if bearableLoss == 0 {
+			// An uncoded bit may spoil about one word in twenty.
+			curve, bearableLoss = &curves[0], 0.05/axisValues
+		}
+		spareDB := max(rung.LinkDB()-decibels(curve.marginOf(bearableLoss)/margin), 0)
+		if effective = min(effective, flatDB(curve, margin)+spareDB); rung.CheckRows(bit) == 0 {
+			break // The bits above it fail less often still.
+		}
 	}
 	return effective
 }

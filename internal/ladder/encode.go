@@ -31,14 +31,6 @@ func (c *Coder) Info(info []byte, rung Rung, word []uint8) {
 	}
 }
 
-// CheckRows returns the block rows, of 128 checks each, on one bit of the axes.
-func (r Rung) CheckRows(level int) int {
-	if rows := &shapes[r].rows; level < len(rows) {
-		return rows[level]
-	}
-	return 0
-}
-
 // rowOperation is a step of Gauss-Jordan elimination on block rows. It adds
 // factor·from to another row, or multiplies a row by factor if from is to.
 type rowOperation struct {

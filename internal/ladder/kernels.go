@@ -3,13 +3,12 @@ package ladder
 // kernelSet is the work that has a vector form. portable.go defines each kernel.
 type kernelSet struct {
 	observe   func(out *observations, y, hA, hB *cellArray, noiseVar, spacing float32)
-	demap     func(out *beliefs, in *observations, bit0 *plane, values *alphabet)
-	slice     func(planes *[maxAxisBits]plane, in *observations, values *alphabet)
+	demap     func(out *beliefs, in *observations, decided *[maxAxisBits]plane, values *alphabet)
 	harden    func(bits *plane, in *beliefs) (undecided bool)
 	updateRow func(all *beliefs, edges []edge, messages, inputs []laneGroup, syndrome *block)
 }
 
-var portableKernels = kernelSet{observeGo, demapGo, sliceGo, hardenGo, updateRowGo}
+var portableKernels = kernelSet{observeGo, demapGo, hardenGo, updateRowGo}
 
 type cellArray [WordCells]complex64
 
@@ -22,7 +21,7 @@ type observations struct{ matched, weight [axisValues]float32 }
 // word, and a triangle for a sum.
 type alphabet struct {
 	centre, peak float32
-	// step is 1 while bit 0 is decided, and 2 for bit 1.
+	// step is the worth of the bit that is to be decided: 1, 2, 4 or 8.
 	step float32
 }
 

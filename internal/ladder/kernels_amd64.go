@@ -4,7 +4,7 @@ package ladder
 
 import "twrelay/internal/simd"
 
-var kernelsAVX2 = kernelSet{observeAVX2, demapAVX2, sliceAVX2, hardenAVX2, updateRowAVX2}
+var kernelsAVX2 = kernelSet{observeAVX2, demapAVX2, hardenAVX2, updateRowAVX2}
 
 func bestKernels() *kernelSet {
 	if simd.Best() >= simd.AVX2 {
@@ -17,10 +17,7 @@ func bestKernels() *kernelSet {
 func observeAVX2(out *observations, y, hA, hB *cellArray, noiseVar, spacing float32)
 
 //go:noescape
-func demapAVX2(out *beliefs, in *observations, bit0 *plane, values *alphabet)
-
-//go:noescape
-func sliceAVX2(planes *[maxAxisBits]plane, in *observations, values *alphabet)
+func demapAVX2(out *beliefs, in *observations, decided *[maxAxisBits]plane, values *alphabet)
 
 //go:noescape
 func hardenAVX2(bits *plane, in *beliefs) (undecided bool)

@@ -109,12 +109,12 @@ DATA constant4<>+24(SB)/4, $0x4e6e6b28
 DATA constant4<>+28(SB)/4, $0x4e6e6b28
 GLOBL constant4<>(SB), RODATA|NOPTR, $32
 
-// func demapAVX2(out *byte, in *byte, bit0 *byte, values *byte)
+// func demapAVX2(out *byte, in *byte, decided *byte, values *byte)
 // Requires: AVX, AVX2, FMA3
-TEXT ·demapAVX2(SB), NOSPLIT, $96-32
+TEXT ·demapAVX2(SB), NOSPLIT, $64-32
 	MOVQ         out+0(FP), AX
 	MOVQ         in+8(FP), CX
-	MOVQ         bit0+16(FP), DX
+	MOVQ         decided+16(FP), DX
 	MOVQ         values+24(FP), BX
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 8(BX), Y1
@@ -123,8 +123,6 @@ TEXT ·demapAVX2(SB), NOSPLIT, $96-32
 	VMOVUPS      constant5<>+0(SB), Y2
 	VDIVPS       Y1, Y2, Y2
 	VMOVUPS      Y2, 32(SP)
-	VSUBPS       constant5<>+0(SB), Y1, Y2
-	VMOVUPS      Y2, 64(SP)
 	VADDPS       constant5<>+0(SB), Y0, Y2
 	MOVL         $0x0000003c, BX
 
@@ -136,11 +134,21 @@ lanes:
 	VPBROADCASTB (DX), Y3
 	VPAND        constant6<>+0(SB), Y3, Y3
 	VPCMPEQD     constant6<>+0(SB), Y3, Y3
-	VANDPS       64(SP), Y3, Y3
+	VANDPS       constant5<>+0(SB), Y3, Y3
 	VSUBPS       Y0, Y3, Y3
+	VPBROADCASTB 960(DX), Y4
+	VPAND        constant6<>+0(SB), Y4, Y4
+	VPCMPEQD     constant6<>+0(SB), Y4, Y4
+	VANDPS       constant7<>+0(SB), Y4, Y4
+	VPBROADCASTB 1920(DX), Y5
+	VPAND        constant6<>+0(SB), Y5, Y5
+	VPCMPEQD     constant6<>+0(SB), Y5, Y5
+	VANDPS       constant8<>+0(SB), Y5, Y5
+	VADDPS       Y5, Y4, Y4
+	VADDPS       Y4, Y3, Y3
 	VMOVUPS      (CX), Y4
 	VMOVUPS      30720(CX), Y5
-	VADDPS       constant7<>+0(SB), Y5, Y5
+	VADDPS       constant9<>+0(SB), Y5, Y5
 	VDIVPS       Y5, Y4, Y4
 	VSUBPS       Y3, Y4, Y4
 	VMULPS       32(SP), Y4, Y4
@@ -149,11 +157,11 @@ lanes:
 	VMULPS       32(SP), Y5, Y5
 	VROUNDPS     $0x09, Y5, Y5
 	VSUBPS       constant5<>+0(SB), Y4, Y4
-	VSUBPS       constant8<>+0(SB), Y5, Y5
+	VSUBPS       constant10<>+0(SB), Y5, Y5
 	VMINPS       Y5, Y4, Y4
-	VMAXPS       constant9<>+0(SB), Y4, Y4
+	VMAXPS       constant11<>+0(SB), Y4, Y4
 	VMOVUPS      (CX), Y5
-	VMULPS       constant10<>+0(SB), Y5, Y5
+	VMULPS       constant7<>+0(SB), Y5, Y5
 	VFMADD231PS  Y4, Y1, Y3
 	VANDPS       constant3<>+0(SB), Y3, Y6
 	VSUBPS       Y6, Y2, Y6
@@ -162,9 +170,9 @@ lanes:
 	VFMSUB213PS  Y5, Y3, Y7
 	VMULPS       Y3, Y7, Y7
 	VCVTDQ2PS    Y6, Y8
-	VFNMADD231PS constant11<>+0(SB), Y8, Y7
-	VCMPPS       $0x12, constant9<>+0(SB), Y6, Y6
-	VBLENDVPS    Y6, constant12<>+0(SB), Y7, Y7
+	VFNMADD231PS constant12<>+0(SB), Y8, Y7
+	VCMPPS       $0x12, constant11<>+0(SB), Y6, Y6
+	VBLENDVPS    Y6, constant13<>+0(SB), Y7, Y7
 	VADDPS       Y1, Y3, Y3
 	VANDPS       constant3<>+0(SB), Y3, Y6
 	VSUBPS       Y6, Y2, Y6
@@ -173,9 +181,9 @@ lanes:
 	VFMSUB213PS  Y5, Y3, Y8
 	VMULPS       Y3, Y8, Y8
 	VCVTDQ2PS    Y6, Y9
-	VFNMADD231PS constant11<>+0(SB), Y9, Y8
-	VCMPPS       $0x12, constant9<>+0(SB), Y6, Y6
-	VBLENDVPS    Y6, constant12<>+0(SB), Y8, Y8
+	VFNMADD231PS constant12<>+0(SB), Y9, Y8
+	VCMPPS       $0x12, constant11<>+0(SB), Y6, Y6
+	VBLENDVPS    Y6, constant13<>+0(SB), Y8, Y8
 	VADDPS       Y1, Y3, Y3
 	VANDPS       constant3<>+0(SB), Y3, Y6
 	VSUBPS       Y6, Y2, Y6
@@ -184,9 +192,9 @@ lanes:
 	VFMSUB213PS  Y5, Y3, Y9
 	VMULPS       Y3, Y9, Y9
 	VCVTDQ2PS    Y6, Y10
-	VFNMADD231PS constant11<>+0(SB), Y10, Y9
-	VCMPPS       $0x12, constant9<>+0(SB), Y6, Y6
-	VBLENDVPS    Y6, constant12<>+0(SB), Y9, Y9
+	VFNMADD231PS constant12<>+0(SB), Y10, Y9
+	VCMPPS       $0x12, constant11<>+0(SB), Y6, Y6
+	VBLENDVPS    Y6, constant13<>+0(SB), Y9, Y9
 	VADDPS       Y1, Y3, Y3
 	VANDPS       constant3<>+0(SB), Y3, Y6
 	VSUBPS       Y6, Y2, Y6
@@ -195,32 +203,32 @@ lanes:
 	VFMSUB213PS  Y5, Y3, Y10
 	VMULPS       Y3, Y10, Y3
 	VCVTDQ2PS    Y6, Y5
-	VFNMADD231PS constant11<>+0(SB), Y5, Y3
-	VCMPPS       $0x12, constant9<>+0(SB), Y6, Y6
-	VBLENDVPS    Y6, constant12<>+0(SB), Y3, Y3
+	VFNMADD231PS constant12<>+0(SB), Y5, Y3
+	VCMPPS       $0x12, constant11<>+0(SB), Y6, Y6
+	VBLENDVPS    Y6, constant13<>+0(SB), Y3, Y3
 	VMOVUPS      30720(CX), Y5
-	VMULPS       constant13<>+0(SB), Y5, Y5
-	VMINPS       constant14<>+0(SB), Y5, Y5
-	VMOVUPS      constant15<>+0(SB), Y6
+	VMULPS       constant14<>+0(SB), Y5, Y5
+	VMINPS       constant15<>+0(SB), Y5, Y5
+	VMOVUPS      constant16<>+0(SB), Y6
 	VSUBPS       Y3, Y8, Y10
 	VANDPS       constant3<>+0(SB), Y10, Y10
 	VSUBPS       Y10, Y6, Y6
-	VMAXPS       constant9<>+0(SB), Y6, Y6
+	VMAXPS       constant11<>+0(SB), Y6, Y6
 	VMINPS       Y3, Y8, Y3
 	VMULPS       Y6, Y6, Y6
-	VFNMADD231PS constant16<>+0(SB), Y6, Y3
-	VMOVUPS      constant15<>+0(SB), Y6
+	VFNMADD231PS constant17<>+0(SB), Y6, Y3
+	VMOVUPS      constant16<>+0(SB), Y6
 	VSUBPS       Y9, Y7, Y8
 	VANDPS       constant3<>+0(SB), Y8, Y8
 	VSUBPS       Y8, Y6, Y6
-	VMAXPS       constant9<>+0(SB), Y6, Y6
+	VMAXPS       constant11<>+0(SB), Y6, Y6
 	VMINPS       Y9, Y7, Y7
 	VMULPS       Y6, Y6, Y6
-	VFNMADD231PS constant16<>+0(SB), Y6, Y7
+	VFNMADD231PS constant17<>+0(SB), Y6, Y7
 	VSUBPS       Y7, Y3, Y3
 	VMULPS       Y5, Y3, Y3
-	VMINPS       constant17<>+0(SB), Y3, Y3
-	VMAXPS       constant18<>+0(SB), Y3, Y3
+	VMINPS       constant18<>+0(SB), Y3, Y3
+	VMAXPS       constant19<>+0(SB), Y3, Y3
 	VCVTPS2DQ    Y4, Y4
 	VPSLLD       $0x1f, Y4, Y4
 	VXORPS       Y4, Y3, Y3
@@ -263,181 +271,134 @@ DATA constant6<>+24(SB)/4, $0x00000040
 DATA constant6<>+28(SB)/4, $0x00000080
 GLOBL constant6<>(SB), RODATA|NOPTR, $32
 
-DATA constant7<>+0(SB)/4, $0x3a83126f
-DATA constant7<>+4(SB)/4, $0x3a83126f
-DATA constant7<>+8(SB)/4, $0x3a83126f
-DATA constant7<>+12(SB)/4, $0x3a83126f
-DATA constant7<>+16(SB)/4, $0x3a83126f
-DATA constant7<>+20(SB)/4, $0x3a83126f
-DATA constant7<>+24(SB)/4, $0x3a83126f
-DATA constant7<>+28(SB)/4, $0x3a83126f
+DATA constant7<>+0(SB)/4, $0x40000000
+DATA constant7<>+4(SB)/4, $0x40000000
+DATA constant7<>+8(SB)/4, $0x40000000
+DATA constant7<>+12(SB)/4, $0x40000000
+DATA constant7<>+16(SB)/4, $0x40000000
+DATA constant7<>+20(SB)/4, $0x40000000
+DATA constant7<>+24(SB)/4, $0x40000000
+DATA constant7<>+28(SB)/4, $0x40000000
 GLOBL constant7<>(SB), RODATA|NOPTR, $32
 
-DATA constant8<>+0(SB)/4, $0x40400000
-DATA constant8<>+4(SB)/4, $0x40400000
-DATA constant8<>+8(SB)/4, $0x40400000
-DATA constant8<>+12(SB)/4, $0x40400000
-DATA constant8<>+16(SB)/4, $0x40400000
-DATA constant8<>+20(SB)/4, $0x40400000
-DATA constant8<>+24(SB)/4, $0x40400000
-DATA constant8<>+28(SB)/4, $0x40400000
+DATA constant8<>+0(SB)/4, $0x40800000
+DATA constant8<>+4(SB)/4, $0x40800000
+DATA constant8<>+8(SB)/4, $0x40800000
+DATA constant8<>+12(SB)/4, $0x40800000
+DATA constant8<>+16(SB)/4, $0x40800000
+DATA constant8<>+20(SB)/4, $0x40800000
+DATA constant8<>+24(SB)/4, $0x40800000
+DATA constant8<>+28(SB)/4, $0x40800000
 GLOBL constant8<>(SB), RODATA|NOPTR, $32
 
-DATA constant9<>+0(SB)/4, $0x00000000
-DATA constant9<>+4(SB)/4, $0x00000000
-DATA constant9<>+8(SB)/4, $0x00000000
-DATA constant9<>+12(SB)/4, $0x00000000
-DATA constant9<>+16(SB)/4, $0x00000000
-DATA constant9<>+20(SB)/4, $0x00000000
-DATA constant9<>+24(SB)/4, $0x00000000
-DATA constant9<>+28(SB)/4, $0x00000000
+DATA constant9<>+0(SB)/4, $0x3a83126f
+DATA constant9<>+4(SB)/4, $0x3a83126f
+DATA constant9<>+8(SB)/4, $0x3a83126f
+DATA constant9<>+12(SB)/4, $0x3a83126f
+DATA constant9<>+16(SB)/4, $0x3a83126f
+DATA constant9<>+20(SB)/4, $0x3a83126f
+DATA constant9<>+24(SB)/4, $0x3a83126f
+DATA constant9<>+28(SB)/4, $0x3a83126f
 GLOBL constant9<>(SB), RODATA|NOPTR, $32
 
-DATA constant10<>+0(SB)/4, $0x40000000
-DATA constant10<>+4(SB)/4, $0x40000000
-DATA constant10<>+8(SB)/4, $0x40000000
-DATA constant10<>+12(SB)/4, $0x40000000
-DATA constant10<>+16(SB)/4, $0x40000000
-DATA constant10<>+20(SB)/4, $0x40000000
-DATA constant10<>+24(SB)/4, $0x40000000
-DATA constant10<>+28(SB)/4, $0x40000000
+DATA constant10<>+0(SB)/4, $0x40400000
+DATA constant10<>+4(SB)/4, $0x40400000
+DATA constant10<>+8(SB)/4, $0x40400000
+DATA constant10<>+12(SB)/4, $0x40400000
+DATA constant10<>+16(SB)/4, $0x40400000
+DATA constant10<>+20(SB)/4, $0x40400000
+DATA constant10<>+24(SB)/4, $0x40400000
+DATA constant10<>+28(SB)/4, $0x40400000
 GLOBL constant10<>(SB), RODATA|NOPTR, $32
 
-DATA constant11<>+0(SB)/4, $0x33b17218
-DATA constant11<>+4(SB)/4, $0x33b17218
-DATA constant11<>+8(SB)/4, $0x33b17218
-DATA constant11<>+12(SB)/4, $0x33b17218
-DATA constant11<>+16(SB)/4, $0x33b17218
-DATA constant11<>+20(SB)/4, $0x33b17218
-DATA constant11<>+24(SB)/4, $0x33b17218
-DATA constant11<>+28(SB)/4, $0x33b17218
+DATA constant11<>+0(SB)/4, $0x00000000
+DATA constant11<>+4(SB)/4, $0x00000000
+DATA constant11<>+8(SB)/4, $0x00000000
+DATA constant11<>+12(SB)/4, $0x00000000
+DATA constant11<>+16(SB)/4, $0x00000000
+DATA constant11<>+20(SB)/4, $0x00000000
+DATA constant11<>+24(SB)/4, $0x00000000
+DATA constant11<>+28(SB)/4, $0x00000000
 GLOBL constant11<>(SB), RODATA|NOPTR, $32
 
-DATA constant12<>+0(SB)/4, $0x5368d4a5
-DATA constant12<>+4(SB)/4, $0x5368d4a5
-DATA constant12<>+8(SB)/4, $0x5368d4a5
-DATA constant12<>+12(SB)/4, $0x5368d4a5
-DATA constant12<>+16(SB)/4, $0x5368d4a5
-DATA constant12<>+20(SB)/4, $0x5368d4a5
-DATA constant12<>+24(SB)/4, $0x5368d4a5
-DATA constant12<>+28(SB)/4, $0x5368d4a5
+DATA constant12<>+0(SB)/4, $0x33b17218
+DATA constant12<>+4(SB)/4, $0x33b17218
+DATA constant12<>+8(SB)/4, $0x33b17218
+DATA constant12<>+12(SB)/4, $0x33b17218
+DATA constant12<>+16(SB)/4, $0x33b17218
+DATA constant12<>+20(SB)/4, $0x33b17218
+DATA constant12<>+24(SB)/4, $0x33b17218
+DATA constant12<>+28(SB)/4, $0x33b17218
 GLOBL constant12<>(SB), RODATA|NOPTR, $32
 
-DATA constant13<>+0(SB)/4, $0x46800000
-DATA constant13<>+4(SB)/4, $0x46800000
-DATA constant13<>+8(SB)/4, $0x46800000
-DATA constant13<>+12(SB)/4, $0x46800000
-DATA constant13<>+16(SB)/4, $0x46800000
-DATA constant13<>+20(SB)/4, $0x46800000
-DATA constant13<>+24(SB)/4, $0x46800000
-DATA constant13<>+28(SB)/4, $0x46800000
+DATA constant13<>+0(SB)/4, $0x5368d4a5
+DATA constant13<>+4(SB)/4, $0x5368d4a5
+DATA constant13<>+8(SB)/4, $0x5368d4a5
+DATA constant13<>+12(SB)/4, $0x5368d4a5
+DATA constant13<>+16(SB)/4, $0x5368d4a5
+DATA constant13<>+20(SB)/4, $0x5368d4a5
+DATA constant13<>+24(SB)/4, $0x5368d4a5
+DATA constant13<>+28(SB)/4, $0x5368d4a5
 GLOBL constant13<>(SB), RODATA|NOPTR, $32
 
-DATA constant14<>+0(SB)/4, $0x42800000
-DATA constant14<>+4(SB)/4, $0x42800000
-DATA constant14<>+8(SB)/4, $0x42800000
-DATA constant14<>+12(SB)/4, $0x42800000
-DATA constant14<>+16(SB)/4, $0x42800000
-DATA constant14<>+20(SB)/4, $0x42800000
-DATA constant14<>+24(SB)/4, $0x42800000
-DATA constant14<>+28(SB)/4, $0x42800000
+DATA constant14<>+0(SB)/4, $0x46800000
+DATA constant14<>+4(SB)/4, $0x46800000
+DATA constant14<>+8(SB)/4, $0x46800000
+DATA constant14<>+12(SB)/4, $0x46800000
+DATA constant14<>+16(SB)/4, $0x46800000
+DATA constant14<>+20(SB)/4, $0x46800000
+DATA constant14<>+24(SB)/4, $0x46800000
+DATA constant14<>+28(SB)/4, $0x46800000
 GLOBL constant14<>(SB), RODATA|NOPTR, $32
 
-DATA constant15<>+0(SB)/4, $0x40530000
-DATA constant15<>+4(SB)/4, $0x40530000
-DATA constant15<>+8(SB)/4, $0x40530000
-DATA constant15<>+12(SB)/4, $0x40530000
-DATA constant15<>+16(SB)/4, $0x40530000
-DATA constant15<>+20(SB)/4, $0x40530000
-DATA constant15<>+24(SB)/4, $0x40530000
-DATA constant15<>+28(SB)/4, $0x40530000
+DATA constant15<>+0(SB)/4, $0x42800000
+DATA constant15<>+4(SB)/4, $0x42800000
+DATA constant15<>+8(SB)/4, $0x42800000
+DATA constant15<>+12(SB)/4, $0x42800000
+DATA constant15<>+16(SB)/4, $0x42800000
+DATA constant15<>+20(SB)/4, $0x42800000
+DATA constant15<>+24(SB)/4, $0x42800000
+DATA constant15<>+28(SB)/4, $0x42800000
 GLOBL constant15<>(SB), RODATA|NOPTR, $32
 
-DATA constant16<>+0(SB)/4, $0x3d800000
-DATA constant16<>+4(SB)/4, $0x3d800000
-DATA constant16<>+8(SB)/4, $0x3d800000
-DATA constant16<>+12(SB)/4, $0x3d800000
-DATA constant16<>+16(SB)/4, $0x3d800000
-DATA constant16<>+20(SB)/4, $0x3d800000
-DATA constant16<>+24(SB)/4, $0x3d800000
-DATA constant16<>+28(SB)/4, $0x3d800000
+DATA constant16<>+0(SB)/4, $0x40530000
+DATA constant16<>+4(SB)/4, $0x40530000
+DATA constant16<>+8(SB)/4, $0x40530000
+DATA constant16<>+12(SB)/4, $0x40530000
+DATA constant16<>+16(SB)/4, $0x40530000
+DATA constant16<>+20(SB)/4, $0x40530000
+DATA constant16<>+24(SB)/4, $0x40530000
+DATA constant16<>+28(SB)/4, $0x40530000
 GLOBL constant16<>(SB), RODATA|NOPTR, $32
 
-DATA constant17<>+0(SB)/4, $0x44c00000
-DATA constant17<>+4(SB)/4, $0x44c00000
-DATA constant17<>+8(SB)/4, $0x44c00000
-DATA constant17<>+12(SB)/4, $0x44c00000
-DATA constant17<>+16(SB)/4, $0x44c00000
-DATA constant17<>+20(SB)/4, $0x44c00000
-DATA constant17<>+24(SB)/4, $0x44c00000
-DATA constant17<>+28(SB)/4, $0x44c00000
+DATA constant17<>+0(SB)/4, $0x3d800000
+DATA constant17<>+4(SB)/4, $0x3d800000
+DATA constant17<>+8(SB)/4, $0x3d800000
+DATA constant17<>+12(SB)/4, $0x3d800000
+DATA constant17<>+16(SB)/4, $0x3d800000
+DATA constant17<>+20(SB)/4, $0x3d800000
+DATA constant17<>+24(SB)/4, $0x3d800000
+DATA constant17<>+28(SB)/4, $0x3d800000
 GLOBL constant17<>(SB), RODATA|NOPTR, $32
 
-DATA constant18<>+0(SB)/4, $0xc4c00000
-DATA constant18<>+4(SB)/4, $0xc4c00000
-DATA constant18<>+8(SB)/4, $0xc4c00000
-DATA constant18<>+12(SB)/4, $0xc4c00000
-DATA constant18<>+16(SB)/4, $0xc4c00000
-DATA constant18<>+20(SB)/4, $0xc4c00000
-DATA constant18<>+24(SB)/4, $0xc4c00000
-DATA constant18<>+28(SB)/4, $0xc4c00000
+DATA constant18<>+0(SB)/4, $0x44c00000
+DATA constant18<>+4(SB)/4, $0x44c00000
+DATA constant18<>+8(SB)/4, $0x44c00000
+DATA constant18<>+12(SB)/4, $0x44c00000
+DATA constant18<>+16(SB)/4, $0x44c00000
+DATA constant18<>+20(SB)/4, $0x44c00000
+DATA constant18<>+24(SB)/4, $0x44c00000
+DATA constant18<>+28(SB)/4, $0x44c00000
 GLOBL constant18<>(SB), RODATA|NOPTR, $32
 
-// func sliceAVX2(planes *byte, in *byte, values *byte)
-// Requires: AVX, AVX2
-TEXT ·sliceAVX2(SB), NOSPLIT, $0-24
-	MOVQ         planes+0(FP), AX
-	MOVQ         in+8(FP), CX
-	MOVQ         values+16(FP), DX
-	VBROADCASTSS (DX), Y0
-	MOVL         $0x000003c0, DX
-
-lanes:
-	VPBROADCASTB (AX), Y1
-	VPAND        constant6<>+0(SB), Y1, Y1
-	VPCMPEQD     constant6<>+0(SB), Y1, Y1
-	VANDPS       constant5<>+0(SB), Y1, Y1
-	VPBROADCASTB 960(AX), Y2
-	VPAND        constant6<>+0(SB), Y2, Y2
-	VPCMPEQD     constant6<>+0(SB), Y2, Y2
-	VANDPS       constant10<>+0(SB), Y2, Y2
-	VADDPS       Y2, Y1, Y1
-	VSUBPS       Y0, Y1, Y1
-	VMOVUPS      (CX), Y2
-	VMOVUPS      30720(CX), Y3
-	VADDPS       constant7<>+0(SB), Y3, Y3
-	VDIVPS       Y3, Y2, Y2
-	VSUBPS       Y1, Y2, Y2
-	VMULPS       constant19<>+0(SB), Y2, Y2
-	VADDPS       constant1<>+0(SB), Y2, Y2
-	VROUNDPS     $0x09, Y2, Y2
-	VSUBPS       Y1, Y0, Y1
-	VMULPS       constant19<>+0(SB), Y1, Y1
-	VROUNDPS     $0x09, Y1, Y1
-	VMINPS       Y1, Y2, Y1
-	VMAXPS       constant9<>+0(SB), Y1, Y1
-	VCVTPS2DQ    Y1, Y1
-	VPSLLD       $0x1f, Y1, Y2
-	VMOVMSKPS    Y2, BX
-	MOVB         BL, 1920(AX)
-	VPSLLD       $0x1e, Y1, Y1
-	VMOVMSKPS    Y1, BX
-	MOVB         BL, 2880(AX)
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000001, AX
-	DECL         DX
-	JNZ          lanes
-	VZEROUPPER
-	RET
-
-DATA constant19<>+0(SB)/4, $0x3e800000
-DATA constant19<>+4(SB)/4, $0x3e800000
-DATA constant19<>+8(SB)/4, $0x3e800000
-DATA constant19<>+12(SB)/4, $0x3e800000
-DATA constant19<>+16(SB)/4, $0x3e800000
-DATA constant19<>+20(SB)/4, $0x3e800000
-DATA constant19<>+24(SB)/4, $0x3e800000
-DATA constant19<>+28(SB)/4, $0x3e800000
+DATA constant19<>+0(SB)/4, $0xc4c00000
+DATA constant19<>+4(SB)/4, $0xc4c00000
+DATA constant19<>+8(SB)/4, $0xc4c00000
+DATA constant19<>+12(SB)/4, $0xc4c00000
+DATA constant19<>+16(SB)/4, $0xc4c00000
+DATA constant19<>+20(SB)/4, $0xc4c00000
+DATA constant19<>+24(SB)/4, $0xc4c00000
+DATA constant19<>+28(SB)/4, $0xc4c00000
 GLOBL constant19<>(SB), RODATA|NOPTR, $32
 
 // func hardenAVX2(bits *byte, in *byte) (undecided bool)
@@ -449,7 +410,7 @@ TEXT ·hardenAVX2(SB), NOSPLIT, $0-17
 	MOVL $0x0000003c, BX
 
 column:
-	VMOVUPS   constant9<>+0(SB), Y0
+	VMOVUPS   constant11<>+0(SB), Y0
 	VMOVUPS   64(CX), Y1
 	VPACKSSWB 96(CX), Y1, Y1
 	VPOR      Y1, Y0, Y0

@@ -4,16 +4,13 @@
 
 package ladder
 
-var kernelsNEON = kernelSet{observeNEON, demapNEON, sliceNEON, hardenNEON, updateRowNEON}
+var kernelsNEON = kernelSet{observeNEON, demapNEON, hardenNEON, updateRowNEON}
 
 //go:noescape
 func observeNEON(out *observations, y, hA, hB *cellArray, noiseVar, spacing float32)
 
 //go:noescape
-func demapNEON(out *beliefs, in *observations, bit0 *plane, values *alphabet)
-
-//go:noescape
-func sliceNEON(planes *[maxAxisBits]plane, in *observations, values *alphabet)
+func demapNEON(out *beliefs, in *observations, decided *[maxAxisBits]plane, values *alphabet)
 
 //go:noescape
 func hardenNEON(bits *plane, in *beliefs) (undecided bool)

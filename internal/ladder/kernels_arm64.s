@@ -97,141 +97,156 @@ cells:
 	BNE cells
 	RET
 
-TEXT ·demapNEON(SB), $104-32
+TEXT ·demapNEON(SB), $88-32
 	MOVD $pool<>(SB), R26
 	FMOVQ 96(R26), F14
-	FMOVQ 176(R26), F12
-	FMOVQ 64(R26), F11
-	FMOVQ 208(R26), F10
-	FMOVQ 224(R26), F9
-	FMOVQ 240(R26), F8
-	FMOVQ 256(R26), F7
-	FMOVQ 272(R26), F6
-	FMOVQ 288(R26), F5
-	FMOVQ 304(R26), F4
-	FMOVQ 320(R26), F3
-	FMOVQ 336(R26), F2
-	MOVD out+0(FP), R0
+	FMOVQ 112(R26), F12
+	FMOVQ 128(R26), F11
+	FMOVQ 144(R26), F10
+	FMOVQ 208(R26), F9
+	FMOVQ 64(R26), F8
+	FMOVQ 224(R26), F0
+	FMOVQ 240(R26), F7
+	FMOVQ 256(R26), F6
+	FMOVQ 304(R26), F5
+	FMOVQ 320(R26), F4
+	FMOVQ 336(R26), F3
+	FMOVQ 352(R26), F2
+	MOVD out+0(FP), R1
 	MOVD in+8(FP), R4
-	MOVD bit0+16(FP), R3
-	MOVD values+24(FP), R1
-	FMOVS 0(R1), F0
-	WORD $0x4e040410 // dup v16.4s, v0.s[0]
-	FMOVS 8(R1), F0
-	WORD $0x4e04040f // dup v15.4s, v0.s[0]
-	FMOVS 4(R1), F0
-	WORD $0x4e040400 // dup v0.4s, v0.s[0]
-	ADD $16, RSP, R1
-	FSTPQ (F0, F0), 0(R1)
-	WORD $0x6e2ffdc0 // fdiv v0.4s, v14.4s, v15.4s
-	FSTPQ (F0, F0), 32(R1)
-	WORD $0x4eaed5e0 // fsub v0.4s, v15.4s, v14.4s
-	FSTPQ (F0, F0), 64(R1)
+	MOVD decided+16(FP), R3
+	MOVD values+24(FP), R0
+	FMOVS 0(R0), F1
+	WORD $0x4e040430 // dup v16.4s, v1.s[0]
+	FMOVS 8(R0), F1
+	WORD $0x4e04042f // dup v15.4s, v1.s[0]
+	FMOVS 4(R0), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	ADD $16, RSP, R0
+	FSTPQ (F1, F1), 0(R0)
+	WORD $0x6e2ffdc1 // fdiv v1.4s, v14.4s, v15.4s
+	FSTPQ (F1, F1), 32(R0)
 	WORD $0x4e2ed60d // fadd v13.4s, v16.4s, v14.4s
 	MOVD $60, R7
 	MOVD $16, R6
-	ADD $16, RSP, R1
+	ADD $16, RSP, R0
+	WORD $0x6e201d40 // eor v0.16b, v10.16b, v0.16b
+	FMOVQ F0, 80(RSP)
 
 column:
-	ADD $64, R0, R5
+	ADD $64, R1, R5
 	MOVD R6, R2
 
 lanes:
-	MOVBU 0(R3), R0
-	VDUP R0, V1.B16
-	FMOVQ 112(R26), F0
-	WORD $0x4e201c31 // and v17.16b, v1.16b, v0.16b
-	FMOVQ 128(R26), F0
+	MOVBU 0(R3), R1
+	VDUP R1, V0.B16
+	WORD $0x4e2c1c01 // and v1.16b, v0.16b, v12.16b
+	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
+	WORD $0x6eac8c21 // cmeq v1.4s, v1.4s, v12.4s
+	WORD $0x6eab8c00 // cmeq v0.4s, v0.4s, v11.4s
+	WORD $0x4e2e1c21 // and v1.16b, v1.16b, v14.16b
+	WORD $0x4e2e1c00 // and v0.16b, v0.16b, v14.16b
+	WORD $0x4eb0d435 // fsub v21.4s, v1.4s, v16.4s
+	WORD $0x4eb0d414 // fsub v20.4s, v0.4s, v16.4s
+	MOVBU 960(R3), R1
+	VDUP R1, V0.B16
+	WORD $0x4e2c1c01 // and v1.16b, v0.16b, v12.16b
+	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
+	WORD $0x6eac8c21 // cmeq v1.4s, v1.4s, v12.4s
+	WORD $0x6eab8c00 // cmeq v0.4s, v0.4s, v11.4s
+	WORD $0x4e2a1c33 // and v19.16b, v1.16b, v10.16b
+	WORD $0x4e2a1c12 // and v18.16b, v0.16b, v10.16b
+	MOVBU 1920(R3), R1
+	VDUP R1, V0.B16
+	WORD $0x4e2c1c01 // and v1.16b, v0.16b, v12.16b
+	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
+	WORD $0x6eac8c21 // cmeq v1.4s, v1.4s, v12.4s
+	WORD $0x6eab8c11 // cmeq v17.4s, v0.4s, v11.4s
+	FMOVQ 160(R26), F0
 	WORD $0x4e201c21 // and v1.16b, v1.16b, v0.16b
-	FMOVQ 112(R26), F0
-	WORD $0x6ea08e32 // cmeq v18.4s, v17.4s, v0.4s
-	FMOVQ 128(R26), F0
-	WORD $0x6ea08c31 // cmeq v17.4s, v1.4s, v0.4s
-	FLDPQ 64(R1), (F1, F0)
-	WORD $0x4e211e41 // and v1.16b, v18.16b, v1.16b
 	WORD $0x4e201e20 // and v0.16b, v17.16b, v0.16b
-	WORD $0x4eb0d438 // fsub v24.4s, v1.4s, v16.4s
-	WORD $0x4eb0d417 // fsub v23.4s, v0.4s, v16.4s
+	WORD $0x4e21d661 // fadd v1.4s, v19.4s, v1.4s
+	WORD $0x4e20d640 // fadd v0.4s, v18.4s, v0.4s
+	WORD $0x4e21d6b8 // fadd v24.4s, v21.4s, v1.4s
+	WORD $0x4e20d697 // fadd v23.4s, v20.4s, v0.4s
 	FLDPQ 0(R4), (F19, F18)
-	ADD $30720, R4, R0
-	FLDPQ 0(R0), (F1, F17)
-	FMOVQ 144(R26), F0
+	ADD $30720, R4, R1
+	FLDPQ 0(R1), (F1, F17)
+	FMOVQ 176(R26), F0
 	WORD $0x4e20d421 // fadd v1.4s, v1.4s, v0.4s
 	WORD $0x4e20d620 // fadd v0.4s, v17.4s, v0.4s
 	WORD $0x6e21fe61 // fdiv v1.4s, v19.4s, v1.4s
 	WORD $0x6e20fe40 // fdiv v0.4s, v18.4s, v0.4s
 	WORD $0x4eb8d432 // fsub v18.4s, v1.4s, v24.4s
 	WORD $0x4eb7d411 // fsub v17.4s, v0.4s, v23.4s
-	FLDPQ 32(R1), (F1, F0)
+	FLDPQ 32(R0), (F1, F0)
 	WORD $0x6e21de41 // fmul v1.4s, v18.4s, v1.4s
 	WORD $0x6e20de20 // fmul v0.4s, v17.4s, v0.4s
 	WORD $0x4e219834 // frintm v20.4s, v1.4s
 	WORD $0x4e219813 // frintm v19.4s, v0.4s
 	WORD $0x4eb8d612 // fsub v18.4s, v16.4s, v24.4s
 	WORD $0x4eb7d611 // fsub v17.4s, v16.4s, v23.4s
-	FLDPQ 32(R1), (F1, F0)
+	FLDPQ 32(R0), (F1, F0)
 	WORD $0x6e21de41 // fmul v1.4s, v18.4s, v1.4s
 	WORD $0x6e20de20 // fmul v0.4s, v17.4s, v0.4s
 	WORD $0x4e219831 // frintm v17.4s, v1.4s
 	WORD $0x4e219801 // frintm v1.4s, v0.4s
 	WORD $0x4eaed694 // fsub v20.4s, v20.4s, v14.4s
 	WORD $0x4eaed673 // fsub v19.4s, v19.4s, v14.4s
-	FMOVQ 160(R26), F0
+	FMOVQ 192(R26), F0
 	WORD $0x4ea0d632 // fsub v18.4s, v17.4s, v0.4s
 	WORD $0x4ea0d431 // fsub v17.4s, v1.4s, v0.4s
 	WORD $0x6eb4e641 // fcmgt v1.4s, v18.4s, v20.4s
 	WORD $0x6e721e81 // bsl v1.16b, v20.16b, v18.16b
 	WORD $0x6eb3e620 // fcmgt v0.4s, v17.4s, v19.4s
 	WORD $0x6e711e60 // bsl v0.16b, v19.16b, v17.16b
-	WORD $0x6eace434 // fcmgt v20.4s, v1.4s, v12.4s
-	WORD $0x6e6c1c34 // bsl v20.16b, v1.16b, v12.16b
-	WORD $0x6eace413 // fcmgt v19.4s, v0.4s, v12.4s
-	WORD $0x6e6c1c13 // bsl v19.16b, v0.16b, v12.16b
+	WORD $0x6ea9e434 // fcmgt v20.4s, v1.4s, v9.4s
+	WORD $0x6e691c34 // bsl v20.16b, v1.16b, v9.16b
+	WORD $0x6ea9e413 // fcmgt v19.4s, v0.4s, v9.4s
+	WORD $0x6e691c13 // bsl v19.16b, v0.16b, v9.16b
 	FLDPQ 0(R4), (F27, F22)
 	WORD $0x4e34cdf8 // fmla v24.4s, v15.4s, v20.4s
 	WORD $0x4e33cdf7 // fmla v23.4s, v15.4s, v19.4s
-	WORD $0x4e2b1f01 // and v1.16b, v24.16b, v11.16b
-	WORD $0x4e2b1ee0 // and v0.16b, v23.16b, v11.16b
+	WORD $0x4e281f01 // and v1.16b, v24.16b, v8.16b
+	WORD $0x4e281ee0 // and v0.16b, v23.16b, v8.16b
 	WORD $0x4ea1d5b2 // fsub v18.4s, v13.4s, v1.4s
 	WORD $0x4ea0d5b1 // fsub v17.4s, v13.4s, v0.4s
-	FLDPQ 0(R1), (F1, F0)
+	FLDPQ 0(R0), (F1, F0)
 	WORD $0x6eb2e43a // fcmgt v26.4s, v1.4s, v18.4s
 	WORD $0x6e611e5a // bsl v26.16b, v18.16b, v1.16b
 	WORD $0x6eb1e419 // fcmgt v25.4s, v0.4s, v17.4s
 	WORD $0x6e601e39 // bsl v25.16b, v17.16b, v0.16b
-	FLDPQ 0(R0), (F17, F21)
-	WORD $0x6e2a1f61 // eor v1.16b, v27.16b, v10.16b
-	FMOVQ 192(R26), F0
-	WORD $0x6e21dc01 // fmul v1.4s, v0.4s, v1.4s
+	FLDPQ 0(R1), (F17, F21)
+	FMOVQ 80(RSP), F0
+	WORD $0x6e20df61 // fmul v1.4s, v27.4s, v0.4s
 	VMOV V1.B16, V18.B16
 	WORD $0x4e31cf12 // fmla v18.4s, v24.4s, v17.4s
-	WORD $0x6e2a1ed1 // eor v17.16b, v22.16b, v10.16b
-	FMOVQ 192(R26), F0
-	WORD $0x6e31dc00 // fmul v0.4s, v0.4s, v17.4s
+	FMOVQ 80(RSP), F0
+	WORD $0x6e20dec0 // fmul v0.4s, v22.4s, v0.4s
 	VMOV V0.B16, V17.B16
 	WORD $0x4e35cef1 // fmla v17.4s, v23.4s, v21.4s
 	WORD $0x6e38de52 // fmul v18.4s, v18.4s, v24.4s
 	WORD $0x6e37de31 // fmul v17.4s, v17.4s, v23.4s
 	WORD $0x4e21db56 // scvtf v22.4s, v26.4s
 	WORD $0x4e21db35 // scvtf v21.4s, v25.4s
-	WORD $0x4ea9ced2 // fmls v18.4s, v22.4s, v9.4s
-	WORD $0x4ea9ceb1 // fmls v17.4s, v21.4s, v9.4s
-	WORD $0x6e3ae59c // fcmge v28.4s, v12.4s, v26.4s
-	WORD $0x6e39e59b // fcmge v27.4s, v12.4s, v25.4s
-	WORD $0x6e721d1c // bsl v28.16b, v8.16b, v18.16b
-	WORD $0x6e711d1b // bsl v27.16b, v8.16b, v17.16b
+	WORD $0x4ea7ced2 // fmls v18.4s, v22.4s, v7.4s
+	WORD $0x4ea7ceb1 // fmls v17.4s, v21.4s, v7.4s
+	WORD $0x6e3ae53c // fcmge v28.4s, v9.4s, v26.4s
+	WORD $0x6e39e53b // fcmge v27.4s, v9.4s, v25.4s
+	WORD $0x6e721cdc // bsl v28.16b, v6.16b, v18.16b
+	WORD $0x6e711cdb // bsl v27.16b, v6.16b, v17.16b
 	WORD $0x4e2fd718 // fadd v24.4s, v24.4s, v15.4s
 	WORD $0x4e2fd6f7 // fadd v23.4s, v23.4s, v15.4s
-	WORD $0x4e2b1f12 // and v18.16b, v24.16b, v11.16b
-	WORD $0x4e2b1ef1 // and v17.16b, v23.16b, v11.16b
+	WORD $0x4e281f12 // and v18.16b, v24.16b, v8.16b
+	WORD $0x4e281ef1 // and v17.16b, v23.16b, v8.16b
 	WORD $0x4eb2d5b6 // fsub v22.4s, v13.4s, v18.4s
 	WORD $0x4eb1d5b5 // fsub v21.4s, v13.4s, v17.4s
-	FLDPQ 0(R1), (F18, F17)
+	FLDPQ 0(R0), (F18, F17)
 	WORD $0x6eb6e65a // fcmgt v26.4s, v18.4s, v22.4s
 	WORD $0x6e721eda // bsl v26.16b, v22.16b, v18.16b
 	WORD $0x6eb5e639 // fcmgt v25.4s, v17.4s, v21.4s
 	WORD $0x6e711eb9 // bsl v25.16b, v21.16b, v17.16b
-	FLDPQ 0(R0), (F17, F21)
+	FLDPQ 0(R1), (F17, F21)
 	VMOV V1.B16, V18.B16
 	WORD $0x4e31cf12 // fmla v18.4s, v24.4s, v17.4s
 	VMOV V0.B16, V17.B16
@@ -240,24 +255,24 @@ lanes:
 	WORD $0x6e37de31 // fmul v17.4s, v17.4s, v23.4s
 	WORD $0x4e21db56 // scvtf v22.4s, v26.4s
 	WORD $0x4e21db35 // scvtf v21.4s, v25.4s
-	WORD $0x4ea9ced2 // fmls v18.4s, v22.4s, v9.4s
-	WORD $0x4ea9ceb1 // fmls v17.4s, v21.4s, v9.4s
-	WORD $0x6e3ae595 // fcmge v21.4s, v12.4s, v26.4s
-	WORD $0x6e39e59d // fcmge v29.4s, v12.4s, v25.4s
-	WORD $0x6e721d15 // bsl v21.16b, v8.16b, v18.16b
-	WORD $0x6e711d1d // bsl v29.16b, v8.16b, v17.16b
+	WORD $0x4ea7ced2 // fmls v18.4s, v22.4s, v7.4s
+	WORD $0x4ea7ceb1 // fmls v17.4s, v21.4s, v7.4s
+	WORD $0x6e3ae535 // fcmge v21.4s, v9.4s, v26.4s
+	WORD $0x6e39e53d // fcmge v29.4s, v9.4s, v25.4s
+	WORD $0x6e721cd5 // bsl v21.16b, v6.16b, v18.16b
+	WORD $0x6e711cdd // bsl v29.16b, v6.16b, v17.16b
 	WORD $0x4e2fd71e // fadd v30.4s, v24.4s, v15.4s
 	WORD $0x4e2fd6f8 // fadd v24.4s, v23.4s, v15.4s
-	WORD $0x4e2b1fd2 // and v18.16b, v30.16b, v11.16b
-	WORD $0x4e2b1f11 // and v17.16b, v24.16b, v11.16b
+	WORD $0x4e281fd2 // and v18.16b, v30.16b, v8.16b
+	WORD $0x4e281f11 // and v17.16b, v24.16b, v8.16b
 	WORD $0x4eb2d5b7 // fsub v23.4s, v13.4s, v18.4s
 	WORD $0x4eb1d5b6 // fsub v22.4s, v13.4s, v17.4s
-	FLDPQ 0(R1), (F18, F17)
+	FLDPQ 0(R0), (F18, F17)
 	WORD $0x6eb7e65a // fcmgt v26.4s, v18.4s, v23.4s
 	WORD $0x6e721efa // bsl v26.16b, v23.16b, v18.16b
 	WORD $0x6eb6e639 // fcmgt v25.4s, v17.4s, v22.4s
 	WORD $0x6e711ed9 // bsl v25.16b, v22.16b, v17.16b
-	FLDPQ 0(R0), (F17, F22)
+	FLDPQ 0(R1), (F17, F22)
 	VMOV V1.B16, V18.B16
 	WORD $0x4e31cfd2 // fmla v18.4s, v30.4s, v17.4s
 	VMOV V0.B16, V17.B16
@@ -266,65 +281,67 @@ lanes:
 	WORD $0x6e38de31 // fmul v17.4s, v17.4s, v24.4s
 	WORD $0x4e21db57 // scvtf v23.4s, v26.4s
 	WORD $0x4e21db36 // scvtf v22.4s, v25.4s
-	WORD $0x4ea9cef2 // fmls v18.4s, v23.4s, v9.4s
-	WORD $0x4ea9ced1 // fmls v17.4s, v22.4s, v9.4s
-	WORD $0x6e3ae59a // fcmge v26.4s, v12.4s, v26.4s
-	WORD $0x6e39e599 // fcmge v25.4s, v12.4s, v25.4s
-	WORD $0x6e721d1a // bsl v26.16b, v8.16b, v18.16b
-	WORD $0x6e711d19 // bsl v25.16b, v8.16b, v17.16b
+	WORD $0x4ea7cef2 // fmls v18.4s, v23.4s, v7.4s
+	WORD $0x4ea7ced1 // fmls v17.4s, v22.4s, v7.4s
+	WORD $0x6e3ae53a // fcmge v26.4s, v9.4s, v26.4s
+	WORD $0x6e39e539 // fcmge v25.4s, v9.4s, v25.4s
+	WORD $0x6e721cda // bsl v26.16b, v6.16b, v18.16b
+	WORD $0x6e711cd9 // bsl v25.16b, v6.16b, v17.16b
 	WORD $0x4e2fd7de // fadd v30.4s, v30.4s, v15.4s
 	WORD $0x4e2fd718 // fadd v24.4s, v24.4s, v15.4s
-	WORD $0x4e2b1fd2 // and v18.16b, v30.16b, v11.16b
-	WORD $0x4e2b1f11 // and v17.16b, v24.16b, v11.16b
+	WORD $0x4e281fd2 // and v18.16b, v30.16b, v8.16b
+	WORD $0x4e281f11 // and v17.16b, v24.16b, v8.16b
 	WORD $0x4eb2d5b6 // fsub v22.4s, v13.4s, v18.4s
 	WORD $0x4eb1d5bf // fsub v31.4s, v13.4s, v17.4s
-	FLDPQ 0(R1), (F18, F17)
+	FLDPQ 0(R0), (F18, F17)
 	WORD $0x6eb6e657 // fcmgt v23.4s, v18.4s, v22.4s
 	WORD $0x6e721ed7 // bsl v23.16b, v22.16b, v18.16b
 	WORD $0x6ebfe636 // fcmgt v22.4s, v17.4s, v31.4s
 	WORD $0x6e711ff6 // bsl v22.16b, v31.16b, v17.16b
-	FLDPQ 0(R0), (F18, F17)
+	FLDPQ 0(R1), (F18, F17)
 	WORD $0x4e32cfc1 // fmla v1.4s, v30.4s, v18.4s
 	WORD $0x4e31cf00 // fmla v0.4s, v24.4s, v17.4s
 	WORD $0x6e3edc21 // fmul v1.4s, v1.4s, v30.4s
 	WORD $0x6e38dc00 // fmul v0.4s, v0.4s, v24.4s
 	WORD $0x4e21daf2 // scvtf v18.4s, v23.4s
 	WORD $0x4e21dad1 // scvtf v17.4s, v22.4s
-	WORD $0x4ea9ce41 // fmls v1.4s, v18.4s, v9.4s
-	WORD $0x4ea9ce20 // fmls v0.4s, v17.4s, v9.4s
-	WORD $0x6e37e592 // fcmge v18.4s, v12.4s, v23.4s
-	WORD $0x6e36e591 // fcmge v17.4s, v12.4s, v22.4s
-	WORD $0x6e611d12 // bsl v18.16b, v8.16b, v1.16b
-	WORD $0x6e601d11 // bsl v17.16b, v8.16b, v0.16b
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
-	WORD $0x6e27dc00 // fmul v0.4s, v0.4s, v7.4s
-	WORD $0x4ea6c437 // fminnm v23.4s, v1.4s, v6.4s
-	WORD $0x4ea6c416 // fminnm v22.4s, v0.4s, v6.4s
+	WORD $0x4ea7ce41 // fmls v1.4s, v18.4s, v7.4s
+	WORD $0x4ea7ce20 // fmls v0.4s, v17.4s, v7.4s
+	WORD $0x6e37e532 // fcmge v18.4s, v9.4s, v23.4s
+	WORD $0x6e36e531 // fcmge v17.4s, v9.4s, v22.4s
+	WORD $0x6e611cd2 // bsl v18.16b, v6.16b, v1.16b
+	WORD $0x6e601cd1 // bsl v17.16b, v6.16b, v0.16b
+	FLDPQ 0(R1), (F22, F1)
+	FMOVQ 272(R26), F0
+	WORD $0x6e20ded6 // fmul v22.4s, v22.4s, v0.4s
+	WORD $0x6e20dc21 // fmul v1.4s, v1.4s, v0.4s
+	FMOVQ 288(R26), F0
+	WORD $0x4ea0c6d8 // fminnm v24.4s, v22.4s, v0.4s
+	WORD $0x4ea0c437 // fminnm v23.4s, v1.4s, v0.4s
 	WORD $0x4eb2d6a1 // fsub v1.4s, v21.4s, v18.4s
 	WORD $0x4eb1d7a0 // fsub v0.4s, v29.4s, v17.4s
-	WORD $0x4e2b1c21 // and v1.16b, v1.16b, v11.16b
-	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
+	WORD $0x4e281c21 // and v1.16b, v1.16b, v8.16b
+	WORD $0x4e281c00 // and v0.16b, v0.16b, v8.16b
 	WORD $0x4ea1d4a1 // fsub v1.4s, v5.4s, v1.4s
 	WORD $0x4ea0d4a0 // fsub v0.4s, v5.4s, v0.4s
-	WORD $0x4e2cc421 // fmaxnm v1.4s, v1.4s, v12.4s
-	WORD $0x4e2cc400 // fmaxnm v0.4s, v0.4s, v12.4s
-	WORD $0x6eb5e658 // fcmgt v24.4s, v18.4s, v21.4s
-	WORD $0x6e721eb8 // bsl v24.16b, v21.16b, v18.16b
+	WORD $0x4e29c421 // fmaxnm v1.4s, v1.4s, v9.4s
+	WORD $0x4e29c400 // fmaxnm v0.4s, v0.4s, v9.4s
+	WORD $0x6eb5e656 // fcmgt v22.4s, v18.4s, v21.4s
+	WORD $0x6e721eb6 // bsl v22.16b, v21.16b, v18.16b
 	WORD $0x6ebde635 // fcmgt v21.4s, v17.4s, v29.4s
 	WORD $0x6e711fb5 // bsl v21.16b, v29.16b, v17.16b
 	WORD $0x6e21dc21 // fmul v1.4s, v1.4s, v1.4s
 	WORD $0x6e20dc00 // fmul v0.4s, v0.4s, v0.4s
-	WORD $0x4ea4cc38 // fmls v24.4s, v1.4s, v4.4s
+	WORD $0x4ea4cc36 // fmls v22.4s, v1.4s, v4.4s
 	WORD $0x4ea4cc15 // fmls v21.4s, v0.4s, v4.4s
 	WORD $0x4ebad781 // fsub v1.4s, v28.4s, v26.4s
 	WORD $0x4eb9d760 // fsub v0.4s, v27.4s, v25.4s
-	WORD $0x4e2b1c21 // and v1.16b, v1.16b, v11.16b
-	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
+	WORD $0x4e281c21 // and v1.16b, v1.16b, v8.16b
+	WORD $0x4e281c00 // and v0.16b, v0.16b, v8.16b
 	WORD $0x4ea1d4a1 // fsub v1.4s, v5.4s, v1.4s
 	WORD $0x4ea0d4a0 // fsub v0.4s, v5.4s, v0.4s
-	WORD $0x4e2cc432 // fmaxnm v18.4s, v1.4s, v12.4s
-	WORD $0x4e2cc411 // fmaxnm v17.4s, v0.4s, v12.4s
+	WORD $0x4e29c432 // fmaxnm v18.4s, v1.4s, v9.4s
+	WORD $0x4e29c411 // fmaxnm v17.4s, v0.4s, v9.4s
 	WORD $0x6ebce741 // fcmgt v1.4s, v26.4s, v28.4s
 	WORD $0x6e7a1f81 // bsl v1.16b, v28.16b, v26.16b
 	WORD $0x6ebbe720 // fcmgt v0.4s, v25.4s, v27.4s
@@ -333,10 +350,10 @@ lanes:
 	WORD $0x6e31de31 // fmul v17.4s, v17.4s, v17.4s
 	WORD $0x4ea4ce41 // fmls v1.4s, v18.4s, v4.4s
 	WORD $0x4ea4ce20 // fmls v0.4s, v17.4s, v4.4s
-	WORD $0x4ea1d701 // fsub v1.4s, v24.4s, v1.4s
+	WORD $0x4ea1d6c1 // fsub v1.4s, v22.4s, v1.4s
 	WORD $0x4ea0d6a0 // fsub v0.4s, v21.4s, v0.4s
-	WORD $0x6e37dc21 // fmul v1.4s, v1.4s, v23.4s
-	WORD $0x6e36dc00 // fmul v0.4s, v0.4s, v22.4s
+	WORD $0x6e38dc21 // fmul v1.4s, v1.4s, v24.4s
+	WORD $0x6e37dc00 // fmul v0.4s, v0.4s, v23.4s
 	WORD $0x4ea3c421 // fminnm v1.4s, v1.4s, v3.4s
 	WORD $0x4ea3c400 // fminnm v0.4s, v0.4s, v3.4s
 	WORD $0x4e22c432 // fmaxnm v18.4s, v1.4s, v2.4s
@@ -361,109 +378,14 @@ lanes:
 	FSTPQ (F1, F0), 0(R5)
 	FLDPQ -224(R5), (F1, F0)
 	FSTPQ (F1, F0), 32(R5)
-	ADD $64, R5, R0
+	ADD $64, R5, R1
 	SUBSW $1, R7, R7
 	BNE column
 	RET
 
-TEXT ·sliceNEON(SB), $0-24
-	MOVD $pool<>(SB), R26
-	FMOVQ 112(R26), F12
-	FMOVQ 128(R26), F11
-	FMOVQ 96(R26), F10
-	FMOVQ 192(R26), F9
-	FMOVQ 144(R26), F8
-	FMOVQ 352(R26), F7
-	FMOVQ 16(R26), F6
-	FMOVQ 176(R26), F5
-	MOVD planes+0(FP), R3
-	MOVD in+8(FP), R2
-	MOVD values+16(FP), R0
-	FMOVS 0(R0), F0
-	WORD $0x4e04040d // dup v13.4s, v0.s[0]
-	MOVD $960, R1
-
-lanes:
-	MOVBU 0(R3), R0
-	VDUP R0, V0.B16
-	WORD $0x4e2c1c01 // and v1.16b, v0.16b, v12.16b
-	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
-	WORD $0x6eac8c21 // cmeq v1.4s, v1.4s, v12.4s
-	WORD $0x6eab8c00 // cmeq v0.4s, v0.4s, v11.4s
-	WORD $0x4e2a1c23 // and v3.16b, v1.16b, v10.16b
-	WORD $0x4e2a1c02 // and v2.16b, v0.16b, v10.16b
-	MOVBU 960(R3), R0
-	VDUP R0, V0.B16
-	WORD $0x4e2c1c01 // and v1.16b, v0.16b, v12.16b
-	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
-	WORD $0x6eac8c21 // cmeq v1.4s, v1.4s, v12.4s
-	WORD $0x6eab8c00 // cmeq v0.4s, v0.4s, v11.4s
-	WORD $0x4e291c21 // and v1.16b, v1.16b, v9.16b
-	WORD $0x4e291c00 // and v0.16b, v0.16b, v9.16b
-	WORD $0x4e21d461 // fadd v1.4s, v3.4s, v1.4s
-	WORD $0x4e20d440 // fadd v0.4s, v2.4s, v0.4s
-	WORD $0x4eadd42f // fsub v15.4s, v1.4s, v13.4s
-	WORD $0x4eadd40e // fsub v14.4s, v0.4s, v13.4s
-	FLDPQ 0(R2), (F3, F2)
-	ADD $30720, R2, R0
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e28d421 // fadd v1.4s, v1.4s, v8.4s
-	WORD $0x4e28d400 // fadd v0.4s, v0.4s, v8.4s
-	WORD $0x6e21fc61 // fdiv v1.4s, v3.4s, v1.4s
-	WORD $0x6e20fc40 // fdiv v0.4s, v2.4s, v0.4s
-	WORD $0x4eafd421 // fsub v1.4s, v1.4s, v15.4s
-	WORD $0x4eaed400 // fsub v0.4s, v0.4s, v14.4s
-	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
-	WORD $0x6e27dc00 // fmul v0.4s, v0.4s, v7.4s
-	WORD $0x4e26d421 // fadd v1.4s, v1.4s, v6.4s
-	WORD $0x4e26d400 // fadd v0.4s, v0.4s, v6.4s
-	WORD $0x4e219824 // frintm v4.4s, v1.4s
-	WORD $0x4e219803 // frintm v3.4s, v0.4s
-	WORD $0x4eafd5a1 // fsub v1.4s, v13.4s, v15.4s
-	WORD $0x4eaed5a0 // fsub v0.4s, v13.4s, v14.4s
-	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
-	WORD $0x6e27dc00 // fmul v0.4s, v0.4s, v7.4s
-	WORD $0x4e219822 // frintm v2.4s, v1.4s
-	WORD $0x4e219801 // frintm v1.4s, v0.4s
-	WORD $0x6ea4e440 // fcmgt v0.4s, v2.4s, v4.4s
-	WORD $0x6e621c80 // bsl v0.16b, v4.16b, v2.16b
-	WORD $0x6ea3e422 // fcmgt v2.4s, v1.4s, v3.4s
-	WORD $0x6e611c62 // bsl v2.16b, v3.16b, v1.16b
-	WORD $0x6ea5e401 // fcmgt v1.4s, v0.4s, v5.4s
-	WORD $0x6e651c01 // bsl v1.16b, v0.16b, v5.16b
-	WORD $0x6ea5e440 // fcmgt v0.4s, v2.4s, v5.4s
-	WORD $0x6e651c40 // bsl v0.16b, v2.16b, v5.16b
-	WORD $0x4e21a824 // fcvtns v4.4s, v1.4s
-	WORD $0x4e21a803 // fcvtns v3.4s, v0.4s
-	WORD $0x4f3f5480 // shl v0.4s, v4.4s, #31
-	WORD $0x4f3f5462 // shl v2.4s, v3.4s, #31
-	WORD $0x4ea0a800 // cmlt v0.4s, v0.4s, #0
-	WORD $0x4e2c1c01 // and v1.16b, v0.16b, v12.16b
-	WORD $0x4ea0a840 // cmlt v0.4s, v2.4s, #0
-	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
-	WORD $0x4ea01c20 // orr v0.16b, v1.16b, v0.16b
-	WORD $0x4eb1b800 // addv s0, v0.4s
-	FMOVS F0, R0
-	MOVB R0, 1920(R3)
-	WORD $0x4f3e5480 // shl v0.4s, v4.4s, #30
-	WORD $0x4f3e5462 // shl v2.4s, v3.4s, #30
-	WORD $0x4ea0a800 // cmlt v0.4s, v0.4s, #0
-	WORD $0x4e2c1c01 // and v1.16b, v0.16b, v12.16b
-	WORD $0x4ea0a840 // cmlt v0.4s, v2.4s, #0
-	WORD $0x4e2b1c00 // and v0.16b, v0.16b, v11.16b
-	WORD $0x4ea01c20 // orr v0.16b, v1.16b, v0.16b
-	WORD $0x4eb1b800 // addv s0, v0.4s
-	FMOVS F0, R0
-	MOVB R0, 2880(R3)
-	ADD $32, R2, R2
-	ADD $1, R3, R3
-	SUBSW $1, R1, R1
-	BNE lanes
-	RET
-
 TEXT ·hardenNEON(SB), $0-17
 	MOVD $pool<>(SB), R26
-	FMOVQ 176(R26), F6
+	FMOVQ 208(R26), F6
 	FMOVQ 368(R26), F5
 	MOVD bits+0(FP), R4
 	MOVD in+8(FP), R2
@@ -814,34 +736,34 @@ DATA pool<>+112(SB)/8, $0x0000000200000001
 DATA pool<>+120(SB)/8, $0x0000000800000004
 DATA pool<>+128(SB)/8, $0x0000002000000010
 DATA pool<>+136(SB)/8, $0x0000008000000040
-DATA pool<>+144(SB)/8, $0x3a83126f3a83126f
-DATA pool<>+152(SB)/8, $0x3a83126f3a83126f
-DATA pool<>+160(SB)/8, $0x4040000040400000
-DATA pool<>+168(SB)/8, $0x4040000040400000
-DATA pool<>+176(SB)/8, $0x0000000000000000
-DATA pool<>+184(SB)/8, $0x0000000000000000
-DATA pool<>+192(SB)/8, $0x4000000040000000
-DATA pool<>+200(SB)/8, $0x4000000040000000
-DATA pool<>+208(SB)/8, $0x8000000080000000
-DATA pool<>+216(SB)/8, $0x8000000080000000
-DATA pool<>+224(SB)/8, $0x33b1721833b17218
-DATA pool<>+232(SB)/8, $0x33b1721833b17218
-DATA pool<>+240(SB)/8, $0x5368d4a55368d4a5
-DATA pool<>+248(SB)/8, $0x5368d4a55368d4a5
-DATA pool<>+256(SB)/8, $0x4680000046800000
-DATA pool<>+264(SB)/8, $0x4680000046800000
-DATA pool<>+272(SB)/8, $0x4280000042800000
-DATA pool<>+280(SB)/8, $0x4280000042800000
-DATA pool<>+288(SB)/8, $0x4053000040530000
-DATA pool<>+296(SB)/8, $0x4053000040530000
-DATA pool<>+304(SB)/8, $0x3d8000003d800000
-DATA pool<>+312(SB)/8, $0x3d8000003d800000
-DATA pool<>+320(SB)/8, $0x44c0000044c00000
-DATA pool<>+328(SB)/8, $0x44c0000044c00000
-DATA pool<>+336(SB)/8, $0xc4c00000c4c00000
-DATA pool<>+344(SB)/8, $0xc4c00000c4c00000
-DATA pool<>+352(SB)/8, $0x3e8000003e800000
-DATA pool<>+360(SB)/8, $0x3e8000003e800000
+DATA pool<>+144(SB)/8, $0x4000000040000000
+DATA pool<>+152(SB)/8, $0x4000000040000000
+DATA pool<>+160(SB)/8, $0x4080000040800000
+DATA pool<>+168(SB)/8, $0x4080000040800000
+DATA pool<>+176(SB)/8, $0x3a83126f3a83126f
+DATA pool<>+184(SB)/8, $0x3a83126f3a83126f
+DATA pool<>+192(SB)/8, $0x4040000040400000
+DATA pool<>+200(SB)/8, $0x4040000040400000
+DATA pool<>+208(SB)/8, $0x0000000000000000
+DATA pool<>+216(SB)/8, $0x0000000000000000
+DATA pool<>+224(SB)/8, $0x8000000080000000
+DATA pool<>+232(SB)/8, $0x8000000080000000
+DATA pool<>+240(SB)/8, $0x33b1721833b17218
+DATA pool<>+248(SB)/8, $0x33b1721833b17218
+DATA pool<>+256(SB)/8, $0x5368d4a55368d4a5
+DATA pool<>+264(SB)/8, $0x5368d4a55368d4a5
+DATA pool<>+272(SB)/8, $0x4680000046800000
+DATA pool<>+280(SB)/8, $0x4680000046800000
+DATA pool<>+288(SB)/8, $0x4280000042800000
+DATA pool<>+296(SB)/8, $0x4280000042800000
+DATA pool<>+304(SB)/8, $0x4053000040530000
+DATA pool<>+312(SB)/8, $0x4053000040530000
+DATA pool<>+320(SB)/8, $0x3d8000003d800000
+DATA pool<>+328(SB)/8, $0x3d8000003d800000
+DATA pool<>+336(SB)/8, $0x44c0000044c00000
+DATA pool<>+344(SB)/8, $0x44c0000044c00000
+DATA pool<>+352(SB)/8, $0xc4c00000c4c00000
+DATA pool<>+360(SB)/8, $0xc4c00000c4c00000
 DATA pool<>+368(SB)/8, $0x8040201008040201
 DATA pool<>+376(SB)/8, $0x8040201008040201
 DATA pool<>+384(SB)/8, $0x00d300d300d300d3

@@ -36,9 +36,18 @@ func randomPlane(random *rand.Rand) (p plane) {
 	return p
 }
 
+// lowerPlanes draws the bits below the one that is to be decided.
+func lowerPlanes(random *rand.Rand, values alphabet) *[maxAxisBits]plane {
+	var planes [maxAxisBits]plane
+	for bit := 0; 1<<bit < int(values.step); bit++ {
+		planes[bit] = randomPlane(random)
+	}
+	return &planes
+}
+
 func allAlphabets() (list []alphabet) {
 	for levels := float32(2); levels <= 16; levels *= 2 {
-		for step := float32(1); step <= min(2, levels/2); step++ {
+		for step := float32(1); step < levels; step *= 2 {
 			list = append(list, alphabet{(levels - 1) / 2, 1, step}, alphabet{levels - 1, levels, step})
 		}
 	}
@@ -75,23 +84,18 @@ func TestFastObserveMatchesPortable(t *testing.T) {
 	}
 }
 
-func TestFastDemapAndSliceMatchPortable(t *testing.T) {
+func TestFastDemapMatchesPortable(t *testing.T) {
 	fast, random := fastKernels(t), rand.New(rand.NewPCG(1, 2))
 	for _, values := range allAlphabets() {
 		in := randomObservations(random, values)
-		gotPlanes := [maxAxisBits]plane{randomPlane(random), randomPlane(random)}
-		wantPlanes := gotPlanes
+		decided := lowerPlanes(random, values)
 		var got, want beliefs
-		fast.demap(&got, in, &gotPlanes[0], &values)
-		demapGo(&want, in, &wantPlanes[0], &values)
+		fast.demap(&got, in, decided, &values)
+		demapGo(&want, in, decided, &values)
 		for i := range want {
 			if d := got[i] - want[i]; d < -1 || d > 1 {
 				t.Fatalf("%+v, belief %d: got %d, want %d", values, i, got[i], want[i])
 			}
-		}
-		fast.slice(&gotPlanes, in, &values)
-		if sliceGo(&wantPlanes, in, &values); gotPlanes != wantPlanes {
-			t.Errorf("%+v: the uncoded bits differ", values)
 		}
 	}
 }
@@ -102,7 +106,7 @@ func TestFastIterationsEqualPortable(t *testing.T) {
 	for rung := range Rung(Count()) {
 		for level, code := range rung.levels() {
 			values, syndrome := alphabet{1.5, 1, 1}, randomPlane(random)
-			demapGo(&plain.beliefs, randomObservations(random, values), &syndrome, &values)
+			demapGo(&plain.beliefs, randomObservations(random, values), lowerPlanes(random, values), &values)
 			if rung%2 == 0 {
 				clear(plain.beliefs[int(rung)*columnStride:][:columnStride])
 			}
@@ -140,11 +144,14 @@ func TestBeliefsAreNearTheExactOnes(t *testing.T) {
 	const toleranceNats = 0.15
 	random := rand.New(rand.NewPCG(1, 4))
 	for _, values := range allAlphabets() {
-		in, bit0 := randomObservations(random, values), randomPlane(random)
+		in, decided := randomObservations(random, values), lowerPlanes(random, values)
 		var got beliefs
-		demapGo(&got, in, &bit0, &values)
+		demapGo(&got, in, decided, &values)
 		for i, weight := range in.weight {
-			lowest := int(bit0[i/lanes].bit(i%lanes)) * int(values.step-1)
+			lowest := 0
+			for bit := range decided {
+				lowest += int(decided[bit][i/lanes].bit(i%lanes)) << bit
+			}
 			belief := float64(got[i/lanes*columnStride+groupLanes+i%lanes]) / nat
 			want := exactBelief(values, lowest, float64(in.matched[i]), float64(weight))
 			switch {

@@ -34,6 +34,8 @@ var measuredDB = [len(shapes)]thresholds{
 	{link: 11.07, sum: 11.60},                 // 16qam-3.30
 	{link: 12.04, sum: 12.46},                 // 16qam-3.50
 	{link: 13.29, sum: 13.63},                 // 16qam-3.70
+	{link: 13.76, sum: 14.48},                 // 64qam-4.00
+	{link: 14.34, sum: 14.94},                 // 64qam-4.20
 	{link: 14.67, sum: 15.24},                 // 64qam-4.40
 	{link: 15.02, sum: 15.51},                 // 64qam-4.50
 	{link: 15.63, sum: 16.07},                 // 64qam-4.70
@@ -42,6 +44,8 @@ var measuredDB = [len(shapes)]thresholds{
 	{link: 17.74, sum: 17.99},                 // 64qam-5.30
 	{link: 18.61, sum: 18.83},                 // 64qam-5.50
 	{link: 19.79, sum: 19.96},                 // 64qam-5.70
+	{link: 20.31, sum: 20.65},                 // 256qam-6.00
+	{link: 20.80, sum: 21.11},                 // 256qam-6.20
 	{link: 21.13, sum: 21.38},                 // 256qam-6.40
 	{link: 21.42, sum: 21.67},                 // 256qam-6.50
 	{link: 22.00, sum: 22.21},                 // 256qam-6.70

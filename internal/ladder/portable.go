@@ -36,15 +36,15 @@ func observeGo(out *observations, y, hA, hB *cellArray, noiseVar, spacing float3
 	}
 }
 
-// demapGo sets the beliefs in bit 0, or in bit 1 given bit 0, from the four
-// nearest values that the bit can still choose between.
-func demapGo(out *beliefs, in *observations, bit0 *plane, values *alphabet) {
+// demapGo sets the beliefs in one bit from the four nearest values that have the
+// decided lower bits. The other planes of decided must be zero.
+func demapGo(out *beliefs, in *observations, decided *[maxAxisBits]plane, values *alphabet) {
 	step, centre := values.step, values.centre
 	for column := range columns {
 		beliefs := out[column*columnStride+groupLanes:][:lanes+groupLanes]
 		for lane := range lanes {
 			matched, weight := in.matched[column*lanes+lane], in.weight[column*lanes+lane]
-			lowest := float32(bit0[column].bit(lane))*(step-1) - centre
+			lowest := float32(decided[0][column].bit(lane)+2*decided[1][column].bit(lane)+4*decided[2][column].bit(lane)) - centre
 			nearest := floor((matched/(weight+leastWeight) - lowest) / step)
 			first := max(min(nearest-1, floor((centre-lowest)/step)-3), 0)
 			var costs [4]float32
@@ -60,21 +60,6 @@ func demapGo(out *beliefs, in *observations, bit0 *plane, values *alphabet) {
 			beliefs[lane] = int16(floor(belief+0.5)) * (1 - int16(first)&1*2)
 		}
 		copy(beliefs[lanes:], beliefs)
-	}
-}
-
-// sliceGo sets bits 2 and 3 from the nearest value that has the decided bits 0 and 1.
-func sliceGo(planes *[maxAxisBits]plane, in *observations, values *alphabet) {
-	for column := range columns {
-		var bit2, bit3 block
-		for lane := range lanes {
-			matched, weight := in.matched[column*lanes+lane], in.weight[column*lanes+lane]
-			lowest := float32(planes[0][column].bit(lane)+2*planes[1][column].bit(lane)) - values.centre
-			nearest := floor((matched/(weight+leastWeight)-lowest)/4 + 0.5)
-			upper := uint64(max(min(nearest, floor((values.centre-lowest)/4)), 0))
-			bit2, bit3 = bit2.shiftedIn(upper&1), bit3.shiftedIn(upper>>1&1)
-		}
-		planes[2][column], planes[3][column] = bit2, bit3
 	}
 }
 

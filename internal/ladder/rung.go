@@ -16,14 +16,14 @@ const maxAxisBits = 4
 // the methods panic on a Rung of [Count] or more.
 type Rung uint8
 
-// shape gives a rung's bits on each axis and the block rows of checks on bit 0
-// and on bit 1.
+// shape gives a rung's bits on each axis and the block rows of checks on each
+// of them.
 type shape struct {
 	axisBits int
 	rows     levelRows
 }
 
-type levelRows [2]int
+type levelRows [maxAxisBits]int
 
 var shapes = [...]shape{
 	{1, levelRows{45}}, {1, levelRows{42}}, {1, levelRows{39}}, {1, levelRows{36}}, {1, levelRows{33}},
@@ -34,9 +34,11 @@ var shapes = [...]shape{
 	{2, levelRows{43, 5}}, {2, levelRows{41, 4}}, {2, levelRows{38, 4}}, {2, levelRows{36, 3}}, {2, levelRows{33, 3}},
 	{2, levelRows{31, 2}}, {2, levelRows{28, 2}}, {2, levelRows{25, 2}}, {2, levelRows{20, 1}}, {2, levelRows{14, 1}}, {2, levelRows{8, 1}},
 
+	{3, levelRows{50, 9, 1}}, {3, levelRows{46, 7, 1}},
 	{3, levelRows{43, 5}}, {3, levelRows{41, 4}}, {3, levelRows{36, 3}}, {3, levelRows{31, 2}}, {3, levelRows{25, 2}},
 	{3, levelRows{20, 1}}, {3, levelRows{14, 1}}, {3, levelRows{8, 1}},
 
+	{4, levelRows{50, 9, 1}}, {4, levelRows{46, 7, 1}},
 	{4, levelRows{43, 5}}, {4, levelRows{41, 4}}, {4, levelRows{36, 3}}, {4, levelRows{31, 2}}, {4, levelRows{25, 2}},
 	{4, levelRows{20, 1}}, {4, levelRows{14, 1}}, {4, levelRows{8, 1}},
 }
@@ -76,8 +78,11 @@ func (r Rung) AxisBits() int { return shapes[r].axisBits }
 // Bytes returns the information bytes in a word.
 func (r Rung) Bytes() int {
 	s := &shapes[r]
-	return (s.axisBits*columns - s.rows[0] - s.rows[1]) * blockBytes
+	return (s.axisBits*columns - s.rows[0] - s.rows[1] - s.rows[2]) * blockBytes
 }
+
+// CheckRows returns the block rows, of 128 checks each, on one bit of the axes.
+func (r Rung) CheckRows(bit int) int { return shapes[r].rows[bit] }
 
 // BitsPerCell returns the information bits in a word over its cells.
 func (r Rung) BitsPerCell() float64 { return float64(8*r.Bytes()) / WordCells }

@@ -130,7 +130,7 @@ func TestEffectiveDBPredictsTheThresholdUnderAnEcho(t *testing.T) {
 		for i := range bench.Gains[0] {
 			bench.Gains[0][i] = complex64(1 + cmplx.Rect(echo, 2*math.Pi*float64(i%52)/52))
 		}
-		for _, name := range []string{"qpsk-0.50", "qpsk-1.00", "qpsk-1.80", "16qam-2.20", "16qam-3.30", "64qam-4.50", "64qam-5.50", "256qam-7.10"} {
+		for _, name := range []string{"qpsk-0.50", "qpsk-1.00", "qpsk-1.80", "16qam-2.20", "16qam-3.30", "64qam-4.00", "64qam-4.50", "64qam-5.50", "256qam-7.10"} {
 			rung := named(t, name)
 			db := trial.Threshold(rung.LinkDB()+3, 32, func(db float64) bool { return bench.Passes(rung, 1, db) })
 			excess := ladder.EffectiveDB(rung, bench.Gains[0], float32(math.Pow(10, -db/10))) - rung.LinkDB()

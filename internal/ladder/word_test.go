@@ -43,28 +43,32 @@ func readText(t *testing.T, path string) string {
 
 // follows tests a word against the specification, with none of the package's arithmetic.
 func follows(table string, rung ladder.Rung, word []uint8) bool {
-	rows0, rows1 := rung.CheckRows(0), rung.CheckRows(1)
-	_, section, _ := strings.Cut(table, fmt.Sprintf("\ncode %d %d\n", rows0, rows1))
-	merged := make([][128]int, max(rows1, 1))
-	for i, line := range strings.Split(section, "\n")[:rows0] {
-		var sums [128]int
+	_, section, _ := strings.Cut(table, fmt.Sprintf("\ncode %d %d %d\n", rung.CheckRows(0), rung.CheckRows(1), rung.CheckRows(2)))
+	sums := make([][128]int, rung.CheckRows(0))
+	for i, line := range strings.Split(section, "\n")[:len(sums)] {
 		for field := range strings.FieldsSeq(line) {
 			var column, shift int
 			_, _ = fmt.Sscanf(field, "%d:%d", &column, &shift)
-			for lane := range sums {
+			for lane := range 128 {
 				n := 128*column + (lane+shift)%128
-				sums[lane] += int(word[n/2]) >> (n % 2 * rung.AxisBits()) % (1 << rung.AxisBits())
-			}
-		}
-		for lane, sum := range sums {
-			if merged[i%len(merged)][lane] += sum; sum%2 != 0 {
-				return false
+				sums[i][lane] += int(word[n/2]) >> (n % 2 * rung.AxisBits()) % (1 << rung.AxisBits())
 			}
 		}
 	}
-	return rows1 == 0 || !slices.ContainsFunc(merged, func(sums [128]int) bool {
-		return slices.ContainsFunc(sums[:], func(sum int) bool { return sum%4 != 0 })
-	})
+	for bit := 0; rung.CheckRows(bit) > 0; bit++ {
+		for row := range rung.CheckRows(bit) {
+			for lane := range 128 {
+				sum := 0
+				for i := row; i < len(sums); i += rung.CheckRows(bit) {
+					sum += sums[i][lane]
+				}
+				if sum%(2<<bit) != 0 {
+					return false
+				}
+			}
+		}
+	}
+	return true
 }
 
 func TestWordsAndTheirSumsFollowTheSpecification(t *testing.T) {
@@ -92,7 +96,7 @@ func TestVectors(t *testing.T) {
 		if coder.Info(back, rung, word); !slices.Equal(back, info) {
 			t.Errorf("%v: Info does not undo Encode", rung)
 		}
-		got += fmt.Sprintf("%d %v %d %d %d %x %08x\n", rung, rung, rung.CheckRows(0), rung.CheckRows(1), rung.Bytes(), word[len(word)-8:], crc32.ChecksumIEEE(word))
+		got += fmt.Sprintf("%d %v %d %d %d %d %x %08x\n", rung, rung, rung.CheckRows(0), rung.CheckRows(1), rung.CheckRows(2), rung.Bytes(), word[len(word)-8:], crc32.ChecksumIEEE(word))
 	}
 	if _, want, _ := strings.Cut(readText(t, "testdata/vectors.txt"), "\n"); got != want {
 		t.Errorf("the words differ from testdata/vectors.txt:\n%s", got)

@@ -85,11 +85,11 @@ func softMin(a, b VecVirtual) VecVirtual {
 }
 
 func demap() {
-	TEXT("demapAVX2", NOSPLIT, "func(out, in, bit0, values *byte)")
-	out, in, bit0, values := pointer("out"), pointer("in"), pointer("bit0"), pointer("values")
+	TEXT("demapAVX2", NOSPLIT, "func(out, in, decided, values *byte)")
+	out, in, decided, values := pointer("out"), pointer("in"), pointer("decided"), pointer("values")
 	centre, step := unary(VBROADCASTSS, at(values, 0)), unary(VBROADCASTSS, at(values, 8))
 	locals := 0
-	room := AllocLocal(3 * vectorBytes)
+	room := AllocLocal(2 * vectorBytes)
 	keep := func(v VecVirtual) Mem {
 		slot := room.Offset(locals * vectorBytes)
 		locals++
@@ -97,11 +97,12 @@ func demap() {
 		return slot
 	}
 	peak, perStep := keep(unary(VBROADCASTSS, at(values, 4))), keep(binary(VDIVPS, load(floats(1)), step))
-	bit0Worth, edge := keep(subtract(step, floats(1))), add(centre, floats(1))
+	edge := add(centre, floats(1))
 	repeat("column", columns, func() {
 		advance(out, groupBytes)
 		repeat("lanes", lanes/8, func() {
-			lowest := subtract(whereSet(at(bit0, 0), bit0Worth), centre)
+			lowest := subtract(whereSet(at(decided, 0), floats(1)), centre)
+			lowest = add(lowest, add(whereSet(at(decided, planeBytes), floats(2)), whereSet(at(decided, 2*planeBytes), floats(4))))
 			nearest := floor(multiply(subtract(estimate(in), lowest), perStep))
 			last := floor(multiply(subtract(centre, lowest), perStep))
 			first := larger(smaller(subtract(nearest, floats(1)), subtract(last, floats(3))), floats(0))
@@ -129,32 +130,12 @@ func demap() {
 			VMOVDQU(packed, at(out, 0))
 			advance(out, vectorBytes/2)
 			advance(in, vectorBytes)
-			advance(bit0, 1)
+			advance(decided, 1)
 		})
 		for offset := 0; offset < groupBytes; offset += vectorBytes {
 			VMOVUPS(load(at(out, offset-2*lanes)), at(out, offset))
 		}
 		advance(out, groupBytes)
-	})
-	finish()
-}
-
-func slice() {
-	TEXT("sliceAVX2", NOSPLIT, "func(planes, in, values *byte)")
-	planes, in := pointer("planes"), pointer("in")
-	centre := unary(VBROADCASTSS, at(pointer("values"), 0))
-	repeat("lanes", axisValues/8, func() {
-		lowest := subtract(add(whereSet(at(planes, 0), floats(1)), whereSet(at(planes, planeBytes), floats(2))), centre)
-		nearest := floor(add(multiply(subtract(estimate(in), lowest), floats(0.25)), floats(0.5)))
-		last := floor(multiply(subtract(centre, lowest), floats(0.25)))
-		upper := unary(VCVTPS2DQ, larger(smaller(nearest, last), floats(0)))
-		for bit := range 2 {
-			signs := GP32()
-			VMOVMSKPS(binary(VPSLLD, upper, U8(31-bit)), signs)
-			MOVB(signs.As8(), at(planes, (2+bit)*planeBytes))
-		}
-		advance(in, vectorBytes)
-		advance(planes, 1)
 	})
 	finish()
 }

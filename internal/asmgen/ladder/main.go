@@ -30,7 +30,6 @@ func main() {
 	ConstraintExpr("!noasm")
 	observe()
 	demap()
-	slice()
 	harden()
 	updateRow()
 	Generate()

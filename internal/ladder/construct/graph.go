@@ -132,6 +132,11 @@ func (d design) lift(edges []edge, random *rand.Rand) {
 				harm[shift] += float64(merged * mergedShare)
 			}
 		}
+		for _, other := range others {
+			if d.topRows > 0 && other.column == edges[i].column {
+				harm[other.shift] = math.Inf(1) // they would cancel in the one row of bit 2
+			}
+		}
 		least := math.Inf(1)
 		for _, choice := range random.Perm(lanes / stride) {
 			if shift := choice * stride; harm[shift] < least {
