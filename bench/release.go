@@ -21,6 +21,8 @@ import (
 const (
 	// The sizes of a comparison at effort 1.
 	probeFrames, probeSlots = 6000, 1500
+	// leastSlots leaves the relay's probe something after its start-up.
+	leastSlots = 250
 	// probeRuns is how often each tree does the same work. Other programs can only
 	// slow a run, through the caches, so the least time counts.
 	probeRuns = 5
@@ -110,7 +112,7 @@ func (p probes) compare(ctx context.Context, c *comparison, args ...string) erro
 				r.Microseconds[i] = min(r.Microseconds[i], before)
 			}
 			least[tree], *result = r.Microseconds, cost{Mean: stat.Mean(r.Microseconds, nil), Lost: r.Lost / r.Blocks}
-			if len(r.Microseconds) > 1 {
+			if args[0] == "slots" {
 				result.Median, result.P99 = quantile.Of(r.Microseconds, 0.5), quantile.Of(r.Microseconds, 0.99)
 			}
 		}
@@ -127,7 +129,7 @@ func compareWithRelease(ctx context.Context, dir string, f *frame.Format, effort
 	frames, tape := fmt.Sprint(max(8, int(probeFrames*effort))), filepath.Join(dir, "uplink.cs8")
 	for _, esN0DB := range []float64{20, 10} {
 		progress(fmt.Sprintf("comparing with release 1 at %v dB", esN0DB))
-		uplink, err := benchmark.RecordUplink(ctx, f, esN0DB, max(8, int(probeSlots*min(effort, 4))))
+		uplink, err := benchmark.RecordUplink(ctx, f, esN0DB, max(leastSlots, int(probeSlots*min(effort, 4))))
 		if err == nil {
 			err = os.WriteFile(tape, uplink, 0o600)
 		}

@@ -39,37 +39,28 @@ func (e *engine) interleave(dst []lanes, rows []uint32, step int) {
 // endAttempts ends the words that satisfy every check without a tie, and those
 // that may not go on. It returns how many lanes it takes to cover the others.
 func (e *engine) endAttempts(done int) (needed int) {
-	b := &e.batch
-	failing, hardened := e.countFailing(done), false
+	b, failing, allowed := &e.batch, e.countFailing(done), e.mayIterate(done)
 	var ties uint32
-	asked, allowed := false, false
+	hardened := false
 	for i, a := range b.waiting {
 		if a.ended {
 			continue
 		}
 		first, end := b.lanesOf(i)
 		counts := failing.sum(first, end)
-		checks := counts == [2]int{}
-		goOn := a.patient || !a.trend.stalled(done, counts, len(e.degrees))
-		if checks && !hardened {
+		checks, stalled := counts == [2]int{}, !a.patient && a.trend.stalled(done, counts, len(e.degrees))
+		if (checks || stalled || !allowed) && !hardened {
 			ties, hardened = e.kernels.hardenLanes(e.flags, b.totals[:b.symbols]), true
 		}
-		checks = checks && ties<<(32-4*end)>>(32-4*(end-first)) == 0
-		if !checks && goOn {
-			if !asked {
-				asked, allowed = true, e.mayIterate(done)
-			}
-			if allowed {
-				needed = end
-				continue
-			}
-			a.cutShort = done < e.limit.MaxIterations
-		}
-		if !hardened {
-			ties, hardened = e.kernels.hardenLanes(e.flags, b.totals[:b.symbols]), true
+		// Each lane has four bits of ties.
+		checks = checks && uint64(ties)%(1<<(4*end))>>(4*first) == 0
+		if !checks && !stalled && allowed {
+			needed = end
+			continue
 		}
 		e.copyLanes(a, i)
 		a.ended, a.iterations, a.found = true, done, checks && (a.witness == nil || bytes.Equal(a.word, a.witness))
+		a.cutShort = !checks && !stalled && done < e.limit.MaxIterations
 	}
 	if needed == 0 {
 		b.waiting = b.waiting[:0]
@@ -122,7 +113,7 @@ type syndromeTrend [2]int
 func watchesTrend(done int) bool { return done > 0 && done%2 == 0 }
 
 // stalled reports whether a plane is far from a codeword, and no longer coming nearer.
-// The limits are fitted: in Rayleigh fading they cost the default code 0.02 dB.
+// The limits are fitted to the default code in Rayleigh fading.
 func (t *syndromeTrend) stalled(done int, failing [2]int, checks int) (stalled bool) {
 	const farShare, earlyShare, leastProgress = 0.11, 0.35, 0.03
 	if !watchesTrend(done) {

@@ -18,25 +18,16 @@ func Select(ha, hb []complex64) (hard, soft int) {
 		return 0, -1
 	}
 	var room [selectionSamples]gains
+	var all [selectionSamples]distances
 	samples, scale := sampleGains(room[:0], ha, hb)
 	const unknown = math.MaxInt64 / selectionSamples
 	scores := [HardMappings]int64{0, 0, unknown, unknown, unknown, unknown}
-	var softLead [HardMappings]int64
-	for _, g := range samples {
-		var d distances
-		d.set(g, scale)
-		for h := range d.ways {
-			first, second := min(d.ways[h][0], d.secondLeast), min(d.ways[h][1], d.secondLeast)
-			softLead[h] += first - second
-			// This is secondLeast for the mapping that removes the least, and
-			// the least for the others.
-			distance := d.secondLeast - min(first, second) + d.least
-			if h < 2 {
-				scores[h] += distance
-			} else {
-				scores[h] = min(scores[h], distance)
-			}
-		}
+	for i := range samples {
+		d := &all[i]
+		d.set(&samples[i], scale)
+		scores[0], scores[1] = scores[0]+d.under(0), scores[1]+d.under(1)
+		scores[2], scores[3] = min(scores[2], d.under(2)), min(scores[3], d.under(3))
+		scores[4], scores[5] = min(scores[4], d.under(4)), min(scores[5], d.under(5))
 	}
 	for h := range scores {
 		if h >= 2 {
@@ -46,7 +37,11 @@ func Select(ha, hb []complex64) (hard, soft int) {
 			hard = h
 		}
 	}
-	if softLead[hard] > 0 {
+	var lead int64
+	for i := range samples {
+		lead += min(all[i].way(softsOf[hard][0]), all[i].secondLeast) - min(all[i].way(softsOf[hard][1]), all[i].secondLeast)
+	}
+	if lead > 0 {
 		return hard, softsOf[hard][1]
 	}
 	return hard, softsOf[hard][0]
@@ -94,27 +89,54 @@ func sampleGains(samples []gains, ha, hb []complex64) ([]gains, float64) {
 // mapping's minimum distance is the least of those that it leaves. All are
 // squared and halved.
 type distances struct {
-	// ways is laid out as softsOf is.
-	ways [HardMappings][2]int64
-	// least is the minimum distance, and secondLeast what it becomes without
-	// the two ways of one hard mapping.
+	// a, b, re and im are gains, as integers, with the cross term doubled.
+	a, b, re, im int64
+	// least is the minimum distance, and secondLeast what it becomes under the
+	// hard mapping best, which removes it.
 	least, secondLeast int64
+	best               int
 }
 
-func (d *distances) set(g gains, scale float64) {
+// ways gives, for each soft mapping, the weights of a, b, re and im in its way.
+var ways = [SoftMappings][4]int64{
+	{1, 1, -1, 0}, {1, 1, 0, -1}, {1, 1, 1, 0}, {1, 1, 0, 1},
+	{1, 2, -1, -1}, {1, 2, 1, -1}, {1, 2, 1, 1}, {1, 2, -1, 1},
+	{2, 1, 1, -1}, {2, 1, 1, 1}, {2, 1, -1, 1}, {2, 1, -1, -1},
+}
+
+func (d *distances) way(soft int) int64 {
+	w := &ways[soft]
+	return w[0]*d.a + w[1]*d.b + w[2]*d.re + w[3]*d.im
+}
+
+// set looks at the four ways whose signs oppose the cross term's. No other can be
+// one of the two shortest.
+func (d *distances) set(g *gains, scale float64) {
 	a, b := int64(g.a*scale), int64(g.b*scale)
 	re, im := 2*int64(real(g.cross)*scale), 2*int64(imag(g.cross)*scale)
-	equal, weakB, weakA := a+b, a+2*b, 2*a+b
-	d.ways[0] = [2]int64{equal - re, equal + re}
-	d.ways[1] = [2]int64{equal - im, equal + im}
-	d.ways[2] = [2]int64{weakB - re - im, weakA + re - im}
-	d.ways[3] = [2]int64{weakB + re - im, weakA + re + im}
-	d.ways[4] = [2]int64{weakB + re + im, weakA - re + im}
-	d.ways[5] = [2]int64{weakB - re + im, weakA - re - im}
-	least, secondLeast := min(a, b), min(a, b)
-	for h := range d.ways {
-		nearer := min(d.ways[h][0], d.ways[h][1])
-		least, secondLeast = min(least, nearer), min(secondLeast, max(least, nearer))
+	alongRe, alongIm := a+b-max(re, -re), a+b-max(im, -im)
+	weakB := alongRe + alongIm - a
+	weakA := alongRe + alongIm - b
+	fourAry, fiveAry := min(alongRe, alongIm), min(weakA, weakB)
+	d.a, d.b, d.re, d.im, d.least = a, b, re, im, min(a, b, fourAry, fiveAry)
+	d.secondLeast = min(a, b, max(alongRe, alongIm), max(weakA, weakB), max(fourAry, fiveAry))
+	quadrant := uint64(re)>>63 | uint64(im)>>63<<1
+	switch d.least {
+	case alongRe:
+		d.best = 0
+	case alongIm:
+		d.best = 1
+	case weakB:
+		d.best = [...]int{2, 3, 5, 4}[quadrant]
+	default:
+		d.best = [...]int{5, 2, 4, 3}[quadrant]
 	}
-	d.least, d.secondLeast = least, secondLeast
+}
+
+// under returns a hard mapping's minimum distance.
+func (d *distances) under(hard int) int64 {
+	if hard == d.best {
+		return d.secondLeast
+	}
+	return d.least
 }

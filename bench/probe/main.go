@@ -25,7 +25,7 @@ import (
 
 // result is the output of either measurement.
 type result struct {
-	// Microseconds holds each slot's time, or for a relay their mean.
+	// Microseconds holds each slot's time, or for a relay the mean over each stretch of slots.
 	Microseconds []float64
 	// Lost counts the blocks that are wrong, or that a relay did not prove.
 	Blocks, Lost int64
@@ -71,4 +71,4 @@ func processorTime() time.Duration {
 	return time.Duration(now.Nano())
 }
 
-func microsecondsSince(began time.Duration) float64 { return (processorTime() - began).Seconds() * 1e6 }
+func microseconds(d time.Duration) float64 { return d.Seconds() * 1e6 }

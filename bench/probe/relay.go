@@ -19,17 +19,21 @@ import (
 type tape struct {
 	in, out []int8
 	at      int64
-	// began is the processor time at the first read.
-	began time.Duration
+	// marks holds the processor time at the start of each stretch of stretchSlots.
+	marks []time.Duration
+	slot  int64
 }
+
+// A relay is timed by stretches, so that the least of several runs can be taken for each.
+const stretchSlots = 100
 
 func (t *tape) RxInfo() radio.RxInfo { return radio.RxInfo{RateHz: 2e6, Pacing: radio.Unpaced} }
 func (t *tape) TxInfo() radio.TxInfo { return radio.TxInfo{QueueSamples: 1 << 62, SharesRxClock: true} }
 func (t *tape) Earliest() int64      { return 0 }
 
 func (t *tape) Read(_ context.Context, dst []complex64) (radio.Chunk, error) {
-	if t.at == 0 {
-		t.began = processorTime()
+	if t.at >= int64(len(t.marks))*stretchSlots*t.slot {
+		t.marks = append(t.marks, processorTime())
 	}
 	left := t.in[2*t.at:]
 	chunk := radio.Chunk{At: t.at, Len: min(len(dst), len(left)/2)}
@@ -46,18 +50,21 @@ func (t *tape) Write(src []complex64, _ int64) error {
 	return nil
 }
 
-// timeRelay counts from the first read, which leaves the start-up out.
+// timeRelay leaves out the first stretch, with the start-up, and the last.
 func timeRelay(f *frame.Format, scheme pcd.Scheme, path string) (result, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return result{}, err
 	}
-	device := &tape{in: make([]int8, len(data)), out: make([]int8, 2*f.SlotSamples())}
+	device := &tape{in: make([]int8, len(data)), out: make([]int8, 2*f.SlotSamples()), slot: int64(f.SlotSamples())}
 	for i, b := range data {
 		device.in[i] = int8(b)
 	}
 	stats, err := relay.Run(context.Background(), relay.Config{Format: f, Scheme: scheme, Workers: 1}, device, device)
-	slots := int64(len(data) / 2 / f.SlotSamples())
-	blocks := slots * int64(f.Blocks())
-	return result{[]float64{microsecondsSince(device.began) / float64(slots)}, blocks, blocks - stats.Proven}, err
+	r := result{Blocks: device.at / device.slot * int64(f.Blocks())}
+	r.Lost = r.Blocks - stats.Proven
+	for i := 2; i < len(device.marks); i++ {
+		r.Microseconds = append(r.Microseconds, microseconds(device.marks[i]-device.marks[i-1])/stretchSlots)
+	}
+	return r, err
 }

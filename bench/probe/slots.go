@@ -45,7 +45,7 @@ func timeSlots(f *frame.Format, scheme pcd.Scheme, esN0DB float64, frames int) (
 		}
 		began := processorTime()
 		decoder.Decode(results, blocks, pcd.Limit{MaxIterations: 30})
-		r.Microseconds = append(r.Microseconds, microsecondsSince(began))
+		r.Microseconds = append(r.Microseconds, microseconds(processorTime()-began))
 		for i, got := range results {
 			r.Blocks++
 			if pcd.Hard(got.Mapping).MapWords(want, sent[i][0], sent[i][1]); !slices.Equal(got.Symbols, want) {
