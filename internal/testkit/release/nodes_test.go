@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"strings"
 	"testing"
 )
 
@@ -111,4 +112,25 @@ func (e exchange) receivedBytes(summary string) int {
 		e.Fatal(err)
 	}
 	return counts.Traffic.ReceivedBytes
+}
+
+func TestRelease1NamesFormat2(t *testing.T) {
+	t.Parallel()
+	const cause = "frame format version 2 and this node version 1"
+	e := newExchange(t)
+	air := e.start(current, "air --listen ./air.sock --wait-for-all --duration 1s")
+	e.start(current, "relay --air ./air.sock --mcs auto")
+	old := e.start(released, "source --air ./air.sock --id a --in a.bin --out at-a.bin")
+	e.start(current, "source --air ./air.sock --mcs auto --id b --in b.bin --out at-b.bin")
+	if e.finish(old, 1); !strings.Contains(old.stderr.String(), cause) {
+		t.Errorf("the source said:\n%s", &old.stderr)
+	}
+	e.finish(air, 0)
+
+	// Sources wait for a relay that they understand, so only a recording brings them to an old one.
+	e.finish(e.start(current, "iq send --id a --mcs qpsk-1.00 --in a.bin --out up.cf32"), 0)
+	old = e.start(released, "iq relay --in up.cf32 --out down.cf32")
+	if e.finish(old, 1); !strings.Contains(old.stderr.String(), cause) {
+		t.Errorf("the relay said:\n%s", &old.stderr)
+	}
 }
