@@ -35,25 +35,27 @@ import (
 // case it returns ctx's error. On a live radio it broadcasts in every slot, if
 // only a beacon. From a file it writes one slot for each in which it hears a
 // source, back to back.
-func Run(ctx context.Context, cfg Config, rx radio.Receiver, tx radio.Transmitter) (Stats, error) {
-	cfg, err := cfg.withDefaults(rx.RxInfo().RateHz)
-	if err != nil {
+func Run(ctx context.Context, cfg Config, rx radio.Receiver, tx radio.Transmitter) (stats Stats, err error) {
+	if cfg, err = cfg.withDefaults(rx.RxInfo().RateHz); err != nil {
 		return Stats{}, err
 	}
 	if cfg.Deadline, err = fitDeadline(cfg, rx.RxInfo(), tx.TxInfo()); err != nil {
 		return Stats{}, err
 	}
 	if !cfg.Format.Timed() || rx.RxInfo().Pacing == radio.Unpaced {
-		return run(ctx, cfg, rx, newTimetable(cfg, rx.RxInfo(), tx), tx)
+		stats, err = run(ctx, cfg, rx, newTimetable(cfg, rx.RxInfo(), tx), tx)
+	} else if err = timed.Check(tx.TxInfo()); err == nil {
+		slots := newTimedSlots(cfg, rx.RxInfo(), tx)
+		stats, err = run(ctx, cfg, rx, slots, tx)
+		stats.TxOffsetSamples = slots.offset.Samples
 	}
-	if err := timed.Check(tx.TxInfo()); err != nil {
-		return Stats{}, err
+	if errors.Is(err, io.EOF) && !errors.Is(err, errSending) {
+		err = nil
 	}
-	slots := newTimedSlots(cfg, rx.RxInfo(), tx)
-	stats, err := run(ctx, cfg, rx, slots, tx)
-	stats.TxOffsetSamples = slots.offset.Samples
 	return stats, err
 }
+
+var errSending = errors.New("sending the broadcast")
 
 // writer takes the broadcasts: the radio, or a store for the next downlink turn.
 type writer interface {
@@ -126,8 +128,8 @@ func run(ctx context.Context, cfg Config, rx radio.Receiver, s schedule, tx writ
 	n.stats.Slots += int64(n.jobless)
 	n.stats.Shed += int64(n.jobless)
 	n.stats.CutOff, n.stats.Stranger = n.listener.CutOff, n.listener.ExplainStranger()
-	if errors.Is(err, io.EOF) {
-		err = n.writeFailure()
+	if failure := n.writeFailure(); failure != nil && errors.Is(err, io.EOF) {
+		err = failure
 	}
 	return n.stats, err
 }
@@ -190,7 +192,7 @@ func (n *node) decode(w *worker) {
 	var pace pace
 	for j := range n.work {
 		began := time.Now()
-		if j.slot.HasPayload() {
+		if j.slot.HasPayload() || j.first != nil {
 			pace.review(&j.booking, began)
 		}
 		w.describe(j)
@@ -210,7 +212,7 @@ func (n *node) send() {
 		<-j.done
 		if j.action == send && n.writeFailure() == nil {
 			if err := n.tx.Write(j.burst(n.cfg.Format)); err != nil {
-				wrapped := fmt.Errorf("sending the broadcast: %w", err)
+				wrapped := fmt.Errorf("%w: %w", errSending, err)
 				n.writeErr.Store(&wrapped)
 			}
 		}
@@ -241,7 +243,9 @@ func (n *node) finish(j *job) {
 }
 
 func (n *node) observe(f *report.Frame) {
-	n.stats.add(f)
+	if n.stats.add(f); f.Shed && n.controller != nil {
+		n.controller.Shed()
+	}
 	if n.cfg.Observer != nil {
 		n.cfg.Observer(f)
 	}

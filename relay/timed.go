@@ -92,7 +92,7 @@ func (t *timedSlots) book(slot *acquire.Slot, control payload.Control, arrived t
 		b.lastChance = time.Now().Add(time.Duration(float64(b.at-earliest) / float64(t.slot) * float64(t.slotTime)))
 		b.deadline = arrived.Add(t.deadline)
 	}
-	if !slot.HasPayload() {
+	if !slot.HasPayload() && t.pattern(slot.Index) == timed.Pairs {
 		t.offset.Wrote(b.at + t.guard + t.head)
 	}
 	return b

@@ -58,7 +58,7 @@ func (h *heldBroadcasts) topUp(tx radio.Transmitter) error {
 			slot = h.samples[(h.written-h.beacons)*h.slotSamples:][:h.slotSamples]
 		}
 		if err := tx.Write(slot, h.free); err != nil {
-			return fmt.Errorf("sending the broadcast: %w", err)
+			return fmt.Errorf("%w: %w", errSending, err)
 		}
 		h.written++
 		h.free += length

@@ -207,7 +207,8 @@ func (w *worker) readContents(j *job, p *track.Payload, want wanted) (sent paylo
 			sources[source].Content, sent = content, content
 		} else {
 			// Its backoff is unknown too.
-			p.Gains[source], j.seen.Compared = nil, false
+			j.seen.Compared = false
+			takeForNoise(p, source)
 		}
 	}
 	adapt.MeasurePayload(&j.seen, p)
@@ -221,10 +222,14 @@ func (w *worker) readContents(j *job, p *track.Payload, want wanted) (sent paylo
 	strong := &sources[weak.Other()]
 	switch {
 	case adapt.Drowned(sources[weak].WorthDB, sources[weak].Content.Rung) && !adapt.Drowned(strong.WorthDB, strong.Content.Rung):
-		p.NoiseVar += dsp.Energy(p.Gains[weak]) / float32(len(p.Gains[weak]))
-		p.Gains[weak] = nil
+		takeForNoise(p, weak)
 	case sources[weak].Content.Rung != strong.Content.Rung:
 		p.Gains[frame.A], p.Gains[frame.B] = nil, nil
 	}
 	return strong.Content
+}
+
+func takeForNoise(p *track.Payload, source frame.Role) {
+	p.NoiseVar += dsp.Energy(p.Gains[source]) / float32(len(p.Gains[source]))
+	p.Gains[source] = nil
 }

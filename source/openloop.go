@@ -55,6 +55,9 @@ func Receive(ctx context.Context, cfg Config, rx radio.Receiver) (Stats, error) 
 	}
 	var next uint16
 	n.down.ownBlocks = func(number uint16, size int) []byte {
+		if size > n.up.history.frameBytes {
+			return nil // the recording is on a higher rung than this source holds
+		}
 		if cfg.Recall != nil {
 			if blocks := n.up.history.store(number, size); cfg.Recall(number, blocks) {
 				return blocks

@@ -17,6 +17,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"twrelay/internal/adapt"
@@ -69,6 +70,10 @@ type node struct {
 
 	link       traffic.Link
 	mismatches int
+	// headerAt is where the last header's slot began, and offBeat counts the headers
+	// in a row that came no whole number of slots after the one before.
+	headerAt int64
+	offBeat  int
 	// idleSince is when samples last came, and idle the wall time spent without.
 	idleSince    time.Time
 	idle         time.Duration
@@ -124,6 +129,7 @@ func (n *node) receive(ctx context.Context, s slotTaker) (radio.Events, error) {
 		}
 		if arrival := &slot.Arrivals[frame.Relay]; arrival.Heard {
 			n.mismatches = 0
+			n.watchSlotLength(slot.At + int64(arrival.LateSamples))
 			report.Aligned = s.hear(&arrival.Header)
 			if err := n.down.deliver(slot); err != nil {
 				return events, err
@@ -185,6 +191,18 @@ func (n *node) countIdleTime(emptyRead bool) {
 	} else if waited > relayTimeout/4 {
 		n.idle += time.Duration(float64(waited) / max(1, n.rxInfo.Slowdown))
 		n.idleSince = now
+	}
+}
+
+// watchSlotLength names the one setting that the relay's headers do not carry.
+func (n *node) watchSlotLength(headerAt int64) {
+	const offBeatLimit, toleranceSamples = 24, 100
+	off := math.Remainder(float64(headerAt-n.headerAt), float64(n.cfg.Format.SlotSamples()))
+	if n.headerAt, n.offBeat = headerAt, n.offBeat+1; math.Abs(off) < toleranceSamples {
+		n.offBeat = 0
+	}
+	if n.offBeat == offBeatLimit {
+		n.cfg.Log.Warn().Msg("the relay's slots have another length than this source's: probably not all nodes have the same --duplex")
 	}
 }
 

@@ -28,6 +28,9 @@ type timedSlots struct {
 
 	// downlinkAt is the start of the last downlink slot heard.
 	downlinkAt int64
+	// triples is set if the last order was for those, and holds from patternAt on.
+	triples   bool
+	patternAt int64
 	// The loop counts from origin, which lies on a slot's start once placed.
 	origin int64
 	placed bool
@@ -78,8 +81,12 @@ func (t *timedSlots) hear(h *frame.Header) bool {
 		t.place(at)
 	}
 	t.downlinkAt = at
+	control := payload.Unpack(h.Control)
+	if triples := control.Way == payload.Paired; triples != t.triples || triples != control.Paired {
+		t.triples, t.patternAt = triples, at+int64(control.LeadSlots)*t.slotSamples
+	}
 	reportedSlot := h.Number
-	if t.cfg.ID == frame.A && payload.Unpack(h.Control).Paired {
+	if t.cfg.ID == frame.A && control.Paired {
 		reportedSlot--
 	}
 	t.observe(h.Reports, reportedSlot, h.Control)
@@ -107,7 +114,10 @@ func (t *timedSlots) next(earliest int64) (out outgoing, due bool) {
 		}
 		t.lastAt = at
 		if pattern, uplink := t.direction(at); uplink {
-			return t.planAt(at, pattern), true
+			// The first aligned plan brings the slots' numbers, which have the last word.
+			if out = t.planAt(at, pattern); !out.Aligned || !pattern.Downlink(t.anchorSlot) {
+				return out, true
+			}
 		}
 	}
 }
@@ -125,8 +135,9 @@ func (t *timedSlots) direction(at int64) (pattern timed.Pattern, uplink bool) {
 		othersTurn := pattern == timed.Triples && t.cfg.ID == frame.A && pattern.Turn(slot) == frame.B
 		return pattern, !pattern.Downlink(slot) && !othersTurn
 	}
-	// Without the slots' numbers, only the one after a downlink slot is sure.
-	return pattern, t.slotsBetween(t.downlinkAt, at)%pattern.Slots() == 1
+	// Without the slots' numbers, only the one after a downlink slot is sure, and
+	// only while the pattern stays.
+	return pattern, t.downlinkAt >= t.patternAt && t.slotsBetween(t.downlinkAt, at)%pattern.Slots() == 1
 }
 
 func (t *timedSlots) planAt(at int64, pattern timed.Pattern) outgoing {
@@ -134,13 +145,14 @@ func (t *timedSlots) planAt(at int64, pattern timed.Pattern) outgoing {
 	out.At += t.origin
 	t.anchored, t.anchorAt, t.anchorSlot = out.Aligned, at, int64(out.RelaySlot)
 	switch {
-	case !out.Aligned:
+	case !out.Aligned || pattern.Downlink(t.anchorSlot):
+		return out
 	case t.takesTurns(&out) || pattern == timed.Triples:
 		out.hasPayload = pattern.Turn(t.anchorSlot) == t.cfg.ID
 	default:
 		out.hasPayload = t.link.PeerHeard || out.Number%gapPeriod != 0
 	}
-	if out.Aligned && t.sent-t.passed < recentFrames {
+	if t.sent-t.passed < recentFrames {
 		t.starts[t.sent%recentFrames] = at
 		t.sent++
 	}

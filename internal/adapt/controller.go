@@ -64,6 +64,8 @@ const (
 	absentSlots = 200
 	// unheardDB stands for the Es/N0 of a frame whose header was lost.
 	unheardDB = -20
+	// batchSlots is the most that one read of a radio brings.
+	batchSlots = 32
 	// remembered is how many slots the echoes can reach back.
 	remembered = payload.MaxLeadSlots + 1
 )
@@ -93,6 +95,7 @@ type sourceState struct {
 	routed, held bool
 	rung         ladder.Rung
 	echo         uint16
+	echoKnown    bool
 	// leadSlots follows the upper quartile of the slots from a header to the first frame that obeys it.
 	leadSlots float64
 	// downlinkGainDB is its downlink's Es/N0 over its uplink's.
@@ -143,7 +146,7 @@ func (c *Controller) forget() {
 		c.forecasts[i].forget()
 	}
 	for s := range c.sources {
-		c.sources[s].echoes = 0
+		c.sources[s].echoes, c.sources[s].echoKnown = 0, false
 	}
 	c.order = c.choices().lowest()
 }
@@ -197,6 +200,16 @@ func (c *Controller) Observe(slot *Slot) {
 		}
 	}
 	c.order = now.advice[c.trusted]
+}
+
+// Shed takes a slot that the relay had no time for. Only free collisions cost
+// enough for another order to help.
+func (c *Controller) Shed() {
+	for from, rung := range c.order.Rungs {
+		if c.order.Way == payload.Free {
+			c.ledger.enter(frame.Role(from), payload.Free, rung, 1, false)
+		}
+	}
 }
 
 // look works out what each way would have met in a slot, whichever was used.
@@ -274,19 +287,26 @@ func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback)
 	if c.LongTurns {
 		state.echoes = 1
 	}
-	if c.LongTurns || state.echoes > 0 && echo.EchoSlot == state.echo {
+	// A first echo may be left over from before an outage or a restart.
+	step, known := int64(echo.EchoSlot-state.echo)&(remembered-1), state.echoKnown
+	if state.echo, state.echoKnown = echo.EchoSlot, true; c.LongTurns || !known || step == 0 {
 		return
 	}
 	lag := (index - int64(echo.EchoSlot)) & (remembered - 1)
+	// The headers that came in the same read as the echoed one waited longer.
+	longest := float64(lag)
+	if step <= batchSlots {
+		longest += float64(step - 1)
+	}
 	switch {
 	case state.echoes == 0:
-		state.leadSlots = float64(lag)
-	case float64(lag) > math.Ceil(state.leadSlots):
-		state.leadSlots = min(state.leadSlots+0.3, payload.MaxLeadSlots)
-	case float64(lag) < math.Ceil(state.leadSlots):
-		state.leadSlots -= 0.1
+		state.leadSlots = longest
+	case longest > math.Ceil(state.leadSlots):
+		state.leadSlots += 0.3
+	case longest < math.Ceil(state.leadSlots):
+		state.leadSlots -= max(0.1, (state.leadSlots-longest)/32)
 	}
-	state.echo, state.echoes = echo.EchoSlot, min(state.echoes+1, 64)
+	state.leadSlots, state.echoes = min(state.leadSlots, payload.MaxLeadSlots), min(state.echoes+1, 64)
 	then, advised := c.recall(index-lag), c.recall(index-lag-c.leadSlots()-1)
 	if then.aloneDB[to] > unheardDB {
 		state.downlinkGainDB += (echo.DownlinkDB - then.aloneDB[to] - state.downlinkGainDB) / state.echoes

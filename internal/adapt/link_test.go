@@ -114,6 +114,10 @@ func TestRecoversWithinTwoSeconds(t *testing.T) {
 		{"phase jump", 24, 24, "shared", fault(air.Fault{Kind: air.PhaseJump, Node: air.B, Degrees: 130}), false},
 		{"A loses the reference", 18, 18, "crystal", fault(air.Fault{Kind: air.ReferenceLoss, Node: air.A}), false},
 		{"B loses the reference", 18, 18, "crystal", fault(air.Fault{Kind: air.ReferenceLoss, Node: air.B}), false},
+		{"a long dropout", 18, 9, "shared", func(s *linktest.Setup) {
+			s.Air.Faults = append(s.Air.Faults, air.Fault{Kind: air.Fade, Node: air.Relay, At: s.Samples(0.2), Samples: s.Samples(at - 0.1), DB: math.Inf(1)})
+			fault(air.Fault{Kind: air.LevelStep, Node: air.Relay, DB: -9})(s)
+		}, false},
 		{"A restarts", 18, 18, "shared", restart(frame.A), false},
 		{"B restarts", 18, 18, "shared", restart(frame.B), false},
 		{"the relay restarts", 18, 18, "shared", restart(frame.Relay), true},

@@ -81,7 +81,7 @@ func unmarshal(wire []byte, role frame.Role) (c Content, ok bool) {
 		return c, false
 	}
 	c.moveExtension(&framing.Fields{Bytes: wire}, role)
-	if c.Way == NoWay || c.Way > Paired || int(c.Rung) >= ladder.Count() {
+	if c.Way == NoWay || c.Way > Paired || c.Way == Paired && role != frame.Relay || int(c.Rung) >= ladder.Count() {
 		return Content{}, false
 	}
 	mapping := c.Blocks[0].Mapping

@@ -98,3 +98,23 @@ func TestLateBurstsLengthenTheLead(t *testing.T) {
 		}
 	}
 }
+
+func TestAnotherDuplexIsNamed(t *testing.T) {
+	for _, relayTimed := range []bool{false, true} {
+		s := linktest.Typical(t, "paper", "crystal", 20, 4)
+		if relayTimed {
+			s = s.Timed()
+		}
+		other, err := frame.New(frame.Config{Timed: !relayTimed})
+		if err != nil {
+			t.Fatal(err)
+		}
+		var logs [2]strings.Builder
+		s.Seconds, s.Adjust = 0.8, func(l *loopback.Link) {
+			l.Sources[frame.A].Format, l.Sources[frame.A].Log, l.Sources[frame.B].Log = other, zerolog.New(&logs[frame.A]), zerolog.New(&logs[frame.B])
+		}
+		if s.Try(t); !strings.Contains(logs[frame.A].String(), "--duplex") || strings.Contains(logs[frame.B].String(), "--duplex") {
+			t.Errorf("with the relay timed=%v, A logged\n%s\nand B\n%s", relayTimed, &logs[frame.A], &logs[frame.B])
+		}
+	}
+}
