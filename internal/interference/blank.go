@@ -195,6 +195,11 @@ func (b *blanker) zeroGaps(x []complex64) (samples int) {
 	return samples
 }
 
+// burstNear reports whether a blanked burst touches a span of samples.
+func (b *blanker) burstNear(from, to int) bool {
+	return slices.ContainsFunc(b.gaps, func(g gap) bool { return g.to-g.from >= burstSamples && g.from < to && g.to > from })
+}
+
 // describe appends one entry for all impulses and one for all bursts.
 func (b *blanker) describe(found []report.Interferer, signalPower float32) []report.Interferer {
 	for _, kind := range [...]report.InterferenceKind{report.Impulses, report.Burst} {

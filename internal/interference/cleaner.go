@@ -14,15 +14,17 @@ import (
 // Cleaner works on one span of samples at a time, and keeps nothing from one
 // span to the next. It serves one goroutine.
 type Cleaner struct {
-	layout  *frame.Layout
-	samples []complex64
-	blanker *blanker
-	tones   *toneCanceller
-	exciser *exciser
-	found   []report.Interferer
+	layout   *frame.Layout
+	samples  []complex64
+	blanker  *blanker
+	tones    *toneCanceller
+	exciser  *exciser
+	restorer *Restorer
+	found    []report.Interferer
 	// leakage[b] is the share of each carrier that lies in the exciser's bin b.
 	leakage [][]float32
 	profile []float32
+	places  []int
 }
 
 // NewCleaner returns a cleaner for spans of the given length.
@@ -30,6 +32,7 @@ func NewCleaner(l *frame.Layout, length int) *Cleaner {
 	c := &Cleaner{
 		layout: l, samples: make([]complex64, length), profile: make([]float32, l.Carriers),
 		blanker: newBlanker(l.SymbolSamples(), length), tones: newToneCanceller(length), exciser: newExciser(l.Carriers, length),
+		restorer: NewRestorer(l), places: make([]int, 0, l.Carriers),
 		found: make([]report.Interferer, 0, 2+maxTones+maxBands),
 	}
 	var rows [binsPerCarrier][]float32
@@ -93,11 +96,13 @@ func decibels(ratio float64) float64 { return 10 * math.Log10(max(1e-20, min(rat
 // sample rate of 1 Hz.
 func (c *Cleaner) Found() []report.Interferer { return c.found }
 
-// Losses fills a grid with the share of each cell's signal that Clean removed.
-// The grid's first prefix starts at sample from, and its centre lies at
-// radiansPerSample. A cell that lost a share a keeps 1-a of its gain, and gets
-// a·(1-a) of the signal's power as noise.
-func (c *Cleaner) Losses(grid []float32, from int, radiansPerSample float64) {
+// Finish does the part that needs the symbols' places. It takes Clean's result at
+// any scale and with a carrier offset of radiansPerSample removed, in which the
+// first prefix starts at sample from. It restores single blanked samples there,
+// and fills a grid with the share of each cell's signal that stays lost. A cell
+// that lost a share a keeps 1-a of its gain, and gets a·(1-a) of the signal's
+// power as noise.
+func (c *Cleaner) Finish(samples []complex64, grid []float32, from int, radiansPerSample float64) {
 	l := c.layout
 	symbols, period := len(grid)/l.Carriers, l.SymbolSamples()
 	symbol := func(t int) []float32 { return grid[t*l.Carriers:][:l.Carriers] }
@@ -124,13 +129,24 @@ func (c *Cleaner) Losses(grid []float32, from int, radiansPerSample float64) {
 			dsp.AddScaledReal(symbol(t), c.profile, c.exciser.weight(t*period-start))
 		}
 	}
-	for _, gap := range c.blanker.gaps {
-		for t := max(0, (gap.from-from)/period); t < symbols && from+t*period < gap.to; t++ {
-			start := from + t*period
-			share := float32(max(0, min(gap.to, start+l.Carriers)-max(gap.from, start))) / float32(l.Carriers)
-			for i := range symbol(t) {
-				symbol(t)[i] += share
+	for t := 0; t < symbols && len(c.blanker.gaps) > 0; t++ {
+		start := from + t*period
+		c.places = c.places[:0]
+		for place, power := range c.blanker.removed[start:][:l.Carriers] {
+			if power != 0 {
+				c.places = append(c.places, place)
 			}
+		}
+		missing := float32(len(c.places))
+		if missing == 0 {
+			continue
+		}
+		// The edge of a burst has more hit samples than were blanked.
+		if missing <= maxRestored && !c.blanker.burstNear(start-l.Prefix, start+period) {
+			missing, _ = c.restorer.restore(samples[start:][:l.Carriers], c.places)
+		}
+		for i := range symbol(t) {
+			symbol(t)[i] += missing / float32(l.Carriers)
 		}
 	}
 	for i, share := range grid {

@@ -66,7 +66,7 @@ func TestCleanSlotsAreLeftAlone(t *testing.T) {
 }
 
 // The errors are those of the cells against the clean frame's, with the gain that
-// Losses gives them. They also hold what is left of the interferer, which Losses
+// Finish gives them. They also hold what is left of the interferer, which Finish
 // cannot know.
 func TestEachKindIsNamedAndRemovedAtTheStatedLoss(t *testing.T) {
 	const spacing = 1.0 / 64
@@ -82,7 +82,7 @@ func TestEachKindIsNamedAndRemovedAtTheStatedLoss(t *testing.T) {
 		{impair.Chirps(-9, 4, 2048, 10), report.Interferer{Kind: report.Narrowband, OffsetHz: -9 * spacing, LevelDB: 10, Share: 1}, -12},
 		{impair.NowAndThen(700, 7392, impair.Tone(20, 15)), report.Interferer{Kind: report.Narrowband, OffsetHz: 20 * spacing, LevelDB: 14, Share: 0.12}, -18},
 		{impair.NowAndThen(74, 7392, impair.Noise(20)), report.Interferer{Kind: report.Burst, LevelDB: 20, Share: 0.01}, -21},
-		{impair.NowAndThen(1, 1000, impair.Tone(0, 40)), report.Interferer{Kind: report.Impulses, LevelDB: 40, Share: 0.001}, -26},
+		{impair.NowAndThen(1, 1000, impair.Tone(0, 40)), report.Interferer{Kind: report.Impulses, LevelDB: 40, Share: 0.001}, -50},
 	} {
 		random := rand.New(rand.NewPCG(1, 1))
 		clean := newSlot(f, f.PayloadCells(), random)
@@ -95,7 +95,7 @@ func TestEachKindIsNamedAndRemovedAtTheStatedLoss(t *testing.T) {
 		}
 		losses := make([]float32, (f.HeadSymbols()+f.PayloadSymbols())*f.Carriers)
 		got, want := make([]complex64, len(losses)), make([]complex64, len(losses))
-		cleaner.Losses(losses, f.GuardSamples(), 0)
+		cleaner.Finish(cleaned, losses, f.GuardSamples(), 0)
 		modem.Demodulate(got, cleaned[f.GuardSamples():])
 		modem.Demodulate(want, clean[f.GuardSamples():])
 		var wrong, stated float64

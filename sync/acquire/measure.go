@@ -38,7 +38,6 @@ func (s *Scanner) measure(slot *Slot) {
 		slot.Losses = slot.Losses[:(f.HeadSymbols()+f.PayloadSymbols())*f.Carriers]
 		s.noteChannel(slot)
 		if raw, s.cleaned = s.slotCleaner.Clean(raw, s.dc.value, s.channel); s.cleaned {
-			s.slotCleaner.Losses(slot.Losses, f.GuardSamples(), s.radiansPerSample)
 			copy(slot.interference[:], s.slotCleaner.Found())
 			s.readHeads(slot, raw)
 			s.noteChannel(slot)
@@ -66,6 +65,7 @@ func (s *Scanner) readHeads(slot *Slot, raw []complex64) {
 	slot.apply(slot.Conditioned, raw, 0, 1)
 	var losses []float32
 	if s.cleaned {
+		s.slotCleaner.Finish(slot.Conditioned, slot.Losses, f.GuardSamples(), s.radiansPerSample)
 		losses = slot.Losses[:f.HeadSymbols()*f.Carriers]
 	}
 	s.probe.demodulate(slot.Conditioned[f.GuardSamples():], slot.conditioning, losses)

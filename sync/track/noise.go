@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"twrelay/internal/dsp"
+	"twrelay/internal/interference"
 	"twrelay/phy/frame"
 	"twrelay/sync/acquire"
 )
@@ -26,8 +27,9 @@ const (
 // noiseMap holds each data cell's variance, where they are not all the same.
 // Signal powers add up to one.
 type noiseMap struct {
-	format *frame.Format
-	bins   []int
+	format   *frame.Format
+	bins     []int
+	restorer *interference.Restorer
 	// uneven is set if extra and kept are in use.
 	uneven   bool
 	noiseVar float32
@@ -47,7 +49,7 @@ type noiseMap struct {
 func newNoiseMap(f *frame.Format) *noiseMap {
 	cells := func() []float32 { return make([]float32, f.PayloadCells()) }
 	n := &noiseMap{
-		format: f, bins: dataBins(f), carrierNoise: make([]float32, f.Carriers),
+		format: f, bins: dataBins(f), restorer: interference.NewRestorer(f.Layout), carrierNoise: make([]float32, f.Carriers),
 		extra: cells(), kept: cells(), power: cells(), expected: cells(), scratch: cells(), factors: make([]complex64, f.PayloadCells()),
 		guards: make([]float32, f.PayloadSymbols()), sorted: make([]float32, max(f.PayloadSymbols(), len(f.PilotBins()))),
 	}
@@ -66,10 +68,10 @@ func newNoiseMap(f *frame.Format) *noiseMap {
 func (n *noiseMap) start(slot *acquire.Slot, grid []complex64, noiseVar float32) bool {
 	f := n.format
 	n.noiseVar, n.uneven = noiseVar, len(slot.Losses) > 0
+	n.losses = slot.Losses[min(len(slot.Losses), f.HeadSymbols()*f.Carriers):]
 	if guardsHit := n.measureGuards(grid); !n.uneven {
 		return guardsHit
 	}
-	n.losses = slot.Losses[f.HeadSymbols()*f.Carriers:]
 	clear(n.carrierNoise)
 	for role := range slot.Arrivals {
 		if a := &slot.Arrivals[role]; a.Payload {
@@ -140,7 +142,8 @@ func (n *noiseMap) learn(p *Payload, paths []*path) {
 	}
 }
 
-// measureGuards fills n.guards, and reports whether any symbol stands out.
+// measureGuards fills n.guards, and reports whether any symbol stands out. It
+// mends those that only a click has hit.
 func (n *noiseMap) measureGuards(grid []complex64) bool {
 	f := n.format
 	width := f.Carriers - 2*f.EdgeCarrier() - 1
@@ -157,7 +160,29 @@ func (n *noiseMap) measureGuards(grid []complex64) bool {
 			n.guards[symbol] = level - usual
 		}
 	}
+	n.removeClicks(grid, usual)
 	return dsp.MaxReal(n.guards) > 0
+}
+
+// removeClicks tries runs of one or two hit symbols. In the edge of a longer
+// burst, a few samples can explain the unused carriers but not the others.
+func (n *noiseMap) removeClicks(grid []complex64, noiseVar float32) {
+	const maxRun, blankedShare = 2, 0.1
+	size, first := n.format.Carriers, 0
+	for end := range len(n.guards) + 1 {
+		if end < len(n.guards) && (n.guards[end] > 0 || n.uneven && n.losses[end*size] > blankedShare) {
+			continue
+		}
+		for symbol := first; end-first <= maxRun && symbol < end; symbol++ {
+			if n.guards[symbol] == 0 {
+				continue
+			}
+			if left, ok := n.restorer.RemoveClicks(grid[symbol*size:][:size], noiseVar); ok {
+				n.guards[symbol] = left
+			}
+		}
+		first = end + 1
+	}
 }
 
 // learnGuards marks the symbols with wideband noise. The pilots must agree,

@@ -54,10 +54,10 @@ func (t *Tracker) Track(slot *acquire.Slot) *Payload {
 
 	t.modem.Demodulate(t.grid, slot.Conditioned[f.GuardSamples()+f.HeadSamples():])
 	dsp.Scale(t.grid, t.grid, complex(scale, 0))
+	t.pilots.gather(t.grid, t.noise, t.noise.start(slot, t.grid, noiseVar))
 	for symbol := range f.PayloadSymbols() {
 		f.GatherData(p.Cells[symbol*f.DataCarriers():], t.grid[symbol*f.Carriers:])
 	}
-	t.pilots.gather(t.grid, t.noise, t.noise.start(slot, t.grid, noiseVar))
 	var pilotNoise float32
 	for _, path := range t.present {
 		pilotNoise += path.follow(&slot.Arrivals[path.role].Channel, scale, t.pilots, noiseVar) / roles

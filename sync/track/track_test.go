@@ -149,3 +149,23 @@ func TestABurstWeighsOnlyOnItsOwnSymbols(t *testing.T) {
 		}
 	}
 }
+
+// The upper bits of a large constellation have no code, so one bad symbol would
+// lose the frame. The first value is a click that a converter has clipped.
+func TestSingleOutliersLeaveEverySymbolWhole(t *testing.T) {
+	const esN0DB = 28
+	f := newFormat(t, frame.Waveform{})
+	for _, value := range []complex64{0.7 + 0.5i, 20, 1e12, complex(float32(math.NaN()), 0)} {
+		r := newRecording(f, 4)
+		r.add(frame.Relay, frame.Correction{DelaySamples: 0.3, CarrierSpacings: 0.58})
+		r.spoil(r.noise(esN0DB), impair.NowAndThen(1, 1000, func(x []complex64, _ *rand.Rand) { x[0] = value }))
+		r.track(t, func(p *track.Payload, errors []complex64) {
+			for at := 0; at < len(errors); at += f.DataCarriers() {
+				signal, wrong := dsp.Energy(p.Gains[frame.Relay][at:][:f.DataCarriers()]), dsp.Energy(errors[at:][:f.DataCarriers()])
+				if got := decibels(float64(signal / wrong)); !(got > esN0DB-3) {
+					t.Errorf("outliers of %v leave a symbol with %.1f dB, want %v", value, got, esN0DB)
+				}
+			}
+		})
+	}
+}
