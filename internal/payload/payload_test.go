@@ -2,6 +2,7 @@ package payload
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -131,4 +132,49 @@ func FuzzExtension(f *testing.F) {
 			t.Fatalf("got %+v, want %+v", again, c)
 		}
 	})
+}
+
+// These are the test vectors of docs/reference/frame-format-2.md. Recordings depend on them.
+func TestVersion2Vectors(t *testing.T) {
+	f := newFormat(t, frame.Waveform{})
+	c := NewCodec(f, nil)
+	rung, err := ladder.Parse("qpsk-1.00")
+	if err != nil {
+		t.Fatal(err)
+	}
+	control := Control{Order: Order{Aligned, [2]ladder.Rung{9, 9}}, LeadSlots: 6, RatioKnown: true, PhaseRadians: -math.Pi / 4}
+	up := Content{Way: Free, Rung: rung, Feedback: Feedback{Held: true, Delivered: true, BackoffDB: 1.5, EchoSlot: 5, DownlinkDB: 12.25}}
+	down := Content{Way: Free, Rung: rung, Blocks: [frame.MaxBlocks]frame.BlockMapping{{Mapping: 4, Proven: true}}}
+	wire := func(content Content, role frame.Role) string {
+		bytes := make([]byte, extensionBytes)
+		content.marshal(bytes, role)
+		return fmt.Sprintf("%x", bytes)
+	}
+	word := make([]uint8, ladder.WordCells)
+	c.Seal(word, frame.BlockID{Source: frame.B, Number: 258}, rung, make([]byte, c.BlockBytes(rung)))
+	samples := func(role frame.Role, h frame.Header, content Content) string {
+		cells := make([]complex64, f.PayloadCells())
+		c.Write(cells, &h, role, &content, [][]uint8{word})
+		sent := frame.NewModem(f.Layout).Modulate(make([]complex64, f.FrameSamples()), role, &h, cells, frame.Correction{})
+		return fmt.Sprintf("%.4f %.4f %.4f", sent[1000], sent[2000], sent[7359])
+	}
+	uplink := frame.Header{Identity: f.Identity(), Number: 258, Payload: true}
+	downlink := frame.Header{Identity: f.Identity(), Number: 5, Control: control.Pack(), Reports: [2]frame.Report{
+		{Heard: true, Payload: true, Number: 258, LateSamples: -1.5, CarrierSpacings: 0.5, ExcessDB: 3},
+	}}
+	for _, v := range []struct{ name, got, want string }{
+		{"geometry", fmt.Sprint(f.SlotSamples(), f.Blocks(), int(rung), c.BlockBytes(rung)), "7392 1 5 476"},
+		{"interleaver", fmt.Sprint(c.places[:4], c.places[ladder.WordCells]), "[2836 1016 1183 1073] 3188"},
+		{"control", fmt.Sprintf("%011x", control.Pack()), "192480de000"},
+		{"uplink extension", wire(up, frame.A), "42e3002f0cbf6d9f"},
+		{"downlink extension", wire(down, frame.Relay), "42a400000055c637"},
+		{"table hash", fmt.Sprintf("%04x", TableHash(&pcd.TwoStage{Hard: pcd.Hard(2)})), "69d1"},
+		{"ends of the word", fmt.Sprint(word[:8], word[ladder.WordCells-8:]), "[0 1 3 2 0 1 1 0] [2 1 0 0 3 2 1 2]"},
+		{"uplink samples", samples(frame.B, uplink, up), "(0.0668+0.2167i) (0.0432+0.0513i) (0.1210+0.0850i)"},
+		{"downlink samples", samples(frame.Relay, downlink, down), "(0.0094+0.2310i) (-0.0726+0.1164i) (0.0615-0.1577i)"},
+	} {
+		if v.got != v.want {
+			t.Errorf("%s: got %q, want %q", v.name, v.got, v.want)
+		}
+	}
 }

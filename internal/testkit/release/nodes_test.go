@@ -128,8 +128,8 @@ func TestRelease1NamesFormat2(t *testing.T) {
 	e.finish(air, 0)
 
 	// Sources wait for a relay that they understand, so only a recording brings them to an old one.
-	e.finish(e.start(current, "iq send --id a --mcs qpsk-1.00 --in a.bin --out up.cf32"), 0)
-	old = e.start(released, "iq relay --in up.cf32 --out down.cf32")
+	e.finish(e.start(current, "iq send --id a --mcs qpsk-1.00 --rate 2M --in a.bin --out up.sigmf"), 0)
+	old = e.start(released, "iq relay --in up.sigmf --out down.sigmf")
 	if e.finish(old, 1); !strings.Contains(old.stderr.String(), cause) {
 		t.Errorf("the relay said:\n%s", &old.stderr)
 	}
