@@ -11,6 +11,8 @@ import (
 	"time"
 )
 
+var errNotStopped = errors.New("it may not have stopped, so unplug it")
+
 // device is a radio from when it is opened until it is closed or lost.
 type device struct {
 	lib    *library
@@ -39,10 +41,17 @@ func (d *device) timeNs(count int64) int64 {
 	return d.originNs + int64(math.Round(float64(count-d.originCount)*d.nsPerSample))
 }
 
+// untouchable is set for a lost device that is left as it is until the process ends.
+func (d *device) untouchable() bool { return d.abortsWhenLost && d.fault.Load() != nil }
+
 func (d *device) giveUp(cause string) { d.fault.CompareAndSwap(nil, &cause) }
 
 func (l *library) openDevice(args string) (*device, error) {
 	d := &device{lib: l}
+	// A B200's own 16 frames would overflow in a stall of 16 ms at 2 Msps.
+	if argument(args, "type") == "b200" && argument(args, "num_recv_frames") == "" {
+		args += ",num_recv_frames=256"
+	}
 	if err := l.check("opening it", func() int32 { d.handle = l.open(args); return 0 }); err != nil {
 		return nil, fmt.Errorf("%s; check that `twr radios` lists it, that SoapySDR's module for it is installed, "+
 			"and that no other program has it", strings.Join(strings.Fields(err.Error()), " "))
@@ -60,7 +69,10 @@ func (l *library) connect(s *Settings) (*device, error) {
 	}
 	for _, step := range []func(*Settings) error{d.checkTimestamps, d.chooseClock, d.setRates, d.tuneBoth, d.startStreams} {
 		if err := step(s); err != nil {
-			return nil, errors.Join(err, d.close())
+			if closeErr := d.close(); closeErr != nil {
+				err = fmt.Errorf("%w; %w: %w", err, errNotStopped, closeErr)
+			}
+			return nil, err
 		}
 	}
 	return d, nil
@@ -86,7 +98,12 @@ func (d *device) chooseClock(s *Settings) error {
 	sources := l.takeStrings(func(n *uintptr) **byte { return l.clockSources(h, n) })
 	chosen := slices.IndexFunc(sources, func(name string) bool { return name == "external" || name == "ref_in" })
 	if chosen < 0 {
-		return fmt.Errorf("its driver offers no external clock, only %q", sources)
+		return fmt.Errorf("its driver offers no external clock, only %q: a bladeRF 2 needs SoapyBladeRF 0.4.2 or later, "+
+			"and a LimeSDR needs LimeSuite 23.10", sources)
+	}
+	// Its driver would compute the synthesisers for a reference that an unmodified board does not use.
+	if name := strings.ToLower(d.hardware); strings.Contains(name, "lime") && strings.Contains(name, "mini") {
+		return errors.New("a LimeSDR Mini cannot lock to 10 MHz, and would be off frequency: set external_clock = false")
 	}
 	if d.needsReferenceRate {
 		if err := l.check("setting the reference's rate", func() int32 { return l.setReferenceRate(h, referenceHz) }); err != nil {
@@ -176,7 +193,7 @@ func (d *device) tune(direction int32, hz, rateHz float64, antenna string, gainD
 	}
 	gains := l.gainRange(h, direction, 0)
 	dB := *cmp.Or(gainDB, new(math.Round((gains.Minimum+gains.Maximum)/2)))
-	if dB < gains.Minimum || dB > gains.Maximum {
+	if !(dB >= gains.Minimum && dB <= gains.Maximum) { // a driver that fails gives NaN
 		return fmt.Errorf("a gain of %g dB is outside its %g to %g dB", dB, gains.Minimum, gains.Maximum)
 	}
 	return l.check("setting the gain", func() int32 { return l.setGain(h, direction, 0, dB) })
@@ -211,7 +228,7 @@ func (d *device) setUp(s *stream, direction int32) error {
 	}); err != nil {
 		return err
 	}
-	s.packet = make([]complex64, cmp.Or(d.packetSamples, int(min(max(l.streamMTU(d.handle, s.handle), 1), maxPacketSamples))))
+	s.packet = make([]complex64, cmp.Or(d.packetSamples[direction], int(min(max(l.streamMTU(d.handle, s.handle), 1), maxPacketSamples))))
 	return nil
 }
 
@@ -227,7 +244,9 @@ func (d *device) closeStream(s *stream) error {
 // turnDown sets the lowest transmit gain, as far as the radio still listens.
 func (d *device) turnDown() {
 	if l := d.lib; l.channels(d.handle, directionTx) > 0 {
-		l.setGain(d.handle, directionTx, 0, l.gainRange(d.handle, directionTx, 0).Minimum)
+		if lowest := l.gainRange(d.handle, directionTx, 0).Minimum; !math.IsNaN(lowest) {
+			l.setGain(d.handle, directionTx, 0, lowest)
+		}
 	}
 }
 

@@ -9,8 +9,8 @@ type driver struct {
 	names []string
 	// streamArgs go to both streams, as key and value.
 	streamArgs [][2]string
-	// packetSamples replaces the stream's MTU.
-	packetSamples int
+	// packetSamples, by direction, replaces the stream's MTU.
+	packetSamples [2]int
 	// paddingSamples may follow a burst, so that the next cannot start sooner.
 	paddingSamples int64
 	// dropsLateBursts is false for a radio that sends them at once.
@@ -25,6 +25,8 @@ type driver struct {
 	stopsWithStream bool
 	// stopsUnfed switches its transmitter off when samples stop coming, and needs no guard.
 	stopsUnfed bool
+	// abortsWhenLost may end the process if it is closed after an unplugging.
+	abortsWhenLost bool
 }
 
 const (
@@ -36,20 +38,23 @@ const (
 // The shortest buffer that every firmware takes is also the most that a burst is padded by.
 var bladeRFStream = [][2]string{{"meta", "meta"}, {"buflen", "2048"}, {"buffers", "128"}, {"transfers", "16"}}
 
+// A buffer holds a little under 2,048 samples, so a read of that many would wait for two.
+var bladeRFPackets = [2]int{directionRx: 508}
+
 var drivers = []driver{{
 	names:      []string{"bladerf1"},
-	streamArgs: bladeRFStream, paddingSamples: 2048, needsBandwidth: true, stopsWithStream: true,
+	streamArgs: bladeRFStream, paddingSamples: 2048, packetSamples: bladeRFPackets, needsBandwidth: true, stopsWithStream: true,
 }, {
 	names:      []string{"bladerf"},
-	streamArgs: bladeRFStream, paddingSamples: 2048, needsBandwidth: true,
+	streamArgs: bladeRFStream, paddingSamples: 2048, packetSamples: bladeRFPackets, needsBandwidth: true,
 }, {
 	names:         []string{"lime"},
 	streamArgs:    [][2]string{{"latency", "0"}},
-	packetSamples: 1020, dropsLateBursts: true, idleIsUnderflow: true, countsAtAskedRate: true, needsReferenceRate: true,
+	packetSamples: [2]int{1020, 1020}, dropsLateBursts: true, idleIsUnderflow: true, countsAtAskedRate: true, needsReferenceRate: true,
 }, {
 	names:           []string{"uhd", "usrp", "b200"},
 	streamArgs:      [][2]string{{"underflow_policy", "next_burst"}},
-	dropsLateBursts: true, stopsUnfed: true,
+	dropsLateBursts: true, stopsUnfed: true, abortsWhenLost: true,
 }}
 
 // driverOf trusts an unknown driver with nothing.

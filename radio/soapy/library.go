@@ -249,7 +249,7 @@ func (s *stream) status() int {
 	return int(int32(s.call(s.lib.readStatus, 6)))
 }
 
-// hardwareTimeNs is zero if the driver cannot tell.
+// hardwareTimeNs is not positive if the driver cannot tell.
 func (s *stream) hardwareTimeNs() int64 {
 	s.args = [7]uintptr{uintptr(s.device), address(&s.empty)}
 	return int64(s.call(s.lib.hardwareTime, 2))

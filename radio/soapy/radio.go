@@ -43,7 +43,9 @@ type Radio struct {
 	txInfo   radio.TxInfo
 	// transportSamples lie between the last sample received and Earliest.
 	transportSamples int64
-	guard            *guard.Guard
+	// sendSamples is the part of that which a packet needs to reach the radio.
+	sendSamples int64
+	guard       *guard.Guard
 
 	rx receiver
 	tx transmitter
@@ -80,7 +82,10 @@ func Open(s Settings) (*Radio, error) {
 	}
 	d, err := r.connect()
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", s.Device, err), r.guard.Dismiss())
+		if err = fmt.Errorf("%s: %w", s.Device, err); errors.Is(err, errNotStopped) {
+			return nil, err // the guard stays
+		}
+		return nil, errors.Join(err, r.guard.Dismiss())
 	}
 	r.describe(d)
 	r.rx.device, r.tx = d, newTransmitter(r.txInfo.QueueSamples)
@@ -111,10 +116,12 @@ func (r *Radio) describe(d *device) {
 		lead = cmp.Or(s.Lead, timedLead)
 	}
 	leadSamples := max(r.samplesIn(lead), int64(minLeadPackets*len(d.tx.packet)))
-	r.transportSamples = int64(transportShare * float64(leadSamples))
+	transport := int64(transportShare * float64(leadSamples))
+	// A driver that pads its buffers also receives in whole ones, and so lags by one more.
+	r.transportSamples, r.sendSamples = transport+d.paddingSamples, transport/4
 	const minQueueSamples, queueLeads = 1 << 17, 8
 	r.txInfo = radio.TxInfo{
-		LeadSamples:   leadSamples - r.transportSamples,
+		LeadSamples:   leadSamples - transport,
 		QueueSamples:  max(r.samplesIn(minQueueTime), minQueueSamples, queueLeads*leadSamples),
 		SharesRxClock: true,
 	}
@@ -144,19 +151,22 @@ func (r *Radio) poke() {
 
 // serve sends until Close, on one device after another.
 func (r *Radio) serve(d *device) error {
-	for d != nil {
+	for {
 		err := d.sender.run()
+		if d.untouchable() {
+			return nil // Read ends the node
+		}
 		r.rx.swap(nil)
 		if err = cmp.Or(err, d.close()); d.fault.Load() == nil {
 			return err
 		}
 		r.settings.Log.Error().Str("cause", *d.fault.Load()).Msg("radio lost: check its cable; it will be taken up again when it returns")
-		if d = r.search(); d != nil {
-			r.settings.Log.Info().Msg("radio is back")
-			r.rx.swap(d)
+		if d = r.search(); d == nil {
+			return err
 		}
+		r.settings.Log.Info().Msg("radio is back")
+		r.rx.swap(d)
 	}
-	return nil
 }
 
 // search returns nil on Close.
@@ -188,7 +198,7 @@ func (r *Radio) shutDown() (err error) {
 	}
 	if err != nil {
 		// The guard stays, and tries again when this process has ended.
-		return fmt.Errorf("%s may not have stopped, so unplug it: %w", r.settings.Device, err)
+		return fmt.Errorf("%s: %w: %w", r.settings.Device, errNotStopped, err)
 	}
 	return r.guard.Dismiss()
 }

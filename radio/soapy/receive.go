@@ -3,6 +3,7 @@ package soapy
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"sync"
 	"time"
@@ -14,7 +15,7 @@ const (
 	// readTime is how much one Read gathers, if the packets are shorter.
 	readTime = 500 * time.Microsecond
 	idleTime = 5 * time.Millisecond
-	// packetTimeout is long, because a USRP drops the part of a packet that it has when time runs out.
+	// packetTimeout is long, because a bladeRF drops the part of a packet that it has when time runs out.
 	packetTimeout = 20 * time.Millisecond
 	// A radio is lost after hangTime without a sample, or maxErrors in a row.
 	hangTime  = 1500 * time.Millisecond
@@ -47,8 +48,8 @@ func (rx *receiver) swap(d *device) {
 // RxInfo implements [radio.Receiver].
 func (r *Radio) RxInfo() radio.RxInfo { return r.rxInfo }
 
-// Read implements [radio.Receiver]. After an overflow the count jumps by exactly
-// the samples that were lost.
+// Read implements [radio.Receiver]. After an overflow the count jumps by the
+// samples that were lost, to within one.
 func (r *Radio) Read(ctx context.Context, dst []complex64) (radio.Chunk, error) {
 	chunk := radio.Chunk{At: r.rx.next}
 	for enough := min(len(dst), int(r.samplesIn(readTime))+1); chunk.Len < enough; {
@@ -82,6 +83,10 @@ func (r *Radio) gather(dst []complex64, chunk *radio.Chunk) (more bool, err erro
 	if d := rx.device; d == nil || d.fault.Load() != nil {
 		rx.mu.Unlock()
 		r.poke()
+		if d != nil && d.untouchable() {
+			return false, fmt.Errorf("%s: the radio is lost, for %s: check its cable and start the node again, "+
+				"since UHD cannot open it a second time", r.settings.Device, *d.fault.Load())
+		}
 		time.Sleep(idleTime)
 		return false, nil
 	}
@@ -129,9 +134,13 @@ func (r *Radio) fetch(d *device) error {
 		}
 		return nil
 	case d.anchored.Load() && timed:
-		if at = d.count(d.rx.timeNs); at < r.received.Load() {
+		// After an overflow a USRP's samples may lie half way between two counts, and round either way.
+		switch stamped := d.count(d.rx.timeNs); {
+		case stamped < at-1:
 			d.giveUp("its clock ran backwards")
 			return nil
+		case stamped > at+1:
+			at = stamped
 		}
 	case timed:
 		if rx.replugged {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -62,6 +63,17 @@ func (s Settings) timed() bool { return s.RxHz == s.TxHz }
 func checkDevice(device string) error {
 	if argument(device, "driver") == "" || strings.ContainsRune(device, 0) {
 		return fmt.Errorf(`the device %q names no driver: copy it from `+"`twr radios`"+`, as in "driver=uhd,type=b200,serial=31ABCDE"`, device)
+	}
+	has := func(name string) bool { return argument(device, name) != "" }
+	switch argument(device, "driver") {
+	case "uhd":
+		if !has("addr") && !has("mgmt_addr") && !has("resource") && !slices.Contains([]string{"b200", "b100", "usrp1"}, argument(device, "type")) {
+			return fmt.Errorf("with the device %q, UHD would search the network: add type=b200 for a B200 or B210, or addr= and its address", device)
+		}
+	case "remote":
+		if !has("remote") {
+			return fmt.Errorf("with the device %q, SoapyRemote would search the network: add remote= and the server's address", device)
+		}
 	}
 	return nil
 }

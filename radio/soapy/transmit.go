@@ -108,15 +108,17 @@ func (s *sender) run() error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.stopped = true; s.device.untouchable() {
+		return nil
+	}
 	s.abandon()
-	s.stopped = true
 	return s.device.stopTransmitter()
 }
 
 func (s *sender) work() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.stopped {
+	if s.stopped || s.device.untouchable() {
 		return
 	}
 	for len(s.tx.bursts) > 0 && !s.isClosing() {
@@ -171,7 +173,11 @@ func (s *sender) send(b burst) bool {
 
 // emit gives the driver the packet that is held, unless its time has passed.
 func (s *sender) emit(last bool) bool {
-	if s.heldAt < s.now()+s.transportSamples/4 {
+	first := s.heldAt
+	if s.open {
+		first -= s.device.paddingSamples // the driver may still hold that much
+	}
+	if s.isLate(first) {
 		s.abandon()
 		return false
 	}
@@ -193,7 +199,20 @@ func (s *sender) emit(last bool) bool {
 	if s.held = s.held[:0]; last {
 		s.open, s.notBefore = false, s.heldAt+max(s.device.paddingSamples, minPaddingSamples)
 	}
+	// If the host stalled in the write, all that follows without a pause would be late too.
+	if !s.device.dropsLateBursts && s.isLate(first) {
+		s.abandon()
+		s.awaitLateSamples()
+		return false
+	}
 	return true
+}
+
+func (s *sender) isLate(count int64) bool { return count < s.now()+s.sendSamples }
+
+// awaitLateSamples leaves room for a packet and a padded buffer that are being sent late.
+func (s *sender) awaitLateSamples() {
+	s.notBefore = max(s.notBefore, s.now()+s.sendSamples+int64(cap(s.held))+s.device.paddingSamples)
 }
 
 // abandon drops what is held, and ends an open burst with a zero.
@@ -202,6 +221,9 @@ func (s *sender) abandon() {
 		s.held = append(s.held[:0], 0)
 		s.device.tx.write(s.held, flagHasTime|flagEndBurst, s.device.timeNs(s.heldAt), writeTimeout)
 		s.open, s.notBefore = false, s.heldAt+1+max(s.device.paddingSamples, minPaddingSamples)
+		if !s.device.dropsLateBursts {
+			s.awaitLateSamples()
+		}
 	}
 	s.held = s.held[:0]
 }

@@ -3,6 +3,7 @@ package soapyair_test
 import (
 	"bufio"
 	"errors"
+	"fmt"
 	"math"
 	"math/cmplx"
 	"os"
@@ -139,6 +140,30 @@ func TestALateBurstIsReportedAndNeverSent(t *testing.T) {
 	})
 }
 
+// A bladeRF plays late samples at once, and all that follows without a pause is then late too.
+func TestABladeRFIsBackInPlaceAfterAnyStall(t *testing.T) {
+	for _, p := range []timetable{alternateSlots, everySlot} {
+		p.count = 150_000 / p.period
+		for stall := 8_000; stall <= 26_000; stall += 2_000 {
+			for _, inWrite := range []bool{false, true} {
+				radios := startAir(t, cables(), "bladerf")
+				fault, mostAstray := radios[air.A].Stall, 0
+				if inWrite {
+					fault, mostAstray = radios[air.A].StallInWrite, 2048+48
+				}
+				if p.period == everySlot.period {
+					mostAstray += 2032
+				}
+				sender, listener := p.play(t, radios, p.period != everySlot.period, 60_000, func() error { return fault(stall) })
+				whole, astray := p.judge(listener.heard, 0)
+				if lost := p.count - whole; astray > mostAstray || lost > stall/p.period+2 || lost > 0 && sender.events&radio.Late == 0 {
+					t.Errorf("%+v, stall of %d, in a write %v: %d bursts lost, %d samples astray, events %q", p, stall, inWrite, lost, astray, sender.events)
+				}
+			}
+		}
+	}
+}
+
 func TestAnOverflowMovesTheCountByWhatWasLost(t *testing.T) {
 	forEachPath(t, func(t *testing.T, path string) {
 		radios, p := startAir(t, cables(), path), everySlot
@@ -177,6 +202,12 @@ func TestUnplugAndReturn(t *testing.T) {
 		}
 		check(t, n.readUpTo(10_000, nothing))
 		check(t, emulated.Unplug())
+		if emulated.Model == "usrp" {
+			if err := n.readUpTo(math.MaxInt, nothing); !strings.Contains(err.Error(), "start the node again") {
+				t.Errorf("got %v", err)
+			}
+			return
+		}
 		await(radio.Unplugged)
 		check(t, n.radio.Write([]complex64{0.25}, n.radio.Earliest()+n.radio.TxInfo().LeadSamples))
 		check(t, emulated.Plug())
@@ -188,6 +219,22 @@ func TestUnplugAndReturn(t *testing.T) {
 			t.Errorf("a burst for %d left at %d, with events %q", at, first, n.events)
 		}
 	})
+}
+
+func TestALimeThatFallsSilentIsLostAndABladeRFThatCannotBeClosedIsReported(t *testing.T) {
+	for model, want := range map[string]string{"lime": "<nil>", "bladerf": "may not have stopped, so unplug it"} {
+		config := cables()
+		config.Paced = true
+		emulated := startAir(t, config, model)[air.A]
+		r, err := soapy.Open(settings(emulated.Device(), true))
+		check(t, errors.Join(err, emulated.Unplug()))
+		for n := (&node{ctx: testContext(t), radio: r}); n.events&radio.Unplugged == 0; {
+			check(t, n.read())
+		}
+		if err := r.Close(); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("closing a lost %s: %v", model, err)
+		}
+	}
 }
 
 func TestSettingsReachTheRadio(t *testing.T) {
@@ -218,6 +265,8 @@ func TestEachRefusalNamesItsCause(t *testing.T) {
 	for want, spoil := range map[string]func(*soapy.Settings){
 		"explicit frequency and transmit gain":          func(s *soapy.Settings) { s.TxGainDB = nil },
 		"explicit frequency":                            func(s *soapy.Settings) { s.TxHz = 0 },
+		"UHD would search the network":                  func(s *soapy.Settings) { s.Device = "driver=uhd,serial=1" },
+		"SoapyRemote would search the network":          func(s *soapy.Settings) { s.Device = "driver=remote" },
 		"names no driver":                               func(s *soapy.Settings) { s.Device = "serial=1" },
 		"SoapySDR's module for it is installed":         func(s *soapy.Settings) { s.Device = "driver=absent" },
 		"a gain of 70 dB is outside its -12 to 64 dB":   func(s *soapy.Settings) { s.TxGainDB = new(70.0) },

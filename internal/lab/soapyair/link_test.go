@@ -248,7 +248,11 @@ func TestFaultsOfEveryRadioLoseNoData(t *testing.T) {
 		var faults []func() error
 		var replugs sync.WaitGroup
 		for _, r := range l.radios {
-			faults = append(faults, func() error { return r.Stall(40_000) }, func() error { return r.Overflow(10_000) }, func() error {
+			faults = append(faults, func() error { return r.Stall(40_000) }, func() error { return r.Overflow(10_000) })
+			if r.Model == "usrp" {
+				continue // unplugging it ends its node
+			}
+			faults = append(faults, func() error {
 				// A's count stands still while its radio is away, so the wall clock brings it back.
 				replugs.Go(func() {
 					for ctx := testContext(t); strings.Contains(r.State(), "tx_gain=50") && ctx.Err() == nil; {

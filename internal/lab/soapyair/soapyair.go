@@ -108,6 +108,9 @@ func (r Radio) Device() string {
 		driver = "twruhd"
 	}
 	device := fmt.Sprintf("driver=%s,air=%s,node=%v,model=%s,offset=%d,leak=%g", driver, r.Air, r.Node, r.Model, r.OffsetSamples, r.Leak)
+	if r.Model == "usrp" {
+		device += ",type=b200"
+	}
 	if r.Bench != "" {
 		device += ",bench=" + r.Bench
 	}
@@ -128,10 +131,15 @@ func (r Radio) State() string {
 // Stall keeps the host from the radio for so many samples, while time runs on.
 func (r Radio) Stall(samples int) error { return r.inject(fmt.Sprint("stall ", samples)) }
 
+// StallInWrite is Stall inside the driver's next write, after the host has looked at the clock.
+func (r Radio) StallInWrite(samples int) error {
+	return r.inject(fmt.Sprint("stall-in-write ", samples))
+}
+
 // Overflow drops whole received packets, of at least so many samples.
 func (r Radio) Overflow(samples int) error { return r.inject(fmt.Sprint("overflow ", samples)) }
 
-// Unplug takes the radio off the air until Plug.
+// Unplug takes the radio off the air until Plug. A USRP then aborts a process that closes it.
 func (r Radio) Unplug() error { return r.inject("unplug") }
 
 // Plug lets an unplugged radio be opened again.

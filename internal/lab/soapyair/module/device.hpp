@@ -80,12 +80,16 @@ public:
 		transmitterOn = transmitterOn || model.name == "lime";
 		Lock lock(hardware->mutex);
 		hardware->faultPath = faultPath;
+		if (model.name == "usrp")
+			hardware->bufferedSamples = 2040 * std::stoul(valueOr(args, "num_recv_frames", "16"));
 		hardware->offsetSamples = std::stoul(valueOr(args, "offset", "0")), hardware->leak = std::stof(valueOr(args, "leak", "0"));
 		saveState();
 	}
 
 	~Device() override
 	{
+		if (hardware->unplugged && model.name == "usrp")
+			std::terminate(); // UHD throws in a destructor
 		transmitterOn = transmitterOn && model.name == "bladerf1"; // closing the others powers them down
 		saveState();
 	}
@@ -178,6 +182,8 @@ public:
 
 	void closeStream(SoapySDR::Stream *stream) override
 	{
+		if (Lock lock(hardware->mutex); hardware->unplugged && model.driverKey == "bladeRF")
+			throw std::runtime_error("closeStream() -7 - No device(s) available");
 		transmitterOn = transmitterOn && !((size_t *)stream == &mtu[TX] && model.driverKey == "bladeRF");
 	}
 
@@ -190,13 +196,20 @@ public:
 		Lock lock(hardware->mutex);
 		int64_t at = 0;
 		int result = behaviour->read(lock, (Sample *)buffers[0], count, at, timeoutUs);
-		flags = result > 0 ? SOAPY_SDR_HAS_TIME : 0, timeNs = timeNsOf(at);
+		flags = result > 0 ? SOAPY_SDR_HAS_TIME : 0, timeNs = timeNsOf(at) + behaviour->skewNs();
+		// A LimeSDR that has gone only times out. In lockstep that would mean a slow node.
+		if (hardware->gone && model.name == "lime" && !hardware->welcome.lockstep) {
+			lock.unlock();
+			std::this_thread::sleep_for(std::chrono::microseconds(timeoutUs));
+			return SOAPY_SDR_TIMEOUT;
+		}
 		return hardware->gone ? SOAPY_SDR_STREAM_ERROR : result;
 	}
 
 	int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t count, int &flags, long long timeNs, long) override
 	{
 		Lock lock(hardware->mutex);
+		hardware->holdUpWrite(lock);
 		int64_t sentLate = behaviour->sentLate;
 		int64_t at = SoapySDR::timeNsToTicks(timeNs - startNs, hardware->welcome.rateHz);
 		int result = behaviour->write((const Sample *)buffers[0], count, flags, at);

@@ -22,6 +22,8 @@ struct Behaviour {
 	virtual int write(const Sample *src, size_t count, int flags, int64_t at) = 0;
 	virtual int64_t time() { return hardware.now; }
 	virtual void noteIdleness() {}
+	// skewNs is how far the times of received samples lie off the transmitter's.
+	virtual long long skewNs() { return 0; }
 
 	Event status()
 	{
@@ -55,7 +57,7 @@ Sample wrapped(Sample x, float scale, int bits)
 class Usrp : public Behaviour {
 	static constexpr size_t packetSamples = 2040;
 	bool dropsRestOfBurst = false, inBurst = false, dropping = false;
-	int64_t expected = -1;
+	int64_t expected = -1, readsSinceOverflow = -1;
 
 public:
 	using Behaviour::Behaviour;
@@ -73,12 +75,18 @@ public:
 		if (!hardware.await(lock, 1, timeoutUs))
 			return SOAPY_SDR_TIMEOUT;
 		at = hardware.packets.front().at;
-		if (int64_t wanted = std::exchange(expected, at); wanted >= 0 && wanted != at)
+		if (int64_t wanted = std::exchange(expected, at); wanted >= 0 && wanted != at) {
+			readsSinceOverflow = 0;
 			return SOAPY_SDR_OVERFLOW;
+		}
+		readsSinceOverflow += readsSinceOverflow >= 0;
 		count = hardware.take(dst, count);
 		expected += count;
 		return count;
 	}
+
+	// The stream restarts at any tick. The worst is half a sample on, where nanoseconds round either way.
+	long long skewNs() override { return readsSinceOverflow < 0 ? 0 : 0.5e9 / hardware.welcome.rateHz + (readsSinceOverflow % 2 ? -1 : 1); }
 
 	// Only the time of a burst's first packet counts.
 	int write(const Sample *src, size_t count, int flags, int64_t at) override
@@ -132,8 +140,10 @@ public:
 
 	size_t setUp(int direction, SoapySDR::Kwargs args) override
 	{
-		hardware.packetSamples = messageSamples;
-		return bufferLength[direction] = args.count("buflen") ? (std::stoul(args["buflen"]) + 1023) / 1024 * 1024 : 4096;
+		bufferLength[direction] = args.count("buflen") ? (std::stoul(args["buflen"]) + 1023) / 1024 * 1024 : 4096;
+		if (direction == SOAPY_SDR_RX)
+			hardware.packetSamples = bufferLength[direction] / messageWithHeader * messageSamples;
+		return bufferLength[direction];
 	}
 
 	// A gap ends a read, and the next reports it. One that falls between two reads is not reported.
@@ -142,11 +152,12 @@ public:
 		if (std::exchange(overflowed, false))
 			return SOAPY_SDR_OVERFLOW;
 		count = std::min(count, bufferLength[SOAPY_SDR_RX]);
-		if (!hardware.await(lock, (count + messageSamples - 1) / messageSamples + 1, timeoutUs))
+		bool inFirstBuffer = !hardware.packets.empty() && count <= hardware.packets.front().samples.size();
+		if (!hardware.await(lock, inFirstBuffer || (hardware.packets.empty() && count <= hardware.packetSamples) ? 1 : 2, timeoutUs))
 			return SOAPY_SDR_TIMEOUT;
 		at = hardware.packets.front().at;
 		size_t done = 0;
-		while (done < count && !(overflowed = hardware.packets.front().at != at + int64_t(done)))
+		while (done < count && !hardware.packets.empty() && !(overflowed = hardware.packets.front().at != at + int64_t(done)))
 			done += hardware.take(dst + done, count - done);
 		return done;
 	}
@@ -166,10 +177,10 @@ public:
 			append(wrapped(src[i], 2048, 12));
 		if (last) {
 			acknowledge(queuedUpTo);
-			// The padding takes time, but is silent, and so is kept off the air.
-			if (!buffer.empty())
-				queuedUpTo = buffer.back().at + (messagesPerBuffer() - buffer.size() + 1) * messageSamples;
+			// The padding takes the converter's time. It is silent, and so is kept off the air.
+			int64_t padding = buffer.empty() ? 0 : (messagesPerBuffer() - buffer.size() + 1) * messageSamples - buffer.back().samples.size();
 			submit();
+			queuedUpTo += padding, hardware.sentUpTo += padding;
 		}
 		return count;
 	}

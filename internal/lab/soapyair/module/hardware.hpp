@@ -97,8 +97,8 @@ public:
 	// Counts are the air's. now is the first that a transmitter can still reach.
 	int64_t now = 0, sentUpTo = 0;
 	std::deque<Packet> packets;
-	size_t packetSamples = 1;
-	bool gone = false;
+	size_t packetSamples = 1, bufferedSamples = 1 << 20;
+	bool gone = false, unplugged = false;
 
 	// The transmitter's delay and its leak into the receiver are hidden from the host.
 	int64_t offsetSamples = 0;
@@ -137,6 +137,15 @@ public:
 		return !gone && packets.size() >= count && now >= stalledUntil;
 	}
 
+	// holdUpWrite lets the air run on inside a write, if that fault is due.
+	void holdUpWrite(Lock &lock)
+	{
+		if (writeStallSamples == 0)
+			return;
+		for (stalledUntil = now + std::exchange(writeStallSamples, 0); !gone && now < stalledUntil; arrived.wait(lock))
+			askForStep();
+	}
+
 	// take moves up to count samples out of the first packet.
 	size_t take(Sample *dst, size_t count)
 	{
@@ -165,7 +174,6 @@ public:
 	}
 
 private:
-	static constexpr size_t bufferedSamples = 1 << 20;
 	int fd;
 	std::thread listener;
 	std::condition_variable arrived;
@@ -173,7 +181,7 @@ private:
 	Packet filling = {};
 	// waiting holds what lies beyond the air's queue, and leaking what the receiver has yet to hear.
 	std::deque<Packet> waiting, leaking;
-	int64_t stalledUntil = 0, samplesToDrop = 0;
+	int64_t stalledUntil = 0, samplesToDrop = 0, writeStallSamples = 0;
 
 	bool put(const void *data, size_t bytes)
 	{
@@ -241,8 +249,10 @@ private:
 		std::string kind;
 		int64_t samples = 0;
 		std::ifstream(faultPath) >> kind >> samples;
-		if (kind == "unplug")
+		if (unplugged = kind == "unplug"; unplugged)
 			return false;
+		if (kind == "stall-in-write")
+			writeStallSamples = samples;
 		if (kind == "stall")
 			stalledUntil = now + samples;
 		if (kind == "overflow")
