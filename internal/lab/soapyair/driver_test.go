@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"twrelay/internal/lab/soapyair"
+	"twrelay/internal/testkit/testdata"
 	"twrelay/radio"
 	"twrelay/radio/radiotest"
 	"twrelay/radio/soapy"
@@ -142,6 +143,7 @@ func TestALateBurstIsReportedAndNeverSent(t *testing.T) {
 
 // A bladeRF plays late samples at once, and all that follows without a pause is then late too.
 func TestABladeRFIsBackInPlaceAfterAnyStall(t *testing.T) {
+	testdata.Long(t)
 	for _, p := range []timetable{alternateSlots, everySlot} {
 		p.count = 150_000 / p.period
 		for stall := 8_000; stall <= 26_000; stall += 2_000 {
