@@ -84,7 +84,7 @@ func (r *Radio) gather(dst []complex64, chunk *radio.Chunk) (more bool, err erro
 		rx.mu.Unlock()
 		r.poke()
 		if d != nil && d.untouchable() {
-			return false, fmt.Errorf("%s: the radio is lost, for %s: check its cable and start the node again, "+
+			return false, fmt.Errorf("%s: the radio is lost, because %s: check its cable and start the node again, "+
 				"since UHD cannot open it a second time", r.settings.Device, *d.fault.Load())
 		}
 		time.Sleep(idleTime)
