@@ -3,6 +3,7 @@ package pcd
 import (
 	"fmt"
 	"math"
+	"math/cmplx"
 	"slices"
 	"testing"
 
@@ -101,6 +102,32 @@ func compareShortcuts(t *testing.T, seed uint64, c channel, esn0DB float64, bloc
 		// Among a few hundred blocks, 0.1 dB is within chance.
 		if raised[i].wrong > full.wrong+3 || full.falselyProven+quick.falselyProven+raised[i].falselyProven != 0 {
 			t.Errorf("%s: %+v and %+v", name, full, raised[i])
+		}
+	}
+}
+
+// A source mends most unproven words that have few errors. So giving up must not
+// cut short a decoder that is still removing errors, here at equal levels and any phase.
+func TestGivingUpCostsLittleEndToEnd(t *testing.T) {
+	testdata.Statistical(t)
+	const blocks = 400
+	lost := func(options Options, esn0DB float64) (lost int) {
+		l, d, atA := newLink(ldpc.Default(), 1), defaultDecoder(options), must(NewRecoverer(ldpc.Default().B, Options{}))
+		for range blocks {
+			x := l.uplink(flat(1, cmplx.Rect(1, 2*math.Pi*l.rng.Float64())), esn0DB)
+			r := decodeOne(d, x.Block, thirty)
+			b := l.downlink(r, Hard(r.Mapping), 1, 30)
+			b.Own, b.OwnIsA = x.a, true
+			lost += count(!slices.Equal(recoverOne(atA, b, thirty).Word, x.b))
+		}
+		return lost
+	}
+	for _, c := range []struct {
+		full, quick Options
+		esn0DB      float64
+	}{{Options{Schedule: Layered}, Options{Schedule: Layered, StopStalled: true}, 4.7}, {Options{Scheme: Joint}, Options{Scheme: Auto}, 3.5}} {
+		if full, quick := lost(c.full, c.esn0DB), lost(c.quick, c.esn0DB+0.1); quick > full || full < blocks/20 {
+			t.Errorf("%v loses %d blocks, and %d if it gives up but has 0.1 dB more", c.full.Scheme, full, quick)
 		}
 	}
 }

@@ -63,7 +63,7 @@ func (e *engine) propagate(t *task) (o outcome) {
 				return o
 			}
 		}
-		if watched && progress.stalled(e, t, o.iterations) {
+		if watched && progress.stalled(e, t) {
 			break
 		}
 		if !e.mayIterate(o.iterations) {
@@ -80,31 +80,43 @@ func (e *engine) propagate(t *task) (o outcome) {
 	return o
 }
 
-// progress watches the planes' quality rise.
+// progress watches the planes' quality from one iteration to the next.
 type progress struct {
-	best [planes]float32
-	// idle counts the iterations since a plane last beat its best.
-	idle int
+	last  [planes]float32
+	still int
 }
 
-// stalled reports whether iterating has ceased to pay. The limits are fitted to the
-// default code. A longer word's quality rises more slowly and more steadily.
-func (p *progress) stalled(e *engine, t *task, done int) bool {
-	const patience, youth = 3, 6
-	leastGain := min(max(8/float32(e.n), 1e-3), 0.016)
-	if t.witness == nil {
-		leastGain *= max(1, float32(done)/youth)
-	}
-	var gain, clearest float32
+// stalled reports whether the beliefs have stood still for two iterations, or are
+// weak and rise too slowly. The limits are fitted to the default code. A longer
+// word's quality moves more slowly and more steadily.
+func (p *progress) stalled(e *engine, t *task) bool {
+	const patience, fittedSymbols = 2, 504
+	lengths := max(1, float32(e.n)/fittedSymbols)
+	last := p.last
+	p.last, p.still = e.quality, p.still+1
 	for plane, q := range e.quality {
-		gain, clearest = max(gain, q-p.best[plane]), max(clearest, e.qualityOf(projection(plane/2)))
-	}
-	if p.idle++; gain > leastGain {
-		for plane, q := range e.quality {
-			p.best[plane], p.idle = max(p.best[plane], q), 0
+		if max(q-last[plane], last[plane]-q) > max(0.004/lengths, 0.001) {
+			p.still = 0
 		}
 	}
-	// Far from every proof, a word must move fast. With a witness it is known to be near.
-	far := t.witness == nil && float64(clearest) < min((1+e.codes.A.Rate())/2, 0.75)
-	return p.idle >= patience || far && gain < 2*leastGain
+	// Words that end in a proof pass one of two levels early: all planes together, or the
+	// clearest projection. Clusters say less than pairs, and their words start lower.
+	least := float32(leastQuality(min(e.codes.A.Rate(), 0.5)))
+	horizon, meanGoal, clearestGoal := 2*lengths, 1.02*least, 1.26*least
+	if t.soft != nil {
+		horizon, meanGoal, clearestGoal = 4*lengths, 0.92*least, 1.17*least
+	}
+	mean, clearest := levels(&e.quality)
+	lastMean, lastClearest := levels(&last)
+	slow := mean+horizon*max(0, mean-lastMean) < meanGoal && clearest+horizon*max(0, clearest-lastClearest) < clearestGoal
+	return p.still >= patience || slow && t.witness == nil
+}
+
+// levels returns the mean quality of all planes, and of the clearest projection's.
+func levels(quality *[planes]float32) (mean, clearest float32) {
+	for plane := 0; plane < planes; plane += 2 {
+		both := quality[plane] + quality[plane+1]
+		mean, clearest = mean+both/planes, max(clearest, both/2)
+	}
+	return mean, clearest
 }
