@@ -28,7 +28,7 @@ import (
 )
 
 const (
-	warmUpSlots = 16
+	warmUpSlots = 8
 	targetShare = 1.0 / 3
 )
 
@@ -42,14 +42,18 @@ type row struct {
 
 var (
 	fading  = benchmark.TapedLink{Oscillator: "stable", EsN0DB: 20, Rayleigh: true}
+	steady  = benchmark.TapedLink{Oscillator: "stable", EsN0DB: 30}
 	aligned = benchmark.TapedLink{MCS: "auto", Oscillator: "shared", EsN0DB: 20}
 	free    = benchmark.TapedLink{MCS: "qpsk-1.50", Oscillator: "crystal", EsN0DB: 10}
 )
 
 var rows = []row{
-	{"format 1: relay, pcd", fading, benchmark.RelayNode, pcd.PCD},
-	{"format 1: relay, auto", fading, benchmark.RelayNode, pcd.Auto},
-	{"format 1: source", fading, benchmark.SourceNode, pcd.Auto},
+	{"fading: relay, pcd", fading, benchmark.RelayNode, pcd.PCD},
+	{"fading: relay, auto", fading, benchmark.RelayNode, pcd.Auto},
+	{"fading: source", fading, benchmark.SourceNode, pcd.Auto},
+	{"steady: relay, pcd", steady, benchmark.RelayNode, pcd.PCD},
+	{"steady: relay, auto", steady, benchmark.RelayNode, pcd.Auto},
+	{"steady: source", steady, benchmark.SourceNode, pcd.Auto},
 	{"aligned: relay", aligned, benchmark.RelayNode, pcd.Auto},
 	{"aligned: source", aligned, benchmark.SourceNode, pcd.Auto},
 	{"free: relay, pcd", free, benchmark.RelayNode, pcd.PCD},
@@ -58,7 +62,7 @@ var rows = []row{
 }
 
 var (
-	slots     = flag.Int("slots", 128, "count this many slots (at most 4096)")
+	slots     = flag.Int("slots", 64, "count this many slots (at most 4096)")
 	only      = flag.String("only", "", "count only the rows whose names contain this")
 	functions = flag.Int("functions", 0, "list this many of each row's costliest functions, with NEON")
 	replayRow = flag.Int("replay", -1, "replay this row and count nothing; the command uses this under qemu")
