@@ -35,7 +35,9 @@ type Decoder struct {
 	_       margin
 	engine  *engine
 	options Options
-	tables  clusterings
+	// noiseMargin raises the noise in the test of a link against capacity.
+	noiseMargin float32
+	tables      clusterings
 	// axes holds, by soft mapping, those that take the steps of steps_axes.go.
 	axes   [CustomMapping + 1]*axes
 	states [batchBlocks]blockState
@@ -59,9 +61,14 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Decoder{engine: e, options: options, tables: paperClusterings}
+	d := &Decoder{engine: e, options: options, tables: paperClusterings, noiseMargin: 1}
 	if options.Scheme == Auto {
 		d.options.StopStalled = true
+	}
+	// A word of some hundred symbols is too short to work within 0.7 dB of capacity,
+	// and too long to be saved by luck.
+	if d.options.StopStalled && e.n >= maxShortWord/4 && e.n <= maxShortWord {
+		d.noiseMargin = 1.3
 	}
 	if options.Schedule == DefaultSchedule && d.onPairs() {
 		d.options.Schedule = Layered
@@ -75,7 +82,8 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 	for i := range d.states {
 		d.states[i] = blockState{shortcut: newShortcut(e.n), witness: scratch[uint8](e.n)}
 	}
-	inLanes := e.binary() && (e.batch.folded() || e.n <= maxUnfoldedAxes)
+	// Long words come too few at a time to fill the lanes, unless they are folded.
+	inLanes := e.binary() && (e.batch.folded() || e.n <= maxShortWord)
 	if inLanes && options.Scheme == PCD && options.Schedule == Layered && !options.PaperStopRule {
 		e.axes = newAxisDecoder(&e.batch.laneGraph, e.padded)
 		for number, soft := range d.tables.soft {
@@ -158,7 +166,7 @@ func (d *Decoder) start(r *Result, b *Block, s *blockState) {
 	if !d.options.Scheme.Coded() {
 		return
 	}
-	s.belowCapacity = linkBelowCapacity(b.HA, b.NoiseVar, e.codes.A) || linkBelowCapacity(b.HB, b.NoiseVar, e.codes.B)
+	s.belowCapacity = linkBelowCapacity(b.HA, b.NoiseVar*d.noiseMargin, e.codes.A) || linkBelowCapacity(b.HB, b.NoiseVar*d.noiseMargin, e.codes.B)
 	if e.binary() && d.options.Scheme != Joint && !s.belowCapacity {
 		e.startShortcut(&s.shortcut, b, direct)
 	}

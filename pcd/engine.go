@@ -9,6 +9,9 @@ import (
 	"twrelay/phy/ldpc"
 )
 
+// maxShortWord divides short words from long ones, in symbols.
+const maxShortWord = 1024
+
 // engine is the working memory and the steps that the relay's and the source's
 // decoders share.
 type engine struct {

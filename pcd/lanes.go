@@ -11,6 +11,8 @@ type batch struct {
 	waiting []*attempt
 }
 
+const briefIterations = 12
+
 // attempt is one word's passage through a batch.
 type attempt struct {
 	// word receives the decision, each symbol through labels.
@@ -20,6 +22,8 @@ type attempt struct {
 	witness []uint8
 	// patient goes on to the iteration limit even when the word makes no progress.
 	patient bool
+	// brief stops at briefIterations, where a better decoder can follow.
+	brief bool
 
 	ended, found, cutShort bool
 	iterations             int
@@ -49,6 +53,7 @@ func (e *engine) endAttempts(done int) (needed int) {
 		first, end := b.lanesOf(i)
 		counts := failing.sum(first, end)
 		checks, stalled := counts == [2]int{}, !a.patient && a.trend.stalled(done, counts, len(e.degrees))
+		stalled = stalled || a.brief && done == briefIterations
 		if (checks || stalled || !allowed) && !hardened {
 			ties, hardened = e.kernels.hardenLanes(e.flags, b.totals[:b.symbols]), true
 		}

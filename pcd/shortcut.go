@@ -27,6 +27,7 @@ func (s *shortcut) reset() {
 // startShortcut enqueues the clearest projection of a block, of the two sources and
 // the 4-ary projections in direct.
 func (e *engine) startShortcut(s *shortcut, b *Block, direct projectionSet) {
+	s.first.brief = e.n <= maxShortWord
 	e.surveySample(b)
 	if s.projection = e.clearest(direct); e.qualityOf(s.projection) >= clearQuality {
 		e.enqueueNearest(&s.first, *b, s.projection)

@@ -20,10 +20,6 @@ const (
 	opposed        // they cancel, and B's bit is unknown
 )
 
-// maxUnfoldedAxes is the longest word, in symbols, that takes only one lane. Longer
-// ones come too few at a time to fill the others.
-const maxUnfoldedAxes = 1024
-
 // octet is a quantity in each lane.
 type octet [batchBlocks]float32
 

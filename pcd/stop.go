@@ -99,12 +99,12 @@ func (p *progress) stalled(e *engine, t *task) bool {
 			p.still = 0
 		}
 	}
-	// Words that end in a proof pass one of two levels early: all planes together, or the
-	// clearest projection. Clusters say less than pairs, and their words start lower.
+	// Words that end in a proof soon head for one of two levels: of all planes together,
+	// or of the clearest projection. Clusters and long words linger lower than pairs.
 	least := float32(leastQuality(min(e.codes.A.Rate(), 0.5)))
-	horizon, meanGoal, clearestGoal := 2*lengths, 1.02*least, 1.26*least
-	if t.soft != nil {
-		horizon, meanGoal, clearestGoal = 4*lengths, 0.92*least, 1.17*least
+	horizon, meanGoal, clearestGoal := 4*lengths, 0.92*least, 1.17*least
+	if t.soft == nil && e.n <= maxShortWord {
+		horizon, meanGoal, clearestGoal = 2*lengths, 1.05*least, 1.4*least
 	}
 	mean, clearest := levels(&e.quality)
 	lastMean, lastClearest := levels(&last)
