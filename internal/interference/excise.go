@@ -15,7 +15,7 @@ const (
 	// The signal's level at a carrier is the median of those within
 	// shapeCarriers, or what the known channel gives if that is more. It is at
 	// most maxShape times that of the whole band.
-	shapeCarriers = 8
+	shapeCarriers = 16
 	maxShape      = 10
 	// A cut starts at a bin that stands seedPower over the signal, or
 	// busySeedPower where the whole span's mean stands busyPower over it. It

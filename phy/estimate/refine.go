@@ -89,32 +89,42 @@ func (r *HeadReader) refine(c *Channel, grid []complex64, losses []float32, d *d
 	withoutDrift := (noiseVar*(d.cells-1) - explained) / (d.cells - 2)
 	drifts := explained > driftSignificance*withoutDrift
 	if drifts {
-		for t := range symbols {
-			dsp.Mul(r.first, r.symbol(d.timed, t), drift)
-			dsp.AddScaled(r.symbol(errors, t), r.first, -1)
-		}
+		r.removeDrift(errors, drift, d)
 		noiseVar = noiseIn(2)
 	}
+	floor := float64(dsp.Energy(c.Gains)) / carriers * minNoiseShare
+	symbolHit, carrierHit := r.errors.hits(errors, d, max(noiseVar, 10*floor))
+	damaged := symbolHit || losses != nil && dsp.MaxReal(losses) > minLoss
 
 	c.Drift, c.CarrierNoise = c.Drift[:0], c.CarrierNoise[:0]
-	floor := float64(dsp.Energy(c.Gains)) / carriers * minNoiseShare
-	var weights []complex64
-	switch {
-	case losses != nil && dsp.MaxReal(losses) > minLoss, !r.errors.even(errors, d, max(noiseVar, 10*floor)):
-		// Interference in a few symbols looks like a drift, so none is kept.
-		weights = r.first
-		noiseVar = r.errors.weigh(c.Gains, weights, r.stripped, losses, d, float64(dsp.Energy(grid))/float64(len(grid)))
-		c.CarrierNoise = append(c.CarrierNoise, r.errors.carriers...)
-	case drifts:
+	// Damage to a few symbols looks like a drift.
+	if drifts && !damaged {
 		r.smooth(drift, nil, noiseVar/d.leverage)
 		if r.echoesMove(c.Gains, drift, noiseVar, d) {
 			c.Drift = append(c.Drift, drift...)
 		}
 	}
+	var weights []complex64
+	if damaged || carrierHit {
+		if drifts && !damaged {
+			r.removeDrift(r.stripped, drift, d)
+		}
+		weights = r.first
+		noiseVar = r.errors.weigh(c.Gains, weights, r.stripped, losses, d, float64(dsp.Energy(grid))/float64(len(grid)))
+		c.CarrierNoise = append(c.CarrierNoise, r.errors.carriers...)
+	}
 	r.smooth(c.Gains, weights, noiseVar/d.carrierEnergy)
 	c.Power = float64(dsp.Energy(c.Gains)) / carriers
 	c.NoiseVar = max(noiseVar, c.Power*minNoiseShare)
 	c.LateSamples = -meanRotation(r.band)*float64(l.Carriers)/(2*math.Pi) - float64(l.Prefix/2)
+}
+
+// removeDrift works on a head whose cells are multiplied by the conjugate of those sent.
+func (r *HeadReader) removeDrift(grid, drift []complex64, d *design) {
+	for t := range r.layout.HeadSymbols() {
+		dsp.Mul(r.first, r.symbol(d.timed, t), drift)
+		dsp.AddScaled(r.symbol(grid, t), r.first, -1)
+	}
 }
 
 // echoesMove reports a drift that a common factor and a growing delay do not explain.

@@ -30,19 +30,17 @@ func newUnevenNoise(l *frame.Layout) unevenNoise {
 	}
 }
 
-// even reports whether no carrier and no symbol stands out of errors, which are
+// hits reports whether a symbol and whether a carrier stands out of errors, which are
 // multiplied by the sent cells.
-func (u *unevenNoise) even(errors []complex64, d *design, noiseVar float64) bool {
+func (u *unevenNoise) hits(errors []complex64, d *design, noiseVar float64) (symbol, carrier bool) {
 	dsp.AbsSquared(u.power, errors)
 	clear(u.measured)
 	for t, energy := range d.symbolEnergy {
 		row := u.power[t*len(u.measured):][:len(u.measured)]
-		if dsp.SumReal(row) > hitSymbol*energy*float32(noiseVar) {
-			return false
-		}
+		symbol = symbol || dsp.SumReal(row) > hitSymbol*energy*float32(noiseVar)
 		dsp.AddScaledReal(u.measured, row, 1)
 	}
-	return float64(dsp.MaxReal(u.measured)) <= hitCarrier*noiseVar*d.carrierEnergy
+	return symbol, float64(dsp.MaxReal(u.measured)) > hitCarrier*noiseVar*d.carrierEnergy
 }
 
 // weigh finds the gains and the noise's factors in turn, from the head's cells

@@ -24,6 +24,7 @@ func TestIndependentAirDeliversTheTargets(t *testing.T) {
 	}
 	targets := map[string]float64{
 		"rx=[tone(7,-10)]":                       0.98,
+		"rx=[lora(5,500e3)]":                     0.98,
 		"rx=[bursts(20,.005)]":                   0.98,
 		"rx=[impulses(40,1000)]":                 0.98,
 		"b=[carrier_offset(3000)],cold=True":     0.98,

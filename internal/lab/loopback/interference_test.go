@@ -62,6 +62,7 @@ func TestInterferenceCostsAlmostNoBlocks(t *testing.T) {
 		"bursts":                   {bursts},
 		"impulses":                 {impulses},
 		"spur under chirps":        {impair.Tone(-7, 10), lora(10)},
+		"wide chirps":              {impair.Chirps(5, 16, 512, 5)},
 		"hops":                     {impair.Hops(1250, 10)},
 		"sweep over the band":      {impair.Chirps(0, 64, 20_000, 10)},
 		"spur that comes and goes": {impair.NowAndThen(3000, 9000, impair.Tone(-21, 10))},
