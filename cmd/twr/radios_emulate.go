@@ -43,7 +43,7 @@ ends. Otherwise it prints the environment with which programs see these radios
 in place of real ones, and runs until Ctrl-C.
 
 With --soapy it only prints the environment, or runs the program. A node then
-opens device = "driver=twrair,node=a,model=bladerf"; see docs/reference/soapy.md.
+opens device = "driver=twrair,node=a,model=bladerf"; see docs/reference/emulator.md.
 
 Examples:
 

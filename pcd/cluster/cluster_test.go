@@ -47,7 +47,7 @@ func TestPlainClusteringSpendsASixthCluster(t *testing.T) {
 		count[ClosestNeighbours(4, ratio).Clusters()]++
 	}
 	if count[4] != 4 || count[5] != 1 || count[6] != 7 {
-		t.Errorf("got the cardinalities %v; docs/reference/codes.md states them", count)
+		t.Errorf("got the cardinalities %v; docs/reference/mappings.md states them", count)
 	}
 }
 

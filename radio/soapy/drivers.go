@@ -3,7 +3,7 @@ package soapy
 import "strings"
 
 // driver holds what a family of radios needs beyond SoapySDR's interface.
-// docs/reference/soapy.md gives the behaviour behind each field.
+// docs/reference/drivers.md gives the behaviour behind each field.
 type driver struct {
 	// names are parts of the driver's or the hardware's name.
 	names []string

@@ -8,7 +8,7 @@ import (
 )
 
 // The high half of a block's first byte names its format, which is a mode and
-// a version in one. docs/reference/traffic.md gives the layouts.
+// a version in one. docs/reference/block-formats.md gives the layouts.
 const (
 	formatMask = 0xf0
 	formatRaw  = 0x10

@@ -2,7 +2,7 @@
 //
 // The modem calls an [Endpoint]. [NewTransfer], [NewUDP] and [NewTUN] return ones
 // that repair losses; [NewRaw] does not. [RawSender] and [RawReceiver] are the
-// two halves of the latter, for IQ files. docs/reference/traffic.md gives the formats.
+// two halves of the latter, for IQ files. docs/reference/block-formats.md gives the formats.
 package traffic
 
 import "time"

@@ -4,7 +4,7 @@
 //
 // Datagrams carry no payload. Each bears a MAC under a shared key and is
 // accepted at most once, even if either end has restarted since it was sent.
-// docs/reference/rig-files.md gives the format.
+// docs/reference/protocols.md gives the format.
 package lan
 
 import (

@@ -1,5 +1,5 @@
 // Package trace reads channel traces for the virtual air: tables of gains, and
-// the relay's reports and recordings. docs/reference/air.md gives the formats.
+// the relay's reports and recordings. docs/reference/input-formats.md gives the formats.
 package trace
 
 import (

@@ -1,4 +1,4 @@
-// A SoapySDR device on the virtual air. docs/reference/soapy.md lists its arguments.
+// A SoapySDR device on the virtual air. docs/reference/emulator.md lists its arguments.
 
 namespace {
 

@@ -21,7 +21,7 @@ var (
 )
 
 // A block is a run of records, then zeros. The low half of a record's first
-// byte is its kind. docs/reference/traffic.md gives the layouts.
+// byte is its kind. docs/reference/block-formats.md gives the layouts.
 const (
 	recordTail = iota + 1 // data to the end of the block
 	recordData            // data with a length
