@@ -15,6 +15,8 @@ const (
 	headBlocks = 29
 	// maxAmplitude, over the signal's peaks, keeps sums of squares finite.
 	maxAmplitude = 1e5
+	// A block under loudPower, over the signal's mean, is not searched.
+	loudPower = 1.3
 	// Gaussian samples pass either power, over their mean, once in ten million.
 	impulsePower = 16
 	burstPower   = 4.5
@@ -42,6 +44,8 @@ type blanker struct {
 	removed []float32
 	gaps    []gap
 	changed bool
+	// inner is the span without the loud stretches at its ends.
+	inner gap
 }
 
 func newBlanker(symbolSamples, length int) *blanker {
@@ -110,12 +114,25 @@ func (b *blanker) find(x []complex64) (level float32) {
 	level = sustained(b.blocks, headBlocks)
 	dsp.AbsSquared(b.power, x)
 	for at := 0; at < len(x); at += blockSamples {
-		if i := at / blockSamples; i == len(b.blocks) || b.blocks[i] > 1.3*level {
+		if i := at / blockSamples; i == len(b.blocks) || b.blocks[i] > loudPower*level {
 			b.mark(max(0, at-burstSamples), min(len(x), at+blockSamples+burstSamples), level)
 		}
 	}
 	b.listGaps()
 	return level
+}
+
+// noteEnds sets inner, after find. A source that is not in step yet sends its
+// heads anywhere, and the part of one that a span holds looks like a burst.
+func (b *blanker) noteEnds(level float32) {
+	first, last := 0, len(b.blocks)-1
+	for first < last && b.blocks[first] > loudPower*level {
+		first++
+	}
+	for last > first && b.blocks[last] > loudPower*level {
+		last--
+	}
+	b.inner = gap{(first + 1) * blockSamples, last * blockSamples}
 }
 
 // spareNarrow takes back the marks on narrow bursts, which cost less to excise.
@@ -200,12 +217,13 @@ func (b *blanker) burstNear(from, to int) bool {
 	return slices.ContainsFunc(b.gaps, func(g gap) bool { return g.to-g.from >= burstSamples && g.from < to && g.to > from })
 }
 
-// describe appends one entry for all impulses and one for all bursts.
+// describe appends one entry for all impulses and one for all bursts, leaving
+// out those at the span's ends.
 func (b *blanker) describe(found []report.Interferer, signalPower float32) []report.Interferer {
 	for _, kind := range [...]report.InterferenceKind{report.Impulses, report.Burst} {
 		var samples, energy float64
 		for _, g := range b.gaps {
-			if (g.to-g.from >= burstSamples) == (kind == report.Burst) {
+			if g.from >= b.inner.from && g.to <= b.inner.to && (g.to-g.from >= burstSamples) == (kind == report.Burst) {
 				for _, power := range b.removed[g.from:g.to] {
 					samples, energy = samples+1, energy+float64(power)
 				}

@@ -70,7 +70,9 @@ func (c *Cleaner) Clean(raw []complex64, dc complex64, channel []float32) ([]com
 	}
 	// Impulses and wide bursts hide narrow signals in the spectrum, so they go
 	// first. Strong narrow signals hide weaker impulses, so those go last.
-	c.blanker.spareNarrow(x, c.blanker.find(x))
+	level := c.blanker.find(x)
+	c.blanker.noteEnds(level)
+	c.blanker.spareNarrow(x, level)
 	kept := max(1, len(x)-c.blanker.zeroGaps(x))
 	mean := dsp.Sum(x) / complex(float32(kept), 0)
 	dsp.Distort(x, x, 1, 0, -mean)

@@ -65,6 +65,29 @@ func TestCleanSlotsAreLeftAlone(t *testing.T) {
 	}
 }
 
+func TestAHeadThatTheSlotCutsIsNoInterference(t *testing.T) {
+	f, random := newFormat(t), rand.New(rand.NewPCG(1, 1))
+	cleaner := interference.NewCleaner(f.Layout, f.SlotSamples())
+	for _, gain := range []float32{1.5, 2.5, 10} {
+		for part := 5; part < f.HeadSamples(); part += 97 {
+			for _, atStart := range []bool{true, false} {
+				slot, head := newSlot(f, f.PayloadCells(), random), newSlot(f, 0, random)[f.GuardSamples():][:f.HeadSamples()]
+				under, piece := slot[len(slot)-part:], head[:part]
+				if atStart {
+					under, piece = slot[:part], head[len(head)-part:]
+				}
+				for n, x := range piece {
+					under[n] += complex(gain, 0) * x
+				}
+				cleaner.Clean(slot, 0, flat)
+				if slices.ContainsFunc(cleaner.Found(), func(i report.Interferer) bool { return i.Kind == report.Burst || i.Kind == report.Impulses }) {
+					t.Errorf("%d samples at a gain of %v, at the start %v: found %+v", part, gain, atStart, cleaner.Found())
+				}
+			}
+		}
+	}
+}
+
 // The errors are those of the cells against the clean frame's, with the gain that
 // Finish gives them. They also hold what is left of the interferer, which Finish
 // cannot know.

@@ -38,9 +38,9 @@ func (s *Scanner) measure(slot *Slot) {
 		slot.Losses = slot.Losses[:(f.HeadSymbols()+f.PayloadSymbols())*f.Carriers]
 		s.noteChannel(slot)
 		if raw, s.cleaned = s.slotCleaner.Clean(raw, s.dc.value, s.channel); s.cleaned {
-			copy(slot.interference[:], s.slotCleaner.Found())
 			s.readHeads(slot, raw)
 			s.noteChannel(slot)
+			s.noteInterference(slot)
 		} else {
 			clear(slot.Losses)
 		}
@@ -48,6 +48,40 @@ func (s *Scanner) measure(slot *Slot) {
 	if slot.Heard() && s.followImage(raw) {
 		s.readHeads(slot, raw)
 	}
+}
+
+// noteInterference keeps what the cleaner found, less the node's own effects.
+func (s *Scanner) noteInterference(slot *Slot) {
+	if mostlyConstant(s.span(s.slotAt, s.format.SlotSamples())) {
+		return
+	}
+	// A tone within dcCycles a sample of the centre is a change of the receiver's
+	// DC, and whatever is under faintestDB is rounding.
+	const dcCycles, faintestDB = 2.5e-4, -45
+	// On one frequency the node's own transmission switches its DC off and on, and
+	// cuts other nodes' heads into bursts. Bursts and impulses have an offset of zero.
+	mayHaveSent := s.format.Timed() && !slot.Heard()
+	kept := slot.interference[:0]
+	for _, found := range s.slotCleaner.Found() {
+		offset := math.Abs(found.OffsetHz)
+		own := found.Kind == report.Tone && offset < dcCycles || mayHaveSent && found.Kind != report.Tone && offset*float64(s.format.Carriers) < 0.5
+		if !own && found.LevelDB >= faintestDB && len(kept) < cap(kept) {
+			kept = append(kept, found)
+		}
+	}
+}
+
+// mostlyConstant reports a stream whose noise is under the converter's step.
+// There is then no level to compare an interferer with.
+func mostlyConstant(raw []complex64) bool {
+	const stride = 16
+	equal := 0
+	for n := stride; n < len(raw); n += stride {
+		if raw[n] == raw[n-1] {
+			equal++
+		}
+	}
+	return 2*equal*stride > len(raw)
 }
 
 // readHeads conditions a slot's samples and fills in its arrivals.

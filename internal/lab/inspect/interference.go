@@ -33,9 +33,6 @@ func (in *interference) add(found []report.Interferer, failed bool) {
 		in.failedSlots++
 	}
 	for _, sighting := range found {
-		if sighting.LevelDB < faintestDB || sighting.Kind == report.Tone && math.Abs(sighting.OffsetHz) < dcHz {
-			continue
-		}
 		i := in.match(sighting)
 		if i.lastSlot != in.slots {
 			if i.slots, i.lastSlot = i.slots+1, in.slots; failed {
@@ -46,10 +43,6 @@ func (in *interference) add(found []report.Interferer, failed bool) {
 		i.sightings, i.offsetSumHz, i.levelSumDB = i.sightings+1, i.offsetSumHz+sighting.OffsetHz, i.levelSumDB+sighting.LevelDB
 	}
 }
-
-// A stream that falls silent shows false interferers. A tone within dcHz of the
-// centre is a change of the receiver's own DC, and one under faintestDB is rounding.
-const dcHz, faintestDB = 500, -45
 
 // sameToneHz is more than a tone's estimate varies from slot to slot.
 const sameToneHz = 5e3

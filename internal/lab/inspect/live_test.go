@@ -109,8 +109,7 @@ func TestALiveWatchNamesInterferenceEvenIfNobodyIsHeard(t *testing.T) {
 	if shown := watch.Interference(); len(shown) != 1 || !strings.Contains(shown[0], "a tone at") || strings.Count(log.String(), "219") != 1 {
 		t.Errorf("got %q and the log\n%s", shown, &log)
 	}
-	// These are what digital silence shows.
-	f.Interference = report.Interference{{Kind: report.Tone, LevelDB: 200}, {Kind: report.Tone, OffsetHz: 250e3, LevelDB: -69}}
+	f.Interference = report.Interference{}
 	if pass(60); len(watch.Interference()) > 0 || !strings.Contains(log.String(), "has gone") {
 		t.Errorf("afterwards got %q and the log\n%s", watch.Interference(), &log)
 	}
