@@ -169,9 +169,13 @@ func (n *node) receive(ctx context.Context) error {
 // submit passes a job to the other stages, unless it waits for the next slot.
 func (n *node) submit(j *job) {
 	if first := n.waiting; first != nil {
-		if n.waiting = nil; j != nil && j.action != pair && j.slot.Index == first.slot.Index+1 {
+		switch n.waiting = nil; {
+		case j == nil:
+			first.action = skip // The stream has ended, which is no overload.
+			n.submit(first)
+		case j.action != pair && j.slot.Index == first.slot.Index+1:
 			j.first = first
-		} else {
+		default:
 			first.action = shed
 			n.submit(first)
 		}

@@ -3,6 +3,7 @@ package timed_test
 import (
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/rs/zerolog"
@@ -11,6 +12,7 @@ import (
 	"twrelay/internal/testkit/linktest"
 	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
+	"twrelay/phy/report"
 	"twrelay/sim/air"
 )
 
@@ -115,6 +117,25 @@ func TestAnotherDuplexIsNamed(t *testing.T) {
 		}
 		if s.Try(t); !strings.Contains(logs[frame.A].String(), "--duplex") || strings.Contains(logs[frame.B].String(), "--duplex") {
 			t.Errorf("with the relay timed=%v, A logged\n%s\nand B\n%s", relayTimed, &logs[frame.A], &logs[frame.B])
+		}
+	}
+}
+
+func TestAHealthyRunShedsNothingAndMeetsNoInterference(t *testing.T) {
+	// At 35 dB in fading the noise is under the converter's step.
+	quiet := linktest.Typical(t, "paper", "crystal", 35, 19).Timed()
+	quiet.Air.SetFading(0)
+	// One of three lengths ends between the two uplink slots of a triple.
+	paired := linktest.Typical(t, "auto", "crystal", 20, 0).Timed()
+	for i, s := range []linktest.Setup{paired, paired, paired, quiet} {
+		var sightings atomic.Int64
+		count := func(f *report.Frame) { sightings.Add(int64(len(f.Interference.Found()))) }
+		s.Seconds, s.Adjust = 0.3, func(l *loopback.Link) {
+			l.Air.DurationSamples += int64(i) * l.Air.SlotSamples
+			l.Relay.Observer, l.Sources[frame.A].Observer, l.Sources[frame.B].Observer = count, count, count
+		}
+		if o := s.Run(t); o.Relay.Shed != 0 || o.Relay.Frames == 0 || sightings.Load() != 0 {
+			t.Errorf("run %d: %d sightings of interference, and %+v", i, sightings.Load(), o.Relay)
 		}
 	}
 }
