@@ -43,10 +43,16 @@ func TestIQReportsMissingFrames(t *testing.T) {
 		saveIQ(t, b.path("up.cf32"), c.samples)
 		page := b.run("iq inspect up.cf32 --rate 2M", 0, c.want)
 		log := b.run("iq relay --in up.cf32 --rate 2M --force --out "+strings.ReplaceAll(name, " ", "-")+".cf32", 0, c.want)
-		if sound := c.want == ""; strings.Contains(page, "every block decodes") != sound || strings.Contains(log, "missing") == sound {
+		if sound := c.want == ""; strings.Contains(page, "every block decodes") != sound || strings.Contains(log, "missing") == sound || strings.Contains(page+log, "frames end") {
 			t.Errorf("%s: got\n%s\n%s", name, page, log)
 		}
 	}
+	clear(sentB[6*defaultSlotSamples:])
+	saveIQ(t, b.path("up.cf32"), m.apply(sentA, sentB))
+	const earlyEnd = "source B's frames end 2 slots before A's"
+	b.run("iq inspect up.cf32", 0, earlyEnd)
+	b.run("iq relay --in up.cf32 --rate 2M --out short.cf32", 0, earlyEnd)
+	b.run("iq inspect short.cf32", 0, earlyEnd)
 	b.run("iq inspect whole.cf32", 0, "a sound downlink")
 	b.run("iq inspect middle.cf32", 0, "2 of source A's 8 frames")
 	saveIQ(t, b.path("down.cf32"), spoilSlots(loadCF32(t, b.path("whole.cf32")), 0, 4))

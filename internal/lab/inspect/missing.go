@@ -21,6 +21,8 @@ type sequence struct {
 	begun  bool
 	// firstGapAt is the slot that follows the first gap.
 	firstGapAt int64
+	// lastAt is the latest slot with the source's header.
+	lastAt int64
 }
 
 func (s *sequence) add(f *report.Frame, source frame.Role) {
@@ -30,6 +32,9 @@ func (s *sequence) add(f *report.Frame, source frame.Role) {
 			s.before = min(int64(signal.Number), int64(float64(f.At)/float64(f.Len)+slack))
 			s.firstGapAt = f.At
 		}
+	}
+	if f.Sources[source].Heard {
+		s.lastAt = f.At
 	}
 	whole := s.before+s.missing == 0
 	if s.numbering.add(f, source); whole && s.missing > 0 {
@@ -142,3 +147,27 @@ func (f *Findings) missingFrames(role frame.Role) Verdict {
 	}
 	return Verdict{}
 }
+
+// describeEarlyEnd names a source whose frames end before the other's. Only its
+// message shows whether they should, and a collision hides that.
+func (t *tally) describeEarlyEnd() string {
+	sequences := &t.uplinkNumbers
+	if t.uplink.all == 0 {
+		sequences = &t.downlinkNumbers
+	}
+	early, late := frame.A, frame.B
+	if sequences[early].lastAt > sequences[late].lastAt {
+		early, late = late, early
+	}
+	if sequences[early].heard == 0 {
+		return ""
+	}
+	slots := whole(float64(sequences[late].lastAt-sequences[early].lastAt) / float64(t.last.length))
+	if slots == 0 {
+		return ""
+	}
+	return fmt.Sprintf("source %v's frames end %d slots before %v's: it sent less, or its last frames are lost; `twr iq receive` tells which", early, slots, late)
+}
+
+// DescribeEarlyEnd names a source whose frames end before the other's, or returns "".
+func (w *Watch) DescribeEarlyEnd() string { return w.tally.describeEarlyEnd() }

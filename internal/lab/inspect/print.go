@@ -61,6 +61,9 @@ func (f *Findings) String() string {
 	if f.pass.CutOff {
 		row("note", "the recording is cut off inside a frame")
 	}
+	if note := t.describeEarlyEnd(); note != "" && f.info.Settings == nil {
+		row("note", "%s", note)
+	}
 	page.WriteString("\n")
 	switch v := f.Verdict; {
 	case v.Stage != "":

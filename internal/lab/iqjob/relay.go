@@ -54,6 +54,9 @@ func Relay(ctx context.Context, in *Input, config relay.Config, out Output, repo
 	if stats.CutOff {
 		log.Warn().Msg("the recording is cut off inside a frame, which is left out")
 	}
+	if note := in.watch.DescribeEarlyEnd(); note != "" && in.Reader.Info().Settings == nil {
+		log.Info().Msg(note)
+	}
 	// Otherwise unproven blocks are only a warning, since a source's decoder often mends them.
 	named := verdict.Sure || verdict.Stage == inspect.Alignment || in.Reader.Health().Misfit != ""
 	if named && (verdict.Stage == inspect.Alignment || verdict.Stage == inspect.Decoding && stats.Proven <= stats.Blocks/2) {
