@@ -44,7 +44,7 @@ func timeSlots(f *frame.Format, scheme pcd.Scheme, esN0DB float64, frames int) (
 			}
 		}
 		began := processorTime()
-		decoder.Decode(results, blocks, pcd.Limit{MaxIterations: 30})
+		decoder.Decode(results, blocks, pcd.Limit{MaxIterations: pcd.DefaultIterations})
 		r.Microseconds = append(r.Microseconds, microseconds(processorTime()-began))
 		for i, got := range results {
 			r.Blocks++

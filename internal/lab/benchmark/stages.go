@@ -4,7 +4,10 @@ import (
 	"context"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"twrelay/internal/dsp"
+	"twrelay/internal/listen"
 	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/radio"
@@ -79,16 +82,16 @@ func (s *stages) lap(stage int) {
 }
 
 func (s *stages) playTape() {
-	scanner, slot := acquire.NewScanner(s.format, acquire.FixedUplink, radio.Unpaced), acquire.NewSlot(s.format)
+	listener, tape := listen.New(s.format, acquire.FixedUplink, radio.Unpaced, zerolog.Nop()), &onceThrough{player{tape: s.tape}}
 	s.spent, s.lapped = [stageCount]time.Duration{}, time.Now()
-	for at := int64(0); at < int64(len(s.tape)/2); {
-		chunk := radio.Chunk{At: at, Len: play(scanner.Space(), s.tape, at)}
-		at += int64(chunk.Len)
+	for ended := false; !ended; {
+		_, err := listener.Read(context.Background(), tape)
+		ended = err != nil // The only error is the tape's end.
 		s.lap(stageConvert)
-		for scanner.Commit(chunk); scanner.Next(slot); {
+		for listener.Next() {
 			s.lap(stageAcquire)
-			if slot.HasPayload() {
-				s.relay(slot)
+			if listener.Slot.HasPayload() {
+				s.relay(listener.Slot)
 			}
 		}
 		s.lap(stageAcquire)

@@ -9,10 +9,11 @@ import (
 
 	"twrelay/internal/dsp"
 	"twrelay/internal/ladder"
+	"twrelay/pcd"
 )
 
 // MaxIterations is the limit at which the thresholds are measured.
-const MaxIterations = 30
+const MaxIterations = pcd.DefaultIterations
 
 // Bench holds one word or collision at a time. Index 0 is source A, and 1 is B.
 type Bench struct {
