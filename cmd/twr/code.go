@@ -2,18 +2,13 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"io"
-	"maps"
 	"os"
-	"slices"
-	"strconv"
-	"strings"
 	"text/tabwriter"
 
 	"github.com/rs/zerolog"
 
-	"twrelay/pcd/relation"
+	"twrelay/internal/lab/codetext"
 	"twrelay/phy/gf"
 	"twrelay/phy/ldpc"
 	"twrelay/phy/ldpc/codes"
@@ -101,44 +96,5 @@ func (c *codeInfoCommand) Run(log zerolog.Logger) error {
 	if err != nil {
 		return err
 	}
-	matrix := pair.A.Matrix()
-	profile := codes.Describe(matrix)
-	each := func(describe func(*ldpc.Code) string) string {
-		if a, b := describe(pair.A), describe(pair.B); a != b {
-			return fmt.Sprintf("%s for A, %s for B", a, b)
-		}
-		return describe(pair.A)
-	}
-	girth := "no cycle"
-	if profile.Girth > 0 {
-		girth = strconv.Itoa(profile.Girth)
-	}
-	return printColumns(func(w io.Writer) {
-		fmt.Fprintf(w, "field\tGF(%d)\nlength\t%d\nchecks\t%d\n", matrix.Q, matrix.N, len(matrix.Rows))
-		fmt.Fprintf(w, "rank\t%s\n", each(func(c *ldpc.Code) string { return strconv.Itoa(c.N() - c.K()) }))
-		fmt.Fprintf(w, "information symbols\t%s\n", each(func(c *ldpc.Code) string { return strconv.Itoa(c.K()) }))
-		fmt.Fprintf(w, "rate\t%s\n", each(func(c *ldpc.Code) string { return fmt.Sprintf("%.4g", c.Rate()) }))
-		if punctured := len(pair.A.Punctured()); punctured > 0 {
-			rate := each(func(c *ldpc.Code) string { return fmt.Sprintf("%.4g", float64(c.K())/float64(c.N()-punctured)) })
-			fmt.Fprintf(w, "punctured symbols\t%d, in a simulation only: its rate is %s\n", punctured, rate)
-		}
-		fmt.Fprintf(w, "edges\t%d\ngirth\t%s\n", matrix.Edges(), girth)
-		fmt.Fprintf(w, "column weights\t%s\nrow weights\t%s\n", codeWeightCounts(profile.ColumnWeights), codeWeightCounts(profile.RowWeights))
-		fmt.Fprintf(w, "coefficients\t%s\n", each(func(c *ldpc.Code) string {
-			if codes.IsBinary(c.Matrix()) {
-				return "all 1"
-			}
-			return "mixed"
-		}))
-		fmt.Fprintf(w, "tables per mapping\t%d (the paper's bound: %d)\n", relation.TableCount(pair), relation.TableCountBound(matrix))
-		fmt.Fprintf(w, "fingerprint\t%08x\n", pair.Fingerprint())
-	})
-}
-
-func codeWeightCounts(counts map[int]int) string {
-	var parts []string
-	for _, weight := range slices.Sorted(maps.Keys(counts)) {
-		parts = append(parts, fmt.Sprintf("%d of weight %d", counts[weight], weight))
-	}
-	return strings.Join(parts, ", ")
+	return printColumns(func(w io.Writer) { codetext.Info(w, pair) })
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/lab/codetext"
 	"twrelay/pcd/cluster"
 	"twrelay/phy/ldpc/codes"
 	"twrelay/sim"
@@ -69,11 +70,6 @@ func (r *codeRatio) UnmarshalText(text []byte) error {
 	return nil
 }
 
-func (r codeRatio) String() string {
-	tidy := func(x float64) float64 { return math.Round(x*1e4)/1e4 + 0 }
-	return fmt.Sprintf("%g,%g", tidy(real(r)), tidy(imag(r)))
-}
-
 type codeMappingsCommand struct {
 	codeField
 	Show    string     `placeholder:"MAPPING" xor:"one" help:"Print one as a mapping file, with its broadcast points. A mapping file, xor, hard:N or soft:N."`
@@ -95,7 +91,7 @@ func (c *codeMappingsCommand) Run() error {
 		if err != nil {
 			return err
 		}
-		return printMappingFile(stages)
+		return codetext.MappingFile(os.Stdout, stages)
 	}
 	catalogue, err := c.catalogue()
 	if err != nil {
@@ -103,28 +99,15 @@ func (c *codeMappingsCommand) Run() error {
 	}
 	if c.Cluster != nil {
 		hard := cluster.ClosestNeighbours(catalogue.Hard[0].Q(), complex128(*c.Cluster))
-		return printMappingFile(cluster.TwoStage{Soft: cluster.Split(hard, complex128(*c.Cluster)), Hard: hard})
+		return codetext.MappingFile(os.Stdout, cluster.TwoStage{Soft: cluster.Split(hard, complex128(*c.Cluster)), Hard: hard})
 	}
 	return printColumns(func(w io.Writer) {
 		fmt.Fprintln(w, "soft\tratio\tsoft_clusters\thard\thard_clusters\td2_min")
 		for i, soft := range catalogue.Soft {
 			hard := catalogue.Hard[soft.Hard]
-			fmt.Fprintf(w, "%d\t%v\t%d\t%d\t%d\t%.4g\n", i, codeRatio(soft.Ratio), soft.Clusters(), soft.Hard, hard.Clusters(), hard.MinDistanceSquared(1, soft.Ratio))
+			fmt.Fprintf(w, "%d\t%v\t%d\t%d\t%d\t%.4g\n", i, codetext.Point(soft.Ratio), soft.Clusters(), soft.Hard, hard.Clusters(), hard.MinDistanceSquared(1, soft.Ratio))
 		}
 	})
-}
-
-func printMappingFile(stages cluster.TwoStage) error {
-	text := fmt.Sprintf("# Hard mapping, %d clusters: a row for each a, a column for each b.\n%v", stages.Hard.Clusters(), stages.Hard)
-	if !stages.Soft.Equal(stages.Hard) {
-		text += fmt.Sprintf("\n# Soft mapping, %d clusters.\n%v", stages.Soft.Clusters(), stages.Soft)
-	}
-	text += "\n# Broadcast points.\n"
-	for k, point := range stages.Hard.Broadcast() {
-		text += fmt.Sprintf("# %s: %v\n", stages.Hard.Name(k), codeRatio(point))
-	}
-	_, err := io.WriteString(os.Stdout, text)
-	return err
 }
 
 type codeDistanceCommand struct {

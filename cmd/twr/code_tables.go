@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"twrelay/internal/lab/codetext"
 	"twrelay/pcd/cluster"
 	"twrelay/pcd/relation"
 	"twrelay/phy/ldpc"
@@ -95,32 +96,8 @@ func (c *codeTableCommand) print() error {
 	if err != nil {
 		return usageError{fmt.Errorf("%w (--sizes only counts the rows)", err)}
 	}
-	printRelationTable(out, m, table)
+	codetext.RelationTable(out, m, table)
 	return out.Flush()
-}
-
-func printRelationTable(out io.Writer, m cluster.Mapping, table *relation.Table) {
-	names := func(clusters []uint8) string {
-		words := make([]string, len(clusters))
-		for i, k := range clusters {
-			words[i] = m.Name(int(k))
-		}
-		return strings.Join(words, " ")
-	}
-	fmt.Fprintf(out, "\nmapping\n%v\nvirtual encoder: other places -> probability*target\n", m)
-	for row := range table.Encoder() {
-		fmt.Fprint(out, names(row.Others), " ->")
-		for k, p := range row.Target {
-			if p > 0 {
-				fmt.Fprintf(out, " %.6g*%s", p, m.Name(k))
-			}
-		}
-		fmt.Fprintln(out)
-	}
-	fmt.Fprintln(out, "\nPCD decoder: target <- F_W * other places")
-	for row := range table.Decoder() {
-		fmt.Fprintf(out, "%s <- %.6g * %s\n", m.Name(int(row.Target)), row.Weight, names(row.Others))
-	}
 }
 
 type codeMCOCommand struct {

@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/runstate"
 	"twrelay/pcd"
 	"twrelay/sim"
 	"twrelay/sim/figure"
@@ -85,8 +86,10 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 		return usageError{err}
 	}
 	state := simState(c.State, simulation)
-	defer state.close()
-	if err := state.resume(log); err != nil {
+	defer state.Close()
+	if err := state.Resume(log); errors.Is(err, runstate.ErrNotAFile) {
+		return usageError{err}
+	} else if err != nil {
 		return err
 	}
 	bar := newSimBar(logs)
@@ -95,13 +98,13 @@ func (c *simCommand) Run(ctx context.Context, line *kong.Context, log zerolog.Lo
 			scheme := settings.SchemeName(p.Row.Scheme)
 			return fmt.Sprintf("%s on %v at %g dB: %d errors in %d", scheme, p.Row.Channel, p.Row.EsN0DB, p.Row.RelayFrameErrors, p.Row.Frames)
 		})
-		return state.saveIfDue()
+		return state.SaveIfDue()
 	})
 	bar.clear()
 	if errors.Is(err, context.Canceled) {
-		err = state.interrupted()
+		err = state.Interrupted()
 	} else if err == nil {
-		err = state.save()
+		err = state.Save()
 	}
 	return errors.Join(err, c.report(simulation.Results()))
 }

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/lab/runstate"
 	"twrelay/sim"
 )
 
@@ -21,27 +21,17 @@ func (c *simCommand) merge(line *kong.Context, log zerolog.Logger) error {
 	return errors.Join(c.report(sum), sum.Missing())
 }
 
-func mergeResults[R results[R]](paths []string, read func(io.Reader) (R, error), shards func(R) []int, line *kong.Context, log zerolog.Logger) (sum R, err error) {
+func mergeResults[R runstate.Results[R]](paths []string, read func(io.Reader) (R, error), shards func(R) []int, line *kong.Context, log zerolog.Logger) (sum R, err error) {
 	if flag := firstGiven(line, func(f *kong.Flag) bool {
 		return f.Name == "state" || f.Group != nil && f.Group.Key != "Results"
 	}); flag != "" {
 		return sum, usageError{fmt.Errorf("--merge simulates nothing, so it takes no %s; --format json prints the sum as a results file", flag)}
 	}
-	for i, path := range paths {
-		part, err := readResults(path, read)
-		if err != nil {
-			return sum, err
-		}
-		if !part.Complete() {
-			log.Warn().Str("file", path).Ints("shards", shards(part)).Msg("unfinished")
-		}
-		if i == 0 {
-			sum = part
-		} else if err := sum.Merge(part); err != nil {
-			return sum, fmt.Errorf("cannot merge %s: %w", path, err)
-		}
-	}
-	return sum, nil
+	return runstate.Merge(paths, read, shards, log)
+}
+
+func simState(path string, s *sim.Simulation) *runstate.File[*sim.Results] {
+	return &runstate.File[*sim.Results]{Path: path, Command: "sim", Read: sim.ReadResults, TakeOver: s.Resume, Checkpoint: s.Checkpoint}
 }
 
 // firstGiven returns the first flag on the command line that matches, if any.
@@ -53,16 +43,4 @@ func firstGiven(line *kong.Context, matches func(*kong.Flag) bool) string {
 		}
 	}
 	return ""
-}
-
-func readResults[R any](path string, read func(io.Reader) (R, error)) (results R, err error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return results, err
-	}
-	defer file.Close()
-	if results, err = read(file); err != nil {
-		return results, fmt.Errorf("%s: %w", path, err)
-	}
-	return results, nil
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"twrelay/internal/lab/runstate"
 	"twrelay/pcd"
 	"twrelay/phy/ldpc"
 	"twrelay/sim"
@@ -52,7 +53,7 @@ func TestSimSurvivesASignal(t *testing.T) {
 		}
 		complaint, _ := io.ReadAll(logs)
 		_ = endless.Wait()
-		saved, err := readResults(state, sim.ReadResults)
+		saved, err := runstate.Load(state, sim.ReadResults)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -82,8 +83,8 @@ func TestSimWithoutAStateFileIsSavedToATemporaryOne(t *testing.T) {
 	if err := first.Run(t.Context(), nil); err != nil {
 		t.Fatal(err)
 	}
-	_, path, _ := strings.Cut(simState("", first).interrupted().Error(), "--state ")
-	if err := simState(path, second).resume(zerolog.Nop()); err != nil || second.Results().Rows[0].Frames != 7 {
+	_, path, _ := strings.Cut(simState("", first).Interrupted().Error(), "--state ")
+	if err := simState(path, second).Resume(zerolog.Nop()); err != nil || second.Results().Rows[0].Frames != 7 {
 		t.Errorf("from %q: got %+v, %v", path, second.Results().Rows, err)
 	}
 }

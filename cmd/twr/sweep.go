@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"twrelay/internal/files/outfile"
+	"twrelay/internal/lab/runstate"
 	"twrelay/internal/lab/sweep"
 	"twrelay/sim"
 	"twrelay/sim/figure"
@@ -95,9 +96,11 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 	if err != nil {
 		return usageError{err}
 	}
-	state := runState[*sweep.Results]{path: c.State, command: "sweep", read: sweep.ReadResults, takeOver: run.Resume, checkpoint: run.Results}
-	defer state.close()
-	if err := state.resume(log); err != nil {
+	state := runstate.File[*sweep.Results]{Path: c.State, Command: "sweep", Read: sweep.ReadResults, TakeOver: run.Resume, Checkpoint: run.Results}
+	defer state.Close()
+	if err := state.Resume(log); errors.Is(err, runstate.ErrNotAFile) {
+		return usageError{err}
+	} else if err != nil {
 		return err
 	}
 	bar := newSimBar(logs)
@@ -106,15 +109,15 @@ func (c *sweepCommand) Run(ctx context.Context, line *kong.Context, log zerolog.
 		err = open(func(bench sweep.Bench) error {
 			return run.Run(ctx, bench.Measure, func(done float64, latest sweep.Point) error {
 				bar.show(done, latest.String)
-				return state.saveIfDue()
+				return state.SaveIfDue()
 			})
 		})
 	}
 	bar.clear()
 	if errors.Is(err, context.Canceled) {
-		err = state.interrupted()
+		err = state.Interrupted()
 	} else {
-		err = errors.Join(err, state.save())
+		err = errors.Join(err, state.Save())
 	}
 	return errors.Join(err, c.report(run.Results(), log))
 }
