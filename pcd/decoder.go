@@ -166,38 +166,11 @@ func (d *Decoder) start(r *Result, b *Block, s *blockState) {
 	if !d.options.Scheme.Coded() {
 		return
 	}
-	s.belowCapacity = linkBelowCapacity(b.HA, b.NoiseVar*d.noiseMargin, e.codes.A) || linkBelowCapacity(b.HB, b.NoiseVar*d.noiseMargin, e.codes.B)
+	noiseVar := b.NoiseVar * d.noiseMargin
+	s.belowCapacity = linkBelowCapacity(b.HA, noiseVar, e.codes.A) || linkBelowCapacity(b.HB, noiseVar, e.codes.B)
 	if e.binary() && d.options.Scheme != Joint && !s.belowCapacity {
 		e.startShortcut(&s.shortcut, b, direct)
 	}
-}
-
-// useShortcut finishes a block, or hands it to the lanes, if its shortcut allows.
-// Only Auto takes a word that min-sum has corrected. To the paper's schemes that
-// word is a witness: it tells them when to stop, and the decision is their own.
-func (d *Decoder) useShortcut(r *Result, b *Block, s *blockState) (done bool) {
-	e, by := d.engine, s.proof()
-	switch {
-	case d.onPairs() && by != 0:
-		r.Mapping = d.provenMapping(by)
-	case d.onPairs() && s.lost():
-		d.choose(r, b)
-	case by == 0:
-		return false
-	case s.iterations() > 0:
-		hard := d.tables.hard[r.Mapping]
-		e.copyShortcut(s.witness, &s.shortcut, &hard.mapping)
-		if r.SoftMapping < 0 || d.axes[r.SoftMapping] == nil || hard.projection == 0 || !e.mayIterate(0) {
-			return false
-		}
-		e.loadPairsRoughly(b)
-		s.own = attempt{word: r.Symbols, labels: &hard.fromLanes, witness: s.witness, patient: !d.options.StopStalled}
-		e.enqueueAxes(&s.own, d.axes[r.SoftMapping])
-		return true
-	}
-	r.Iterations, r.Proven, r.CutShort = s.iterations(), by != 0, s.second.cutShort
-	e.copyShortcut(r.Symbols, &s.shortcut, &d.tables.hard[r.Mapping].mapping)
-	return true
 }
 
 func (b *Block) bothHeard() bool { return b.HA != nil && b.HB != nil }
@@ -309,36 +282,4 @@ func (d *Decoder) decodeClusters(r *Result, b *Block, s *blockState) {
 		e.loadPairs(b)
 	}
 	d.report(r, e.propagate(&t))
-}
-
-// decodeAlone decodes the blocks in which a source is silent.
-func (d *Decoder) decodeAlone(results []Result, blocks []Block) {
-	e := d.engine
-	var owners [batchBlocks]*Result
-	words := d.alone[:0]
-	for i := range blocks {
-		b, r := &blocks[i], &results[i]
-		if b.bothHeard() {
-			continue
-		}
-		s := single{y: b.Y, h: b.HA, noiseVar: b.NoiseVar, known: e.zeros, points: plainQPSK, source: ontoA}
-		if s.word = r.Symbols; b.HA == nil {
-			s.h, s.source = b.HB, ontoB
-		}
-		switch {
-		case s.h == nil:
-			clear(r.Symbols)
-		case !d.options.Scheme.Coded():
-			e.liftSingle(&s)
-			e.decide(d.tables.hard[0])
-			e.copyDecision(r.Symbols)
-		default:
-			owners[len(words)] = r
-			words = append(words, s)
-		}
-	}
-	e.solveSingles(words, d.options.StopStalled)
-	for i := range words {
-		owners[i].Iterations, owners[i].Proven, owners[i].CutShort = words[i].iterations, words[i].found, words[i].cutShort
-	}
 }

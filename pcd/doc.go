@@ -24,10 +24,11 @@
 //	VI-B  minimum correlation       pcd/relation
 //
 // steps.go gets the tables' messages in four steps: lift, transform, multiply,
-// average. pcd/general does the same for any field, in plain float64.
+// average. steps_axes.go is their smaller form for nine clusters, and pcd/general
+// does the same for any field, in plain float64.
 //
-// The rest is not in the paper. proof*.go decide when a word is certain, and
-// shortcut*.go find words by min-sum.
+// The rest is not in the paper. proof*.go decide when a word is certain,
+// shortcut*.go find words by min-sum, and lanes*.go put words side by side.
 package pcd
 
 //go:generate go run -C ../internal/asmgen ./pcd -out ../../pcd/kernels_amd64.s -package ../../pcd

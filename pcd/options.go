@@ -104,8 +104,8 @@ type Options struct {
 	// that more iterations would mend. It never makes a block proven.
 	PaperStopRule bool
 	// StopStalled gives up on a block when the weaker source's link cannot
-	// carry the code's rate, or when iterating has ceased to change anything.
-	// A live relay wants it. Auto always does it.
+	// carry the code's rate, or when iterating has ceased to bring it nearer.
+	// That costs under 0.1 dB. A live relay wants it. Auto always does it.
 	StopStalled bool
 	SIMD        SIMD
 	// Custom, if not nil, replaces the paper's mappings and [Select] in every

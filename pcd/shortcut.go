@@ -120,3 +120,31 @@ func (e *engine) copyShortcut(dst []uint8, s *shortcut, m *Mapping) {
 		e.mapWords(dst, e.zeros, s.first.word, m)
 	}
 }
+
+// useShortcut finishes a block, or hands it to the lanes, if its shortcut allows.
+// Only Auto takes a word that min-sum has corrected. To the paper's schemes that
+// word is a witness: it tells them when to stop, and the decision is their own.
+func (d *Decoder) useShortcut(r *Result, b *Block, s *blockState) (done bool) {
+	e, by := d.engine, s.proof()
+	switch {
+	case d.onPairs() && by != 0:
+		r.Mapping = d.provenMapping(by)
+	case d.onPairs() && s.lost():
+		d.choose(r, b)
+	case by == 0:
+		return false
+	case s.iterations() > 0:
+		hard := d.tables.hard[r.Mapping]
+		e.copyShortcut(s.witness, &s.shortcut, &hard.mapping)
+		if r.SoftMapping < 0 || d.axes[r.SoftMapping] == nil || hard.projection == 0 || !e.mayIterate(0) {
+			return false
+		}
+		e.loadPairsRoughly(b)
+		s.own = attempt{word: r.Symbols, labels: &hard.fromLanes, witness: s.witness, patient: !d.options.StopStalled}
+		e.enqueueAxes(&s.own, d.axes[r.SoftMapping])
+		return true
+	}
+	r.Iterations, r.Proven, r.CutShort = s.iterations(), by != 0, s.second.cutShort
+	e.copyShortcut(r.Symbols, &s.shortcut, &d.tables.hard[r.Mapping].mapping)
+	return true
+}

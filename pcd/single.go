@@ -125,3 +125,35 @@ func (e *engine) solveSingles(words []single, stopStalled bool) {
 		s.found, s.iterations, s.cutShort = o.proven, o.iterations, o.cutShort
 	}
 }
+
+// decodeAlone decodes the blocks in which a source is silent.
+func (d *Decoder) decodeAlone(results []Result, blocks []Block) {
+	e := d.engine
+	var owners [batchBlocks]*Result
+	words := d.alone[:0]
+	for i := range blocks {
+		b, r := &blocks[i], &results[i]
+		if b.bothHeard() {
+			continue
+		}
+		s := single{y: b.Y, h: b.HA, noiseVar: b.NoiseVar, known: e.zeros, points: plainQPSK, source: ontoA}
+		if s.word = r.Symbols; b.HA == nil {
+			s.h, s.source = b.HB, ontoB
+		}
+		switch {
+		case s.h == nil:
+			clear(r.Symbols)
+		case !d.options.Scheme.Coded():
+			e.liftSingle(&s)
+			e.decide(d.tables.hard[0])
+			e.copyDecision(r.Symbols)
+		default:
+			owners[len(words)] = r
+			words = append(words, s)
+		}
+	}
+	e.solveSingles(words, d.options.StopStalled)
+	for i := range words {
+		owners[i].Iterations, owners[i].Proven, owners[i].CutShort = words[i].iterations, words[i].found, words[i].cutShort
+	}
+}

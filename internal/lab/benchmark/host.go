@@ -2,6 +2,7 @@ package benchmark
 
 import (
 	"runtime"
+	"slices"
 	"sort"
 	"sync/atomic"
 	"time"
@@ -71,22 +72,36 @@ func (l hostLog) lateness() (all []time.Duration) {
 	return all
 }
 
-// explainsMiss reports whether the host is why a slot that ended at some moment missed
-// its deadline. A relay that is itself too slow computes all the while. So the host is
-// to blame if the process ran for clearly less than that, or if the watch stood still
-// for a whole deadline, then or just before: the backlog takes time to clear.
-func (l hostLog) explainsMiss(ended time.Time, deadline time.Duration) bool {
+// explain counts the missed slots, and those that the host explains. Each slot missed
+// in a stall excuses one more just after it, while the relay clears its backlog.
+func (l hostLog) explain(inTime []bool, endOf func(slot int) time.Time, deadline time.Duration) (missed, byHost int64) {
+	backlog := 0
+	for slot, met := range inTime {
+		stalled := !met && l.stalled(endOf(slot), deadline)
+		if !met {
+			missed++
+		}
+		if stalled || !met && backlog > 0 {
+			byHost++
+		}
+		if stalled {
+			backlog++
+		} else {
+			backlog = max(backlog-1, 0)
+		}
+	}
+	return missed, byHost
+}
+
+// stalled reports whether the host held the relay up between a slot's end and its
+// deadline. A relay that is itself too slow computes all that time. So it did if the
+// process ran for clearly less, or if the watch stood still for a whole deadline: a
+// virtual machine may count its pauses as processor time.
+func (l hostLog) stalled(ended time.Time, deadline time.Duration) bool {
 	after := func(moment time.Time) int {
 		return min(sort.Search(len(l), func(i int) bool { return l[i].at.After(moment) }), len(l)-1)
 	}
 	first, last := max(after(ended)-1, 0), after(ended.Add(deadline))
-	if l[last].processorTime-l[first].processorTime < deadline*3/4 {
-		return true
-	}
-	for _, w := range l[after(ended.Add(-pacedQueue)) : last+1] {
-		if w.late >= deadline && w.at.Add(w.late).After(ended) {
-			return true
-		}
-	}
-	return false
+	return l[last].processorTime-l[first].processorTime < deadline*3/4 ||
+		slices.ContainsFunc(l[first:last+1], func(w wake) bool { return w.late >= deadline })
 }

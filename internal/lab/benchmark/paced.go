@@ -96,14 +96,7 @@ func (b *Bench) pace(ctx context.Context, rateHz float64, budget time.Duration) 
 		RateHz: rateHz, Slots: slots, FromRead: spread(own), FromAir: spread(total),
 		ToBroadcast: spreadOrNever(toBroadcast), HostLateness: spread(log.lateness()),
 	}
-	for i, met := range inTime {
-		if met {
-			continue
-		}
-		if figure.Missed++; log.explainsMiss(device.onAir(int64(i+1)*slot), cfg.Deadline) {
-			figure.MissedByHost++
-		}
-	}
+	figure.Missed, figure.MissedByHost = log.explain(inTime, func(i int) time.Time { return device.onAir(int64(i+1) * slot) }, cfg.Deadline)
 	return figure, err
 }
 
