@@ -66,7 +66,7 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 		d.options.StopStalled = true
 	}
 	// A word of some hundred symbols is too short to work within 0.7 dB of capacity,
-	// and too long to be saved by luck.
+	// and too long to decode there by chance.
 	if d.options.StopStalled && e.n >= maxShortWord/4 && e.n <= maxShortWord {
 		d.noiseMargin = 1.3
 	}

@@ -20,8 +20,8 @@ type attempt struct {
 	labels *Mapping
 	// witness, if not nil, is the only codeword that counts as found.
 	witness []uint8
-	// patient goes on to the iteration limit even when the word makes no progress.
-	patient bool
+	// toLimit goes on to the iteration limit even when the word makes no progress.
+	toLimit bool
 	// brief stops at briefIterations, where a better decoder can follow.
 	brief bool
 
@@ -52,7 +52,7 @@ func (e *engine) endAttempts(done int) (needed int) {
 		}
 		first, end := b.lanesOf(i)
 		counts := failing.sum(first, end)
-		checks, stalled := counts == [2]int{}, !a.patient && a.trend.stalled(done, counts, len(e.degrees))
+		checks, stalled := counts == [2]int{}, !a.toLimit && a.trend.stalled(done, counts, len(e.degrees))
 		stalled = stalled || a.brief && done == briefIterations
 		if (checks || stalled || !allowed) && !hardened {
 			ties, hardened = e.kernels.hardenLanes(e.flags, b.totals[:b.symbols]), true

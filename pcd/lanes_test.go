@@ -47,7 +47,7 @@ func TestAxesMatchTheFourSteps(t *testing.T) {
 				e.cols, e.degrees, e.layers = unfolded(&e.batch.laneGraph)
 				e.begin(Limit{MaxIterations: iterations})
 				e.loadPairs(&x.Block)
-				e.enqueueAxes(&attempt{word: e.word, labels: &laneSigns, patient: true}, d.axes[soft])
+				e.enqueueAxes(&attempt{word: e.word, labels: &laneSigns, toLimit: true}, d.axes[soft])
 				e.runAxes()
 				for i := range iterations {
 					e.iterate(&task{soft: states, layered: true}, i == 0)

@@ -140,7 +140,7 @@ func (d *Decoder) useShortcut(r *Result, b *Block, s *blockState) (done bool) {
 			return false
 		}
 		e.loadPairsRoughly(b)
-		s.own = attempt{word: r.Symbols, labels: &hard.fromLanes, witness: s.witness, patient: !d.options.StopStalled}
+		s.own = attempt{word: r.Symbols, labels: &hard.fromLanes, witness: s.witness, toLimit: !d.options.StopStalled}
 		e.enqueueAxes(&s.own, d.axes[r.SoftMapping])
 		return true
 	}

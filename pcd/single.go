@@ -107,7 +107,7 @@ func (e *engine) liftSingle(s *single) {
 // and otherwise by belief propagation.
 func (e *engine) solveSingles(words []single, stopStalled bool) {
 	for i := 0; i < len(words) && e.binary(); i++ {
-		words[i].patient = words[i].planesApart()
+		words[i].toLimit = words[i].planesApart()
 		e.loadSingle(&words[i], fewRelayErrors)
 		e.enqueueSurveyed(&words[i].attempt, 0, e.codeOf(words[i].source).Rate())
 	}

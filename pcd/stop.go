@@ -90,7 +90,7 @@ type progress struct {
 // weak and rise too slowly. The limits are fitted to the default code. A longer
 // word's quality moves more slowly and more steadily.
 func (p *progress) stalled(e *engine, t *task) bool {
-	const patience, fittedSymbols = 2, 504
+	const stallIterations, fittedSymbols = 2, 504
 	lengths := max(1, float32(e.n)/fittedSymbols)
 	last := p.last
 	p.last, p.still = e.quality, p.still+1
@@ -109,7 +109,7 @@ func (p *progress) stalled(e *engine, t *task) bool {
 	mean, clearest := levels(&e.quality)
 	lastMean, lastClearest := levels(&last)
 	slow := mean+horizon*max(0, mean-lastMean) < meanGoal && clearest+horizon*max(0, clearest-lastClearest) < clearestGoal
-	return p.still >= patience || slow && t.witness == nil
+	return p.still >= stallIterations || slow && t.witness == nil
 }
 
 // levels returns the mean quality of all planes, and of the clearest projection's.

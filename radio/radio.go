@@ -72,7 +72,7 @@ type RxInfo struct {
 	RateHz float64
 	Pacing Pacing
 	// Slowdown is wall time over sample time for an emulation that runs
-	// slower than life. Zero means one.
+	// slower than real time. Zero means one.
 	Slowdown float64
 }
 

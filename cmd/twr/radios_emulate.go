@@ -31,7 +31,7 @@ type radiosEmulateCommand struct {
 	PPM               *float64    `name:"ppm" placeholder:"PPM" help:"Largest crystal error (default: 20, or 2 with tcxo)."`
 	Oscillator        string      `default:"stable" enum:"stable,shared,tcxo,crystal" placeholder:"KIND" help:"How the carriers wander: stable (default), tcxo, crystal, or shared for one 10 MHz reference."`
 	Seed              uint64      `default:"1" placeholder:"N" help:"Seed of the crystals, start delays and noise (default: ${default})."`
-	Slowdown          float64     `placeholder:"X" help:"Follow the wall clock, this many times slower than life, so that a late host loses samples. Without it, time waits for the hosts."`
+	Slowdown          float64     `placeholder:"X" help:"Follow the wall clock, this many times slower than real time, so that a late host loses samples. Without it, time waits for the hosts."`
 	Soapy             bool        `help:"Emulate a USRP, a bladeRF or a LimeSDR for SoapySDR, on a running 'twr air', in place of HackRFs."`
 	Command           []string    `arg:"" optional:"" help:"A program to run with the emulated radios, after --."`
 }

@@ -30,7 +30,7 @@ type Bench struct {
 	slowdown float64
 
 	standIn, socket string
-	life            context.Context
+	running         context.Context
 	end             context.CancelCauseFunc
 	workers         sync.WaitGroup
 	stopAir         func()
@@ -70,7 +70,7 @@ func Join(c Config, ports [3]radio.Radio) (*Bench, error) { return join(c, ports
 
 func join(c Config, ports [nodeCount]radio.Radio, stopAir func()) (*Bench, error) {
 	b := &Bench{slowdown: c.Slowdown, stopAir: stopAir}
-	b.life, b.end = context.WithCancelCause(context.Background())
+	b.running, b.end = context.WithCancelCause(context.Background())
 	b.close = sync.OnceValue(b.shutDown)
 	for node, port := range ports {
 		s := &b.sites[node]
@@ -91,7 +91,7 @@ func join(c Config, ports [nodeCount]radio.Radio, stopAir func()) (*Bench, error
 	buses := wireBuses(c.Radios)
 	for i, config := range c.Radios {
 		config.ClockIn = config.ClockIn || kind == oscillator.Shared
-		d := newDevice(b.life, config, i, c.Seed)
+		d := newDevice(b.running, config, i, c.Seed)
 		d.bus.shared, d.analogue.wander = buses[i], kind
 		if config.ClockIn {
 			d.analogue.crystal, d.analogue.wander = 1, oscillator.Shared
@@ -99,11 +99,11 @@ func join(c Config, ports [nodeCount]radio.Radio, stopAir func()) (*Bench, error
 		b.devices = append(b.devices, d)
 		b.sites[config.Node].devices = append(b.sites[config.Node].devices, d)
 	}
-	context.AfterFunc(b.life, func() { _ = listener.Close() })
-	b.workers.Go(func() { b.accept(b.life, listener) })
+	context.AfterFunc(b.running, func() { _ = listener.Close() })
+	b.workers.Go(func() { b.accept(b.running, listener) })
 	for node := range b.sites {
 		b.workers.Go(func() {
-			b.end(fmt.Errorf("emulator: the air has gone: %w", b.sites[node].run(b.life, b.slowdown)))
+			b.end(fmt.Errorf("emulator: the air has gone: %w", b.sites[node].run(b.running, b.slowdown)))
 		})
 	}
 	return b, nil
@@ -121,7 +121,7 @@ func (b *Bench) listen(c Config) (_ net.Listener, err error) {
 		return nil, err
 	}
 	b.socket = filepath.Join(dir, "usb")
-	listener, err := new(net.ListenConfig).Listen(b.life, "unix", b.socket)
+	listener, err := new(net.ListenConfig).Listen(b.running, "unix", b.socket)
 	if err != nil {
 		return nil, fmt.Errorf("emulator: %w (is TMPDIR too long for a socket's name?)", err)
 	}
@@ -149,7 +149,7 @@ func (b *Bench) Elapsed() time.Duration {
 }
 
 // Done is closed when the bench has stopped, as it does by itself if the air goes away.
-func (b *Bench) Done() <-chan struct{} { return b.life.Done() }
+func (b *Bench) Done() <-chan struct{} { return b.running.Done() }
 
 // Close unplugs every radio. It returns the cause if the bench had already stopped by itself.
 func (b *Bench) Close() error { return b.close() }
@@ -158,7 +158,7 @@ func (b *Bench) shutDown() error {
 	b.end(errClosed)
 	b.workers.Wait()
 	var errs []error
-	if cause := context.Cause(b.life); !errors.Is(cause, errClosed) {
+	if cause := context.Cause(b.running); !errors.Is(cause, errClosed) {
 		errs = append(errs, cause)
 	}
 	for node := range b.sites {

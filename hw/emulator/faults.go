@@ -40,7 +40,7 @@ func (b *Bench) Unplug(serial string) { b.with(serial, (*device).powerDown) }
 func (b *Bench) Plug(serial string) {
 	b.with(serial, func(d *device) {
 		if d.power.Err() != nil {
-			d.powerUp(b.life)
+			d.powerUp(b.running)
 		}
 	})
 }

@@ -58,7 +58,7 @@ func (s *site) run(ctx context.Context, slowdown float64) error {
 }
 
 // pace sleeps until a step is due. Time that the emulator itself lost is not
-// made up, for a burst of steps would starve a host that is not to blame.
+// made up, for a burst of steps would make a fast enough host lose samples.
 func pace(due time.Time, stepWallSeconds float64) time.Time {
 	step := time.Duration(stepWallSeconds * float64(time.Second))
 	if due = due.Add(step); time.Since(due) > step {

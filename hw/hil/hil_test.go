@@ -156,7 +156,7 @@ func TestShippedRigsPass(t *testing.T) {
 			if err != nil || !report.Passed || !report.Emulated {
 				t.Fatalf("passed %v, emulated %v: %v", report.Passed, report.Emulated, err)
 			}
-			if sweep := report.Sweep; len(sweep) < 4 || sweep[0].Measured > 0.01 || sweep[len(sweep)-1].Allowed < 0.2 || sweep[len(sweep)-1].Allowed > hopelessShare {
+			if sweep := report.Sweep; len(sweep) < 4 || sweep[0].Measured > 0.01 || sweep[len(sweep)-1].Allowed < 0.2 || sweep[len(sweep)-1].Allowed > maxAllowedShare {
 				t.Errorf("the sweep does not reach the waterfall: %+v", sweep)
 			}
 		})

@@ -102,7 +102,7 @@ func (s *remoteStation) call(ctx context.Context, j job, reached func()) (notice
 		return notice{}, err
 	}
 	defer conn.Close()
-	// Emulated radios may run many times slower than life.
+	// Emulated radios may run many times slower than real time.
 	_ = conn.SetDeadline(time.Now().Add(10*j.Span + answerTime))
 	if err := json.NewEncoder(conn).Encode(request{protocolVersion, j}); err != nil {
 		return notice{}, err

@@ -23,9 +23,9 @@ const (
 	blocksSimulated = 20
 	// A point can fail only if far from all of its blocks may be lost. The lowest
 	// is where the simulator, marginDB lower still, loses hardestShare of them; one
-	// that lands where hopelessShare would pass is left out.
-	hardestShare  = 0.7
-	hopelessShare = 0.9
+	// that lands where maxAllowedShare would pass is left out.
+	hardestShare    = 0.7
+	maxAllowedShare = 0.9
 )
 
 // sweepStepsDB are the levels to aim for, above the lowest.
@@ -86,11 +86,11 @@ func (c *check) gainSweep(ctx context.Context, step *Step) error {
 			c.explainNoLock(step, outcomes)
 			return nil
 		}
-		if point.Allowed > hopelessShare {
+		if point.Allowed > maxAllowedShare {
 			break
 		}
 		c.report.Sweep, esN0DB = append(c.report.Sweep, point), point.EsN0DB
-		if c.judgeSweepPoint(step, point, outcomes); point.Measured > hopelessShare {
+		if c.judgeSweepPoint(step, point, outcomes); point.Measured > maxAllowedShare {
 			break
 		}
 	}

@@ -191,7 +191,7 @@ func (c *Controller) Observe(slot *Slot) {
 		f.takeUplink(&margins)
 		for s, state := range c.sources {
 			if f.reciprocal || state.echoes == 0 {
-				f.takeDownlink(frame.Role(s), now.aloneDB[s]+state.downlinkGainDB+c.hopeDB())
+				f.takeDownlink(frame.Role(s), now.aloneDB[s]+state.downlinkGainDB+c.probeBiasDB())
 			}
 		}
 		now.advice[i] = f.advise(choices)
@@ -269,7 +269,7 @@ func (c *Controller) marginDB(o *outlook, way payload.Way, source frame.Role, ru
 func (c *Controller) margins(o *outlook) (m uplinkTable) {
 	for rung := range ladder.Rung(ladder.Count()) {
 		for row, use := range uplinkRows {
-			m[row][rung] = c.marginDB(o, use.way, use.source, rung) + c.hopeDB()
+			m[row][rung] = c.marginDB(o, use.way, use.source, rung) + c.probeBiasDB()
 		}
 	}
 	return m
@@ -281,7 +281,7 @@ func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback)
 	state := &c.sources[to]
 	for i := range c.forecasts {
 		if f := &c.forecasts[i]; !f.reciprocal {
-			f.takeDownlink(to, echo.DownlinkDB+c.hopeDB())
+			f.takeDownlink(to, echo.DownlinkDB+c.probeBiasDB())
 		}
 	}
 	if c.LongTurns {
@@ -313,7 +313,7 @@ func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback)
 	}
 	from := to.Other()
 	promise := func(o *outlook, way payload.Way, rung ladder.Rung) float64 {
-		return chance(c.marginDB(o, way, from, rung)+c.hopeDB(), waterfallDB) * chance(downlinkMarginDB(echo.DownlinkDB, way, rung)+c.hopeDB(), waterfallDB)
+		return chance(c.marginDB(o, way, from, rung)+c.probeBiasDB(), waterfallDB) * chance(downlinkMarginDB(echo.DownlinkDB, way, rung)+c.probeBiasDB(), waterfallDB)
 	}
 	for i := range c.forecasts {
 		if order := advised.advice[i]; then != &unseen && order.Way != payload.NoWay {
@@ -332,9 +332,9 @@ func (c *Controller) hearEcho(to frame.Role, index int64, echo payload.Feedback)
 // nimbleness is 1 for a short loop, and falls as a failed try costs more frames.
 func (c *Controller) nimbleness() float64 { return 8 / float64(max(8, c.leadSlots())) }
 
-// hopeDB is added to every measurement. A little hope has the next rung tried,
-// and the ledger then tells. In long turns it hears too little to tell.
-func (c *Controller) hopeDB() float64 {
+// probeBiasDB is added to every measurement, so that the next rung is tried and
+// the ledger can judge it. In long turns the ledger has too few reports for that.
+func (c *Controller) probeBiasDB() float64 {
 	if c.LongTurns {
 		return -0.5
 	}

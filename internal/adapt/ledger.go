@@ -26,7 +26,7 @@ func (l *ledger) enter(from frame.Role, way payload.Way, rung ladder.Rung, promi
 	if account.promised += promised; arrived {
 		account.arrived++
 	}
-	// Luck is not saved up against later losses.
+	// Blocks beyond the promise do not offset later losses.
 	account.arrived = min(account.arrived, account.promised+1)
 }
 

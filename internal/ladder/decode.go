@@ -96,9 +96,9 @@ func (c *Coder) decode(word []uint8, rung Rung, values alphabet, limit Limit) Re
 	return result
 }
 
-// patience is how many iterations may pass without progress: a fall of a
+// stallIterations is how many iterations may pass without progress: a fall of a
 // sixteenth in the number of failed checks.
-const patience = 8
+const stallIterations = 8
 
 // iterate runs belief propagation until the checks on bits add up to syndrome.
 func (c *Coder) iterate(bits *plane, code *code, syndrome []block, limit Limit, result *Result) bool {
@@ -112,7 +112,7 @@ func (c *Coder) iterate(bits *plane, code *code, syndrome []block, limit Limit, 
 		if failed < toBeat {
 			toBeat, progressAt = failed-failed/16, iteration
 		}
-		if iteration >= limit.MaxIterations || iteration-progressAt >= patience {
+		if iteration >= limit.MaxIterations || iteration-progressAt >= stallIterations {
 			return false
 		}
 		if limit.Expired != nil && limit.Expired() {

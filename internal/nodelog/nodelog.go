@@ -13,7 +13,7 @@ import (
 
 const (
 	repeatAfter = 10 * time.Second
-	// A passing fade may clip; this share of recent reads is worth a word. It is
+	// A passing fade may clip; this share of recent reads is logged. It is
 	// low because a HackRF flags a transfer once, which takes about eight reads.
 	clippedShare = 1.0 / 16
 )

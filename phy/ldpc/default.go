@@ -21,7 +21,7 @@ func Default() Pair { return defaultPair() }
 var defaultPair = sync.OnceValue(func() Pair {
 	code, err := New(growRegular(defaultSeed))
 	if err != nil {
-		panic(err)
+		panic("ldpc: the default code does not build: " + err.Error())
 	}
 	return Pair{A: code, B: code}
 })

@@ -16,7 +16,7 @@ import (
 const DefaultAddress = "127.0.0.1:7392"
 
 const (
-	dialPatience = 10 * time.Second
+	dialTimeout  = 10 * time.Second
 	dialInterval = 20 * time.Millisecond
 )
 
@@ -58,7 +58,7 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 // to ten seconds for the air to start.
 func Dial(ctx context.Context, address string, hello Hello) (*Radio, error) {
 	network, place := splitAddress(address)
-	dialer := net.Dialer{Deadline: time.Now().Add(dialPatience)}
+	dialer := net.Dialer{Deadline: time.Now().Add(dialTimeout)}
 	for {
 		link, err := dialer.DialContext(ctx, network, place)
 		if err == nil {

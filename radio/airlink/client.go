@@ -81,7 +81,7 @@ func Join(ctx context.Context, link net.Conn, hello Hello) (*Radio, error) {
 }
 
 func greet(ctx context.Context, link net.Conn, hello Hello) (Welcome, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialPatience)
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { _ = link.Close() })
 	var welcome Welcome

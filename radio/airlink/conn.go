@@ -109,8 +109,8 @@ func (c *Conn) stopSending() {
 
 // End queues a last message, End, and gives the peer so long to hang up before
 // Receive fails. Closing first could reset the link and lose that message.
-func (c *Conn) End(patience time.Duration) {
-	_ = c.link.SetDeadline(time.Now().Add(patience)) // a link that refuses is closed already
+func (c *Conn) End(timeout time.Duration) {
+	_ = c.link.SetDeadline(time.Now().Add(timeout)) // a link that refuses is closed already
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.queue(Header{Kind: End}, nil)

@@ -180,7 +180,7 @@ func (r *Radio) halfDuplex() bool { return r.rxDevice == r.txDevice }
 
 func (r *Radio) report(events radio.Events) { r.events.Or(uint32(events)) }
 
-// wallTime stretches a duration for an emulator that runs slower than life.
+// wallTime stretches a duration for an emulator that runs slower than real time.
 func (r *Radio) wallTime(d time.Duration) time.Duration {
 	return time.Duration(float64(d) * max(r.rxInfo.Slowdown, 1))
 }

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// patience is how long a node that does not read may hold up emulated time.
-const patience = 20 * time.Second
+// maxHold is how long a node that does not read may hold up emulated time.
+const maxHold = 20 * time.Second
 
 // waker wakes Read when a transfer has finished. Under an emulator in lockstep
 // it also holds emulated time still until the node comes back for more.
@@ -60,7 +60,7 @@ func (w *waker) suspend(suspended bool) {
 func (w *waker) expire() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if !w.heldSince.IsZero() && time.Since(w.heldSince) > patience {
+	if !w.heldSince.IsZero() && time.Since(w.heldSince) > maxHold {
 		w.suspended = true
 		w.release()
 	}

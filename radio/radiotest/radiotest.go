@@ -14,8 +14,8 @@ import (
 	"twrelay/radio"
 )
 
-// patience bounds each check, so that a broken back end fails and does not hang.
-const patience = time.Minute
+// timeout bounds each check, so that a broken back end fails and does not hang.
+const timeout = time.Minute
 
 const readSamples = 4096
 
@@ -47,7 +47,7 @@ func Radio(t *testing.T, open func(*testing.T) radio.Radio) {
 
 func run[R any](t *testing.T, check func(context.Context, R) error, subject R) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
 	if err := check(ctx, subject); err != nil {
 		t.Error(err)

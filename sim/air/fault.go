@@ -211,9 +211,9 @@ func (f Fault) onLink(source Node) bool {
 	return source != between && (f.Node == Relay || f.Node == source)
 }
 
-// faultGain returns what faults do to a route at a converter count, and the
+// faultGain returns what faults do to a hop at a converter count, and the
 // count until which that holds.
-func (a *Air) faultGain(at int64, r route, v view) (amplitude, radians float64, until int64) {
+func (a *Air) faultGain(at int64, r hop, v view) (amplitude, radians float64, until int64) {
 	amplitude, until = 1, math.MaxInt64
 	oneWay := DownlinkFade
 	if r.to.node == Relay {

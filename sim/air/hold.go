@@ -69,7 +69,7 @@ func (a *Air) hold(p *port, samples []complex64, at int64) {
 	if h == nil || relay == nil || silence < 0 {
 		return
 	}
-	r := a.route(p, relay)
+	r := a.hop(p, relay)
 	// added is the phase that the two radios add to a transmit count.
 	added := func(count int64) float64 {
 		count += p.tx.inserted

@@ -15,11 +15,11 @@ import (
 )
 
 const (
-	greetingPatience = 10 * time.Second
-	// leavePatience is how long a newcomer waits for its predecessor's socket to close.
-	leavePatience = time.Second
-	// endPatience is how long the air tries to tell a node that it has stopped.
-	endPatience = 2 * time.Second
+	greetingTimeout = 10 * time.Second
+	// leaveTimeout is how long a newcomer waits for its predecessor's socket to close.
+	leaveTimeout = time.Second
+	// endTimeout is how long the air tries to tell a node that it has stopped.
+	endTimeout = 2 * time.Second
 	// maxGreetings bounds the connections that have not yet said who they are.
 	maxGreetings = 16
 )
@@ -109,7 +109,7 @@ func (a *Air) admit(link net.Conn, greeted func()) bool {
 
 func (a *Air) greet(link net.Conn) (*port, error) {
 	c := &a.config
-	_ = link.SetDeadline(time.Now().Add(greetingPatience))
+	_ = link.SetDeadline(time.Now().Add(greetingTimeout))
 	unwatch := a.afterEnd(func() { _ = link.Close() })
 	defer unwatch()
 
@@ -145,7 +145,7 @@ func (a *Air) greet(link net.Conn) (*port, error) {
 func (a *Air) join(node Node, link net.Conn, welcome airlink.Welcome) (*port, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for giveUp := time.Now().Add(leavePatience); a.ports[node] != nil; {
+	for giveUp := time.Now().Add(leaveTimeout); a.ports[node] != nil; {
 		if time.Now().After(giveUp) {
 			return nil, nil
 		}
@@ -193,7 +193,7 @@ func (a *Air) afterEnd(f func()) (unwatch func()) {
 
 // serve takes a node's messages until it leaves or the air stops.
 func (a *Air) serve(p *port) {
-	unwatch := a.afterEnd(func() { p.conn.End(endPatience) })
+	unwatch := a.afterEnd(func() { p.conn.End(endTimeout) })
 	err := a.takeMessages(p)
 	unwatch()
 	p.conn.Close()

@@ -18,8 +18,8 @@ type view struct {
 	slots line
 }
 
-// route is one direction of one link.
-type route struct {
+// hop is one direction of one link.
+type hop struct {
 	from, to *port
 	source   Node
 	// sent turns the receiver's converter count into the transmitter's.
@@ -27,7 +27,7 @@ type route struct {
 	carrierOffsetHz float64
 }
 
-func (a *Air) route(from, to *port) route {
+func (a *Air) hop(from, to *port) hop {
 	c := &a.config
 	source, carrierHz := from.node, c.UplinkHz
 	if source == Relay {
@@ -37,7 +37,7 @@ func (a *Air) route(from, to *port) route {
 	}
 	sender := &c.Radios[from.node]
 	left := to.rx.clock.inverse().plus(-c.Links[source].DelaySamples)
-	return route{
+	return hop{
 		from: from, to: to, source: source,
 		sent:            left.then(from.tx.clock).plus(-float64(sender.LatencySamples)),
 		carrierOffsetHz: carrierHz * (from.tx.ppm - to.rx.ppm) * 1e-6,
@@ -47,7 +47,7 @@ func (a *Air) route(from, to *port) route {
 func (a *Air) view(p *port) view {
 	v := view{time: p.rx.clock.inverse(), slots: line{-float64(p.rx.hidden), 1}}
 	if relay := a.ports[Relay]; p.node != Relay && relay != nil {
-		v.slots = a.route(relay, p).sent.plus(-float64(relay.tx.inserted))
+		v.slots = a.hop(relay, p).sent.plus(-float64(relay.tx.inserted))
 		if a.config.timed {
 			v.slots = v.slots.plus(float64(a.config.Radios[Relay].LatencySamples))
 		}
@@ -65,12 +65,12 @@ func (a *Air) listen(p *port) {
 			continue
 		}
 		if a.config.Tap == nil || p.node != Relay {
-			a.propagate(samples, from, a.route(sender, p), v)
+			a.propagate(samples, from, a.hop(sender, p), v)
 			continue
 		}
 		alone := a.alone[:len(samples)]
 		clear(alone)
-		a.propagate(alone, from, a.route(sender, p), v)
+		a.propagate(alone, from, a.hop(sender, p), v)
 		a.config.Tap(sender.node, from-p.rx.hidden, alone)
 		dsp.AddScaled(samples, alone, 1)
 	}
@@ -95,9 +95,9 @@ func (a *Air) listen(p *port) {
 	}
 }
 
-// propagate adds what arrives by a route from the converter count at, in spans
+// propagate adds what arrives by a hop from the converter count at, in spans
 // over which each gain is constant or a straight line.
-func (a *Air) propagate(dst []complex64, at int64, r route, v view) {
+func (a *Air) propagate(dst []complex64, at int64, r hop, v view) {
 	link, blockSamples := &a.config.Links[r.source], float64(a.config.BlockSamples)
 	radiansPerSample := 2 * math.Pi * r.carrierOffsetHz / a.config.RateHz
 	straight := a.straightSamples(r.source)
@@ -159,7 +159,7 @@ func (a *Air) Truth(source Node) (Truth, bool) {
 	if source == Relay || from == nil || relay == nil {
 		return Truth{}, false
 	}
-	r := a.route(from, relay)
+	r := a.hop(from, relay)
 	block := max(0, relay.rx.convertTo-relay.rx.hidden-1) / a.config.BlockSamples
 	return Truth{
 		CarrierOffsetHz: r.carrierOffsetHz,

@@ -64,8 +64,8 @@ func (a *Air) deafen(samples []complex64, at int64, p *port) {
 		}
 	}
 
-	const patienceSlots = 20
-	before, limit := p.deafSamples, patienceSlots*a.config.SlotSamples
+	const maxDeafSlots = 20
+	before, limit := p.deafSamples, maxDeafSlots*a.config.SlotSamples
 	if p.deafSamples += deaf; deaf < int64(len(samples)) {
 		p.deafSamples = 0
 	}

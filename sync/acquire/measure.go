@@ -23,7 +23,7 @@ const (
 )
 
 // measure reads the heads in their expected place. Only a slot that looks
-// disturbed pays for the removal of interference.
+// disturbed is searched for interference.
 func (s *Scanner) measure(slot *Slot) {
 	f := s.format
 	raw := s.span(s.slotAt, f.SlotSamples())

@@ -26,9 +26,9 @@ const DefaultAddress = "127.0.0.1:5740"
 
 const (
 	// maxRefusals bounds the time that a flood can take from one Receive.
-	maxRefusals  = 64
-	readPatience = 100 * time.Millisecond
-	warnEvery    = 10 * time.Second
+	maxRefusals = 64
+	readTimeout = 100 * time.Millisecond
+	warnEvery   = 10 * time.Second
 )
 
 // Config describes one node's end of the channel.
@@ -156,7 +156,7 @@ func (c *Channel) Receive() (from frame.Role, m Message, ok bool) {
 			break
 		}
 		// The deadline matters only if the kernel drops what it announced.
-		_ = c.conn.SetReadDeadline(time.Now().Add(readPatience))
+		_ = c.conn.SetReadDeadline(time.Now().Add(readTimeout))
 		n, address, err := c.conn.ReadFromUDPAddrPort(c.in[:])
 		if err != nil {
 			break

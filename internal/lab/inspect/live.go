@@ -23,9 +23,9 @@ const (
 	missingShare = 0.05
 	// leastBlocks makes a share mean something.
 	leastBlocks = 32
-	// A link falls into step well within patientWindows.
-	patientWindows = 5
-	// Interference that does no harm is worth fewer words.
+	// A link falls into step well within lockWindows.
+	lockWindows = 5
+	// Interference alone is logged less often.
 	interferenceRepeat   = time.Minute
 	leastInterferedSlots = 3
 )
@@ -115,7 +115,7 @@ func (l *Live) judgeBlocks() {
 		l.emptyWindows = 0
 	}
 	switch {
-	case l.emptyWindows >= patientWindows && l.now >= l.nextVerdict:
+	case l.emptyWindows >= lockWindows && l.now >= l.nextVerdict:
 		// A source that waits for its peer is no fault, so only these causes are told.
 		if cause := cmp.Or(f.noiseFault(role), f.misalignment(), f.rungFault(role)); cause.Stage != "" {
 			l.warn(cause, "headers arrive, but no blocks")

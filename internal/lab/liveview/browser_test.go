@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-const browserPatience = 2 * time.Minute
+const browserTimeout = 2 * time.Minute
 
 // browser drives one tab of headless Chromium over its DevTools pipe. The few
 // calls needed do not repay compiling a client for the whole protocol.
@@ -66,7 +66,7 @@ func startBrowser(t *testing.T) *browser {
 		replies.Close()
 		os.RemoveAll(profile)
 	})
-	check(t, replies.SetDeadline(time.Now().Add(3*browserPatience)))
+	check(t, replies.SetDeadline(time.Now().Add(3*browserTimeout)))
 
 	b := &browser{t: t, commands: commands, replies: bufio.NewReader(replies)}
 	target := b.call("Target.createTarget", `{"url":"about:blank"}`).TargetID
@@ -118,7 +118,7 @@ func (b *browser) open(url string) { b.call("Page.navigate", `{"url":`+quote(url
 func (b *browser) expect(expression, want string) {
 	b.t.Helper()
 	got := ""
-	for deadline := time.Now().Add(browserPatience); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(browserTimeout); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
 		value := b.call("Runtime.evaluate", `{"expression":`+quote("String("+expression+")")+`}`).Result.Value
 		if got = strings.Join(strings.Fields(value), " "); got == want {
 			return

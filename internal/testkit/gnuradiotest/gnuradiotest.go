@@ -27,7 +27,7 @@ func Start(t *testing.T, script string, args ...string) {
 	var output bytes.Buffer
 	command := exec.CommandContext(t.Context(), Python(t), append([]string{script}, args...)...)
 	command.Stdout, command.Stderr = &output, &output
-	// The pipe stays open for as long as this process lives.
+	// The pipe stays open for as long as this process runs.
 	if _, err := command.StdinPipe(); err != nil {
 		t.Fatal(err)
 	}

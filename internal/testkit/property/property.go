@@ -13,7 +13,7 @@ func init() {
 	// Zero, the library's default, draws a new seed for each run.
 	if seed := flag.Lookup("rapid.seed").Value; seed.String() == "0" {
 		if err := seed.Set("1"); err != nil {
-			panic(err)
+			panic("property: " + err.Error())
 		}
 	}
 }

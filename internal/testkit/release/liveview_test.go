@@ -13,7 +13,7 @@ import (
 
 var (
 	viewAddress = regexp.MustCompile(`http://127\.0\.0\.1:\d+/`)
-	// A series is a metric's name with its labels, up to the first that a run's luck decides.
+	// A series is a metric's name with its labels, up to the first that differs between runs.
 	metricSeries = regexp.MustCompile(`(?m)^twr_\w+(\{(from|node)="\w+"(,node="\w+")?)?`)
 	receivedData = regexp.MustCompile(`(?m)^twr_received_bytes_total\{node="[ab]"\} [1-9]`)
 )

@@ -21,12 +21,12 @@ var longDesign = Design{
 var long = sync.OnceValue(func() *ldpc.Code {
 	matrix, err := Construct(longDesign)
 	if err != nil {
-		panic(err)
+		panic("codes: the long code does not build: " + err.Error())
 	}
 	matrix.Q = liveField
 	code, err := ldpc.New(matrix)
 	if err != nil {
-		panic(err)
+		panic("codes: the long code does not build: " + err.Error())
 	}
 	return code
 })

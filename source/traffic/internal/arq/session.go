@@ -3,7 +3,7 @@
 //
 // It has no timers. A gap in what arrives is proof of loss, and a status that
 // echoes the poll sent after a repair is proof that the repair was lost too, so
-// whatever the delay, no byte is sent in vain while others wait. A Session does
+// whatever the delay, only lost bytes are sent again while others wait. A Session does
 // no I/O and no locking, and allocates nothing after New.
 package arq
 
@@ -13,7 +13,7 @@ const (
 	// statusEveryBlocks is prime, so that the statuses do not keep step with
 	// the frames and a periodic loss cannot take them all.
 	statusEveryBlocks = 17
-	// Blocks of this size or more can each afford a status.
+	// Each block of this size or more carries a status.
 	largeBlockBytes = 250
 	// When this many reminders are owed, statuses come sooner.
 	urgentReminders   = 8
