@@ -132,3 +132,15 @@ func TestALiveWatchKnowsWhatARungNeeds(t *testing.T) {
 		}
 	}
 }
+
+func TestAPairedBroadcastThatCannotBeReadIsNoGap(t *testing.T) {
+	watch := NewLive(LiveConfig{Format: liveFormat(t), Role: frame.A, RateHz: 2e6})
+	for i, number := range []uint16{10, 12, 14, 18} {
+		f := report.Frame{Len: 1, Relay: report.Signal{Heard: true}, Way: []string{"paired", "paired", "", "paired"}[i]}
+		f.Sources[frame.B] = report.Signal{Heard: true, Payload: true, Number: number}
+		watch.Observe(&f)
+	}
+	if got := watch.MissingFrames()[frame.B]; got != 1 {
+		t.Errorf("%d frames are missing, want only number 16", got)
+	}
+}
