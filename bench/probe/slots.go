@@ -15,6 +15,9 @@ import (
 	"twrelay/phy/ldpc"
 )
 
+// iterations is the default limit, for which release 1 has no name.
+const iterations = 30
+
 // timeSlots decodes as the relay does. Words, fades and noise are the same in
 // every run, so that two trees or two levels can be compared block by block.
 func timeSlots(f *frame.Format, scheme pcd.Scheme, esN0DB float64, frames int) (r result, err error) {
@@ -44,7 +47,7 @@ func timeSlots(f *frame.Format, scheme pcd.Scheme, esN0DB float64, frames int) (
 			}
 		}
 		began := processorTime()
-		decoder.Decode(results, blocks, pcd.Limit{MaxIterations: pcd.DefaultIterations})
+		decoder.Decode(results, blocks, pcd.Limit{MaxIterations: iterations})
 		r.Microseconds = append(r.Microseconds, microseconds(processorTime()-began))
 		for i, got := range results {
 			r.Blocks++
