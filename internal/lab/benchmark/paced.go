@@ -18,9 +18,10 @@ const (
 	searchBudget = 2 * time.Second
 	// MissLimit is the part of its slots that a real-time relay may miss by its own fault.
 	MissLimit = 0.001
-	// The search begins where the relay's processor time fills advisedLoad of the
-	// cores, and falls by searchFactor at most searchSteps times.
-	advisedLoad  = 0.4
+	// The search begins where the unpaced relay's processor time fills advisedLoad of
+	// the cores. Waking for every slot costs half as much again, and nearer the limit
+	// chance decides. The rate falls by searchFactor at most searchSteps times.
+	advisedLoad  = 0.25
 	searchFactor = 0.85
 	searchSteps  = 5
 	// mostAdvisedCores is as many as one goroutine, which finds the heads, keeps busy.
