@@ -15,6 +15,7 @@ import (
 	"twrelay/internal/ladder"
 	"twrelay/internal/payload"
 	"twrelay/internal/testkit/linktest"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/radio"
 	"twrelay/relay"
@@ -98,6 +99,7 @@ func BenchmarkAlignedRungs(b *testing.B) {
 				b.Fatal(err)
 			}
 			link, _ := loopback.NewLink(f, s.Air, 300)
+			link.Relay.Scheme = pcd.Auto
 			run := func(role frame.Role, t *tape) (aligned, blocks int64) {
 				if role == frame.Relay {
 					stats, _ := relay.Run(b.Context(), link.Relay, t, t)

@@ -20,7 +20,7 @@ type forecaster struct {
 
 // forecasters suit, in order: a steady channel or fades too quick to follow; a
 // step; and slow, faster and barely followable fading.
-var forecasters = [...]forecaster{{256, waterfallDB, false}, {12, 2 * waterfallDB, false}, {1, 0.6, true}, {1, 1.5, true}, {2, 3, true}}
+var forecasters = [...]forecaster{{256, waterfallDB, false}, {16, waterfallDB, false}, {1, 0.6, true}, {1, 1.5, true}, {2, 3, true}}
 
 const (
 	// recordMemory is the number of echoes that a forecaster is judged on.
@@ -135,7 +135,7 @@ func (f *forecast) advise(c choices) payload.Order {
 	top := f.meritOf(best)
 	for _, way := range [...]payload.Way{payload.Paired, payload.Aligned, payload.Free} {
 		for rung := range ladder.Rung(ladder.Count()) {
-			if o := (payload.Order{Way: way, Rungs: [2]ladder.Rung{rung, rung}}); c.allows(o) && f.meritOf(o) > top*tieBreak {
+			if o := (payload.Order{Way: way, Rungs: [2]ladder.Rung{rung, rung}}); c.allows(o) && f.meritOf(o) > top {
 				best, top = o, f.meritOf(o)
 			}
 		}
@@ -143,11 +143,13 @@ func (f *forecast) advise(c choices) payload.Order {
 	if !c.allows(f.advice) || top > f.meritOf(f.advice)*hysteresis {
 		f.advice = best
 	}
+	// A sum is far cheaper to decode, and a source that misses this change spoils nothing.
+	aligned := payload.Order{Way: payload.Aligned, Rungs: f.advice.Rungs}
+	if f.advice.Way == payload.Free && c.allows(aligned) && f.meritOf(aligned)*hysteresis > f.meritOf(f.advice) {
+		f.advice = aligned
+	}
 	return f.advice
 }
-
-// tieBreak leaves a tie with the way that is cheaper to decode.
-const tieBreak = 1.002
 
 func (f *forecast) credit(from frame.Role, bytes float64) {
 	f.judged[from] = min(f.judged[from]+1, recordMemory)

@@ -9,6 +9,7 @@ import (
 
 	"twrelay/internal/lab/loopback"
 	"twrelay/internal/ladder"
+	"twrelay/internal/payload"
 	"twrelay/internal/testkit/allocs"
 	"twrelay/internal/testkit/linktest"
 	"twrelay/internal/testkit/testdata"
@@ -135,7 +136,7 @@ func TestRecoversWithinTwoSeconds(t *testing.T) {
 				s.Seconds = at + 2.05
 				o, steady := s.Run(t), bits(t, after)
 				t.Logf("from 0.5 to 1 s after it: %.3f", o.Bits(at+0.5, at+1)/steady)
-				atLeast(t, "from 1 to 2 s after it, over a steady link", o.Bits(at+1, at+2)/steady, 0.9)
+				atLeast(t, "from 1 to 2 s after it, over a steady link", o.Bits(at+1, at+2)/steady, 0.97)
 			})
 		}
 	}
@@ -150,29 +151,53 @@ func TestAutoKeepsUpWithEveryFixedChoiceInFading(t *testing.T) {
 					s := linktest.Typical(t, mcs, "shared", esN0DB, 4)
 					s.Air.SetFading(0)
 					s.Air.Links[air.A].DopplerHz, s.Air.Links[air.B].DopplerHz = dopplerHz, dopplerHz
-					s.Routed, s.Seconds = isRouted, 11
+					s.Routed, s.Seconds = isRouted, 9
 					return s.Run(t).Bits(1, s.Seconds)
 				}
 				best, bestName := measure("paper", false), "paper"
 				for _, isRouted := range []bool{false, true} {
-					// Goodput has one peak along the rungs, in each mode.
-					var top float64
-					for rung := range ladder.Rung(ladder.Count()) {
-						if rung.LinkDB() < esN0DB-20 {
-							continue
+					// Goodput changes slowly along the rungs, so try every third and then the best one's neighbours.
+					top, topRung := 0.0, 0
+					try := func(rung int) {
+						if rung < 0 || rung >= ladder.Count() {
+							return
 						}
-						got := measure(rung.String(), isRouted)
-						if top = max(top, got); got > best {
-							best, bestName = got, fmt.Sprintf("%v, routed %v", rung, isRouted)
+						name := ladder.Rung(rung).String()
+						got := measure(name, isRouted)
+						if got > top {
+							top, topRung = got, rung
 						}
-						if got < 0.85*top && rung.LinkDB() > esN0DB-4 {
-							break
+						if got > best {
+							best, bestName = got, fmt.Sprintf("%s, routed %v", name, isRouted)
 						}
 					}
+					for rung := 2; rung < ladder.Count(); rung += 3 {
+						marginDB, collides := esN0DB-ladder.Rung(rung).LinkDB(), !isRouted && payload.IsQPSK(ladder.Rung(rung))
+						if marginDB > 1 && (marginDB < 12 || collides && marginDB < 21) {
+							try(rung)
+						}
+					}
+					peak := topRung
+					try(peak - 1)
+					try(peak + 1)
 				}
 				atLeast(t, fmt.Sprintf("auto over the %.3f of %s", best, bestName), measure("auto", false)/best, 0.95)
 			})
 		}
+	}
+}
+
+func TestABurstInEveryPayloadCostsFewBlocks(t *testing.T) {
+	testdata.Statistical(t)
+	s := linktest.Typical(t, "qpsk-1.00", "crystal", 9, 9)
+	if s.Seconds = 1; testdata.LongRuns() {
+		s.Seconds = 8
+	}
+	for _, node := range []air.Node{air.Relay, air.A, air.B} {
+		s.Air.Faults = append(s.Air.Faults, air.Fault{Kind: air.PayloadBursts, Node: node, Samples: air.Forever, DB: 10, Share: 0.1})
+	}
+	for _, probe := range s.Run(t).Probes {
+		atLeast(t, fmt.Sprintf("the share of %d blocks that arrived", probe.Received+probe.Skipped), float64(probe.Received)/float64(probe.Received+probe.Skipped), 0.98)
 	}
 }
 
