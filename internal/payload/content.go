@@ -41,9 +41,10 @@ type Feedback struct {
 const (
 	extensionBytes = 5 + framing.CRCBytes
 	extensionCells = 216
-	// BackoffStepsPerDB and MaxBackoffDB describe the backoff field.
+	// BackoffStepsPerDB is the resolution of the backoff field.
 	BackoffStepsPerDB = 16
-	MaxBackoffDB      = 31
+	// MaxBackoffDB is its largest value.
+	MaxBackoffDB = 31
 	// NoDownlinkDB is the lowest DownlinkDB, sent before any header is heard.
 	NoDownlinkDB = -12
 	// Signed fields are centred on these values.

@@ -169,7 +169,7 @@ func TestVersion2Vectors(t *testing.T) {
 		{"uplink extension", wire(up, frame.A), "42e3002f0cbf6d9f"},
 		{"downlink extension", wire(down, frame.Relay), "42a400000055c637"},
 		{"table hash", fmt.Sprintf("%04x", TableHash(&pcd.TwoStage{Hard: pcd.Hard(2)})), "69d1"},
-		{"ends of the word", fmt.Sprint(word[:8], word[ladder.WordCells-8:]), "[0 1 3 2 0 1 1 0] [2 1 0 0 3 2 1 2]"},
+		{"ends of the word", fmt.Sprintf("%d %d", word[:8], word[ladder.WordCells-8:]), "[0 1 3 2 0 1 1 0] [2 1 0 0 3 2 1 2]"},
 		{"uplink samples", samples(frame.B, uplink, up), "(0.0668+0.2167i) (0.0432+0.0513i) (0.1210+0.0850i)"},
 		{"downlink samples", samples(frame.Relay, downlink, down), "(0.0094+0.2310i) (-0.0726+0.1164i) (0.0615-0.1577i)"},
 	} {
