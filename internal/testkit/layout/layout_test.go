@@ -1,4 +1,4 @@
-// Package layout has only a test, which keeps the layers of the module in order.
+// Package layout has only tests, which keep the layers of the module and the links of the manual in order.
 package layout
 
 import (
