@@ -65,7 +65,8 @@ func TestAlignsFromAnyPhaseAndLevel(t *testing.T) {
 	setup := func(seed uint64, ratio complex128) linktest.Setup {
 		s := linktest.Typical(t, "auto", "shared", 18, seed)
 		s.Air.SetChannel(ratio)
-		s.Seconds = 1
+		// Over half a second, the tries of the next rung move the rate by 2% either way.
+		s.Seconds = 4
 		return s
 	}
 	seeds := uint64(1)
@@ -78,8 +79,7 @@ func TestAlignsFromAnyPhaseAndLevel(t *testing.T) {
 		atLeast(t, fmt.Sprintf("from ratio %.2f", ratio), equal, 2.1)
 		stronger := setup(seed, ratio)
 		stronger.Air.Links[air.A+air.Node(seed%2)].Gain *= 2
-		// A block in this short run is 0.8%.
-		atLeast(t, "with one source 6 dB stronger, over that", bits(t, stronger)/equal, 0.98)
+		atLeast(t, "with one source 6 dB stronger, over that", bits(t, stronger)/equal, 0.99)
 	}
 }
 

@@ -45,9 +45,10 @@ func collideAtRandom(f *frame.Format, sent [2][]complex64, lead int, spreadDB fl
 	return sum
 }
 
-// Every file starts cold, with the interference on before the first frame.
+// Every file starts cold, with the interference on before the first frame. With
+// fewer frames, a single bad one would exceed the allowed loss.
 func TestInterferenceCostsAlmostNoBlocks(t *testing.T) {
-	f, frames := newFormat(t, frame.Config{}), scaled(16, 200)
+	f, frames := newFormat(t, frame.Config{}), scaled(64, 200)
 	sent := [2][]complex64{send(t, f, frame.A, frames), send(t, f, frame.B, frames)}
 	lora := func(db float64) impair.Stage { return impair.Chirps(-9, 4, 2048, db) }
 	bursts, impulses := impair.NowAndThen(37, f.SlotSamples(), impair.Noise(20)), impair.Impulses(1000/rateHz, 40)
