@@ -38,11 +38,9 @@ type Decoder struct {
 	// noiseMargin raises the noise in the test of a link against capacity.
 	noiseMargin float32
 	tables      clusterings
-	// axes holds, by soft mapping, those that take the steps of steps_axes.go.
-	axes   [CustomMapping + 1]*axes
-	states [batchBlocks]blockState
-	alone  [batchBlocks]single
-	_      margin
+	states      [batchBlocks]blockState
+	alone       [batchBlocks]single
+	_           margin
 }
 
 // blockState is what a decoder knows of one block of a batch.
@@ -51,8 +49,6 @@ type blockState struct {
 	belowCapacity, done bool
 	// witness has room for the hard mapping of the shortcut's words.
 	witness []uint8
-	// own is the paper's decoder on the block, where that runs in lanes.
-	own attempt
 }
 
 // NewDecoder returns a decoder for two codes over GF(4).
@@ -82,15 +78,8 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 	for i := range d.states {
 		d.states[i] = blockState{shortcut: newShortcut(e.n), witness: scratch[uint8](e.n)}
 	}
-	// Long words come too few at a time to fill the lanes, unless they are folded.
-	inLanes := e.binary() && (e.batch.folded() || e.n <= maxShortWord)
-	if inLanes && options.Scheme == PCD && options.Schedule == Layered && !options.PaperStopRule {
-		e.axes = newAxisDecoder(&e.batch.laneGraph, e.padded)
-		for number, soft := range d.tables.soft {
-			if soft != nil {
-				d.axes[number] = axesOf(soft.mapping)
-			}
-		}
+	if e.binary() && options.Scheme == PCD && options.Schedule == Layered && e.kernels.iterateNine != nil {
+		e.bundles = newBundles(e.graph)
 	}
 	return d, nil
 }
@@ -132,13 +121,10 @@ func (d *Decoder) decodeBatch(results []Result, blocks []Block) {
 			s.done = d.useShortcut(&results[i], &blocks[i], s)
 		}
 	}
-	e.runAxes()
 	for _, withWitness := range [...]bool{true, false} {
 		for i := range states {
 			b, r, s := &blocks[i], &results[i], &states[i]
 			switch {
-			case s.own.ended:
-				r.Iterations, r.Proven, r.CutShort = s.own.iterations, s.own.found, s.own.cutShort
 			case s.done || withWitness != (s.proof() != 0):
 			case d.onPairs():
 				d.decodePairs(r, b, s)
@@ -155,7 +141,7 @@ func (d *Decoder) start(r *Result, b *Block, s *blockState) {
 	d.checkLengths(b)
 	*r = Result{Symbols: e.sized(r.Symbols), SoftMapping: -1}
 	s.reset()
-	if s.own, s.done = (attempt{}), !b.bothHeard(); s.done {
+	if s.done = !b.bothHeard(); s.done {
 		return
 	}
 	direct := d.directProjections()
@@ -261,7 +247,7 @@ func (d *Decoder) decodeClusters(r *Result, b *Block, s *blockState) {
 	e := d.engine
 	d.loadPairs(b, s)
 	if !d.options.Scheme.Coded() || d.options.StopStalled && s.lost() {
-		e.decide(d.tables.hard[r.Mapping])
+		e.decide(&d.tables.hard[r.Mapping].grouping)
 		e.copyDecision(r.Symbols)
 		r.CutShort = s.second.cutShort
 		return

@@ -24,7 +24,7 @@
 //	VI-B  minimum correlation       pcd/relation
 //
 // steps.go gets the tables' messages in four steps: lift, transform, multiply,
-// average. steps_axes.go is their smaller form for nine clusters, and pcd/general
+// average. steps_compact.go is their faster form for binary codes, and pcd/general
 // does the same for any field, in plain float64.
 //
 // The rest is not in the paper. proof*.go decide when a word is certain,

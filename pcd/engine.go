@@ -53,11 +53,11 @@ type engine struct {
 	}
 
 	propagation propagation
-	// The rest serves binary graphs. axes is nil unless a decoder asks for it.
+	// The rest serves binary graphs. bundles is nil unless a decoder takes the compact steps.
 	batch   batch
 	failing *lanes
 	minSum  minSum
-	axes    *axisDecoder
+	bundles *bundles
 	_       margin
 }
 
@@ -174,9 +174,9 @@ func (e *engine) overTiles(b *Block, kernel func(first int, y, ha, hb []complex6
 	}
 }
 
-// survey derives soft bits and their quality from the planar likelihoods.
-func (e *engine) survey() {
-	e.kernels.softBits(e.soft, e.planar)
+// survey derives soft bits and their quality from planar pair likelihoods.
+func (e *engine) survey(planar []vector) {
+	e.kernels.softBits(e.soft, planar)
 	e.measure(planes, e.n)
 }
 
@@ -196,9 +196,7 @@ func (e *engine) measure(count, symbols int) {
 func (e *engine) qualityOf(r projection) float32 { return min(e.quality[2*r], e.quality[2*r+1]) }
 
 // decide sets e.clusters from the planar likelihoods (section V-B, step 5).
-func (e *engine) decide(c *clustering) {
-	e.kernels.decide(e.clusters, e.planar, &c.order, c.sizes)
-}
+func (e *engine) decide(g *grouping) { e.kernels.decide(e.clusters, e.planar, &g.order, g.sizes) }
 
 // copyDecision narrows e.clusters into dst.
 func (e *engine) copyDecision(dst []uint8) { e.lookUp(dst, e.clusters, 0, &unchanged) }

@@ -8,14 +8,16 @@ import (
 )
 
 const (
-	// maxLayerEdges keeps a layer's scratch space in the first-level cache.
-	maxLayerEdges = 96
+	// layerEdges keeps a layer's scratch space in the first-level cache. A layer
+	// has more only if a single bundle of checks does.
+	layerEdges    = 96
+	maxLayerEdges = bundleChecks * ldpc.MaxRowWeight
 	// layerSearch is how many waiting checks are tried for each layer.
 	layerSearch = 256
 )
 
 // graph is the Tanner graph of a pair of codes, its checks regrouped into
-// layers in which no two share a symbol.
+// layers in which all have one degree and no two share a symbol.
 type graph struct {
 	codes ldpc.Pair
 	// cols holds each edge's symbol, check after check, and degrees each
@@ -56,10 +58,11 @@ func newGraph(codes ldpc.Pair) *graph {
 		number := len(g.layers) + 1
 		l := layer{firstCheck: len(g.degrees), firstEdge: len(g.cols)}
 		tried := waiting[:min(len(waiting), layerSearch)]
-		left := tried[:0]
+		left, degree := tried[:0], len(rowsA[tried[0]])
+		room := bundleChecks * max(1, layerEdges/(bundleChecks*degree))
 		for _, check := range tried {
 			row := rowsA[check]
-			if len(g.cols)-l.firstEdge+len(row) > maxLayerEdges ||
+			if len(row) != degree || len(g.degrees)-l.firstCheck == room ||
 				slices.ContainsFunc(row, func(e ldpc.Entry) bool { return usedBy[e.Col] == number }) {
 				left = append(left, check)
 				continue

@@ -57,8 +57,8 @@ type kernels struct {
 	failingPlanes func(flags, cols []uint32, degrees []uint8) uint32
 	// decide gives each symbol its likeliest cluster, the lowest on a tie.
 	decide func(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
-	// sumClusters writes each cluster's likelihoods as a row of floats, stride apart.
-	sumClusters func(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)
+	// regroup writes each group's sum, times its share, as one quantity of 16 in planar data.
+	regroup func(dst, src []vector, order *[pairs]uint32, sizes []uint8, shares *vector)
 	// mapWords is [Mapping.MapWords] for a multiple of lookUpStep symbols.
 	mapWords func(dst, a, b []uint8, table *Mapping)
 	// lookUp gives each symbol the table's entry for four bits of its word,
@@ -81,23 +81,20 @@ type kernels struct {
 	// toSymbols transforms the products back into messages, averages them over
 	// clusters unless mean is nil, and multiplies them into the beliefs.
 	toSymbols func(messages, beliefs, products []vector, cols []uint32, mean *averaging)
+	// iterateNine and iterateTwelve run one layered iteration of those steps in a
+	// compact form. The first does not read messages. The portable set has neither:
+	// the steps above are their plain form.
+	iterateNine, iterateTwelve func(beliefs []vector, messages, work []octet, cols []uint32, degrees []uint8, weights *checkWeights, first bool)
 
 	// quantise packs, for each symbol, the ratios of the two planes that soft
 	// begins with into one word.
 	quantise func(ratios []uint32, soft []vector)
-	// interleave gathers batchBlocks rows of such words, each run long, into every
-	// step-th element of dst. It may round run up to a multiple of 8 as it copies.
-	interleave func(dst []lanes, rows []uint32, run, step int)
+	// interleave gathers batchBlocks rows of such words, each run long, into dst.
+	// It may round run up to a multiple of 8 as it copies.
+	interleave func(dst []lanes, rows []uint32, run int)
 	// minSum runs one layered iteration on at least the first count lanes. A check
 	// sends its least certain bit the combination of the others, and the others that of all.
 	minSum func(totals, messages []lanes, cols []uint32, degrees, turns []uint8, count int)
-	// iterateAxes runs one layered iteration of the four steps on at least the first
-	// count lanes. The first does not read messages. work has two elements for each
-	// edge of a check. Beliefs are not normalised: in a word that fits no codeword
-	// they may overflow, which gives ties.
-	iterateAxes func(beliefs, messages, work []axisValues, cols []uint32, degrees, turns []uint8, weights *axisWeights, first bool, count int)
-	// axisTotals gives at least the first count lanes the decision on each axis's parity.
-	axisTotals func(totals []lanes, beliefs []axisValues, weights *axisWeights, count int)
 	// countFailing counts the unsatisfied checks of each plane of each lane.
 	countFailing func(counts *lanes, totals []lanes, cols []uint32, degrees, turns []uint8)
 	// hardenLanes sets bit 2i+1 of each symbol's signs if its i-th total is negative,

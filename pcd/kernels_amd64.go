@@ -32,7 +32,7 @@ func hardenAVX2(flags []uint32, soft []vector)
 func decideAVX2(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
 
 //go:noescape
-func sumClustersAVX2(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)
+func regroupAVX2(dst, src []vector, order *[pairs]uint32, sizes []uint8, shares *vector)
 
 //go:noescape
 func transposeAVX2(dst, src []vector)
@@ -83,7 +83,7 @@ func hardenAVX512(flags []uint32, soft []vector)
 func decideAVX512(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
 
 //go:noescape
-func sumClustersAVX512(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)
+func regroupAVX512(dst, src []vector, order *[pairs]uint32, sizes []uint8, shares *vector)
 
 //go:noescape
 func transposeAVX512(dst, src []vector)
@@ -107,16 +107,16 @@ func toSymbolsAVX512(messages, beliefs, products []vector, cols []uint32, mean *
 func quantiseAVX512(ratios []uint32, soft []vector)
 
 //go:noescape
-func interleaveAVX2(dst []lanes, rows []uint32, run, step int)
+func interleaveAVX2(dst []lanes, rows []uint32, run int)
 
 //go:noescape
 func minSumAVX2(totals, messages []lanes, cols []uint32, degrees, turns []uint8, count int)
 
 //go:noescape
-func iterateAxesAVX2(beliefs, messages, work []axisValues, cols []uint32, degrees, turns []uint8, weights *axisWeights, first bool, count int)
+func iterateNineAVX2(beliefs []vector, messages, work []octet, cols []uint32, degrees []uint8, weights *checkWeights, first bool)
 
 //go:noescape
-func axisTotalsAVX2(totals []lanes, beliefs []axisValues, weights *axisWeights, count int)
+func iterateTwelveAVX2(beliefs []vector, messages, work []octet, cols []uint32, degrees []uint8, weights *checkWeights, first bool)
 
 //go:noescape
 func countFailingAVX2(counts *lanes, totals []lanes, cols []uint32, degrees, turns []uint8)
@@ -143,7 +143,7 @@ var kernelsAVX2 = kernels{
 	sumSquares:        sumSquaresAVX2,
 	harden:            hardenAVX2,
 	decide:            decideAVX2,
-	sumClusters:       sumClustersAVX2,
+	regroup:           regroupAVX2,
 	transpose:         transposeAVX2,
 	average:           averageAVX2,
 	toChecks:          toChecksAVX2,
@@ -153,8 +153,8 @@ var kernelsAVX2 = kernels{
 	quantise:          quantiseAVX2,
 	interleave:        interleaveAVX2,
 	minSum:            minSumAVX2,
-	iterateAxes:       iterateAxesAVX2,
-	axisTotals:        axisTotalsAVX2,
+	iterateNine:       iterateNineAVX2,
+	iterateTwelve:     iterateTwelveAVX2,
 	countFailing:      countFailingAVX2,
 	hardenLanes:       hardenLanesAVX2,
 	lookUp:            lookUpAVX2,
@@ -172,7 +172,7 @@ var kernelsAVX512 = kernels{
 	sumSquares:        sumSquaresAVX512,
 	harden:            hardenAVX512,
 	decide:            decideAVX512,
-	sumClusters:       sumClustersAVX512,
+	regroup:           regroupAVX512,
 	transpose:         transposeAVX512,
 	average:           averageAVX512,
 	toChecks:          toChecksAVX512,
@@ -182,8 +182,8 @@ var kernelsAVX512 = kernels{
 	quantise:          quantiseAVX512,
 	interleave:        interleaveAVX2,
 	minSum:            minSumAVX2,
-	iterateAxes:       iterateAxesAVX2,
-	axisTotals:        axisTotalsAVX2,
+	iterateNine:       iterateNineAVX2,
+	iterateTwelve:     iterateTwelveAVX2,
 	countFailing:      countFailingAVX2,
 	hardenLanes:       hardenLanesAVX2,
 	lookUp:            lookUpAVX2,

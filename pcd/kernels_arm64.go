@@ -32,7 +32,7 @@ func hardenNEON(flags []uint32, soft []vector)
 func decideNEON(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []uint8)
 
 //go:noescape
-func sumClustersNEON(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)
+func regroupNEON(dst, src []vector, order *[pairs]uint32, sizes []uint8, shares *vector)
 
 //go:noescape
 func transposeNEON(dst, src []vector)
@@ -56,16 +56,16 @@ func toSymbolsNEON(messages, beliefs, products []vector, cols []uint32, mean *av
 func quantiseNEON(ratios []uint32, soft []vector)
 
 //go:noescape
-func interleaveNEON(dst []lanes, rows []uint32, run, step int)
+func interleaveNEON(dst []lanes, rows []uint32, run int)
 
 //go:noescape
 func minSumNEON(totals, messages []lanes, cols []uint32, degrees, turns []uint8, count int)
 
 //go:noescape
-func iterateAxesNEON(beliefs, messages, work []axisValues, cols []uint32, degrees, turns []uint8, weights *axisWeights, first bool, count int)
+func iterateNineNEON(beliefs []vector, messages, work []octet, cols []uint32, degrees []uint8, weights *checkWeights, first bool)
 
 //go:noescape
-func axisTotalsNEON(totals []lanes, beliefs []axisValues, weights *axisWeights, count int)
+func iterateTwelveNEON(beliefs []vector, messages, work []octet, cols []uint32, degrees []uint8, weights *checkWeights, first bool)
 
 //go:noescape
 func countFailingNEON(counts *lanes, totals []lanes, cols []uint32, degrees, turns []uint8)
@@ -92,7 +92,7 @@ var kernelsNEON = kernels{
 	sumSquares:        sumSquaresNEON,
 	harden:            hardenNEON,
 	decide:            decideNEON,
-	sumClusters:       sumClustersNEON,
+	regroup:           regroupNEON,
 	transpose:         transposeNEON,
 	average:           averageNEON,
 	toChecks:          toChecksNEON,
@@ -102,8 +102,8 @@ var kernelsNEON = kernels{
 	quantise:          quantiseNEON,
 	interleave:        interleaveNEON,
 	minSum:            minSumNEON,
-	iterateAxes:       iterateAxesNEON,
-	axisTotals:        axisTotalsNEON,
+	iterateNine:       iterateNineNEON,
+	iterateTwelve:     iterateTwelveNEON,
 	countFailing:      countFailingNEON,
 	hardenLanes:       hardenLanesNEON,
 	lookUp:            lookUpNEON,

@@ -6999,28 +6999,29 @@ cluster_done:
 tile_done:
 	RET
 
-TEXT ·sumClustersNEON(SB), $0-88
+TEXT ·regroupNEON(SB), $0-88
 	MOVD $pool<>(SB), R26
 	FMOVQ 352(R26), F6
-	MOVD rows_base+0(FP), R8
-	MOVD planar_base+24(FP), R7
-	MOVD planar_len+32(FP), R1
-	MOVD stride+80(FP), R0
-	LSL $2, R0, R9
-	SUBS $16, R1, R6
+	MOVD dst_base+0(FP), R9
+	MOVD src_base+24(FP), R8
+	MOVD src_len+32(FP), R0
+	SUBS $16, R0, R7
 	BLT tile_done
 
 tile:
 	MOVD order+48(FP), R0
-	MOVD sizes_base+56(FP), R5
+	MOVD sizes_base+56(FP), R3
+	MOVD shares+80(FP), R6
 	MOVD sizes_len+64(FP), R1
-	SUBS $1, R1, R3
-	BLT cluster_done
-	MOVD R8, R4
+	SUBS $1, R1, R4
+	BLT group_done
+	MOVD R9, R5
 
-cluster:
-	MOVBU 0(R5), R1
-	ADD $1, R5, R5
+group:
+	FMOVS 0(R6), F0
+	WORD $0x4e040407 // dup v7.4s, v0.s[0]
+	MOVBU 0(R3), R1
+	ADD $1, R3, R3
 	SUBS $1, R1, R2
 	VMOV V6.B16, V3.B16
 	VMOV V6.B16, V2.B16
@@ -7036,7 +7037,7 @@ member:
 	MOVWU 0(R0), R1
 	LSL $6, R1, R1
 	ADD $4, R0, R0
-	ADD R1<<0, R7, R1
+	ADD R1<<0, R8, R1
 	FLDPQ 0(R1), (F5, F4)
 	WORD $0x4e25d463 // fadd v3.4s, v3.4s, v5.4s
 	WORD $0x4e24d442 // fadd v2.4s, v2.4s, v4.4s
@@ -7047,16 +7048,21 @@ member:
 	BGE member
 
 member_done:
-	FSTPQ (F3, F2), 0(R4)
-	FSTPQ (F1, F0), 32(R4)
-	ADD R9, R4, R4
-	SUBS $1, R3, R3
-	BGE cluster
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e27dc42 // fmul v2.4s, v2.4s, v7.4s
+	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
+	WORD $0x6e27dc00 // fmul v0.4s, v0.4s, v7.4s
+	FSTPQ (F3, F2), 0(R5)
+	FSTPQ (F1, F0), 32(R5)
+	ADD $4, R6, R6
+	ADD $64, R5, R5
+	SUBS $1, R4, R4
+	BGE group
 
-cluster_done:
-	ADD $64, R8, R8
-	ADD $1024, R7, R7
-	SUBS $16, R6, R6
+group_done:
+	ADD $1024, R9, R9
+	ADD $1024, R8, R8
+	SUBS $16, R7, R7
 	BGE tile
 
 tile_done:
@@ -7070,214 +7076,198 @@ TEXT ·transposeNEON(SB), $0-48
 	BLT tile_done
 
 tile:
-	FLDPQ 0(R1), (F3, F2)
-	FLDPQ 128(R1), (F9, F8)
-	FLDPQ 64(R1), (F1, F0)
-	WORD $0x4e813867 // zip1 v7.4s, v3.4s, v1.4s
-	WORD $0x4e803846 // zip1 v6.4s, v2.4s, v0.4s
-	FLDPQ 64(R1), (F1, F0)
-	WORD $0x4e817865 // zip2 v5.4s, v3.4s, v1.4s
-	WORD $0x4e807844 // zip2 v4.4s, v2.4s, v0.4s
-	FLDPQ 192(R1), (F1, F0)
-	WORD $0x4e813923 // zip1 v3.4s, v9.4s, v1.4s
-	WORD $0x4e803902 // zip1 v2.4s, v8.4s, v0.4s
-	FLDPQ 192(R1), (F1, F0)
-	WORD $0x4e817921 // zip2 v1.4s, v9.4s, v1.4s
-	WORD $0x4e807900 // zip2 v0.4s, v8.4s, v0.4s
-	WORD $0x4ec338f1 // zip1 v17.2d, v7.2d, v3.2d
-	WORD $0x4ec238d0 // zip1 v16.2d, v6.2d, v2.2d
-	WORD $0x4ec378ef // zip2 v15.2d, v7.2d, v3.2d
-	WORD $0x4ec278ce // zip2 v14.2d, v6.2d, v2.2d
-	WORD $0x4ec138ad // zip1 v13.2d, v5.2d, v1.2d
-	WORD $0x4ec0388c // zip1 v12.2d, v4.2d, v0.2d
-	WORD $0x4ec178ab // zip2 v11.2d, v5.2d, v1.2d
-	WORD $0x4ec0788a // zip2 v10.2d, v4.2d, v0.2d
-	FLDPQ 256(R1), (F3, F2)
-	FLDPQ 384(R1), (F7, F6)
-	FLDPQ 320(R1), (F1, F0)
-	WORD $0x4e813865 // zip1 v5.4s, v3.4s, v1.4s
-	WORD $0x4e803844 // zip1 v4.4s, v2.4s, v0.4s
-	FLDPQ 320(R1), (F1, F0)
-	WORD $0x4e817869 // zip2 v9.4s, v3.4s, v1.4s
-	WORD $0x4e807848 // zip2 v8.4s, v2.4s, v0.4s
-	FLDPQ 448(R1), (F1, F0)
-	WORD $0x4e8138e3 // zip1 v3.4s, v7.4s, v1.4s
-	WORD $0x4e8038c2 // zip1 v2.4s, v6.4s, v0.4s
-	FLDPQ 448(R1), (F1, F0)
-	WORD $0x4e8178e1 // zip2 v1.4s, v7.4s, v1.4s
-	WORD $0x4e8078c0 // zip2 v0.4s, v6.4s, v0.4s
-	WORD $0x4ec338a7 // zip1 v7.2d, v5.2d, v3.2d
-	WORD $0x4ec23886 // zip1 v6.2d, v4.2d, v2.2d
-	WORD $0x4ec378a5 // zip2 v5.2d, v5.2d, v3.2d
-	WORD $0x4ec27884 // zip2 v4.2d, v4.2d, v2.2d
-	WORD $0x4ec13923 // zip1 v3.2d, v9.2d, v1.2d
-	WORD $0x4ec03902 // zip1 v2.2d, v8.2d, v0.2d
-	WORD $0x4ec17921 // zip2 v1.2d, v9.2d, v1.2d
-	WORD $0x4ec07900 // zip2 v0.2d, v8.2d, v0.2d
-	FSTPQ (F17, F7), 0(R2)
-	FSTPQ (F16, F6), 256(R2)
-	FSTPQ (F15, F5), 64(R2)
-	FSTPQ (F14, F4), 320(R2)
-	FSTPQ (F13, F3), 128(R2)
-	FSTPQ (F12, F2), 384(R2)
-	FSTPQ (F11, F1), 192(R2)
-	FSTPQ (F10, F0), 448(R2)
-	FLDPQ 32(R1), (F3, F2)
-	FLDPQ 160(R1), (F9, F8)
-	FLDPQ 96(R1), (F1, F0)
-	WORD $0x4e813867 // zip1 v7.4s, v3.4s, v1.4s
-	WORD $0x4e803846 // zip1 v6.4s, v2.4s, v0.4s
-	FLDPQ 96(R1), (F1, F0)
-	WORD $0x4e817865 // zip2 v5.4s, v3.4s, v1.4s
-	WORD $0x4e807844 // zip2 v4.4s, v2.4s, v0.4s
-	FLDPQ 224(R1), (F1, F0)
-	WORD $0x4e813923 // zip1 v3.4s, v9.4s, v1.4s
-	WORD $0x4e803902 // zip1 v2.4s, v8.4s, v0.4s
-	FLDPQ 224(R1), (F1, F0)
-	WORD $0x4e817921 // zip2 v1.4s, v9.4s, v1.4s
-	WORD $0x4e807900 // zip2 v0.4s, v8.4s, v0.4s
-	WORD $0x4ec338f1 // zip1 v17.2d, v7.2d, v3.2d
-	WORD $0x4ec238d0 // zip1 v16.2d, v6.2d, v2.2d
-	WORD $0x4ec378ef // zip2 v15.2d, v7.2d, v3.2d
-	WORD $0x4ec278ce // zip2 v14.2d, v6.2d, v2.2d
-	WORD $0x4ec138ad // zip1 v13.2d, v5.2d, v1.2d
-	WORD $0x4ec0388c // zip1 v12.2d, v4.2d, v0.2d
-	WORD $0x4ec178ab // zip2 v11.2d, v5.2d, v1.2d
-	WORD $0x4ec0788a // zip2 v10.2d, v4.2d, v0.2d
-	FLDPQ 288(R1), (F3, F2)
-	FLDPQ 416(R1), (F7, F6)
-	FLDPQ 352(R1), (F1, F0)
-	WORD $0x4e813865 // zip1 v5.4s, v3.4s, v1.4s
-	WORD $0x4e803844 // zip1 v4.4s, v2.4s, v0.4s
-	FLDPQ 352(R1), (F1, F0)
-	WORD $0x4e817869 // zip2 v9.4s, v3.4s, v1.4s
-	WORD $0x4e807848 // zip2 v8.4s, v2.4s, v0.4s
-	FLDPQ 480(R1), (F1, F0)
-	WORD $0x4e8138e3 // zip1 v3.4s, v7.4s, v1.4s
-	WORD $0x4e8038c2 // zip1 v2.4s, v6.4s, v0.4s
-	FLDPQ 480(R1), (F1, F0)
-	WORD $0x4e8178e1 // zip2 v1.4s, v7.4s, v1.4s
-	WORD $0x4e8078c0 // zip2 v0.4s, v6.4s, v0.4s
-	WORD $0x4ec338a7 // zip1 v7.2d, v5.2d, v3.2d
-	WORD $0x4ec23886 // zip1 v6.2d, v4.2d, v2.2d
-	WORD $0x4ec378a5 // zip2 v5.2d, v5.2d, v3.2d
-	WORD $0x4ec27884 // zip2 v4.2d, v4.2d, v2.2d
-	WORD $0x4ec13923 // zip1 v3.2d, v9.2d, v1.2d
-	WORD $0x4ec03902 // zip1 v2.2d, v8.2d, v0.2d
-	WORD $0x4ec17921 // zip2 v1.2d, v9.2d, v1.2d
-	WORD $0x4ec07900 // zip2 v0.2d, v8.2d, v0.2d
-	FSTPQ (F17, F7), 512(R2)
-	FSTPQ (F16, F6), 768(R2)
-	FSTPQ (F15, F5), 576(R2)
-	FSTPQ (F14, F4), 832(R2)
-	FSTPQ (F13, F3), 640(R2)
-	FSTPQ (F12, F2), 896(R2)
-	FSTPQ (F11, F1), 704(R2)
-	FSTPQ (F10, F0), 960(R2)
-	FLDPQ 512(R1), (F3, F2)
-	FLDPQ 640(R1), (F9, F8)
-	FLDPQ 576(R1), (F1, F0)
-	WORD $0x4e813867 // zip1 v7.4s, v3.4s, v1.4s
-	WORD $0x4e803846 // zip1 v6.4s, v2.4s, v0.4s
-	FLDPQ 576(R1), (F1, F0)
-	WORD $0x4e817865 // zip2 v5.4s, v3.4s, v1.4s
-	WORD $0x4e807844 // zip2 v4.4s, v2.4s, v0.4s
-	FLDPQ 704(R1), (F1, F0)
-	WORD $0x4e813923 // zip1 v3.4s, v9.4s, v1.4s
-	WORD $0x4e803902 // zip1 v2.4s, v8.4s, v0.4s
-	FLDPQ 704(R1), (F1, F0)
-	WORD $0x4e817921 // zip2 v1.4s, v9.4s, v1.4s
-	WORD $0x4e807900 // zip2 v0.4s, v8.4s, v0.4s
-	WORD $0x4ec338f1 // zip1 v17.2d, v7.2d, v3.2d
-	WORD $0x4ec238d0 // zip1 v16.2d, v6.2d, v2.2d
-	WORD $0x4ec378ef // zip2 v15.2d, v7.2d, v3.2d
-	WORD $0x4ec278ce // zip2 v14.2d, v6.2d, v2.2d
-	WORD $0x4ec138ad // zip1 v13.2d, v5.2d, v1.2d
-	WORD $0x4ec0388c // zip1 v12.2d, v4.2d, v0.2d
-	WORD $0x4ec178ab // zip2 v11.2d, v5.2d, v1.2d
-	WORD $0x4ec0788a // zip2 v10.2d, v4.2d, v0.2d
-	FLDPQ 768(R1), (F3, F2)
-	FLDPQ 896(R1), (F7, F6)
-	FLDPQ 832(R1), (F1, F0)
-	WORD $0x4e813865 // zip1 v5.4s, v3.4s, v1.4s
-	WORD $0x4e803844 // zip1 v4.4s, v2.4s, v0.4s
-	FLDPQ 832(R1), (F1, F0)
-	WORD $0x4e817869 // zip2 v9.4s, v3.4s, v1.4s
-	WORD $0x4e807848 // zip2 v8.4s, v2.4s, v0.4s
-	FLDPQ 960(R1), (F1, F0)
-	WORD $0x4e8138e3 // zip1 v3.4s, v7.4s, v1.4s
-	WORD $0x4e8038c2 // zip1 v2.4s, v6.4s, v0.4s
-	FLDPQ 960(R1), (F1, F0)
-	WORD $0x4e8178e1 // zip2 v1.4s, v7.4s, v1.4s
-	WORD $0x4e8078c0 // zip2 v0.4s, v6.4s, v0.4s
-	WORD $0x4ec338a7 // zip1 v7.2d, v5.2d, v3.2d
-	WORD $0x4ec23886 // zip1 v6.2d, v4.2d, v2.2d
-	WORD $0x4ec378a5 // zip2 v5.2d, v5.2d, v3.2d
-	WORD $0x4ec27884 // zip2 v4.2d, v4.2d, v2.2d
-	WORD $0x4ec13923 // zip1 v3.2d, v9.2d, v1.2d
-	WORD $0x4ec03902 // zip1 v2.2d, v8.2d, v0.2d
-	WORD $0x4ec17921 // zip2 v1.2d, v9.2d, v1.2d
-	WORD $0x4ec07900 // zip2 v0.2d, v8.2d, v0.2d
-	FSTPQ (F17, F7), 32(R2)
-	FSTPQ (F16, F6), 288(R2)
-	FSTPQ (F15, F5), 96(R2)
-	FSTPQ (F14, F4), 352(R2)
-	FSTPQ (F13, F3), 160(R2)
-	FSTPQ (F12, F2), 416(R2)
-	FSTPQ (F11, F1), 224(R2)
-	FSTPQ (F10, F0), 480(R2)
-	FLDPQ 544(R1), (F3, F2)
-	FLDPQ 672(R1), (F9, F8)
-	FLDPQ 608(R1), (F1, F0)
-	WORD $0x4e813867 // zip1 v7.4s, v3.4s, v1.4s
-	WORD $0x4e803846 // zip1 v6.4s, v2.4s, v0.4s
-	FLDPQ 608(R1), (F1, F0)
-	WORD $0x4e817865 // zip2 v5.4s, v3.4s, v1.4s
-	WORD $0x4e807844 // zip2 v4.4s, v2.4s, v0.4s
-	FLDPQ 736(R1), (F1, F0)
-	WORD $0x4e813923 // zip1 v3.4s, v9.4s, v1.4s
-	WORD $0x4e803902 // zip1 v2.4s, v8.4s, v0.4s
-	FLDPQ 736(R1), (F1, F0)
-	WORD $0x4e817921 // zip2 v1.4s, v9.4s, v1.4s
-	WORD $0x4e807900 // zip2 v0.4s, v8.4s, v0.4s
-	WORD $0x4ec338f1 // zip1 v17.2d, v7.2d, v3.2d
-	WORD $0x4ec238d0 // zip1 v16.2d, v6.2d, v2.2d
-	WORD $0x4ec378ef // zip2 v15.2d, v7.2d, v3.2d
-	WORD $0x4ec278ce // zip2 v14.2d, v6.2d, v2.2d
-	WORD $0x4ec138ad // zip1 v13.2d, v5.2d, v1.2d
-	WORD $0x4ec0388c // zip1 v12.2d, v4.2d, v0.2d
-	WORD $0x4ec178ab // zip2 v11.2d, v5.2d, v1.2d
-	WORD $0x4ec0788a // zip2 v10.2d, v4.2d, v0.2d
-	FLDPQ 800(R1), (F3, F2)
-	FLDPQ 928(R1), (F7, F6)
-	FLDPQ 864(R1), (F1, F0)
-	WORD $0x4e813865 // zip1 v5.4s, v3.4s, v1.4s
-	WORD $0x4e803844 // zip1 v4.4s, v2.4s, v0.4s
-	FLDPQ 864(R1), (F1, F0)
-	WORD $0x4e817869 // zip2 v9.4s, v3.4s, v1.4s
-	WORD $0x4e807848 // zip2 v8.4s, v2.4s, v0.4s
-	FLDPQ 992(R1), (F1, F0)
-	WORD $0x4e8138e3 // zip1 v3.4s, v7.4s, v1.4s
-	WORD $0x4e8038c2 // zip1 v2.4s, v6.4s, v0.4s
-	FLDPQ 992(R1), (F1, F0)
-	WORD $0x4e8178e1 // zip2 v1.4s, v7.4s, v1.4s
-	WORD $0x4e8078c0 // zip2 v0.4s, v6.4s, v0.4s
-	WORD $0x4ec338a7 // zip1 v7.2d, v5.2d, v3.2d
-	WORD $0x4ec23886 // zip1 v6.2d, v4.2d, v2.2d
-	WORD $0x4ec378a5 // zip2 v5.2d, v5.2d, v3.2d
-	WORD $0x4ec27884 // zip2 v4.2d, v4.2d, v2.2d
-	WORD $0x4ec13923 // zip1 v3.2d, v9.2d, v1.2d
-	WORD $0x4ec03902 // zip1 v2.2d, v8.2d, v0.2d
-	WORD $0x4ec17921 // zip2 v1.2d, v9.2d, v1.2d
-	WORD $0x4ec07900 // zip2 v0.2d, v8.2d, v0.2d
-	FSTPQ (F17, F7), 544(R2)
-	FSTPQ (F16, F6), 800(R2)
-	FSTPQ (F15, F5), 608(R2)
-	FSTPQ (F14, F4), 864(R2)
-	FSTPQ (F13, F3), 672(R2)
-	FSTPQ (F12, F2), 928(R2)
-	FSTPQ (F11, F1), 736(R2)
-	FSTPQ (F10, F0), 992(R2)
+	FLDPQ 0(R1), (F11, F10)
+	FLDPQ 64(R1), (F9, F8)
+	FLDPQ 128(R1), (F7, F6)
+	FLDPQ 192(R1), (F5, F4)
+	WORD $0x4e893963 // zip1 v3.4s, v11.4s, v9.4s
+	WORD $0x4e883942 // zip1 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8538e1 // zip1 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8438c0 // zip1 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13877 // zip1 v23.2d, v3.2d, v1.2d
+	WORD $0x4ec03856 // zip1 v22.2d, v2.2d, v0.2d
+	WORD $0x4ec17875 // zip2 v21.2d, v3.2d, v1.2d
+	WORD $0x4ec07854 // zip2 v20.2d, v2.2d, v0.2d
+	WORD $0x4e897963 // zip2 v3.4s, v11.4s, v9.4s
+	WORD $0x4e887942 // zip2 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8578e1 // zip2 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8478c0 // zip2 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13873 // zip1 v19.2d, v3.2d, v1.2d
+	WORD $0x4ec03852 // zip1 v18.2d, v2.2d, v0.2d
+	WORD $0x4ec17871 // zip2 v17.2d, v3.2d, v1.2d
+	WORD $0x4ec07850 // zip2 v16.2d, v2.2d, v0.2d
+	FLDPQ 256(R1), (F15, F14)
+	FLDPQ 320(R1), (F5, F4)
+	FLDPQ 384(R1), (F13, F12)
+	FLDPQ 448(R1), (F11, F10)
+	WORD $0x4e8539e3 // zip1 v3.4s, v15.4s, v5.4s
+	WORD $0x4e8439c2 // zip1 v2.4s, v14.4s, v4.4s
+	WORD $0x4e8b39a1 // zip1 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a3980 // zip1 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec13869 // zip1 v9.2d, v3.2d, v1.2d
+	WORD $0x4ec03848 // zip1 v8.2d, v2.2d, v0.2d
+	WORD $0x4ec17867 // zip2 v7.2d, v3.2d, v1.2d
+	WORD $0x4ec07846 // zip2 v6.2d, v2.2d, v0.2d
+	WORD $0x4e8579e5 // zip2 v5.4s, v15.4s, v5.4s
+	WORD $0x4e8479c4 // zip2 v4.4s, v14.4s, v4.4s
+	WORD $0x4e8b79a1 // zip2 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a7980 // zip2 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec138a3 // zip1 v3.2d, v5.2d, v1.2d
+	WORD $0x4ec03882 // zip1 v2.2d, v4.2d, v0.2d
+	WORD $0x4ec178a1 // zip2 v1.2d, v5.2d, v1.2d
+	WORD $0x4ec07880 // zip2 v0.2d, v4.2d, v0.2d
+	FSTPQ (F23, F9), 0(R2)
+	FSTPQ (F22, F8), 256(R2)
+	FSTPQ (F21, F7), 64(R2)
+	FSTPQ (F20, F6), 320(R2)
+	FSTPQ (F19, F3), 128(R2)
+	FSTPQ (F18, F2), 384(R2)
+	FSTPQ (F17, F1), 192(R2)
+	FSTPQ (F16, F0), 448(R2)
+	FLDPQ 32(R1), (F11, F10)
+	FLDPQ 96(R1), (F9, F8)
+	FLDPQ 160(R1), (F7, F6)
+	FLDPQ 224(R1), (F5, F4)
+	WORD $0x4e893963 // zip1 v3.4s, v11.4s, v9.4s
+	WORD $0x4e883942 // zip1 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8538e1 // zip1 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8438c0 // zip1 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13877 // zip1 v23.2d, v3.2d, v1.2d
+	WORD $0x4ec03856 // zip1 v22.2d, v2.2d, v0.2d
+	WORD $0x4ec17875 // zip2 v21.2d, v3.2d, v1.2d
+	WORD $0x4ec07854 // zip2 v20.2d, v2.2d, v0.2d
+	WORD $0x4e897963 // zip2 v3.4s, v11.4s, v9.4s
+	WORD $0x4e887942 // zip2 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8578e1 // zip2 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8478c0 // zip2 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13873 // zip1 v19.2d, v3.2d, v1.2d
+	WORD $0x4ec03852 // zip1 v18.2d, v2.2d, v0.2d
+	WORD $0x4ec17871 // zip2 v17.2d, v3.2d, v1.2d
+	WORD $0x4ec07850 // zip2 v16.2d, v2.2d, v0.2d
+	FLDPQ 288(R1), (F15, F14)
+	FLDPQ 352(R1), (F5, F4)
+	FLDPQ 416(R1), (F13, F12)
+	FLDPQ 480(R1), (F11, F10)
+	WORD $0x4e8539e3 // zip1 v3.4s, v15.4s, v5.4s
+	WORD $0x4e8439c2 // zip1 v2.4s, v14.4s, v4.4s
+	WORD $0x4e8b39a1 // zip1 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a3980 // zip1 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec13869 // zip1 v9.2d, v3.2d, v1.2d
+	WORD $0x4ec03848 // zip1 v8.2d, v2.2d, v0.2d
+	WORD $0x4ec17867 // zip2 v7.2d, v3.2d, v1.2d
+	WORD $0x4ec07846 // zip2 v6.2d, v2.2d, v0.2d
+	WORD $0x4e8579e5 // zip2 v5.4s, v15.4s, v5.4s
+	WORD $0x4e8479c4 // zip2 v4.4s, v14.4s, v4.4s
+	WORD $0x4e8b79a1 // zip2 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a7980 // zip2 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec138a3 // zip1 v3.2d, v5.2d, v1.2d
+	WORD $0x4ec03882 // zip1 v2.2d, v4.2d, v0.2d
+	WORD $0x4ec178a1 // zip2 v1.2d, v5.2d, v1.2d
+	WORD $0x4ec07880 // zip2 v0.2d, v4.2d, v0.2d
+	FSTPQ (F23, F9), 512(R2)
+	FSTPQ (F22, F8), 768(R2)
+	FSTPQ (F21, F7), 576(R2)
+	FSTPQ (F20, F6), 832(R2)
+	FSTPQ (F19, F3), 640(R2)
+	FSTPQ (F18, F2), 896(R2)
+	FSTPQ (F17, F1), 704(R2)
+	FSTPQ (F16, F0), 960(R2)
+	FLDPQ 512(R1), (F11, F10)
+	FLDPQ 576(R1), (F9, F8)
+	FLDPQ 640(R1), (F7, F6)
+	FLDPQ 704(R1), (F5, F4)
+	WORD $0x4e893963 // zip1 v3.4s, v11.4s, v9.4s
+	WORD $0x4e883942 // zip1 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8538e1 // zip1 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8438c0 // zip1 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13877 // zip1 v23.2d, v3.2d, v1.2d
+	WORD $0x4ec03856 // zip1 v22.2d, v2.2d, v0.2d
+	WORD $0x4ec17875 // zip2 v21.2d, v3.2d, v1.2d
+	WORD $0x4ec07854 // zip2 v20.2d, v2.2d, v0.2d
+	WORD $0x4e897963 // zip2 v3.4s, v11.4s, v9.4s
+	WORD $0x4e887942 // zip2 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8578e1 // zip2 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8478c0 // zip2 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13873 // zip1 v19.2d, v3.2d, v1.2d
+	WORD $0x4ec03852 // zip1 v18.2d, v2.2d, v0.2d
+	WORD $0x4ec17871 // zip2 v17.2d, v3.2d, v1.2d
+	WORD $0x4ec07850 // zip2 v16.2d, v2.2d, v0.2d
+	FLDPQ 768(R1), (F15, F14)
+	FLDPQ 832(R1), (F5, F4)
+	FLDPQ 896(R1), (F13, F12)
+	FLDPQ 960(R1), (F11, F10)
+	WORD $0x4e8539e3 // zip1 v3.4s, v15.4s, v5.4s
+	WORD $0x4e8439c2 // zip1 v2.4s, v14.4s, v4.4s
+	WORD $0x4e8b39a1 // zip1 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a3980 // zip1 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec13869 // zip1 v9.2d, v3.2d, v1.2d
+	WORD $0x4ec03848 // zip1 v8.2d, v2.2d, v0.2d
+	WORD $0x4ec17867 // zip2 v7.2d, v3.2d, v1.2d
+	WORD $0x4ec07846 // zip2 v6.2d, v2.2d, v0.2d
+	WORD $0x4e8579e5 // zip2 v5.4s, v15.4s, v5.4s
+	WORD $0x4e8479c4 // zip2 v4.4s, v14.4s, v4.4s
+	WORD $0x4e8b79a1 // zip2 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a7980 // zip2 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec138a3 // zip1 v3.2d, v5.2d, v1.2d
+	WORD $0x4ec03882 // zip1 v2.2d, v4.2d, v0.2d
+	WORD $0x4ec178a1 // zip2 v1.2d, v5.2d, v1.2d
+	WORD $0x4ec07880 // zip2 v0.2d, v4.2d, v0.2d
+	FSTPQ (F23, F9), 32(R2)
+	FSTPQ (F22, F8), 288(R2)
+	FSTPQ (F21, F7), 96(R2)
+	FSTPQ (F20, F6), 352(R2)
+	FSTPQ (F19, F3), 160(R2)
+	FSTPQ (F18, F2), 416(R2)
+	FSTPQ (F17, F1), 224(R2)
+	FSTPQ (F16, F0), 480(R2)
+	FLDPQ 544(R1), (F11, F10)
+	FLDPQ 608(R1), (F9, F8)
+	FLDPQ 672(R1), (F7, F6)
+	FLDPQ 736(R1), (F5, F4)
+	WORD $0x4e893963 // zip1 v3.4s, v11.4s, v9.4s
+	WORD $0x4e883942 // zip1 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8538e1 // zip1 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8438c0 // zip1 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13877 // zip1 v23.2d, v3.2d, v1.2d
+	WORD $0x4ec03856 // zip1 v22.2d, v2.2d, v0.2d
+	WORD $0x4ec17875 // zip2 v21.2d, v3.2d, v1.2d
+	WORD $0x4ec07854 // zip2 v20.2d, v2.2d, v0.2d
+	WORD $0x4e897963 // zip2 v3.4s, v11.4s, v9.4s
+	WORD $0x4e887942 // zip2 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8578e1 // zip2 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8478c0 // zip2 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13873 // zip1 v19.2d, v3.2d, v1.2d
+	WORD $0x4ec03852 // zip1 v18.2d, v2.2d, v0.2d
+	WORD $0x4ec17871 // zip2 v17.2d, v3.2d, v1.2d
+	WORD $0x4ec07850 // zip2 v16.2d, v2.2d, v0.2d
+	FLDPQ 800(R1), (F15, F14)
+	FLDPQ 864(R1), (F5, F4)
+	FLDPQ 928(R1), (F13, F12)
+	FLDPQ 992(R1), (F11, F10)
+	WORD $0x4e8539e3 // zip1 v3.4s, v15.4s, v5.4s
+	WORD $0x4e8439c2 // zip1 v2.4s, v14.4s, v4.4s
+	WORD $0x4e8b39a1 // zip1 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a3980 // zip1 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec13869 // zip1 v9.2d, v3.2d, v1.2d
+	WORD $0x4ec03848 // zip1 v8.2d, v2.2d, v0.2d
+	WORD $0x4ec17867 // zip2 v7.2d, v3.2d, v1.2d
+	WORD $0x4ec07846 // zip2 v6.2d, v2.2d, v0.2d
+	WORD $0x4e8579e5 // zip2 v5.4s, v15.4s, v5.4s
+	WORD $0x4e8479c4 // zip2 v4.4s, v14.4s, v4.4s
+	WORD $0x4e8b79a1 // zip2 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a7980 // zip2 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec138a3 // zip1 v3.2d, v5.2d, v1.2d
+	WORD $0x4ec03882 // zip1 v2.2d, v4.2d, v0.2d
+	WORD $0x4ec178a1 // zip2 v1.2d, v5.2d, v1.2d
+	WORD $0x4ec07880 // zip2 v0.2d, v4.2d, v0.2d
+	FSTPQ (F23, F9), 544(R2)
+	FSTPQ (F22, F8), 800(R2)
+	FSTPQ (F21, F7), 608(R2)
+	FSTPQ (F20, F6), 864(R2)
+	FSTPQ (F19, F3), 672(R2)
+	FSTPQ (F18, F2), 928(R2)
+	FSTPQ (F17, F1), 736(R2)
+	FSTPQ (F16, F0), 992(R2)
 	ADD $1024, R2, R2
 	ADD $1024, R1, R1
 	SUBS $16, R0, R0
@@ -9585,88 +9575,75 @@ tile:
 tile_done:
 	RET
 
-TEXT ·interleaveNEON(SB), $0-64
-	MOVD dst_base+0(FP), R9
-	MOVD rows_base+24(FP), R8
-	MOVD run+48(FP), R2
+TEXT ·interleaveNEON(SB), $0-56
+	MOVD dst_base+0(FP), R6
+	MOVD rows_base+24(FP), R5
 	MOVD run+48(FP), R1
-	MOVD step+56(FP), R0
-	LSL $2, R1, R11
-	LSL $5, R0, R10
-	ADD $7, R2, R0
-	SUBS $8, R0, R7
+	MOVD run+48(FP), R0
+	LSL $2, R0, R7
+	ADD $7, R1, R0
+	SUBS $8, R0, R4
 	BLT square_done
 
 square:
-	ADD R11<<1, R8, R6
-	ADD R11<<1, R6, R5
-	ADD R11<<1, R5, R4
-	ADD R10<<1, R9, R3
-	ADD R10<<1, R3, R2
-	ADD R10<<1, R2, R1
-	FLDPQ 0(R8), (F3, F2)
-	FLDPQ 0(R6), (F9, F8)
-	ADD R11<<0, R8, R0
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e813867 // zip1 v7.4s, v3.4s, v1.4s
-	WORD $0x4e803846 // zip1 v6.4s, v2.4s, v0.4s
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e817865 // zip2 v5.4s, v3.4s, v1.4s
-	WORD $0x4e807844 // zip2 v4.4s, v2.4s, v0.4s
-	ADD R11<<0, R6, R0
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e813923 // zip1 v3.4s, v9.4s, v1.4s
-	WORD $0x4e803902 // zip1 v2.4s, v8.4s, v0.4s
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e817921 // zip2 v1.4s, v9.4s, v1.4s
-	WORD $0x4e807900 // zip2 v0.4s, v8.4s, v0.4s
-	WORD $0x4ec338f1 // zip1 v17.2d, v7.2d, v3.2d
-	WORD $0x4ec238d0 // zip1 v16.2d, v6.2d, v2.2d
-	WORD $0x4ec378ef // zip2 v15.2d, v7.2d, v3.2d
-	WORD $0x4ec278ce // zip2 v14.2d, v6.2d, v2.2d
-	WORD $0x4ec138ad // zip1 v13.2d, v5.2d, v1.2d
-	WORD $0x4ec0388c // zip1 v12.2d, v4.2d, v0.2d
-	WORD $0x4ec178ab // zip2 v11.2d, v5.2d, v1.2d
-	WORD $0x4ec0788a // zip2 v10.2d, v4.2d, v0.2d
-	FLDPQ 0(R5), (F3, F2)
-	FLDPQ 0(R4), (F7, F6)
-	ADD R11<<0, R5, R0
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e813865 // zip1 v5.4s, v3.4s, v1.4s
-	WORD $0x4e803844 // zip1 v4.4s, v2.4s, v0.4s
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e817869 // zip2 v9.4s, v3.4s, v1.4s
-	WORD $0x4e807848 // zip2 v8.4s, v2.4s, v0.4s
-	ADD R11<<0, R4, R0
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e8138e3 // zip1 v3.4s, v7.4s, v1.4s
-	WORD $0x4e8038c2 // zip1 v2.4s, v6.4s, v0.4s
-	FLDPQ 0(R0), (F1, F0)
-	WORD $0x4e8178e1 // zip2 v1.4s, v7.4s, v1.4s
-	WORD $0x4e8078c0 // zip2 v0.4s, v6.4s, v0.4s
-	WORD $0x4ec338a7 // zip1 v7.2d, v5.2d, v3.2d
-	WORD $0x4ec23886 // zip1 v6.2d, v4.2d, v2.2d
-	WORD $0x4ec378a5 // zip2 v5.2d, v5.2d, v3.2d
-	WORD $0x4ec27884 // zip2 v4.2d, v4.2d, v2.2d
-	WORD $0x4ec13923 // zip1 v3.2d, v9.2d, v1.2d
-	WORD $0x4ec03902 // zip1 v2.2d, v8.2d, v0.2d
-	WORD $0x4ec17921 // zip2 v1.2d, v9.2d, v1.2d
-	WORD $0x4ec07900 // zip2 v0.2d, v8.2d, v0.2d
-	FSTPQ (F17, F7), 0(R9)
-	FSTPQ (F16, F6), 0(R2)
-	ADD R10<<0, R9, R0
-	FSTPQ (F15, F5), 0(R0)
-	ADD R10<<0, R2, R0
-	FSTPQ (F14, F4), 0(R0)
-	FSTPQ (F13, F3), 0(R3)
-	FSTPQ (F12, F2), 0(R1)
-	ADD R10<<0, R3, R0
-	FSTPQ (F11, F1), 0(R0)
-	ADD R10<<0, R1, R0
-	FSTPQ (F10, F0), 0(R0)
-	ADD $32, R8, R8
-	ADD R10<<3, R9, R9
-	SUBS $8, R7, R7
+	ADD R7<<1, R5, R3
+	ADD R7<<1, R3, R2
+	ADD R7<<1, R2, R1
+	FLDPQ 0(R5), (F11, F10)
+	ADD R7<<0, R5, R0
+	FLDPQ 0(R0), (F9, F8)
+	FLDPQ 0(R3), (F7, F6)
+	ADD R7<<0, R3, R0
+	FLDPQ 0(R0), (F5, F4)
+	WORD $0x4e893963 // zip1 v3.4s, v11.4s, v9.4s
+	WORD $0x4e883942 // zip1 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8538e1 // zip1 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8438c0 // zip1 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13877 // zip1 v23.2d, v3.2d, v1.2d
+	WORD $0x4ec03856 // zip1 v22.2d, v2.2d, v0.2d
+	WORD $0x4ec17875 // zip2 v21.2d, v3.2d, v1.2d
+	WORD $0x4ec07854 // zip2 v20.2d, v2.2d, v0.2d
+	WORD $0x4e897963 // zip2 v3.4s, v11.4s, v9.4s
+	WORD $0x4e887942 // zip2 v2.4s, v10.4s, v8.4s
+	WORD $0x4e8578e1 // zip2 v1.4s, v7.4s, v5.4s
+	WORD $0x4e8478c0 // zip2 v0.4s, v6.4s, v4.4s
+	WORD $0x4ec13873 // zip1 v19.2d, v3.2d, v1.2d
+	WORD $0x4ec03852 // zip1 v18.2d, v2.2d, v0.2d
+	WORD $0x4ec17871 // zip2 v17.2d, v3.2d, v1.2d
+	WORD $0x4ec07850 // zip2 v16.2d, v2.2d, v0.2d
+	FLDPQ 0(R2), (F15, F14)
+	ADD R7<<0, R2, R0
+	FLDPQ 0(R0), (F5, F4)
+	FLDPQ 0(R1), (F13, F12)
+	ADD R7<<0, R1, R0
+	FLDPQ 0(R0), (F11, F10)
+	WORD $0x4e8539e3 // zip1 v3.4s, v15.4s, v5.4s
+	WORD $0x4e8439c2 // zip1 v2.4s, v14.4s, v4.4s
+	WORD $0x4e8b39a1 // zip1 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a3980 // zip1 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec13869 // zip1 v9.2d, v3.2d, v1.2d
+	WORD $0x4ec03848 // zip1 v8.2d, v2.2d, v0.2d
+	WORD $0x4ec17867 // zip2 v7.2d, v3.2d, v1.2d
+	WORD $0x4ec07846 // zip2 v6.2d, v2.2d, v0.2d
+	WORD $0x4e8579e5 // zip2 v5.4s, v15.4s, v5.4s
+	WORD $0x4e8479c4 // zip2 v4.4s, v14.4s, v4.4s
+	WORD $0x4e8b79a1 // zip2 v1.4s, v13.4s, v11.4s
+	WORD $0x4e8a7980 // zip2 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec138a3 // zip1 v3.2d, v5.2d, v1.2d
+	WORD $0x4ec03882 // zip1 v2.2d, v4.2d, v0.2d
+	WORD $0x4ec178a1 // zip2 v1.2d, v5.2d, v1.2d
+	WORD $0x4ec07880 // zip2 v0.2d, v4.2d, v0.2d
+	FSTPQ (F23, F9), 0(R6)
+	FSTPQ (F22, F8), 128(R6)
+	FSTPQ (F21, F7), 32(R6)
+	FSTPQ (F20, F6), 160(R6)
+	FSTPQ (F19, F3), 64(R6)
+	FSTPQ (F18, F2), 192(R6)
+	FSTPQ (F17, F1), 96(R6)
+	FSTPQ (F16, F0), 224(R6)
+	ADD $32, R5, R5
+	ADD $256, R6, R6
+	SUBS $8, R4, R4
 	BGE square
 
 square_done:
@@ -11636,2007 +11613,5898 @@ turning_scatter_done:
 folded_check_done:
 	RET
 
-TEXT ·iterateAxesNEON(SB), $152-168
+TEXT ·iterateNineNEON(SB), $56-129
 	MOVD $pool<>(SB), R26
-	FMOVQ 544(R26), F2
-	FMOVQ 768(R26), F1
-	MOVD messages_base+24(FP), R2
+	FMOVQ 112(R26), F23
+	FMOVQ 560(R26), F22
+	FMOVQ 544(R26), F21
+	FMOVQ 528(R26), F20
+	MOVD beliefs_base+0(FP), R11
+	MOVD messages_base+24(FP), R1
 	MOVD cols_base+72(FP), R0
 	MOVD degrees_base+96(FP), R10
-	MOVD turns_base+120(FP), R1
-	MOVD degrees_len+104(FP), R5
-	MOVD $pool<>+608(SB), R11
-	MRS FPCR, R3
-	UBFX $24, R3, $1, R3
-	LSL $15, R3, R3
-	ADD $16, RSP, R4
-	MOVW R3, 0(R4)
-	MOVWU 0(R4), R3
-	ORRW $32768, R3, R3
-	MOVW R3, 4(R4)
-	MOVWU 4(R4), R3
-	LSR $15, R3, R4
-	MRS FPCR, R3
-	BFI $24, R4, $1, R3
-	MSR R3, FPCR
-	SUBS $1, R5, R9
-	BLT check_done
-	MOVD $288, R8
+	MOVD degrees_len+104(FP), R4
+	MRS FPCR, R2
+	UBFX $24, R2, $1, R2
+	LSL $15, R2, R2
+	ADD $16, RSP, R3
+	MOVW R2, 0(R3)
+	MOVWU 0(R3), R2
+	ORRW $32768, R2, R2
+	MOVW R2, 4(R3)
+	MOVWU 4(R3), R2
+	LSR $15, R2, R3
+	MRS FPCR, R2
+	BFI $24, R3, $1, R2
+	MSR R2, FPCR
+	SUBS $1, R4, R9
+	BLT bundle_done
+	MOVD $512, R8
 	MOVD ZR, R7
 
-check:
-	MOVBU 0(R10), R12
+bundle:
+	MOVBU 0(R10), R6
 	ADD $1, R10, R10
 	MOVD work_base+48(FP), R5
-	SUBS $1, R12, R13
-	BLT to_check_done
-	MOVD R2, R15
-	MOVD R1, R6
-	MOVD R0, R14
+	SUBS $1, R6, R12
+	BLT divide_done
+	MOVD R1, R14
+	MOVD R0, R13
+	MOVD R5, R4
 
-to_check:
-	MOVWU 0(R14), R3
-	LSL $5, R3, R3
-	ADD $4, R14, R14
-	ADD R3<<3, R3, R4
-	MOVD beliefs_base+0(FP), R3
-	ADD R3, R4, R3
-	FLDPQ 0(R3), (F24, F23)
-	FLDPQ 32(R3), (F22, F21)
-	FLDPQ 64(R3), (F20, F19)
-	FLDPQ 96(R3), (F16, F13)
-	FLDPQ 128(R3), (F12, F11)
-	FLDPQ 160(R3), (F10, F9)
-	FLDPQ 192(R3), (F8, F7)
-	FLDPQ 224(R3), (F6, F5)
-	FLDPQ 256(R3), (F4, F3)
-	TST R6, R6
-	BEQ turned_in
-	MOVBU 0(R6), R3
-	ADD R3<<2, R11, R3
-	FLDPQ 0(R3), (F14, F17)
-	FMOVQ 448(R26), F0
-	WORD $0x4e201dce // and v14.16b, v14.16b, v0.16b
-	FMOVQ 272(R26), F0
-	WORD $0x4ea09dce // mul v14.4s, v14.4s, v0.4s
-	FMOVQ 288(R26), F0
-	WORD $0x4ea085cf // add v15.4s, v14.4s, v0.4s
-	FMOVQ 464(R26), F0
-	WORD $0x6e201dee // eor v14.16b, v15.16b, v0.16b
-	WORD $0x4e0f0300 // tbl v0.16b, { v24.16b }, v15.16b
-	FMOVQ F0, 144(RSP)
-	FMOVQ 144(RSP), F0
-	WORD $0x4e0e12e0 // tbx v0.16b, { v23.16b }, v14.16b
-	FMOVQ F0, 144(RSP)
-	FMOVQ 448(R26), F0
-	WORD $0x4e201e31 // and v17.16b, v17.16b, v0.16b
-	FMOVQ 272(R26), F0
-	WORD $0x4ea09e31 // mul v17.4s, v17.4s, v0.4s
-	FMOVQ 288(R26), F0
-	WORD $0x4ea08631 // add v17.4s, v17.4s, v0.4s
-	FMOVQ 464(R26), F0
-	WORD $0x6e201e32 // eor v18.16b, v17.16b, v0.16b
-	WORD $0x4e110300 // tbl v0.16b, { v24.16b }, v17.16b
-	FMOVQ F0, 128(RSP)
-	FMOVQ 128(RSP), F0
-	WORD $0x4e1212e0 // tbx v0.16b, { v23.16b }, v18.16b
-	FMOVQ F0, 128(RSP)
-	WORD $0x4e0f02c0 // tbl v0.16b, { v22.16b }, v15.16b
-	FMOVQ F0, 112(RSP)
-	FMOVQ 112(RSP), F0
-	WORD $0x4e0e12a0 // tbx v0.16b, { v21.16b }, v14.16b
-	FMOVQ F0, 112(RSP)
-	WORD $0x4e1102c0 // tbl v0.16b, { v22.16b }, v17.16b
-	FMOVQ F0, 96(RSP)
-	FMOVQ 96(RSP), F0
-	WORD $0x4e1212a0 // tbx v0.16b, { v21.16b }, v18.16b
-	FMOVQ F0, 96(RSP)
-	WORD $0x4e0f0280 // tbl v0.16b, { v20.16b }, v15.16b
-	FMOVQ F0, 80(RSP)
-	FMOVQ 80(RSP), F0
-	WORD $0x4e0e1260 // tbx v0.16b, { v19.16b }, v14.16b
-	FMOVQ F0, 80(RSP)
-	WORD $0x4e110280 // tbl v0.16b, { v20.16b }, v17.16b
-	FMOVQ F0, 64(RSP)
-	FMOVQ 64(RSP), F0
-	WORD $0x4e121260 // tbx v0.16b, { v19.16b }, v18.16b
-	FMOVQ F0, 64(RSP)
-	WORD $0x4e0f0200 // tbl v0.16b, { v16.16b }, v15.16b
+divide:
+	MOVWU 0(R13), R2
+	LSL $6, R2, R3
+	MOVWU 16(R13), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F11, F3)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F10, F2)
+	FMOVQ 32(R3), F0
 	FMOVQ F0, 48(RSP)
+	FMOVQ 32(R2), F0
+	FMOVQ F0, 32(RSP)
+	MOVWU 4(R13), R2
+	LSL $6, R2, R3
+	MOVWU 20(R13), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F17, F31)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F16, F30)
+	FMOVQ 32(R3), F29
+	FMOVQ 32(R2), F28
+	MOVWU 8(R13), R2
+	LSL $6, R2, R3
+	MOVWU 24(R13), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F13, F25)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F12, F24)
+	FMOVQ 32(R3), F27
+	FMOVQ 32(R2), F26
+	MOVWU 12(R13), R2
+	LSL $6, R2, R3
+	MOVWU 28(R13), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F7, F9)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F6, F8)
+	FMOVQ 32(R3), F5
+	FMOVQ 32(R2), F4
+	WORD $0x4e913973 // zip1 v19.4s, v11.4s, v17.4s
+	WORD $0x4e903952 // zip1 v18.4s, v10.4s, v16.4s
+	WORD $0x4e8739a1 // zip1 v1.4s, v13.4s, v7.4s
+	WORD $0x4e863980 // zip1 v0.4s, v12.4s, v6.4s
+	WORD $0x4ec13a6f // zip1 v15.2d, v19.2d, v1.2d
+	WORD $0x4ec03a4e // zip1 v14.2d, v18.2d, v0.2d
+	WORD $0x4ec17a73 // zip2 v19.2d, v19.2d, v1.2d
+	WORD $0x4ec07a52 // zip2 v18.2d, v18.2d, v0.2d
+	WORD $0x4e91796b // zip2 v11.4s, v11.4s, v17.4s
+	WORD $0x4e90794a // zip2 v10.4s, v10.4s, v16.4s
+	WORD $0x4e8779a1 // zip2 v1.4s, v13.4s, v7.4s
+	WORD $0x4e867980 // zip2 v0.4s, v12.4s, v6.4s
+	WORD $0x4ec13967 // zip1 v7.2d, v11.2d, v1.2d
+	WORD $0x4ec03946 // zip1 v6.2d, v10.2d, v0.2d
+	WORD $0x4ec1796d // zip2 v13.2d, v11.2d, v1.2d
+	WORD $0x4ec0794c // zip2 v12.2d, v10.2d, v0.2d
+	WORD $0x4e9f386b // zip1 v11.4s, v3.4s, v31.4s
+	WORD $0x4e9e384a // zip1 v10.4s, v2.4s, v30.4s
+	WORD $0x4e893b21 // zip1 v1.4s, v25.4s, v9.4s
+	WORD $0x4e883b00 // zip1 v0.4s, v24.4s, v8.4s
+	WORD $0x4ec13971 // zip1 v17.2d, v11.2d, v1.2d
+	WORD $0x4ec03950 // zip1 v16.2d, v10.2d, v0.2d
+	WORD $0x4ec1796b // zip2 v11.2d, v11.2d, v1.2d
+	WORD $0x4ec0794a // zip2 v10.2d, v10.2d, v0.2d
+	WORD $0x4e9f7863 // zip2 v3.4s, v3.4s, v31.4s
+	WORD $0x4e9e7842 // zip2 v2.4s, v2.4s, v30.4s
+	WORD $0x4e897b21 // zip2 v1.4s, v25.4s, v9.4s
+	WORD $0x4e887b00 // zip2 v0.4s, v24.4s, v8.4s
+	WORD $0x4ec13869 // zip1 v9.2d, v3.2d, v1.2d
+	WORD $0x4ec03848 // zip1 v8.2d, v2.2d, v0.2d
+	WORD $0x4ec17879 // zip2 v25.2d, v3.2d, v1.2d
+	WORD $0x4ec07858 // zip2 v24.2d, v2.2d, v0.2d
 	FMOVQ 48(RSP), F0
-	WORD $0x4e0e11a0 // tbx v0.16b, { v13.16b }, v14.16b
-	FMOVQ F0, 48(RSP)
-	WORD $0x4e110200 // tbl v0.16b, { v16.16b }, v17.16b
-	FMOVQ F0, 32(RSP)
+	WORD $0x4e9d3803 // zip1 v3.4s, v0.4s, v29.4s
 	FMOVQ 32(RSP), F0
-	WORD $0x4e1211a0 // tbx v0.16b, { v13.16b }, v18.16b
-	FMOVQ F0, 32(RSP)
-	WORD $0x4e0f019f // tbl v31.16b, { v12.16b }, v15.16b
-	WORD $0x4e0e117f // tbx v31.16b, { v11.16b }, v14.16b
-	WORD $0x4e11019e // tbl v30.16b, { v12.16b }, v17.16b
-	WORD $0x4e12117e // tbx v30.16b, { v11.16b }, v18.16b
-	WORD $0x4e0f015d // tbl v29.16b, { v10.16b }, v15.16b
-	WORD $0x4e0e113d // tbx v29.16b, { v9.16b }, v14.16b
-	WORD $0x4e11015c // tbl v28.16b, { v10.16b }, v17.16b
-	WORD $0x4e12113c // tbx v28.16b, { v9.16b }, v18.16b
-	WORD $0x4e0f011b // tbl v27.16b, { v8.16b }, v15.16b
-	WORD $0x4e0e10fb // tbx v27.16b, { v7.16b }, v14.16b
-	WORD $0x4e11011a // tbl v26.16b, { v8.16b }, v17.16b
-	WORD $0x4e1210fa // tbx v26.16b, { v7.16b }, v18.16b
-	WORD $0x4e0f00d9 // tbl v25.16b, { v6.16b }, v15.16b
-	WORD $0x4e0e10b9 // tbx v25.16b, { v5.16b }, v14.16b
-	WORD $0x4e1100c0 // tbl v0.16b, { v6.16b }, v17.16b
-	WORD $0x4e1210a0 // tbx v0.16b, { v5.16b }, v18.16b
-	WORD $0x4e0f008f // tbl v15.16b, { v4.16b }, v15.16b
-	WORD $0x4e0e106f // tbx v15.16b, { v3.16b }, v14.16b
-	WORD $0x4e11008e // tbl v14.16b, { v4.16b }, v17.16b
-	WORD $0x4e12106e // tbx v14.16b, { v3.16b }, v18.16b
-	ADD $1, R6, R6
-	FMOVQ 144(RSP), F24
-	FMOVQ 128(RSP), F23
-	FMOVQ 112(RSP), F22
-	FMOVQ 96(RSP), F21
-	FMOVQ 80(RSP), F20
-	FMOVQ 64(RSP), F19
-	FMOVQ 48(RSP), F16
-	FMOVQ 32(RSP), F13
-	VMOV V31.B16, V12.B16
-	VMOV V30.B16, V11.B16
-	VMOV V29.B16, V10.B16
-	VMOV V28.B16, V9.B16
-	VMOV V27.B16, V8.B16
-	VMOV V26.B16, V7.B16
-	VMOV V25.B16, V6.B16
-	VMOV V0.B16, V5.B16
-	VMOV V15.B16, V4.B16
-	VMOV V14.B16, V3.B16
-
-turned_in:
-	MOVBU first+152(FP), R4
-	MOVBU R4, R3
-	TSTW R4, R3
+	WORD $0x4e9c3802 // zip1 v2.4s, v0.4s, v28.4s
+	WORD $0x4e853b61 // zip1 v1.4s, v27.4s, v5.4s
+	WORD $0x4e843b40 // zip1 v0.4s, v26.4s, v4.4s
+	WORD $0x4ec1387b // zip1 v27.2d, v3.2d, v1.2d
+	WORD $0x4ec0385a // zip1 v26.2d, v2.2d, v0.2d
+	MOVBU first+128(FP), R3
+	MOVBU R3, R2
+	TSTW R3, R2
 	BNE divided
-	FLDPQ 0(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fdf18 // fmul v24.4s, v24.4s, v15.4s
-	WORD $0x6e20def7 // fmul v23.4s, v23.4s, v0.4s
-	FLDPQ 32(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fded6 // fmul v22.4s, v22.4s, v15.4s
-	WORD $0x6e20deb5 // fmul v21.4s, v21.4s, v0.4s
-	FLDPQ 64(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fde94 // fmul v20.4s, v20.4s, v15.4s
-	WORD $0x6e20de73 // fmul v19.4s, v19.4s, v0.4s
-	FLDPQ 96(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fde10 // fmul v16.4s, v16.4s, v15.4s
-	WORD $0x6e20ddad // fmul v13.4s, v13.4s, v0.4s
-	FLDPQ 128(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fdd8c // fmul v12.4s, v12.4s, v15.4s
-	WORD $0x6e20dd6b // fmul v11.4s, v11.4s, v0.4s
-	FLDPQ 160(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fdd4a // fmul v10.4s, v10.4s, v15.4s
-	WORD $0x6e20dd29 // fmul v9.4s, v9.4s, v0.4s
-	FLDPQ 192(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fdd08 // fmul v8.4s, v8.4s, v15.4s
-	WORD $0x6e20dce7 // fmul v7.4s, v7.4s, v0.4s
-	FLDPQ 224(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fdcc6 // fmul v6.4s, v6.4s, v15.4s
-	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
-	FLDPQ 256(R15), (F0, F17)
-	WORD $0x4ea1d80e // frecpe v14.4s, v0.4s
-	WORD $0x4e20fdc0 // frecps v0.4s, v14.4s, v0.4s
-	WORD $0x6e20ddcf // fmul v15.4s, v14.4s, v0.4s
-	WORD $0x4ea1da2e // frecpe v14.4s, v17.4s
-	WORD $0x4e31fdc0 // frecps v0.4s, v14.4s, v17.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	WORD $0x6e2fdc84 // fmul v4.4s, v4.4s, v15.4s
-	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
+	FLDPQ 0(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22ddef // fmul v15.4s, v15.4s, v2.4s
+	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
+	FLDPQ 32(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22de73 // fmul v19.4s, v19.4s, v2.4s
+	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
+	FLDPQ 64(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22dce7 // fmul v7.4s, v7.4s, v2.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	FLDPQ 96(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22ddad // fmul v13.4s, v13.4s, v2.4s
+	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
+	FLDPQ 128(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22de31 // fmul v17.4s, v17.4s, v2.4s
+	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
+	FLDPQ 160(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22dd6b // fmul v11.4s, v11.4s, v2.4s
+	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
+	FLDPQ 192(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22dd29 // fmul v9.4s, v9.4s, v2.4s
+	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
+	FLDPQ 224(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22df39 // fmul v25.4s, v25.4s, v2.4s
+	WORD $0x6e20df18 // fmul v24.4s, v24.4s, v0.4s
+	FLDPQ 256(R14), (F0, F3)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
+	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
+	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e22df7b // fmul v27.4s, v27.4s, v2.4s
+	WORD $0x6e20df5a // fmul v26.4s, v26.4s, v0.4s
 
 divided:
-	FSTPQ (F24, F23), 0(R15)
-	FSTPQ (F22, F21), 32(R15)
-	FSTPQ (F20, F19), 64(R15)
-	WORD $0x4e36d70f // fadd v15.4s, v24.4s, v22.4s
-	WORD $0x4e35d6ee // fadd v14.4s, v23.4s, v21.4s
-	WORD $0x4e34d5f9 // fadd v25.4s, v15.4s, v20.4s
-	WORD $0x4e33d5c0 // fadd v0.4s, v14.4s, v19.4s
-	WORD $0x4eb6d711 // fsub v17.4s, v24.4s, v22.4s
-	WORD $0x4eb5d6f2 // fsub v18.4s, v23.4s, v21.4s
-	WORD $0x4eb4d5ef // fsub v15.4s, v15.4s, v20.4s
-	WORD $0x4eb3d5ce // fsub v14.4s, v14.4s, v19.4s
-	FSTPQ (F16, F13), 96(R15)
-	FSTPQ (F12, F11), 128(R15)
-	FSTPQ (F10, F9), 160(R15)
-	WORD $0x4e2cd615 // fadd v21.4s, v16.4s, v12.4s
-	WORD $0x4e2bd5b4 // fadd v20.4s, v13.4s, v11.4s
-	WORD $0x4e2ad6b7 // fadd v23.4s, v21.4s, v10.4s
-	WORD $0x4e29d696 // fadd v22.4s, v20.4s, v9.4s
-	WORD $0x4eacd610 // fsub v16.4s, v16.4s, v12.4s
-	WORD $0x4eabd5b3 // fsub v19.4s, v13.4s, v11.4s
-	WORD $0x4eaad6ab // fsub v11.4s, v21.4s, v10.4s
-	WORD $0x4ea9d68a // fsub v10.4s, v20.4s, v9.4s
-	FSTPQ (F8, F7), 192(R15)
-	FSTPQ (F6, F5), 224(R15)
-	FSTPQ (F4, F3), 256(R15)
-	WORD $0x4e26d50d // fadd v13.4s, v8.4s, v6.4s
-	WORD $0x4e25d4ec // fadd v12.4s, v7.4s, v5.4s
-	WORD $0x4e24d5b8 // fadd v24.4s, v13.4s, v4.4s
-	WORD $0x4e23d589 // fadd v9.4s, v12.4s, v3.4s
-	WORD $0x4ea6d514 // fsub v20.4s, v8.4s, v6.4s
-	WORD $0x4ea5d4f5 // fsub v21.4s, v7.4s, v5.4s
-	WORD $0x4ea4d5ad // fsub v13.4s, v13.4s, v4.4s
-	WORD $0x4ea3d58c // fsub v12.4s, v12.4s, v3.4s
-	WORD $0x4e37d725 // fadd v5.4s, v25.4s, v23.4s
-	WORD $0x4e36d404 // fadd v4.4s, v0.4s, v22.4s
-	WORD $0x4e38d4a8 // fadd v8.4s, v5.4s, v24.4s
-	WORD $0x4e29d487 // fadd v7.4s, v4.4s, v9.4s
-	WORD $0x4eb7d723 // fsub v3.4s, v25.4s, v23.4s
-	WORD $0x4eb6d406 // fsub v6.4s, v0.4s, v22.4s
-	WORD $0x4eb8d4a5 // fsub v5.4s, v5.4s, v24.4s
-	WORD $0x4ea9d484 // fsub v4.4s, v4.4s, v9.4s
-	FMOVQ 112(R26), F0
-	WORD $0x6e28fc09 // fdiv v9.4s, v0.4s, v8.4s
-	WORD $0x6e27fc08 // fdiv v8.4s, v0.4s, v7.4s
-	WORD $0x6e29dc63 // fmul v3.4s, v3.4s, v9.4s
-	WORD $0x6e28dcc0 // fmul v0.4s, v6.4s, v8.4s
-	FSTPQ (F3, F0), 64(R5)
-	WORD $0x6e29dca3 // fmul v3.4s, v5.4s, v9.4s
-	WORD $0x6e28dc80 // fmul v0.4s, v4.4s, v8.4s
-	FSTPQ (F3, F0), 160(R5)
-	WORD $0x4e30d625 // fadd v5.4s, v17.4s, v16.4s
-	WORD $0x4e33d644 // fadd v4.4s, v18.4s, v19.4s
-	WORD $0x4e34d4a3 // fadd v3.4s, v5.4s, v20.4s
-	WORD $0x4e35d480 // fadd v0.4s, v4.4s, v21.4s
-	WORD $0x4eb0d627 // fsub v7.4s, v17.4s, v16.4s
-	WORD $0x4eb3d646 // fsub v6.4s, v18.4s, v19.4s
-	WORD $0x4eb4d4a5 // fsub v5.4s, v5.4s, v20.4s
-	WORD $0x4eb5d484 // fsub v4.4s, v4.4s, v21.4s
-	WORD $0x6e29dc63 // fmul v3.4s, v3.4s, v9.4s
-	WORD $0x6e28dc00 // fmul v0.4s, v0.4s, v8.4s
-	FSTPQ (F3, F0), 0(R5)
-	WORD $0x6e29dce3 // fmul v3.4s, v7.4s, v9.4s
-	WORD $0x6e28dcc0 // fmul v0.4s, v6.4s, v8.4s
-	FSTPQ (F3, F0), 96(R5)
-	WORD $0x6e29dca3 // fmul v3.4s, v5.4s, v9.4s
-	WORD $0x6e28dc80 // fmul v0.4s, v4.4s, v8.4s
-	FSTPQ (F3, F0), 192(R5)
-	WORD $0x4e2bd5e5 // fadd v5.4s, v15.4s, v11.4s
-	WORD $0x4e2ad5c4 // fadd v4.4s, v14.4s, v10.4s
-	WORD $0x4e2dd4a3 // fadd v3.4s, v5.4s, v13.4s
-	WORD $0x4e2cd480 // fadd v0.4s, v4.4s, v12.4s
-	WORD $0x4eabd5e7 // fsub v7.4s, v15.4s, v11.4s
-	WORD $0x4eaad5c6 // fsub v6.4s, v14.4s, v10.4s
-	WORD $0x4eadd4a5 // fsub v5.4s, v5.4s, v13.4s
-	WORD $0x4eacd484 // fsub v4.4s, v4.4s, v12.4s
-	WORD $0x6e29dc63 // fmul v3.4s, v3.4s, v9.4s
-	WORD $0x6e28dc00 // fmul v0.4s, v0.4s, v8.4s
-	FSTPQ (F3, F0), 32(R5)
-	WORD $0x6e29dce3 // fmul v3.4s, v7.4s, v9.4s
-	WORD $0x6e28dcc0 // fmul v0.4s, v6.4s, v8.4s
-	FSTPQ (F3, F0), 128(R5)
-	WORD $0x6e29dca3 // fmul v3.4s, v5.4s, v9.4s
-	WORD $0x6e28dc80 // fmul v0.4s, v4.4s, v8.4s
-	FSTPQ (F3, F0), 224(R5)
-	ADD $288, R15, R15
-	ADD $288, R5, R5
-	SUBS $1, R13, R13
+	WORD $0x4e2dd5e5 // fadd v5.4s, v15.4s, v13.4s
+	WORD $0x4e2cd5c4 // fadd v4.4s, v14.4s, v12.4s
+	WORD $0x4e31d661 // fadd v1.4s, v19.4s, v17.4s
+	WORD $0x4e30d640 // fadd v0.4s, v18.4s, v16.4s
+	WORD $0x4e2bd4e3 // fadd v3.4s, v7.4s, v11.4s
+	WORD $0x4e2ad4c2 // fadd v2.4s, v6.4s, v10.4s
+	WORD $0x4e29d4a5 // fadd v5.4s, v5.4s, v9.4s
+	WORD $0x4e28d484 // fadd v4.4s, v4.4s, v8.4s
+	WORD $0x4e39d421 // fadd v1.4s, v1.4s, v25.4s
+	WORD $0x4e38d400 // fadd v0.4s, v0.4s, v24.4s
+	WORD $0x4e3bd463 // fadd v3.4s, v3.4s, v27.4s
+	WORD $0x4e3ad442 // fadd v2.4s, v2.4s, v26.4s
+	WORD $0x4e21d4a1 // fadd v1.4s, v5.4s, v1.4s
+	WORD $0x4e20d480 // fadd v0.4s, v4.4s, v0.4s
+	WORD $0x4e23d421 // fadd v1.4s, v1.4s, v3.4s
+	WORD $0x4e22d400 // fadd v0.4s, v0.4s, v2.4s
+	FSTPQ (F15, F14), 0(R14)
+	FSTPQ (F19, F18), 32(R14)
+	FSTPQ (F7, F6), 64(R14)
+	FSTPQ (F13, F12), 96(R14)
+	FSTPQ (F17, F16), 128(R14)
+	FSTPQ (F11, F10), 160(R14)
+	FSTPQ (F9, F8), 192(R14)
+	FSTPQ (F25, F24), 224(R14)
+	FSTPQ (F27, F26), 256(R14)
+	WORD $0x6e21fee1 // fdiv v1.4s, v23.4s, v1.4s
+	WORD $0x6e20fee0 // fdiv v0.4s, v23.4s, v0.4s
+	FSTPQ (F1, F0), 0(R4)
+	ADD $32, R13, R13
+	ADD $288, R14, R14
+	ADD $256, R4, R4
+	SUBS $1, R12, R12
+	BGE divide
+
+divide_done:
+	SUBS $1, R6, R2
+	BLT to_check_done
+	MOVD R1, R3
+
+to_check:
+	FLDPQ 0(R5), (F5, F4)
+	FLDPQ 0(R3), (F1, F0)
+	WORD $0x6e21dca9 // fmul v9.4s, v5.4s, v1.4s
+	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
+	FSTPQ (F9, F8), 0(R3)
+	FLDPQ 32(R3), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FSTPQ (F7, F6), 32(R3)
+	FLDPQ 64(R3), (F1, F0)
+	WORD $0x6e21dca3 // fmul v3.4s, v5.4s, v1.4s
+	WORD $0x6e20dc82 // fmul v2.4s, v4.4s, v0.4s
+	FSTPQ (F3, F2), 64(R3)
+	WORD $0x4e27d521 // fadd v1.4s, v9.4s, v7.4s
+	WORD $0x4e26d500 // fadd v0.4s, v8.4s, v6.4s
+	WORD $0x4e23d439 // fadd v25.4s, v1.4s, v3.4s
+	WORD $0x4e22d418 // fadd v24.4s, v0.4s, v2.4s
+	WORD $0x4ea7d531 // fsub v17.4s, v9.4s, v7.4s
+	WORD $0x4ea6d510 // fsub v16.4s, v8.4s, v6.4s
+	WORD $0x4ea3d42d // fsub v13.4s, v1.4s, v3.4s
+	WORD $0x4ea2d40c // fsub v12.4s, v0.4s, v2.4s
+	FLDPQ 96(R3), (F1, F0)
+	WORD $0x6e21dca9 // fmul v9.4s, v5.4s, v1.4s
+	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
+	FSTPQ (F9, F8), 96(R3)
+	FLDPQ 128(R3), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FSTPQ (F7, F6), 128(R3)
+	FLDPQ 160(R3), (F1, F0)
+	WORD $0x6e21dca3 // fmul v3.4s, v5.4s, v1.4s
+	WORD $0x6e20dc82 // fmul v2.4s, v4.4s, v0.4s
+	FSTPQ (F3, F2), 160(R3)
+	WORD $0x4e27d521 // fadd v1.4s, v9.4s, v7.4s
+	WORD $0x4e26d500 // fadd v0.4s, v8.4s, v6.4s
+	WORD $0x4e23d433 // fadd v19.4s, v1.4s, v3.4s
+	WORD $0x4e22d412 // fadd v18.4s, v0.4s, v2.4s
+	WORD $0x4ea7d52f // fsub v15.4s, v9.4s, v7.4s
+	WORD $0x4ea6d50e // fsub v14.4s, v8.4s, v6.4s
+	WORD $0x4ea3d42b // fsub v11.4s, v1.4s, v3.4s
+	WORD $0x4ea2d40a // fsub v10.4s, v0.4s, v2.4s
+	FLDPQ 192(R3), (F1, F0)
+	WORD $0x6e21dca9 // fmul v9.4s, v5.4s, v1.4s
+	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
+	FSTPQ (F9, F8), 192(R3)
+	FLDPQ 224(R3), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FSTPQ (F7, F6), 224(R3)
+	FLDPQ 256(R3), (F1, F0)
+	WORD $0x6e21dca3 // fmul v3.4s, v5.4s, v1.4s
+	WORD $0x6e20dc82 // fmul v2.4s, v4.4s, v0.4s
+	FSTPQ (F3, F2), 256(R3)
+	WORD $0x4e27d521 // fadd v1.4s, v9.4s, v7.4s
+	WORD $0x4e26d500 // fadd v0.4s, v8.4s, v6.4s
+	WORD $0x4e23d425 // fadd v5.4s, v1.4s, v3.4s
+	WORD $0x4e22d404 // fadd v4.4s, v0.4s, v2.4s
+	WORD $0x4ea7d529 // fsub v9.4s, v9.4s, v7.4s
+	WORD $0x4ea6d508 // fsub v8.4s, v8.4s, v6.4s
+	WORD $0x4ea3d427 // fsub v7.4s, v1.4s, v3.4s
+	WORD $0x4ea2d406 // fsub v6.4s, v0.4s, v2.4s
+	WORD $0x4e33d721 // fadd v1.4s, v25.4s, v19.4s
+	WORD $0x4e32d700 // fadd v0.4s, v24.4s, v18.4s
+	WORD $0x4eb3d723 // fsub v3.4s, v25.4s, v19.4s
+	WORD $0x4eb2d702 // fsub v2.4s, v24.4s, v18.4s
+	WORD $0x4ea5d421 // fsub v1.4s, v1.4s, v5.4s
+	WORD $0x4ea4d400 // fsub v0.4s, v0.4s, v4.4s
+	FSTPQ (F3, F2), 64(R5)
+	FSTPQ (F1, F0), 160(R5)
+	WORD $0x4e2fd621 // fadd v1.4s, v17.4s, v15.4s
+	WORD $0x4e2ed600 // fadd v0.4s, v16.4s, v14.4s
+	WORD $0x4e29d425 // fadd v5.4s, v1.4s, v9.4s
+	WORD $0x4e28d404 // fadd v4.4s, v0.4s, v8.4s
+	WORD $0x4eafd623 // fsub v3.4s, v17.4s, v15.4s
+	WORD $0x4eaed602 // fsub v2.4s, v16.4s, v14.4s
+	WORD $0x4ea9d421 // fsub v1.4s, v1.4s, v9.4s
+	WORD $0x4ea8d400 // fsub v0.4s, v0.4s, v8.4s
+	FSTPQ (F5, F4), 0(R5)
+	FSTPQ (F3, F2), 96(R5)
+	FSTPQ (F1, F0), 192(R5)
+	WORD $0x4e2bd5a1 // fadd v1.4s, v13.4s, v11.4s
+	WORD $0x4e2ad580 // fadd v0.4s, v12.4s, v10.4s
+	WORD $0x4e27d425 // fadd v5.4s, v1.4s, v7.4s
+	WORD $0x4e26d404 // fadd v4.4s, v0.4s, v6.4s
+	WORD $0x4eabd5a3 // fsub v3.4s, v13.4s, v11.4s
+	WORD $0x4eaad582 // fsub v2.4s, v12.4s, v10.4s
+	WORD $0x4ea7d421 // fsub v1.4s, v1.4s, v7.4s
+	WORD $0x4ea6d400 // fsub v0.4s, v0.4s, v6.4s
+	FSTPQ (F5, F4), 32(R5)
+	FSTPQ (F3, F2), 128(R5)
+	FSTPQ (F1, F0), 224(R5)
+	ADD $288, R3, R3
+	ADD $256, R5, R5
+	SUBS $1, R2, R2
 	BGE to_check
 
 to_check_done:
-	MOVD work_base+48(FP), R6
-	SUB R6, R5, R14
-	AND $1, R12, R3
-	MUL R3, R8, R4
-	MOVD weights+144(FP), R3
-	ADD R3, R4, R13
-	CMP $6, R12
+	MOVD work_base+48(FP), R4
+	SUB R4, R5, R13
+	AND $1, R6, R2
+	MUL R2, R8, R3
+	MOVD weights+120(FP), R2
+	ADD R2, R3, R12
+	CMP $6, R6
 	BNE not_degree_6
-	FLDPQ 32(R13), (F7, F6)
-	FLDPQ 0(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FLDPQ 32(R12), (F5, F4)
+	FLDPQ 0(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 288(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ 864(R6), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	ADD $2048, R6, R4
-	FLDPQ -896(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	ADD $2048, R4, R3
+	FLDPQ -1024(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	ADD $2048, R5, R3
-	FSTPQ (F3, F0), -608(R3)
-	FLDPQ -608(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -896(R3)
-	FLDPQ -896(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
-	FLDPQ 864(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 288(R5)
-	FLDPQ 288(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	ADD $2048, R5, R2
+	FSTPQ (F1, F0), -768(R2)
+	FLDPQ -768(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -1024(R2)
+	FLDPQ -1024(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 768(R5)
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 512(R5)
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 256(R5)
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R5)
-	FLDPQ 64(R13), (F7, F6)
-	FLDPQ 32(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 0(R5)
+	FLDPQ 64(R12), (F5, F4)
+	FLDPQ 32(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 320(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ 896(R6), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -864(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	FLDPQ -992(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), -576(R3)
-	FLDPQ -576(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -864(R3)
-	FLDPQ -864(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
-	FLDPQ 896(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 320(R5)
-	FLDPQ 320(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FSTPQ (F1, F0), -736(R2)
+	FLDPQ -736(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -992(R2)
+	FLDPQ -992(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 800(R5)
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 544(R5)
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 288(R5)
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R5)
-	FLDPQ 96(R13), (F7, F6)
-	FLDPQ 64(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 32(R5)
+	FLDPQ 96(R12), (F5, F4)
+	FLDPQ 64(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 352(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ 928(R6), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -832(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	FLDPQ -960(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), -544(R3)
-	FLDPQ -544(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -832(R3)
-	FLDPQ -832(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
-	FLDPQ 928(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 352(R5)
-	FLDPQ 352(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FSTPQ (F1, F0), -704(R2)
+	FLDPQ -704(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -960(R2)
+	FLDPQ -960(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 832(R5)
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 576(R5)
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 320(R5)
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R5)
-	FLDPQ 128(R13), (F7, F6)
-	FLDPQ 96(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 64(R5)
+	FLDPQ 128(R12), (F5, F4)
+	FLDPQ 96(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 384(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 672(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ 960(R6), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -800(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	FLDPQ -928(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), -512(R3)
-	FLDPQ -512(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -800(R3)
-	FLDPQ -800(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
-	FLDPQ 960(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
-	FLDPQ 672(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 384(R5)
-	FLDPQ 384(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FSTPQ (F1, F0), -672(R2)
+	FLDPQ -672(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -928(R2)
+	FLDPQ -928(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 864(R5)
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 608(R5)
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 352(R5)
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R5)
-	FLDPQ 160(R13), (F7, F6)
-	FLDPQ 128(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 96(R5)
+	FLDPQ 160(R12), (F5, F4)
+	FLDPQ 128(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 416(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 704(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ 992(R6), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -768(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	FLDPQ -896(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), -480(R3)
-	FLDPQ -480(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -768(R3)
-	FLDPQ -768(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
-	FLDPQ 992(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
-	FLDPQ 704(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 416(R5)
-	FLDPQ 416(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FSTPQ (F1, F0), -640(R2)
+	FLDPQ -640(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -896(R2)
+	FLDPQ -896(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 896(R5)
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 640(R5)
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 384(R5)
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R5)
-	FLDPQ 192(R13), (F7, F6)
-	FLDPQ 160(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 128(R5)
+	FLDPQ 192(R12), (F5, F4)
+	FLDPQ 160(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 448(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 736(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -1024(R4), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -736(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	FLDPQ -864(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), -448(R3)
-	FLDPQ -448(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -736(R3)
-	FLDPQ -736(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R3)
-	FLDPQ -1024(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
-	FLDPQ 736(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 448(R5)
-	FLDPQ 448(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FSTPQ (F1, F0), -608(R2)
+	FLDPQ -608(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -864(R2)
+	FLDPQ -864(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 928(R5)
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 672(R5)
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 416(R5)
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R5)
-	FLDPQ 224(R13), (F7, F6)
-	FLDPQ 192(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 160(R5)
+	FLDPQ 224(R12), (F5, F4)
+	FLDPQ 192(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 480(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 768(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -992(R4), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -704(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	FLDPQ -832(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), -416(R3)
-	FLDPQ -416(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -704(R3)
-	FLDPQ -704(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -992(R3)
-	FLDPQ -992(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
-	FLDPQ 768(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
-	FLDPQ 480(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FSTPQ (F1, F0), -576(R2)
+	FLDPQ -576(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -832(R2)
+	FLDPQ -832(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 960(R5)
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 704(R5)
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 448(R5)
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
-	FLDPQ 256(R13), (F7, F6)
-	FLDPQ 224(R6), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 192(R5)
+	FLDPQ 256(R12), (F5, F4)
+	FLDPQ 224(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 512(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 800(R6), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -960(R4), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -672(R4), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	FLDPQ -800(R3), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), -384(R3)
-	FLDPQ -384(R4), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -672(R3)
-	FLDPQ -672(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -960(R3)
-	FLDPQ -960(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
-	FLDPQ 800(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
-	FLDPQ 512(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FSTPQ (F1, F0), -544(R2)
+	FLDPQ -544(R3), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -800(R2)
+	FLDPQ -800(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 992(R5)
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 736(R5)
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 480(R5)
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
+	FSTPQ (F1, F0), 224(R5)
 	B degree_done
 
 not_degree_6:
-	CMP $7, R12
+	CMP $7, R6
 	BNE not_degree_7
-	FLDPQ 32(R13), (F7, F6)
-	FLDPQ 0(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FLDPQ 32(R12), (F5, F4)
+	FLDPQ 0(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 288(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 864(R6), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	ADD $2048, R6, R4
-	FLDPQ -896(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -608(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	ADD $2048, R5, R3
-	FSTPQ (F3, F0), -320(R3)
-	FLDPQ -320(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -608(R3)
-	FLDPQ -608(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -896(R3)
-	FLDPQ -896(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
-	FLDPQ 864(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 288(R5)
-	FLDPQ 288(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	ADD $2048, R4, R3
+	FLDPQ -1024(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -768(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	ADD $2048, R5, R2
+	FSTPQ (F1, F0), -512(R2)
+	FLDPQ -512(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -768(R2)
+	FLDPQ -768(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -1024(R2)
+	FLDPQ -1024(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 768(R5)
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 512(R5)
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 256(R5)
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R5)
-	FLDPQ 64(R13), (F7, F6)
-	FLDPQ 32(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 0(R5)
+	FLDPQ 64(R12), (F5, F4)
+	FLDPQ 32(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 320(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 896(R6), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -864(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -576(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -288(R3)
-	FLDPQ -288(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -576(R3)
-	FLDPQ -576(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -864(R3)
-	FLDPQ -864(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
-	FLDPQ 896(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 320(R5)
-	FLDPQ 320(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -992(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -736(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), -480(R2)
+	FLDPQ -480(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -736(R2)
+	FLDPQ -736(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -992(R2)
+	FLDPQ -992(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 800(R5)
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 544(R5)
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 288(R5)
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R5)
-	FLDPQ 96(R13), (F7, F6)
-	FLDPQ 64(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 32(R5)
+	FLDPQ 96(R12), (F5, F4)
+	FLDPQ 64(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 352(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 928(R6), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -832(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -544(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -256(R3)
-	FLDPQ -256(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -544(R3)
-	FLDPQ -544(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -832(R3)
-	FLDPQ -832(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
-	FLDPQ 928(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 352(R5)
-	FLDPQ 352(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -960(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -704(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), -448(R2)
+	FLDPQ -448(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -704(R2)
+	FLDPQ -704(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -960(R2)
+	FLDPQ -960(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 832(R5)
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 576(R5)
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 320(R5)
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R5)
-	FLDPQ 128(R13), (F7, F6)
-	FLDPQ 96(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 64(R5)
+	FLDPQ 128(R12), (F5, F4)
+	FLDPQ 96(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 384(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 672(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 960(R6), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -800(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -512(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -224(R3)
-	FLDPQ -224(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -512(R3)
-	FLDPQ -512(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -800(R3)
-	FLDPQ -800(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
-	FLDPQ 960(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
-	FLDPQ 672(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 384(R5)
-	FLDPQ 384(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -928(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -672(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), -416(R2)
+	FLDPQ -416(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -672(R2)
+	FLDPQ -672(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -928(R2)
+	FLDPQ -928(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 864(R5)
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 608(R5)
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 352(R5)
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R5)
-	FLDPQ 160(R13), (F7, F6)
-	FLDPQ 128(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 96(R5)
+	FLDPQ 160(R12), (F5, F4)
+	FLDPQ 128(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 416(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 704(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 992(R6), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -768(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -480(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -192(R3)
-	FLDPQ -192(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -480(R3)
-	FLDPQ -480(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -768(R3)
-	FLDPQ -768(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
-	FLDPQ 992(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
-	FLDPQ 704(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 416(R5)
-	FLDPQ 416(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -896(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -640(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), -384(R2)
+	FLDPQ -384(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -640(R2)
+	FLDPQ -640(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -896(R2)
+	FLDPQ -896(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 896(R5)
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 640(R5)
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 384(R5)
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R5)
-	FLDPQ 192(R13), (F7, F6)
-	FLDPQ 160(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 128(R5)
+	FLDPQ 192(R12), (F5, F4)
+	FLDPQ 160(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 448(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 736(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -1024(R4), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -736(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -448(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -160(R3)
-	FLDPQ -160(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -448(R3)
-	FLDPQ -448(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -736(R3)
-	FLDPQ -736(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R3)
-	FLDPQ -1024(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
-	FLDPQ 736(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 448(R5)
-	FLDPQ 448(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -864(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -608(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), -352(R2)
+	FLDPQ -352(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -608(R2)
+	FLDPQ -608(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -864(R2)
+	FLDPQ -864(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 928(R5)
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 672(R5)
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 416(R5)
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R5)
-	FLDPQ 224(R13), (F7, F6)
-	FLDPQ 192(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 160(R5)
+	FLDPQ 224(R12), (F5, F4)
+	FLDPQ 192(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 480(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 768(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -992(R4), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -704(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -416(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -128(R3)
-	FLDPQ -128(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -416(R3)
-	FLDPQ -416(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -704(R3)
-	FLDPQ -704(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -992(R3)
-	FLDPQ -992(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
-	FLDPQ 768(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
-	FLDPQ 480(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -832(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -576(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), -320(R2)
+	FLDPQ -320(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -576(R2)
+	FLDPQ -576(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -832(R2)
+	FLDPQ -832(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 960(R5)
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 704(R5)
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 448(R5)
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
-	FLDPQ 256(R13), (F7, F6)
-	FLDPQ 224(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FSTPQ (F1, F0), 192(R5)
+	FLDPQ 256(R12), (F5, F4)
+	FLDPQ 224(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 800(R6), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -960(R4), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -672(R4), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ -384(R4), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -96(R3)
-	FLDPQ -96(R4), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -384(R3)
-	FLDPQ -384(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -672(R3)
-	FLDPQ -672(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -960(R3)
-	FLDPQ -960(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
-	FLDPQ 800(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
-	FLDPQ 512(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -800(R3), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -544(R3), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), -288(R2)
+	FLDPQ -288(R3), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -544(R2)
+	FLDPQ -544(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -800(R2)
+	FLDPQ -800(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 992(R5)
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 736(R5)
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 480(R5)
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
+	FSTPQ (F1, F0), 224(R5)
 	B degree_done
 
 not_degree_7:
-	CMP $8, R12
+	CMP $8, R6
 	BNE not_degree_8
-	FLDPQ 32(R13), (F7, F6)
-	FLDPQ 0(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	FLDPQ 32(R12), (F5, F4)
+	FLDPQ 0(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 288(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 864(R6), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	ADD $2048, R4, R3
+	FLDPQ -1024(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	ADD $2048, R6, R4
-	FLDPQ -896(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -608(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -320(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	FLDPQ -768(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -512(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	ADD $2048, R5, R2
+	FSTPQ (F1, F0), -256(R2)
+	FLDPQ -256(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -512(R2)
+	FLDPQ -512(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -768(R2)
+	FLDPQ -768(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -1024(R2)
+	FLDPQ -1024(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 768(R5)
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 512(R5)
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 256(R5)
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 0(R5)
+	FLDPQ 64(R12), (F5, F4)
+	FLDPQ 32(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -992(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -736(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -480(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -224(R2)
+	FLDPQ -224(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -480(R2)
+	FLDPQ -480(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -736(R2)
+	FLDPQ -736(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -992(R2)
+	FLDPQ -992(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 800(R5)
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 544(R5)
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 288(R5)
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 32(R5)
+	FLDPQ 96(R12), (F5, F4)
+	FLDPQ 64(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -960(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -704(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -448(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -192(R2)
+	FLDPQ -192(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -448(R2)
+	FLDPQ -448(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -704(R2)
+	FLDPQ -704(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -960(R2)
+	FLDPQ -960(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 832(R5)
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 576(R5)
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 320(R5)
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 64(R5)
+	FLDPQ 128(R12), (F5, F4)
+	FLDPQ 96(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -928(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -672(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -416(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -160(R2)
+	FLDPQ -160(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -416(R2)
+	FLDPQ -416(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -672(R2)
+	FLDPQ -672(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -928(R2)
+	FLDPQ -928(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 864(R5)
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 608(R5)
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 352(R5)
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 96(R5)
+	FLDPQ 160(R12), (F5, F4)
+	FLDPQ 128(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -896(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -640(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -384(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -128(R2)
+	FLDPQ -128(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -384(R2)
+	FLDPQ -384(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -640(R2)
+	FLDPQ -640(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -896(R2)
+	FLDPQ -896(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 896(R5)
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 640(R5)
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 384(R5)
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 128(R5)
+	FLDPQ 192(R12), (F5, F4)
+	FLDPQ 160(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -864(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -608(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -352(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -96(R2)
+	FLDPQ -96(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -352(R2)
+	FLDPQ -352(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -608(R2)
+	FLDPQ -608(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -864(R2)
+	FLDPQ -864(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 928(R5)
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 672(R5)
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 416(R5)
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 160(R5)
+	FLDPQ 224(R12), (F5, F4)
+	FLDPQ 192(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -832(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -576(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -320(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -64(R2)
+	FLDPQ -64(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -320(R2)
+	FLDPQ -320(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -576(R2)
+	FLDPQ -576(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -832(R2)
+	FLDPQ -832(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 960(R5)
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 704(R5)
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 448(R5)
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 192(R5)
+	FLDPQ 256(R12), (F5, F4)
+	FLDPQ 224(R4), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -800(R3), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -544(R3), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ -288(R3), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -32(R2)
+	FLDPQ -32(R3), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -288(R2)
+	FLDPQ -288(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -544(R2)
+	FLDPQ -544(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -800(R2)
+	FLDPQ -800(R3), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 992(R5)
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 736(R5)
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 480(R5)
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 224(R5)
+	B degree_done
+
+not_degree_8:
+	CMP $5, R6
+	BNE not_degree_5
+	FLDPQ 32(R12), (F7, F6)
+	FLDPQ 0(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	ADD $2048, R5, R3
-	FSTPQ (F3, F0), -32(R3)
-	FLDPQ -32(R4), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -320(R3)
-	FLDPQ -320(R4), (F3, F0)
+	FSTPQ (F1, F0), -1024(R3)
+	ADD $2048, R4, R2
+	FLDPQ -1024(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 768(R5)
+	FLDPQ 768(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 512(R5)
+	FLDPQ 512(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 256(R5)
+	FLDPQ 256(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 0(R5)
+	FLDPQ 64(R12), (F7, F6)
+	FLDPQ 32(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -992(R3)
+	FLDPQ -992(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 800(R5)
+	FLDPQ 800(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 544(R5)
+	FLDPQ 544(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 288(R5)
+	FLDPQ 288(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 32(R5)
+	FLDPQ 96(R12), (F7, F6)
+	FLDPQ 64(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -960(R3)
+	FLDPQ -960(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 832(R5)
+	FLDPQ 832(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 576(R5)
+	FLDPQ 576(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 320(R5)
+	FLDPQ 320(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 64(R5)
+	FLDPQ 128(R12), (F7, F6)
+	FLDPQ 96(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -928(R3)
+	FLDPQ -928(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 864(R5)
+	FLDPQ 864(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 608(R5)
+	FLDPQ 608(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 352(R5)
+	FLDPQ 352(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 96(R5)
+	FLDPQ 160(R12), (F7, F6)
+	FLDPQ 128(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -896(R3)
+	FLDPQ -896(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 896(R5)
+	FLDPQ 896(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 640(R5)
+	FLDPQ 640(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 384(R5)
+	FLDPQ 384(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 128(R5)
+	FLDPQ 192(R12), (F7, F6)
+	FLDPQ 160(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -864(R3)
+	FLDPQ -864(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 928(R5)
+	FLDPQ 928(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 672(R5)
+	FLDPQ 672(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 416(R5)
+	FLDPQ 416(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 160(R5)
+	FLDPQ 224(R12), (F7, F6)
+	FLDPQ 192(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -832(R3)
+	FLDPQ -832(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 960(R5)
+	FLDPQ 960(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 704(R5)
+	FLDPQ 704(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 448(R5)
+	FLDPQ 448(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 192(R5)
+	FLDPQ 256(R12), (F7, F6)
+	FLDPQ 224(R4), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -800(R3)
+	FLDPQ -800(R2), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 992(R5)
+	FLDPQ 992(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), 736(R5)
+	FLDPQ 736(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 480(R5)
+	FLDPQ 480(R4), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 224(R5)
+	B degree_done
+
+not_degree_5:
+	FLDPQ 32(R12), (F17, F16)
+	FLDPQ 64(R12), (F15, F14)
+	FLDPQ 96(R12), (F13, F12)
+	FLDPQ 128(R12), (F11, F10)
+	FLDPQ 160(R12), (F9, F8)
+	FLDPQ 192(R12), (F7, F6)
+	FLDPQ 224(R12), (F5, F4)
+	FLDPQ 256(R12), (F3, F2)
+	MOVD R7, R3
+
+forward:
+	ADD R3<<0, R5, R2
+	FSTPQ (F17, F16), 0(R2)
+	FSTPQ (F15, F14), 32(R2)
+	FSTPQ (F13, F12), 64(R2)
+	FSTPQ (F11, F10), 96(R2)
+	FSTPQ (F9, F8), 128(R2)
+	FSTPQ (F7, F6), 160(R2)
+	FSTPQ (F5, F4), 192(R2)
+	FSTPQ (F3, F2), 224(R2)
+	ADD R3<<0, R4, R2
+	FLDPQ 0(R2), (F1, F0)
+	WORD $0x6e21de31 // fmul v17.4s, v17.4s, v1.4s
+	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
+	FLDPQ 32(R2), (F1, F0)
+	WORD $0x6e21ddef // fmul v15.4s, v15.4s, v1.4s
+	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
+	FLDPQ 64(R2), (F1, F0)
+	WORD $0x6e21ddad // fmul v13.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
+	FLDPQ 96(R2), (F1, F0)
+	WORD $0x6e21dd6b // fmul v11.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
+	FLDPQ 128(R2), (F1, F0)
+	WORD $0x6e21dd29 // fmul v9.4s, v9.4s, v1.4s
+	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
+	FLDPQ 160(R2), (F1, F0)
+	WORD $0x6e21dce7 // fmul v7.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	FLDPQ 192(R2), (F1, F0)
+	WORD $0x6e21dca5 // fmul v5.4s, v5.4s, v1.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	FLDPQ 224(R2), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	ADD $256, R3, R3
+	CMP R13, R3
+	BLO forward
+	SUBS $256, R3, R3
+	BLT backward_done
+	VMOV V23.B16, V17.B16
+	VMOV V23.B16, V16.B16
+	VMOV V23.B16, V15.B16
+	VMOV V23.B16, V14.B16
+	VMOV V23.B16, V13.B16
+	VMOV V23.B16, V12.B16
+	VMOV V23.B16, V11.B16
+	VMOV V23.B16, V10.B16
+	VMOV V23.B16, V9.B16
+	VMOV V23.B16, V8.B16
+	VMOV V23.B16, V7.B16
+	VMOV V23.B16, V6.B16
+	VMOV V23.B16, V5.B16
+	VMOV V23.B16, V4.B16
+	VMOV V23.B16, V3.B16
+	VMOV V23.B16, V2.B16
+
+backward:
+	ADD R3<<0, R5, R2
+	FLDPQ 0(R2), (F1, F0)
+	WORD $0x6e21de21 // fmul v1.4s, v17.4s, v1.4s
+	WORD $0x6e20de00 // fmul v0.4s, v16.4s, v0.4s
+	FSTPQ (F1, F0), 0(R2)
+	FLDPQ 32(R2), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), 32(R2)
+	FLDPQ 64(R2), (F1, F0)
+	WORD $0x6e21dda1 // fmul v1.4s, v13.4s, v1.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F1, F0), 64(R2)
+	FLDPQ 96(R2), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 96(R2)
+	FLDPQ 128(R2), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), 128(R2)
+	FLDPQ 160(R2), (F1, F0)
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 160(R2)
+	FLDPQ 192(R2), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 192(R2)
+	FLDPQ 224(R2), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	FSTPQ (F1, F0), 224(R2)
+	ADD R3<<0, R4, R2
+	FLDPQ 0(R2), (F1, F0)
+	WORD $0x6e21de31 // fmul v17.4s, v17.4s, v1.4s
+	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
+	FLDPQ 32(R2), (F1, F0)
+	WORD $0x6e21ddef // fmul v15.4s, v15.4s, v1.4s
+	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
+	FLDPQ 64(R2), (F1, F0)
+	WORD $0x6e21ddad // fmul v13.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
+	FLDPQ 96(R2), (F1, F0)
+	WORD $0x6e21dd6b // fmul v11.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
+	FLDPQ 128(R2), (F1, F0)
+	WORD $0x6e21dd29 // fmul v9.4s, v9.4s, v1.4s
+	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
+	FLDPQ 160(R2), (F1, F0)
+	WORD $0x6e21dce7 // fmul v7.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	FLDPQ 192(R2), (F1, F0)
+	WORD $0x6e21dca5 // fmul v5.4s, v5.4s, v1.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	FLDPQ 224(R2), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	SUBS $256, R3, R3
+	BGE backward
+
+backward_done:
+
+degree_done:
+	SUBS $1, R6, R6
+	BLT to_symbol_done
+
+to_symbol:
+	FLDPQ 0(R5), (F5, F4)
+	FLDPQ 32(R5), (F3, F2)
+	WORD $0x4e23d681 // fadd v1.4s, v20.4s, v3.4s
+	WORD $0x4e22d680 // fadd v0.4s, v20.4s, v2.4s
+	WORD $0x4e25d433 // fadd v19.4s, v1.4s, v5.4s
+	WORD $0x4e24d412 // fadd v18.4s, v0.4s, v4.4s
+	WORD $0x4ea5d42f // fsub v15.4s, v1.4s, v5.4s
+	WORD $0x4ea4d40e // fsub v14.4s, v0.4s, v4.4s
+	WORD $0x4ea3d699 // fsub v25.4s, v20.4s, v3.4s
+	WORD $0x4ea2d698 // fsub v24.4s, v20.4s, v2.4s
+	FLDPQ 64(R5), (F7, F6)
+	FLDPQ 96(R5), (F5, F4)
+	FLDPQ 128(R5), (F3, F2)
+	WORD $0x4e23d4e1 // fadd v1.4s, v7.4s, v3.4s
+	WORD $0x4e22d4c0 // fadd v0.4s, v6.4s, v2.4s
+	WORD $0x4e25d431 // fadd v17.4s, v1.4s, v5.4s
+	WORD $0x4e24d410 // fadd v16.4s, v0.4s, v4.4s
+	WORD $0x4ea5d42b // fsub v11.4s, v1.4s, v5.4s
+	WORD $0x4ea4d40a // fsub v10.4s, v0.4s, v4.4s
+	WORD $0x4ea3d4e5 // fsub v5.4s, v7.4s, v3.4s
+	WORD $0x4ea2d4c4 // fsub v4.4s, v6.4s, v2.4s
+	FLDPQ 160(R5), (F13, F12)
+	FLDPQ 192(R5), (F7, F6)
+	FLDPQ 224(R5), (F3, F2)
+	WORD $0x4e23d5a1 // fadd v1.4s, v13.4s, v3.4s
+	WORD $0x4e22d580 // fadd v0.4s, v12.4s, v2.4s
+	WORD $0x4e27d429 // fadd v9.4s, v1.4s, v7.4s
+	WORD $0x4e26d408 // fadd v8.4s, v0.4s, v6.4s
+	WORD $0x4ea7d427 // fsub v7.4s, v1.4s, v7.4s
+	WORD $0x4ea6d406 // fsub v6.4s, v0.4s, v6.4s
+	WORD $0x4ea3d5ad // fsub v13.4s, v13.4s, v3.4s
+	WORD $0x4ea2d58c // fsub v12.4s, v12.4s, v2.4s
+	WORD $0x4e29d663 // fadd v3.4s, v19.4s, v9.4s
+	WORD $0x4e28d642 // fadd v2.4s, v18.4s, v8.4s
+	WORD $0x4e31d461 // fadd v1.4s, v3.4s, v17.4s
+	WORD $0x4e30d440 // fadd v0.4s, v2.4s, v16.4s
+	WORD $0x4eb1d471 // fsub v17.4s, v3.4s, v17.4s
+	WORD $0x4eb0d450 // fsub v16.4s, v2.4s, v16.4s
+	WORD $0x4ea9d669 // fsub v9.4s, v19.4s, v9.4s
+	WORD $0x4ea8d648 // fsub v8.4s, v18.4s, v8.4s
+	WORD $0x4eb66423 // smax v3.4s, v1.4s, v22.4s
+	WORD $0x4eb66402 // smax v2.4s, v0.4s, v22.4s
+	FLDPQ 0(R1), (F1, F0)
+	FSTPQ (F3, F2), 0(R1)
+	VMOV V21.B16, V19.B16
+	WORD $0x4e21cc73 // fmla v19.4s, v3.4s, v1.4s
+	VMOV V21.B16, V18.B16
+	WORD $0x4e20cc52 // fmla v18.4s, v2.4s, v0.4s
+	WORD $0x4eb66623 // smax v3.4s, v17.4s, v22.4s
+	WORD $0x4eb66602 // smax v2.4s, v16.4s, v22.4s
+	FLDPQ 96(R1), (F1, F0)
+	FSTPQ (F3, F2), 96(R1)
+	VMOV V21.B16, V17.B16
+	WORD $0x4e21cc71 // fmla v17.4s, v3.4s, v1.4s
+	VMOV V21.B16, V16.B16
+	WORD $0x4e20cc50 // fmla v16.4s, v2.4s, v0.4s
+	WORD $0x4eb66523 // smax v3.4s, v9.4s, v22.4s
+	WORD $0x4eb66502 // smax v2.4s, v8.4s, v22.4s
+	FLDPQ 192(R1), (F1, F0)
+	FSTPQ (F3, F2), 192(R1)
+	VMOV V21.B16, V9.B16
+	WORD $0x4e21cc69 // fmla v9.4s, v3.4s, v1.4s
+	VMOV V21.B16, V8.B16
+	WORD $0x4e20cc48 // fmla v8.4s, v2.4s, v0.4s
+	WORD $0x4e27d5e3 // fadd v3.4s, v15.4s, v7.4s
+	WORD $0x4e26d5c2 // fadd v2.4s, v14.4s, v6.4s
+	WORD $0x4e2bd461 // fadd v1.4s, v3.4s, v11.4s
+	WORD $0x4e2ad440 // fadd v0.4s, v2.4s, v10.4s
+	WORD $0x4eabd46b // fsub v11.4s, v3.4s, v11.4s
+	WORD $0x4eaad44a // fsub v10.4s, v2.4s, v10.4s
+	WORD $0x4ea7d5e7 // fsub v7.4s, v15.4s, v7.4s
+	WORD $0x4ea6d5c6 // fsub v6.4s, v14.4s, v6.4s
+	WORD $0x4eb66423 // smax v3.4s, v1.4s, v22.4s
+	WORD $0x4eb66402 // smax v2.4s, v0.4s, v22.4s
+	FLDPQ 32(R1), (F1, F0)
+	FSTPQ (F3, F2), 32(R1)
+	VMOV V21.B16, V15.B16
+	WORD $0x4e21cc6f // fmla v15.4s, v3.4s, v1.4s
+	VMOV V21.B16, V14.B16
+	WORD $0x4e20cc4e // fmla v14.4s, v2.4s, v0.4s
+	WORD $0x4eb66563 // smax v3.4s, v11.4s, v22.4s
+	WORD $0x4eb66542 // smax v2.4s, v10.4s, v22.4s
+	FLDPQ 128(R1), (F1, F0)
+	FSTPQ (F3, F2), 128(R1)
+	VMOV V21.B16, V11.B16
+	WORD $0x4e21cc6b // fmla v11.4s, v3.4s, v1.4s
+	VMOV V21.B16, V10.B16
+	WORD $0x4e20cc4a // fmla v10.4s, v2.4s, v0.4s
+	WORD $0x4eb664e3 // smax v3.4s, v7.4s, v22.4s
+	WORD $0x4eb664c2 // smax v2.4s, v6.4s, v22.4s
+	FLDPQ 224(R1), (F1, F0)
+	FSTPQ (F3, F2), 224(R1)
+	VMOV V21.B16, V7.B16
+	WORD $0x4e21cc67 // fmla v7.4s, v3.4s, v1.4s
+	VMOV V21.B16, V6.B16
+	WORD $0x4e20cc46 // fmla v6.4s, v2.4s, v0.4s
+	WORD $0x4e2dd723 // fadd v3.4s, v25.4s, v13.4s
+	WORD $0x4e2cd702 // fadd v2.4s, v24.4s, v12.4s
+	WORD $0x4e25d461 // fadd v1.4s, v3.4s, v5.4s
+	WORD $0x4e24d440 // fadd v0.4s, v2.4s, v4.4s
+	WORD $0x4ea5d465 // fsub v5.4s, v3.4s, v5.4s
+	WORD $0x4ea4d444 // fsub v4.4s, v2.4s, v4.4s
+	WORD $0x4eadd739 // fsub v25.4s, v25.4s, v13.4s
+	WORD $0x4eacd718 // fsub v24.4s, v24.4s, v12.4s
+	WORD $0x4eb66423 // smax v3.4s, v1.4s, v22.4s
+	WORD $0x4eb66402 // smax v2.4s, v0.4s, v22.4s
+	FLDPQ 64(R1), (F1, F0)
+	FSTPQ (F3, F2), 64(R1)
+	VMOV V21.B16, V13.B16
+	WORD $0x4e21cc6d // fmla v13.4s, v3.4s, v1.4s
+	VMOV V21.B16, V12.B16
+	WORD $0x4e20cc4c // fmla v12.4s, v2.4s, v0.4s
+	WORD $0x4eb664a3 // smax v3.4s, v5.4s, v22.4s
+	WORD $0x4eb66482 // smax v2.4s, v4.4s, v22.4s
+	FLDPQ 160(R1), (F1, F0)
+	FSTPQ (F3, F2), 160(R1)
+	VMOV V21.B16, V5.B16
+	WORD $0x4e21cc65 // fmla v5.4s, v3.4s, v1.4s
+	VMOV V21.B16, V4.B16
+	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
+	WORD $0x4eb66723 // smax v3.4s, v25.4s, v22.4s
+	WORD $0x4eb66702 // smax v2.4s, v24.4s, v22.4s
+	FLDPQ 256(R1), (F1, F0)
+	FSTPQ (F3, F2), 256(R1)
+	VMOV V21.B16, V29.B16
+	WORD $0x4e21cc7d // fmla v29.4s, v3.4s, v1.4s
+	VMOV V21.B16, V28.B16
+	WORD $0x4e20cc5c // fmla v28.4s, v2.4s, v0.4s
+	WORD $0x4e8f3a63 // zip1 v3.4s, v19.4s, v15.4s
+	WORD $0x4e8e3a42 // zip1 v2.4s, v18.4s, v14.4s
+	WORD $0x4e9139a1 // zip1 v1.4s, v13.4s, v17.4s
+	WORD $0x4e903980 // zip1 v0.4s, v12.4s, v16.4s
+	WORD $0x4ec1387b // zip1 v27.2d, v3.2d, v1.2d
+	WORD $0x4ec0385a // zip1 v26.2d, v2.2d, v0.2d
+	WORD $0x4ec17879 // zip2 v25.2d, v3.2d, v1.2d
+	WORD $0x4ec07858 // zip2 v24.2d, v2.2d, v0.2d
+	WORD $0x4e8f7a63 // zip2 v3.4s, v19.4s, v15.4s
+	WORD $0x4e8e7a42 // zip2 v2.4s, v18.4s, v14.4s
+	WORD $0x4e9179a1 // zip2 v1.4s, v13.4s, v17.4s
+	WORD $0x4e907980 // zip2 v0.4s, v12.4s, v16.4s
+	WORD $0x4ec13873 // zip1 v19.2d, v3.2d, v1.2d
+	WORD $0x4ec03852 // zip1 v18.2d, v2.2d, v0.2d
+	WORD $0x4ec17871 // zip2 v17.2d, v3.2d, v1.2d
+	WORD $0x4ec07850 // zip2 v16.2d, v2.2d, v0.2d
+	WORD $0x4e853963 // zip1 v3.4s, v11.4s, v5.4s
+	WORD $0x4e843942 // zip1 v2.4s, v10.4s, v4.4s
+	WORD $0x4e873921 // zip1 v1.4s, v9.4s, v7.4s
+	WORD $0x4e863900 // zip1 v0.4s, v8.4s, v6.4s
+	WORD $0x4ec1386f // zip1 v15.2d, v3.2d, v1.2d
+	WORD $0x4ec0384e // zip1 v14.2d, v2.2d, v0.2d
+	WORD $0x4ec1786d // zip2 v13.2d, v3.2d, v1.2d
+	WORD $0x4ec0784c // zip2 v12.2d, v2.2d, v0.2d
+	WORD $0x4e857963 // zip2 v3.4s, v11.4s, v5.4s
+	WORD $0x4e847942 // zip2 v2.4s, v10.4s, v4.4s
+	WORD $0x4e877921 // zip2 v1.4s, v9.4s, v7.4s
+	WORD $0x4e867900 // zip2 v0.4s, v8.4s, v6.4s
+	WORD $0x4ec1386b // zip1 v11.2d, v3.2d, v1.2d
+	WORD $0x4ec0384a // zip1 v10.2d, v2.2d, v0.2d
+	WORD $0x4ec17869 // zip2 v9.2d, v3.2d, v1.2d
+	WORD $0x4ec07848 // zip2 v8.2d, v2.2d, v0.2d
+	WORD $0x4e0407a7 // dup v7.4s, v29.s[0]
+	WORD $0x4e040786 // dup v6.4s, v28.s[0]
+	WORD $0x4e0c07a5 // dup v5.4s, v29.s[1]
+	WORD $0x4e0c0784 // dup v4.4s, v28.s[1]
+	WORD $0x4e1407a3 // dup v3.4s, v29.s[2]
+	WORD $0x4e140782 // dup v2.4s, v28.s[2]
+	WORD $0x4e1c07a1 // dup v1.4s, v29.s[3]
+	WORD $0x4e1c0780 // dup v0.4s, v28.s[3]
+	MOVWU 0(R0), R2
+	LSL $6, R2, R4
+	MOVWU 16(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F27, F15), 0(R2)
+	FMOVQ F7, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F26, F14), 0(R2)
+	FMOVQ F6, 32(R2)
+	MOVWU 4(R0), R2
+	LSL $6, R2, R4
+	MOVWU 20(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F25, F13), 0(R2)
+	FMOVQ F5, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F24, F12), 0(R2)
+	FMOVQ F4, 32(R2)
+	MOVWU 8(R0), R2
+	LSL $6, R2, R4
+	MOVWU 24(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F19, F11), 0(R2)
+	FMOVQ F3, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F18, F10), 0(R2)
+	FMOVQ F2, 32(R2)
+	MOVWU 12(R0), R2
+	LSL $6, R2, R4
+	MOVWU 28(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F17, F9), 0(R2)
+	FMOVQ F1, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F16, F8), 0(R2)
+	FMOVQ F0, 32(R2)
+	ADD $32, R0, R0
+	ADD $288, R1, R1
+	ADD $256, R5, R5
+	SUBS $1, R6, R6
+	BGE to_symbol
+
+to_symbol_done:
+	SUBS $1, R9, R9
+	BGE bundle
+
+bundle_done:
+	ADD $16, RSP, R0
+	MOVWU 0(R0), R0
+	LSR $15, R0, R1
+	MRS FPCR, R0
+	BFI $24, R1, $1, R0
+	MSR R0, FPCR
+	RET
+
+TEXT ·iterateTwelveNEON(SB), $184-129
+	MOVD $pool<>(SB), R26
+	FMOVQ 560(R26), F2
+	FMOVQ 544(R26), F1
+	MOVD beliefs_base+0(FP), R11
+	MOVD messages_base+24(FP), R1
+	MOVD cols_base+72(FP), R0
+	MOVD degrees_base+96(FP), R10
+	MOVD degrees_len+104(FP), R4
+	MRS FPCR, R2
+	UBFX $24, R2, $1, R2
+	LSL $15, R2, R2
+	ADD $16, RSP, R3
+	MOVW R2, 0(R3)
+	MOVWU 0(R3), R2
+	ORRW $32768, R2, R2
+	MOVW R2, 4(R3)
+	MOVWU 4(R3), R2
+	LSR $15, R2, R3
+	MRS FPCR, R2
+	BFI $24, R3, $1, R2
+	MSR R2, FPCR
+	SUBS $1, R4, R9
+	BLT bundle_done
+	MOVD $512, R8
+	MOVD ZR, R7
+
+bundle:
+	MOVBU 0(R10), R13
+	ADD $1, R10, R10
+	MOVD work_base+48(FP), R5
+	SUBS $1, R13, R6
+	BLT divide_done
+	MOVD R1, R14
+	MOVD R0, R12
+	MOVD R5, R4
+
+divide:
+	MOVWU 0(R12), R2
+	LSL $6, R2, R3
+	MOVWU 16(R12), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F21, F27)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F20, F26)
+	FMOVQ 32(R3), F31
+	FMOVQ 32(R2), F30
+	MOVWU 4(R12), R2
+	LSL $6, R2, R3
+	MOVWU 20(R12), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F13, F15)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F12, F14)
+	FMOVQ 32(R3), F5
+	FMOVQ 32(R2), F4
+	MOVWU 8(R12), R2
+	LSL $6, R2, R3
+	MOVWU 24(R12), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F17, F25)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F16, F24)
+	FMOVQ 32(R3), F29
+	FMOVQ 32(R2), F28
+	MOVWU 12(R12), R2
+	LSL $6, R2, R3
+	MOVWU 28(R12), R2
+	LSL $6, R2, R2
+	ADD R3<<0, R11, R3
+	FLDPQ 0(R3), (F7, F9)
+	ADD R2<<0, R11, R2
+	FLDPQ 0(R2), (F6, F8)
+	FMOVQ 32(R3), F11
+	FMOVQ 32(R2), F10
+	WORD $0x4e8d3ab7 // zip1 v23.4s, v21.4s, v13.4s
+	WORD $0x4e8c3a96 // zip1 v22.4s, v20.4s, v12.4s
+	WORD $0x4e873a23 // zip1 v3.4s, v17.4s, v7.4s
+	WORD $0x4e863a00 // zip1 v0.4s, v16.4s, v6.4s
+	WORD $0x4ec33af3 // zip1 v19.2d, v23.2d, v3.2d
+	WORD $0x4ec03ad2 // zip1 v18.2d, v22.2d, v0.2d
+	WORD $0x4ec37af7 // zip2 v23.2d, v23.2d, v3.2d
+	WORD $0x4ec07ad6 // zip2 v22.2d, v22.2d, v0.2d
+	WORD $0x4e8d7aad // zip2 v13.4s, v21.4s, v13.4s
+	WORD $0x4e8c7a8c // zip2 v12.4s, v20.4s, v12.4s
+	WORD $0x4e877a23 // zip2 v3.4s, v17.4s, v7.4s
+	WORD $0x4e867a00 // zip2 v0.4s, v16.4s, v6.4s
+	WORD $0x4ec339a7 // zip1 v7.2d, v13.2d, v3.2d
+	WORD $0x4ec03986 // zip1 v6.2d, v12.2d, v0.2d
+	WORD $0x4ec379b1 // zip2 v17.2d, v13.2d, v3.2d
+	WORD $0x4ec07990 // zip2 v16.2d, v12.2d, v0.2d
+	WORD $0x4e8f3b6d // zip1 v13.4s, v27.4s, v15.4s
+	WORD $0x4e8e3b4c // zip1 v12.4s, v26.4s, v14.4s
+	WORD $0x4e893b23 // zip1 v3.4s, v25.4s, v9.4s
+	WORD $0x4e883b00 // zip1 v0.4s, v24.4s, v8.4s
+	WORD $0x4ec339b5 // zip1 v21.2d, v13.2d, v3.2d
+	WORD $0x4ec03994 // zip1 v20.2d, v12.2d, v0.2d
+	WORD $0x4ec379ad // zip2 v13.2d, v13.2d, v3.2d
+	WORD $0x4ec0798c // zip2 v12.2d, v12.2d, v0.2d
+	WORD $0x4e8f7b6f // zip2 v15.4s, v27.4s, v15.4s
+	WORD $0x4e8e7b4e // zip2 v14.4s, v26.4s, v14.4s
+	WORD $0x4e897b23 // zip2 v3.4s, v25.4s, v9.4s
+	WORD $0x4e887b00 // zip2 v0.4s, v24.4s, v8.4s
+	WORD $0x4ec339e9 // zip1 v9.2d, v15.2d, v3.2d
+	WORD $0x4ec039c8 // zip1 v8.2d, v14.2d, v0.2d
+	WORD $0x4ec379fb // zip2 v27.2d, v15.2d, v3.2d
+	WORD $0x4ec079da // zip2 v26.2d, v14.2d, v0.2d
+	WORD $0x4e853bef // zip1 v15.4s, v31.4s, v5.4s
+	WORD $0x4e843bce // zip1 v14.4s, v30.4s, v4.4s
+	WORD $0x4e8b3ba3 // zip1 v3.4s, v29.4s, v11.4s
+	WORD $0x4e8a3b80 // zip1 v0.4s, v28.4s, v10.4s
+	WORD $0x4ec339f9 // zip1 v25.2d, v15.2d, v3.2d
+	WORD $0x4ec039d8 // zip1 v24.2d, v14.2d, v0.2d
+	WORD $0x4ec379ef // zip2 v15.2d, v15.2d, v3.2d
+	WORD $0x4ec079ce // zip2 v14.2d, v14.2d, v0.2d
+	WORD $0x4e857be5 // zip2 v5.4s, v31.4s, v5.4s
+	WORD $0x4e847bc4 // zip2 v4.4s, v30.4s, v4.4s
+	WORD $0x4e8b7ba3 // zip2 v3.4s, v29.4s, v11.4s
+	WORD $0x4e8a7b80 // zip2 v0.4s, v28.4s, v10.4s
+	WORD $0x4ec338ab // zip1 v11.2d, v5.2d, v3.2d
+	WORD $0x4ec0388a // zip1 v10.2d, v4.2d, v0.2d
+	WORD $0x4ec378bd // zip2 v29.2d, v5.2d, v3.2d
+	WORD $0x4ec0789c // zip2 v28.2d, v4.2d, v0.2d
+	MOVBU first+128(FP), R3
+	MOVBU R3, R2
+	TSTW R3, R2
+	BNE divided
+	FLDPQ 0(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24de73 // fmul v19.4s, v19.4s, v4.4s
+	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
+	FLDPQ 32(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24def7 // fmul v23.4s, v23.4s, v4.4s
+	WORD $0x6e20ded6 // fmul v22.4s, v22.4s, v0.4s
+	FLDPQ 64(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24dce7 // fmul v7.4s, v7.4s, v4.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	FLDPQ 96(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24de31 // fmul v17.4s, v17.4s, v4.4s
+	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
+	FLDPQ 128(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24deb5 // fmul v21.4s, v21.4s, v4.4s
+	WORD $0x6e20de94 // fmul v20.4s, v20.4s, v0.4s
+	FLDPQ 160(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24ddad // fmul v13.4s, v13.4s, v4.4s
+	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
+	FLDPQ 192(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24dd29 // fmul v9.4s, v9.4s, v4.4s
+	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
+	FLDPQ 224(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24df7b // fmul v27.4s, v27.4s, v4.4s
+	WORD $0x6e20df5a // fmul v26.4s, v26.4s, v0.4s
+	FLDPQ 256(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24df39 // fmul v25.4s, v25.4s, v4.4s
+	WORD $0x6e20df18 // fmul v24.4s, v24.4s, v0.4s
+	FLDPQ 288(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24ddef // fmul v15.4s, v15.4s, v4.4s
+	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
+	FLDPQ 320(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24dd6b // fmul v11.4s, v11.4s, v4.4s
+	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
+	FLDPQ 352(R14), (F0, F5)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
+	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
+	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e24dfbd // fmul v29.4s, v29.4s, v4.4s
+	WORD $0x6e20df9c // fmul v28.4s, v28.4s, v0.4s
+
+divided:
+	WORD $0x4e31d67f // fadd v31.4s, v19.4s, v17.4s
+	WORD $0x4e30d65e // fadd v30.4s, v18.4s, v16.4s
+	WORD $0x4e35d6e3 // fadd v3.4s, v23.4s, v21.4s
+	WORD $0x4e34d6c0 // fadd v0.4s, v22.4s, v20.4s
+	WORD $0x4e2dd4e5 // fadd v5.4s, v7.4s, v13.4s
+	WORD $0x4e2cd4c4 // fadd v4.4s, v6.4s, v12.4s
+	WORD $0x4e29d7ff // fadd v31.4s, v31.4s, v9.4s
+	WORD $0x4e28d7de // fadd v30.4s, v30.4s, v8.4s
+	WORD $0x4e3bd463 // fadd v3.4s, v3.4s, v27.4s
+	WORD $0x4e3ad400 // fadd v0.4s, v0.4s, v26.4s
+	WORD $0x4e39d4a5 // fadd v5.4s, v5.4s, v25.4s
+	WORD $0x4e38d484 // fadd v4.4s, v4.4s, v24.4s
+	WORD $0x4e2fd7ff // fadd v31.4s, v31.4s, v15.4s
+	WORD $0x4e2ed7de // fadd v30.4s, v30.4s, v14.4s
+	WORD $0x4e2bd463 // fadd v3.4s, v3.4s, v11.4s
+	WORD $0x4e2ad400 // fadd v0.4s, v0.4s, v10.4s
+	WORD $0x4e3dd4a5 // fadd v5.4s, v5.4s, v29.4s
+	WORD $0x4e3cd484 // fadd v4.4s, v4.4s, v28.4s
+	WORD $0x4e23d7e3 // fadd v3.4s, v31.4s, v3.4s
+	WORD $0x4e20d7c0 // fadd v0.4s, v30.4s, v0.4s
+	WORD $0x4e25d463 // fadd v3.4s, v3.4s, v5.4s
+	WORD $0x4e24d404 // fadd v4.4s, v0.4s, v4.4s
+	FSTPQ (F19, F18), 0(R14)
+	FSTPQ (F23, F22), 32(R14)
+	FSTPQ (F7, F6), 64(R14)
+	FSTPQ (F17, F16), 96(R14)
+	FSTPQ (F21, F20), 128(R14)
+	FSTPQ (F13, F12), 160(R14)
+	FSTPQ (F9, F8), 192(R14)
+	FSTPQ (F27, F26), 224(R14)
+	FSTPQ (F25, F24), 256(R14)
+	FSTPQ (F15, F14), 288(R14)
+	FSTPQ (F11, F10), 320(R14)
+	FSTPQ (F29, F28), 352(R14)
+	FMOVQ 112(R26), F0
+	WORD $0x6e23fc03 // fdiv v3.4s, v0.4s, v3.4s
+	WORD $0x6e24fc00 // fdiv v0.4s, v0.4s, v4.4s
+	FSTPQ (F3, F0), 0(R4)
+	ADD $32, R12, R12
+	ADD $384, R14, R14
+	ADD $480, R4, R4
+	SUBS $1, R6, R6
+	BGE divide
+
+divide_done:
+	SUBS $1, R13, R2
+	BLT to_check_done
+	MOVD R1, R3
+
+to_check:
+	FLDPQ 0(R5), (F5, F4)
+	FLDPQ 0(R3), (F3, F0)
+	WORD $0x6e23dcab // fmul v11.4s, v5.4s, v3.4s
+	WORD $0x6e20dc8a // fmul v10.4s, v4.4s, v0.4s
+	FSTPQ (F11, F10), 0(R3)
+	FLDPQ 32(R3), (F3, F0)
+	WORD $0x6e23dca9 // fmul v9.4s, v5.4s, v3.4s
+	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
+	FSTPQ (F9, F8), 32(R3)
+	FLDPQ 64(R3), (F3, F0)
+	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FSTPQ (F7, F6), 64(R3)
+	WORD $0x4e29d563 // fadd v3.4s, v11.4s, v9.4s
+	WORD $0x4e28d540 // fadd v0.4s, v10.4s, v8.4s
+	WORD $0x4e27d473 // fadd v19.4s, v3.4s, v7.4s
+	WORD $0x4e26d412 // fadd v18.4s, v0.4s, v6.4s
+	WORD $0x4ea9d571 // fsub v17.4s, v11.4s, v9.4s
+	WORD $0x4ea8d550 // fsub v16.4s, v10.4s, v8.4s
+	WORD $0x4ea7d46d // fsub v13.4s, v3.4s, v7.4s
+	WORD $0x4ea6d40c // fsub v12.4s, v0.4s, v6.4s
+	FLDPQ 96(R3), (F3, F0)
+	WORD $0x6e23dcaf // fmul v15.4s, v5.4s, v3.4s
+	WORD $0x6e20dc8e // fmul v14.4s, v4.4s, v0.4s
+	FSTPQ (F15, F14), 96(R3)
+	FLDPQ 128(R3), (F3, F0)
+	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FSTPQ (F7, F6), 128(R3)
+	FLDPQ 160(R3), (F3, F0)
+	WORD $0x6e23dcab // fmul v11.4s, v5.4s, v3.4s
+	WORD $0x6e20dc8a // fmul v10.4s, v4.4s, v0.4s
+	FSTPQ (F11, F10), 160(R3)
+	WORD $0x4e27d5e3 // fadd v3.4s, v15.4s, v7.4s
+	WORD $0x4e26d5c0 // fadd v0.4s, v14.4s, v6.4s
+	WORD $0x4e2bd469 // fadd v9.4s, v3.4s, v11.4s
+	WORD $0x4e2ad408 // fadd v8.4s, v0.4s, v10.4s
+	WORD $0x4ea7d5e7 // fsub v7.4s, v15.4s, v7.4s
+	WORD $0x4ea6d5c6 // fsub v6.4s, v14.4s, v6.4s
+	WORD $0x4eabd463 // fsub v3.4s, v3.4s, v11.4s
+	WORD $0x4eaad400 // fsub v0.4s, v0.4s, v10.4s
+	WORD $0x4e29d67b // fadd v27.4s, v19.4s, v9.4s
+	WORD $0x4e28d65a // fadd v26.4s, v18.4s, v8.4s
+	WORD $0x4ea9d673 // fsub v19.4s, v19.4s, v9.4s
+	WORD $0x4ea8d652 // fsub v18.4s, v18.4s, v8.4s
+	WORD $0x4e27d637 // fadd v23.4s, v17.4s, v7.4s
+	WORD $0x4e26d616 // fadd v22.4s, v16.4s, v6.4s
+	WORD $0x4ea7d629 // fsub v9.4s, v17.4s, v7.4s
+	WORD $0x4ea6d608 // fsub v8.4s, v16.4s, v6.4s
+	WORD $0x4e23d5b9 // fadd v25.4s, v13.4s, v3.4s
+	WORD $0x4e20d598 // fadd v24.4s, v12.4s, v0.4s
+	WORD $0x4ea3d5ab // fsub v11.4s, v13.4s, v3.4s
+	WORD $0x4ea0d58a // fsub v10.4s, v12.4s, v0.4s
+	FLDPQ 192(R3), (F3, F0)
+	WORD $0x6e23dcaf // fmul v15.4s, v5.4s, v3.4s
+	WORD $0x6e20dc8e // fmul v14.4s, v4.4s, v0.4s
+	FSTPQ (F15, F14), 192(R3)
+	FLDPQ 224(R3), (F3, F0)
+	WORD $0x6e23dcad // fmul v13.4s, v5.4s, v3.4s
+	WORD $0x6e20dc8c // fmul v12.4s, v4.4s, v0.4s
+	FSTPQ (F13, F12), 224(R3)
+	FLDPQ 256(R3), (F3, F0)
+	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FSTPQ (F7, F6), 256(R3)
+	WORD $0x4e2dd5e3 // fadd v3.4s, v15.4s, v13.4s
+	WORD $0x4e2cd5c0 // fadd v0.4s, v14.4s, v12.4s
+	WORD $0x4e27d471 // fadd v17.4s, v3.4s, v7.4s
+	WORD $0x4e26d410 // fadd v16.4s, v0.4s, v6.4s
+	WORD $0x4eadd5ef // fsub v15.4s, v15.4s, v13.4s
+	WORD $0x4eacd5ce // fsub v14.4s, v14.4s, v12.4s
+	WORD $0x4ea7d47d // fsub v29.4s, v3.4s, v7.4s
+	WORD $0x4ea6d41c // fsub v28.4s, v0.4s, v6.4s
+	FLDPQ 288(R3), (F3, F0)
+	WORD $0x6e23dcb5 // fmul v21.4s, v5.4s, v3.4s
+	WORD $0x6e20dc94 // fmul v20.4s, v4.4s, v0.4s
+	FSTPQ (F21, F20), 288(R3)
+	FLDPQ 320(R3), (F3, F0)
+	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FSTPQ (F7, F6), 320(R3)
+	FLDPQ 352(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -608(R3)
-	FLDPQ -608(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -896(R3)
-	FLDPQ -896(R4), (F3, F0)
+	FSTPQ (F5, F4), 352(R3)
+	WORD $0x4e27d6a3 // fadd v3.4s, v21.4s, v7.4s
+	WORD $0x4e26d680 // fadd v0.4s, v20.4s, v6.4s
+	WORD $0x4e25d46d // fadd v13.4s, v3.4s, v5.4s
+	WORD $0x4e24d40c // fadd v12.4s, v0.4s, v4.4s
+	WORD $0x4ea7d6a7 // fsub v7.4s, v21.4s, v7.4s
+	WORD $0x4ea6d686 // fsub v6.4s, v20.4s, v6.4s
+	WORD $0x4ea5d465 // fsub v5.4s, v3.4s, v5.4s
+	WORD $0x4ea4d404 // fsub v4.4s, v0.4s, v4.4s
+	WORD $0x4e2dd623 // fadd v3.4s, v17.4s, v13.4s
+	WORD $0x4e2cd600 // fadd v0.4s, v16.4s, v12.4s
+	WORD $0x4eadd631 // fsub v17.4s, v17.4s, v13.4s
+	WORD $0x4eacd610 // fsub v16.4s, v16.4s, v12.4s
+	WORD $0x4e27d5f5 // fadd v21.4s, v15.4s, v7.4s
+	WORD $0x4e26d5d4 // fadd v20.4s, v14.4s, v6.4s
+	WORD $0x4ea7d5e7 // fsub v7.4s, v15.4s, v7.4s
+	WORD $0x4ea6d5c6 // fsub v6.4s, v14.4s, v6.4s
+	WORD $0x4e25d7af // fadd v15.4s, v29.4s, v5.4s
+	WORD $0x4e24d78e // fadd v14.4s, v28.4s, v4.4s
+	WORD $0x4ea5d7ad // fsub v13.4s, v29.4s, v5.4s
+	WORD $0x4ea4d78c // fsub v12.4s, v28.4s, v4.4s
+	WORD $0x4ea3d763 // fsub v3.4s, v27.4s, v3.4s
+	WORD $0x4ea0d740 // fsub v0.4s, v26.4s, v0.4s
+	FSTPQ (F3, F0), 224(R5)
+	WORD $0x4e2fd6e5 // fadd v5.4s, v23.4s, v15.4s
+	WORD $0x4e2ed6c4 // fadd v4.4s, v22.4s, v14.4s
+	WORD $0x4eafd6e3 // fsub v3.4s, v23.4s, v15.4s
+	WORD $0x4eaed6c0 // fsub v0.4s, v22.4s, v14.4s
+	FSTPQ (F5, F4), 0(R5)
+	FSTPQ (F3, F0), 256(R5)
+	WORD $0x4e35d725 // fadd v5.4s, v25.4s, v21.4s
+	WORD $0x4e34d704 // fadd v4.4s, v24.4s, v20.4s
+	WORD $0x4eb5d723 // fsub v3.4s, v25.4s, v21.4s
+	WORD $0x4eb4d700 // fsub v0.4s, v24.4s, v20.4s
+	FSTPQ (F5, F4), 32(R5)
+	FSTPQ (F3, F0), 288(R5)
+	WORD $0x4e35d6e5 // fadd v5.4s, v23.4s, v21.4s
+	WORD $0x4e34d6c4 // fadd v4.4s, v22.4s, v20.4s
+	WORD $0x4eb5d6e3 // fsub v3.4s, v23.4s, v21.4s
+	WORD $0x4eb4d6c0 // fsub v0.4s, v22.4s, v20.4s
+	FSTPQ (F5, F4), 64(R5)
+	FSTPQ (F3, F0), 320(R5)
+	WORD $0x4e31d665 // fadd v5.4s, v19.4s, v17.4s
+	WORD $0x4e30d644 // fadd v4.4s, v18.4s, v16.4s
+	WORD $0x4eb1d663 // fsub v3.4s, v19.4s, v17.4s
+	WORD $0x4eb0d640 // fsub v0.4s, v18.4s, v16.4s
+	FSTPQ (F5, F4), 96(R5)
+	FSTPQ (F3, F0), 352(R5)
+	WORD $0x4e2dd525 // fadd v5.4s, v9.4s, v13.4s
+	WORD $0x4e2cd504 // fadd v4.4s, v8.4s, v12.4s
+	WORD $0x4eadd523 // fsub v3.4s, v9.4s, v13.4s
+	WORD $0x4eacd500 // fsub v0.4s, v8.4s, v12.4s
+	FSTPQ (F5, F4), 128(R5)
+	FSTPQ (F3, F0), 384(R5)
+	WORD $0x4e27d565 // fadd v5.4s, v11.4s, v7.4s
+	WORD $0x4e26d544 // fadd v4.4s, v10.4s, v6.4s
+	WORD $0x4ea7d563 // fsub v3.4s, v11.4s, v7.4s
+	WORD $0x4ea6d540 // fsub v0.4s, v10.4s, v6.4s
+	FSTPQ (F5, F4), 160(R5)
+	FSTPQ (F3, F0), 416(R5)
+	WORD $0x4e27d525 // fadd v5.4s, v9.4s, v7.4s
+	WORD $0x4e26d504 // fadd v4.4s, v8.4s, v6.4s
+	WORD $0x4ea7d523 // fsub v3.4s, v9.4s, v7.4s
+	WORD $0x4ea6d500 // fsub v0.4s, v8.4s, v6.4s
+	FSTPQ (F5, F4), 192(R5)
+	FSTPQ (F3, F0), 448(R5)
+	ADD $384, R3, R3
+	ADD $480, R5, R5
+	SUBS $1, R2, R2
+	BGE to_check
+
+to_check_done:
+	MOVD work_base+48(FP), R12
+	SUB R12, R5, R4
+	AND $1, R13, R2
+	MUL R2, R8, R3
+	MOVD weights+120(FP), R2
+	ADD R2, R3, R14
+	CMP $6, R13
+	BNE not_degree_6
+	FLDPQ 32(R14), (F7, F6)
+	FLDPQ 0(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 480(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 960(R12), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	ADD $2048, R12, R3
+	FLDPQ -608(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -128(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	ADD $2048, R5, R2
+	FSTPQ (F3, F0), 352(R2)
+	FLDPQ 352(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -128(R2)
+	FLDPQ -128(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
-	FLDPQ 864(R6), (F3, F0)
+	FSTPQ (F3, F0), -608(R2)
+	FLDPQ -608(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 960(R5)
+	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 288(R5)
-	FLDPQ 288(R6), (F3, F0)
+	FSTPQ (F3, F0), 480(R5)
+	FLDPQ 480(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
 	FSTPQ (F3, F0), 0(R5)
-	FLDPQ 64(R13), (F7, F6)
-	FLDPQ 32(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 320(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 896(R6), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -864(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -576(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -288(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 0(R3)
-	FLDPQ 0(R4), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -288(R3)
-	FLDPQ -288(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -576(R3)
-	FLDPQ -576(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -864(R3)
-	FLDPQ -864(R4), (F3, F0)
+	FLDPQ 64(R14), (F7, F6)
+	FLDPQ 32(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 512(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 992(R12), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -576(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -96(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 384(R2)
+	FLDPQ 384(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -96(R2)
+	FLDPQ -96(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
-	FLDPQ 896(R6), (F3, F0)
+	FSTPQ (F3, F0), -576(R2)
+	FLDPQ -576(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 992(R5)
+	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 320(R5)
-	FLDPQ 320(R6), (F3, F0)
+	FSTPQ (F3, F0), 512(R5)
+	FLDPQ 512(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
 	FSTPQ (F3, F0), 32(R5)
-	FLDPQ 96(R13), (F7, F6)
-	FLDPQ 64(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 352(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 928(R6), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -832(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -544(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -256(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 32(R3)
-	FLDPQ 32(R4), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -256(R3)
-	FLDPQ -256(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -544(R3)
-	FLDPQ -544(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -832(R3)
-	FLDPQ -832(R4), (F3, F0)
+	FLDPQ 96(R14), (F7, F6)
+	FLDPQ 64(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 544(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -1024(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -544(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -64(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 416(R2)
+	FLDPQ 416(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -64(R2)
+	FLDPQ -64(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
-	FLDPQ 928(R6), (F3, F0)
+	FSTPQ (F3, F0), -544(R2)
+	FLDPQ -544(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R2)
+	FLDPQ -1024(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 352(R5)
-	FLDPQ 352(R6), (F3, F0)
+	FSTPQ (F3, F0), 544(R5)
+	FLDPQ 544(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
 	FSTPQ (F3, F0), 64(R5)
-	FLDPQ 128(R13), (F7, F6)
-	FLDPQ 96(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 384(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 672(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 960(R6), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -800(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -512(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -224(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 64(R3)
-	FLDPQ 64(R4), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -224(R3)
-	FLDPQ -224(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -512(R3)
-	FLDPQ -512(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -800(R3)
-	FLDPQ -800(R4), (F3, F0)
+	FLDPQ 128(R14), (F7, F6)
+	FLDPQ 96(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 576(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -992(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -512(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -32(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 448(R2)
+	FLDPQ 448(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -32(R2)
+	FLDPQ -32(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
-	FLDPQ 960(R6), (F3, F0)
+	FSTPQ (F3, F0), -512(R2)
+	FLDPQ -512(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -992(R2)
+	FLDPQ -992(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
-	FLDPQ 672(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 384(R5)
-	FLDPQ 384(R6), (F3, F0)
+	FSTPQ (F3, F0), 576(R5)
+	FLDPQ 576(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
 	FSTPQ (F3, F0), 96(R5)
-	FLDPQ 160(R13), (F7, F6)
-	FLDPQ 128(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 416(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 704(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 992(R6), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -768(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -480(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -192(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 96(R3)
-	FLDPQ 96(R4), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -192(R3)
-	FLDPQ -192(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -480(R3)
-	FLDPQ -480(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -768(R3)
-	FLDPQ -768(R4), (F3, F0)
+	FLDPQ 160(R14), (F7, F6)
+	FLDPQ 128(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 608(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -960(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -480(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 0(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 480(R2)
+	FLDPQ 480(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 0(R2)
+	FLDPQ 0(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
-	FLDPQ 992(R6), (F3, F0)
+	FSTPQ (F3, F0), -480(R2)
+	FLDPQ -480(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -960(R2)
+	FLDPQ -960(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
-	FLDPQ 704(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 416(R5)
-	FLDPQ 416(R6), (F3, F0)
+	FSTPQ (F3, F0), 608(R5)
+	FLDPQ 608(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
 	FSTPQ (F3, F0), 128(R5)
-	FLDPQ 192(R13), (F7, F6)
-	FLDPQ 160(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 448(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 736(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -1024(R4), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -736(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -448(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -160(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 128(R3)
-	FLDPQ 128(R4), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -160(R3)
-	FLDPQ -160(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -448(R3)
-	FLDPQ -448(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -736(R3)
-	FLDPQ -736(R4), (F3, F0)
+	FLDPQ 192(R14), (F7, F6)
+	FLDPQ 160(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 640(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -928(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -448(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 32(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 512(R2)
+	FLDPQ 512(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 32(R2)
+	FLDPQ 32(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R3)
-	FLDPQ -1024(R4), (F3, F0)
+	FSTPQ (F3, F0), -448(R2)
+	FLDPQ -448(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -928(R2)
+	FLDPQ -928(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
-	FLDPQ 736(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 448(R5)
-	FLDPQ 448(R6), (F3, F0)
+	FSTPQ (F3, F0), 640(R5)
+	FLDPQ 640(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
 	FSTPQ (F3, F0), 160(R5)
-	FLDPQ 224(R13), (F7, F6)
-	FLDPQ 192(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 480(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 768(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -992(R4), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -704(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -416(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -128(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 160(R3)
-	FLDPQ 160(R4), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -128(R3)
-	FLDPQ -128(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -416(R3)
-	FLDPQ -416(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -704(R3)
-	FLDPQ -704(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -992(R3)
-	FLDPQ -992(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
-	FLDPQ 768(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	FLDPQ 224(R14), (F7, F6)
+	FLDPQ 192(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -896(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -416(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 64(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 544(R2)
+	FLDPQ 544(R3), (F5, F4)
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
-	FLDPQ 480(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
-	FLDPQ 256(R13), (F7, F6)
-	FLDPQ 224(R6), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R6), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 800(R6), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -960(R4), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -672(R4), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ -384(R4), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -96(R4), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 192(R3)
-	FLDPQ 192(R4), (F5, F4)
+	FSTPQ (F3, F0), 64(R2)
+	FLDPQ 64(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -416(R2)
+	FLDPQ -416(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -96(R3)
-	FLDPQ -96(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), -384(R3)
-	FLDPQ -384(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -672(R3)
-	FLDPQ -672(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -960(R3)
-	FLDPQ -960(R4), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
-	FLDPQ 800(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
-	FLDPQ 512(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
-	B degree_done
-
-not_degree_8:
-	CMP $5, R12
-	BNE not_degree_5
-	FLDPQ 32(R13), (F9, F8)
-	FLDPQ 0(R6), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 288(R6), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ 864(R6), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	ADD $2048, R5, R4
-	FSTPQ (F3, F0), -896(R4)
-	ADD $2048, R6, R3
-	FLDPQ -896(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
-	FLDPQ 864(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
-	FLDPQ 576(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 288(R5)
-	FLDPQ 288(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 0(R5)
-	FLDPQ 64(R13), (F9, F8)
-	FLDPQ 32(R6), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 320(R6), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ 896(R6), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -864(R4)
-	FLDPQ -864(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
-	FLDPQ 896(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
-	FLDPQ 608(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 320(R5)
-	FLDPQ 320(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 32(R5)
-	FLDPQ 96(R13), (F9, F8)
-	FLDPQ 64(R6), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 352(R6), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ 928(R6), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -832(R4)
-	FLDPQ -832(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
-	FLDPQ 928(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
-	FLDPQ 640(R6), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 352(R5)
-	FLDPQ 352(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 64(R5)
-	FLDPQ 128(R13), (F9, F8)
-	FLDPQ 96(R6), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 384(R6), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 672(R6), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ 960(R6), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -800(R4)
-	FLDPQ -800(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
-	FLDPQ 960(R6), (F3, F0)
+	FSTPQ (F3, F0), -896(R2)
+	FLDPQ -896(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), 672(R5)
-	FLDPQ 672(R6), (F3, F0)
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 192(R5)
+	FLDPQ 256(R14), (F7, F6)
+	FLDPQ 224(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 704(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -864(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -384(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 96(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 576(R2)
+	FLDPQ 576(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 96(R2)
+	FLDPQ 96(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 384(R5)
-	FLDPQ 384(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 96(R5)
-	FLDPQ 160(R13), (F9, F8)
-	FLDPQ 128(R6), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 416(R6), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 704(R6), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ 992(R6), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -768(R4)
-	FLDPQ -768(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
-	FLDPQ 992(R6), (F3, F0)
+	FSTPQ (F3, F0), -384(R2)
+	FLDPQ -384(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -864(R2)
+	FLDPQ -864(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), 704(R5)
-	FLDPQ 704(R6), (F3, F0)
+	FLDPQ 704(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 224(R5)
+	FLDPQ 288(R14), (F7, F6)
+	FLDPQ 256(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 736(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -832(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -352(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 128(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 608(R2)
+	FLDPQ 608(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 128(R2)
+	FLDPQ 128(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 416(R5)
-	FLDPQ 416(R6), (F3, F0)
+	FSTPQ (F3, F0), -352(R2)
+	FLDPQ -352(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -832(R2)
+	FLDPQ -832(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 736(R5)
+	FLDPQ 736(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 128(R5)
-	FLDPQ 192(R13), (F9, F8)
-	FLDPQ 160(R6), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 448(R6), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 736(R6), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -1024(R3), (F3, F0)
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 256(R5)
+	FLDPQ 320(R14), (F7, F6)
+	FLDPQ 288(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -800(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -320(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 160(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 640(R2)
+	FLDPQ 640(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 160(R2)
+	FLDPQ 160(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -320(R2)
+	FLDPQ -320(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -800(R2)
+	FLDPQ -800(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 768(R5)
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 288(R5)
+	FLDPQ 352(R14), (F7, F6)
+	FLDPQ 320(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -768(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -288(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 192(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 672(R2)
+	FLDPQ 672(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 192(R2)
+	FLDPQ 192(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -288(R2)
+	FLDPQ -288(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -768(R2)
+	FLDPQ -768(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 800(R5)
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 320(R5)
+	FLDPQ 384(R14), (F7, F6)
+	FLDPQ 352(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -736(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -256(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 224(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 704(R2)
+	FLDPQ 704(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 224(R2)
+	FLDPQ 224(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -256(R2)
+	FLDPQ -256(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -736(R2)
+	FLDPQ -736(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 832(R5)
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 352(R5)
+	FLDPQ 416(R14), (F7, F6)
+	FLDPQ 384(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -704(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -224(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 256(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 736(R2)
+	FLDPQ 736(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 256(R2)
+	FLDPQ 256(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -224(R2)
+	FLDPQ -224(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -704(R2)
+	FLDPQ -704(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 864(R5)
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 384(R5)
+	FLDPQ 448(R14), (F7, F6)
+	FLDPQ 416(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -672(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -192(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 288(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 768(R2)
+	FLDPQ 768(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 288(R2)
+	FLDPQ 288(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -192(R2)
+	FLDPQ -192(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -672(R2)
+	FLDPQ -672(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 896(R5)
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 416(R5)
+	FLDPQ 480(R14), (F7, F6)
+	FLDPQ 448(R12), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -640(R3), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -160(R3), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ 320(R3), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 800(R2)
+	FLDPQ 800(R3), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 320(R2)
+	FLDPQ 320(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -160(R2)
+	FLDPQ -160(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -640(R2)
+	FLDPQ -640(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 928(R5)
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 448(R5)
+	B degree_done
+
+not_degree_6:
+	CMP $7, R13
+	BNE not_degree_7
+	FLDPQ 32(R14), (F7, F6)
+	FLDPQ 0(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 480(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 960(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	ADD $2048, R12, R6
+	FLDPQ -608(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -128(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 352(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	ADD $2048, R5, R4
+	FSTPQ (F3, F0), 832(R4)
+	FLDPQ 832(R6), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 352(R4)
+	FLDPQ 352(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -128(R4)
+	FLDPQ -128(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -608(R4)
+	FLDPQ -608(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 960(R5)
+	FLDPQ 960(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 480(R5)
+	FLDPQ 480(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 0(R5)
+	FLDPQ 64(R14), (F7, F6)
+	FLDPQ 32(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 512(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 992(R12), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -576(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -96(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 384(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 864(R4)
+	FLDPQ 864(R6), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 384(R4)
+	FLDPQ 384(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -96(R4)
+	FLDPQ -96(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -576(R4)
+	FLDPQ -576(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 992(R5)
+	FLDPQ 992(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 512(R5)
+	FLDPQ 512(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 32(R5)
+	FLDPQ 96(R14), (F7, F6)
+	FLDPQ 64(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 544(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -1024(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -544(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -64(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 416(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 896(R4)
+	FLDPQ 896(R6), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 416(R4)
+	FLDPQ 416(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -64(R4)
+	FLDPQ -64(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -544(R4)
+	FLDPQ -544(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R4)
+	FLDPQ -1024(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 544(R5)
+	FLDPQ 544(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 64(R5)
+	FLDPQ 128(R14), (F7, F6)
+	FLDPQ 96(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 576(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -992(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -512(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -32(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 448(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 928(R4)
+	FLDPQ 928(R6), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 448(R4)
+	FLDPQ 448(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -32(R4)
+	FLDPQ -32(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -512(R4)
+	FLDPQ -512(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -992(R4)
+	FLDPQ -992(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 576(R5)
+	FLDPQ 576(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 96(R5)
+	FLDPQ 160(R14), (F7, F6)
+	FLDPQ 128(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 608(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -960(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -480(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 0(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 480(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 960(R4)
+	FLDPQ 960(R6), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 480(R4)
+	FLDPQ 480(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 0(R4)
+	FLDPQ 0(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -480(R4)
+	FLDPQ -480(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -960(R4)
+	FLDPQ -960(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 608(R5)
+	FLDPQ 608(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 128(R5)
+	FLDPQ 192(R14), (F7, F6)
+	FLDPQ 160(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 640(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -928(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -448(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 32(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 512(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 992(R4)
+	FLDPQ 992(R6), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 512(R4)
+	FLDPQ 512(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 32(R4)
+	FLDPQ 32(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -448(R4)
+	FLDPQ -448(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -928(R4)
+	FLDPQ -928(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 640(R5)
+	FLDPQ 640(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 160(R5)
+	FLDPQ 224(R14), (F7, F6)
+	FLDPQ 192(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -896(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -416(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 64(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 544(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	ADD $4096, R5, R3
+	FSTPQ (F3, F0), -1024(R3)
+	ADD $4096, R12, R2
+	FLDPQ -1024(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 544(R4)
+	FLDPQ 544(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 64(R4)
+	FLDPQ 64(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -416(R4)
+	FLDPQ -416(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -896(R4)
+	FLDPQ -896(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 672(R5)
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 192(R5)
+	FLDPQ 256(R14), (F7, F6)
+	FLDPQ 224(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 704(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -864(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -384(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 96(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 576(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -992(R3)
+	FLDPQ -992(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 576(R4)
+	FLDPQ 576(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 96(R4)
+	FLDPQ 96(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -384(R4)
+	FLDPQ -384(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -864(R4)
+	FLDPQ -864(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 704(R5)
+	FLDPQ 704(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 224(R5)
+	FLDPQ 288(R14), (F7, F6)
+	FLDPQ 256(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 736(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -832(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -352(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 128(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 608(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -960(R3)
+	FLDPQ -960(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 608(R4)
+	FLDPQ 608(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 128(R4)
+	FLDPQ 128(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -352(R4)
+	FLDPQ -352(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -832(R4)
+	FLDPQ -832(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 736(R5)
+	FLDPQ 736(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 256(R5)
+	FLDPQ 320(R14), (F7, F6)
+	FLDPQ 288(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -800(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -320(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 160(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 640(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -928(R3)
+	FLDPQ -928(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 640(R4)
+	FLDPQ 640(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 160(R4)
+	FLDPQ 160(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -320(R4)
+	FLDPQ -320(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -800(R4)
+	FLDPQ -800(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 768(R5)
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 288(R5)
+	FLDPQ 352(R14), (F7, F6)
+	FLDPQ 320(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -768(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -288(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 192(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 672(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -896(R3)
+	FLDPQ -896(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 672(R4)
+	FLDPQ 672(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 192(R4)
+	FLDPQ 192(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -288(R4)
+	FLDPQ -288(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -768(R4)
+	FLDPQ -768(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 800(R5)
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 320(R5)
+	FLDPQ 384(R14), (F7, F6)
+	FLDPQ 352(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -736(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -256(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 224(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 704(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -864(R3)
+	FLDPQ -864(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 704(R4)
+	FLDPQ 704(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 224(R4)
+	FLDPQ 224(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -256(R4)
+	FLDPQ -256(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -736(R4)
+	FLDPQ -736(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 832(R5)
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 352(R5)
+	FLDPQ 416(R14), (F7, F6)
+	FLDPQ 384(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -704(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -224(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 256(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 736(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -832(R3)
+	FLDPQ -832(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 736(R4)
+	FLDPQ 736(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 256(R4)
+	FLDPQ 256(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -224(R4)
+	FLDPQ -224(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -704(R4)
+	FLDPQ -704(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 864(R5)
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 384(R5)
+	FLDPQ 448(R14), (F7, F6)
+	FLDPQ 416(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -672(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -192(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 288(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 768(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -800(R3)
+	FLDPQ -800(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 768(R4)
+	FLDPQ 768(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 288(R4)
+	FLDPQ 288(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -192(R4)
+	FLDPQ -192(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -672(R4)
+	FLDPQ -672(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 896(R5)
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 416(R5)
+	FLDPQ 480(R14), (F7, F6)
+	FLDPQ 448(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -640(R6), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -160(R6), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ 320(R6), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 800(R6), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -768(R3)
+	FLDPQ -768(R2), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 800(R4)
+	FLDPQ 800(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 320(R4)
+	FLDPQ 320(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -160(R4)
+	FLDPQ -160(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -640(R4)
+	FLDPQ -640(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 928(R5)
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 448(R5)
+	B degree_done
+
+not_degree_7:
+	CMP $8, R13
+	BNE not_degree_8
+	FLDPQ 32(R14), (F7, F6)
+	FLDPQ 0(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 480(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 960(R12), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	ADD $2048, R12, R6
+	FLDPQ -608(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -128(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 352(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 832(R6), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	ADD $4096, R5, R4
+	FSTPQ (F3, F0), -736(R4)
+	ADD $4096, R12, R3
 	FLDPQ -736(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	ADD $2048, R5, R2
+	FSTPQ (F3, F0), 832(R2)
+	FLDPQ 832(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 352(R2)
+	FLDPQ 352(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -128(R2)
+	FLDPQ -128(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -608(R2)
+	FLDPQ -608(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 960(R5)
+	FLDPQ 960(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 480(R5)
+	FLDPQ 480(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 0(R5)
+	FLDPQ 64(R14), (F7, F6)
+	FLDPQ 32(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 512(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 992(R12), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -576(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -96(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 384(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 864(R6), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -704(R4)
+	FLDPQ -704(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 864(R2)
+	FLDPQ 864(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 384(R2)
+	FLDPQ 384(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -96(R2)
+	FLDPQ -96(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -576(R2)
+	FLDPQ -576(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 992(R5)
+	FLDPQ 992(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 512(R5)
+	FLDPQ 512(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 32(R5)
+	FLDPQ 96(R14), (F7, F6)
+	FLDPQ 64(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 544(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -1024(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -544(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -64(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 416(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 896(R6), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -672(R4)
+	FLDPQ -672(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 896(R2)
+	FLDPQ 896(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 416(R2)
+	FLDPQ 416(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -64(R2)
+	FLDPQ -64(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -544(R2)
+	FLDPQ -544(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R2)
+	FLDPQ -1024(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 544(R5)
+	FLDPQ 544(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 64(R5)
+	FLDPQ 128(R14), (F7, F6)
+	FLDPQ 96(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 576(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -992(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -512(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -32(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 448(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 928(R6), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -640(R4)
+	FLDPQ -640(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 928(R2)
+	FLDPQ 928(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 448(R2)
+	FLDPQ 448(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -32(R2)
+	FLDPQ -32(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -512(R2)
+	FLDPQ -512(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -992(R2)
+	FLDPQ -992(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 576(R5)
+	FLDPQ 576(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 96(R5)
+	FLDPQ 160(R14), (F7, F6)
+	FLDPQ 128(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 608(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -960(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -480(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 0(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 480(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 960(R6), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -608(R4)
+	FLDPQ -608(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 960(R2)
+	FLDPQ 960(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 480(R2)
+	FLDPQ 480(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 0(R2)
+	FLDPQ 0(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -480(R2)
+	FLDPQ -480(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -960(R2)
+	FLDPQ -960(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 608(R5)
+	FLDPQ 608(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 128(R5)
+	FLDPQ 192(R14), (F7, F6)
+	FLDPQ 160(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 640(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -928(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -448(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 32(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 512(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 992(R6), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -576(R4)
+	FLDPQ -576(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 992(R2)
+	FLDPQ 992(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 512(R2)
+	FLDPQ 512(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 32(R2)
+	FLDPQ 32(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -448(R2)
+	FLDPQ -448(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -928(R2)
+	FLDPQ -928(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 640(R5)
+	FLDPQ 640(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 160(R5)
+	FLDPQ 224(R14), (F7, F6)
+	FLDPQ 192(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -896(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -416(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 64(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 544(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -1024(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -544(R4)
+	FLDPQ -544(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
 	FSTPQ (F3, F0), -1024(R4)
 	FLDPQ -1024(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
-	FLDPQ 736(R6), (F3, F0)
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 544(R2)
+	FLDPQ 544(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 64(R2)
+	FLDPQ 64(R6), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 448(R5)
-	FLDPQ 448(R6), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 160(R5)
-	FLDPQ 224(R13), (F9, F8)
-	FLDPQ 192(R6), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 480(R6), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 768(R6), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -992(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -704(R4)
-	FLDPQ -704(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -992(R4)
-	FLDPQ -992(R3), (F3, F0)
+	FSTPQ (F3, F0), -416(R2)
+	FLDPQ -416(R6), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -896(R2)
+	FLDPQ -896(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 672(R5)
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 192(R5)
+	FLDPQ 256(R14), (F7, F6)
+	FLDPQ 224(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 704(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -864(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -384(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 96(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 576(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -992(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -512(R4)
+	FLDPQ -512(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -992(R4)
+	FLDPQ -992(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 576(R2)
+	FLDPQ 576(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 96(R2)
+	FLDPQ 96(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -384(R2)
+	FLDPQ -384(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -864(R2)
+	FLDPQ -864(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 704(R5)
+	FLDPQ 704(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 224(R5)
+	FLDPQ 288(R14), (F7, F6)
+	FLDPQ 256(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 736(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -832(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -352(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 128(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 608(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -960(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -480(R4)
+	FLDPQ -480(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -960(R4)
+	FLDPQ -960(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 608(R2)
+	FLDPQ 608(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 128(R2)
+	FLDPQ 128(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -352(R2)
+	FLDPQ -352(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -832(R2)
+	FLDPQ -832(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 736(R5)
+	FLDPQ 736(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 256(R5)
+	FLDPQ 320(R14), (F7, F6)
+	FLDPQ 288(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -800(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -320(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 160(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 640(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -928(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -448(R4)
+	FLDPQ -448(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -928(R4)
+	FLDPQ -928(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 640(R2)
+	FLDPQ 640(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 160(R2)
+	FLDPQ 160(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -320(R2)
+	FLDPQ -320(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -800(R2)
+	FLDPQ -800(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
 	FSTPQ (F3, F0), 768(R5)
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 288(R5)
+	FLDPQ 352(R14), (F7, F6)
+	FLDPQ 320(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -768(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -288(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 192(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 672(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -896(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -416(R4)
+	FLDPQ -416(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -896(R4)
+	FLDPQ -896(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 672(R2)
+	FLDPQ 672(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 192(R2)
+	FLDPQ 192(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -288(R2)
+	FLDPQ -288(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -768(R2)
+	FLDPQ -768(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 800(R5)
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 320(R5)
+	FLDPQ 384(R14), (F7, F6)
+	FLDPQ 352(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -736(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -256(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 224(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 704(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -864(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -384(R4)
+	FLDPQ -384(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -864(R4)
+	FLDPQ -864(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 704(R2)
+	FLDPQ 704(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 224(R2)
+	FLDPQ 224(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -256(R2)
+	FLDPQ -256(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -736(R2)
+	FLDPQ -736(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 832(R5)
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 352(R5)
+	FLDPQ 416(R14), (F7, F6)
+	FLDPQ 384(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -704(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -224(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 256(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 736(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -832(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -352(R4)
+	FLDPQ -352(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -832(R4)
+	FLDPQ -832(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 736(R2)
+	FLDPQ 736(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 256(R2)
+	FLDPQ 256(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -224(R2)
+	FLDPQ -224(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -704(R2)
+	FLDPQ -704(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 864(R5)
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 384(R5)
+	FLDPQ 448(R14), (F7, F6)
+	FLDPQ 416(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -672(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -192(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 288(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
 	FLDPQ 768(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -800(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -320(R4)
+	FLDPQ -320(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -800(R4)
+	FLDPQ -800(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 768(R2)
+	FLDPQ 768(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 288(R2)
+	FLDPQ 288(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -192(R2)
+	FLDPQ -192(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -672(R2)
+	FLDPQ -672(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 896(R5)
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 416(R5)
+	FLDPQ 480(R14), (F7, F6)
+	FLDPQ 448(R12), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -640(R6), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -160(R6), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 320(R6), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 800(R6), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -768(R3), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -288(R4)
+	FLDPQ -288(R3), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -768(R4)
+	FLDPQ -768(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 800(R2)
+	FLDPQ 800(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), 320(R2)
+	FLDPQ 320(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -160(R2)
+	FLDPQ -160(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -640(R2)
+	FLDPQ -640(R6), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), 928(R5)
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 448(R5)
+	B degree_done
+
+not_degree_8:
+	CMP $5, R13
+	BNE not_degree_5
+	FLDPQ 32(R14), (F9, F8)
+	FLDPQ 0(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 480(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 960(R12), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	ADD $2048, R12, R3
+	FLDPQ -608(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	ADD $2048, R5, R2
+	FSTPQ (F3, F0), -128(R2)
+	FLDPQ -128(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -608(R2)
+	FLDPQ -608(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 960(R5)
+	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 480(R5)
-	FLDPQ 480(R6), (F3, F0)
+	FLDPQ 480(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
-	FLDPQ 256(R13), (F9, F8)
-	FLDPQ 224(R6), (F3, F0)
+	FSTPQ (F3, F0), 0(R5)
+	FLDPQ 64(R14), (F9, F8)
+	FLDPQ 32(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 512(R6), (F3, F0)
+	FLDPQ 512(R12), (F3, F0)
 	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
 	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 800(R6), (F3, F0)
+	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
 	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -960(R3), (F3, F0)
+	FLDPQ -576(R3), (F3, F0)
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -672(R4)
-	FLDPQ -672(R3), (F5, F4)
+	FSTPQ (F3, F0), -96(R2)
+	FLDPQ -96(R3), (F5, F4)
 	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
 	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -960(R4)
-	FLDPQ -960(R3), (F3, F0)
+	FSTPQ (F3, F0), -576(R2)
+	FLDPQ -576(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
-	FLDPQ 800(R6), (F3, F0)
+	FSTPQ (F3, F0), 992(R5)
+	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 512(R5)
-	FLDPQ 512(R6), (F3, F0)
+	FLDPQ 512(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 32(R5)
+	FLDPQ 96(R14), (F9, F8)
+	FLDPQ 64(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 544(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -1024(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -544(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -64(R2)
+	FLDPQ -64(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -544(R2)
+	FLDPQ -544(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R2)
+	FLDPQ -1024(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 544(R5)
+	FLDPQ 544(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 64(R5)
+	FLDPQ 128(R14), (F9, F8)
+	FLDPQ 96(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 576(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -992(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -512(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -32(R2)
+	FLDPQ -32(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -512(R2)
+	FLDPQ -512(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -992(R2)
+	FLDPQ -992(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 576(R5)
+	FLDPQ 576(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 96(R5)
+	FLDPQ 160(R14), (F9, F8)
+	FLDPQ 128(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 608(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -960(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -480(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 0(R2)
+	FLDPQ 0(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -480(R2)
+	FLDPQ -480(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -960(R2)
+	FLDPQ -960(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 608(R5)
+	FLDPQ 608(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 128(R5)
+	FLDPQ 192(R14), (F9, F8)
+	FLDPQ 160(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 640(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -928(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -448(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 32(R2)
+	FLDPQ 32(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -448(R2)
+	FLDPQ -448(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -928(R2)
+	FLDPQ -928(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 640(R5)
+	FLDPQ 640(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 160(R5)
+	FLDPQ 224(R14), (F9, F8)
+	FLDPQ 192(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -896(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -416(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 64(R2)
+	FLDPQ 64(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -416(R2)
+	FLDPQ -416(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -896(R2)
+	FLDPQ -896(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 672(R5)
+	FLDPQ 672(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 192(R5)
+	FLDPQ 256(R14), (F9, F8)
+	FLDPQ 224(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 704(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -864(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -384(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 96(R2)
+	FLDPQ 96(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -384(R2)
+	FLDPQ -384(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -864(R2)
+	FLDPQ -864(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 704(R5)
+	FLDPQ 704(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
 	FSTPQ (F3, F0), 224(R5)
+	FLDPQ 288(R14), (F9, F8)
+	FLDPQ 256(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 736(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -832(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -352(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 128(R2)
+	FLDPQ 128(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -352(R2)
+	FLDPQ -352(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -832(R2)
+	FLDPQ -832(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 736(R5)
+	FLDPQ 736(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 256(R5)
+	FLDPQ 320(R14), (F9, F8)
+	FLDPQ 288(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -800(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -320(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 160(R2)
+	FLDPQ 160(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -320(R2)
+	FLDPQ -320(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -800(R2)
+	FLDPQ -800(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 768(R5)
+	FLDPQ 768(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 288(R5)
+	FLDPQ 352(R14), (F9, F8)
+	FLDPQ 320(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -768(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -288(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 192(R2)
+	FLDPQ 192(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -288(R2)
+	FLDPQ -288(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -768(R2)
+	FLDPQ -768(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 800(R5)
+	FLDPQ 800(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 320(R5)
+	FLDPQ 384(R14), (F9, F8)
+	FLDPQ 352(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -736(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -256(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 224(R2)
+	FLDPQ 224(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -256(R2)
+	FLDPQ -256(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -736(R2)
+	FLDPQ -736(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 832(R5)
+	FLDPQ 832(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 352(R5)
+	FLDPQ 416(R14), (F9, F8)
+	FLDPQ 384(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -704(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -224(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 256(R2)
+	FLDPQ 256(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -224(R2)
+	FLDPQ -224(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -704(R2)
+	FLDPQ -704(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 864(R5)
+	FLDPQ 864(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 384(R5)
+	FLDPQ 448(R14), (F9, F8)
+	FLDPQ 416(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -672(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -192(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 288(R2)
+	FLDPQ 288(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -192(R2)
+	FLDPQ -192(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -672(R2)
+	FLDPQ -672(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 896(R5)
+	FLDPQ 896(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 416(R5)
+	FLDPQ 480(R14), (F9, F8)
+	FLDPQ 448(R12), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -640(R3), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ -160(R3), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 320(R2)
+	FLDPQ 320(R3), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), -160(R2)
+	FLDPQ -160(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -640(R2)
+	FLDPQ -640(R3), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 928(R5)
+	FLDPQ 928(R12), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 448(R5)
 	B degree_done
 
 not_degree_5:
-	FLDPQ 32(R13), (F19, F18)
-	FLDPQ 64(R13), (F17, F16)
-	FLDPQ 96(R13), (F15, F14)
-	FLDPQ 128(R13), (F13, F12)
-	FLDPQ 160(R13), (F11, F10)
-	FLDPQ 192(R13), (F9, F8)
-	FLDPQ 224(R13), (F7, F6)
-	FLDPQ 256(R13), (F5, F4)
-	MOVD R7, R4
+	FLDPQ 32(R14), (F3, F0)
+	FMOVQ F3, 48(RSP)
+	FMOVQ F0, 32(RSP)
+	FLDPQ 64(R14), (F30, F29)
+	FLDPQ 96(R14), (F18, F17)
+	FLDPQ 128(R14), (F16, F15)
+	FLDPQ 160(R14), (F14, F13)
+	FLDPQ 192(R14), (F12, F11)
+	FLDPQ 224(R14), (F10, F9)
+	FLDPQ 256(R14), (F8, F7)
+	FLDPQ 288(R14), (F6, F5)
+	FLDPQ 320(R14), (F4, F3)
+	FLDPQ 352(R14), (F28, F27)
+	FLDPQ 384(R14), (F26, F25)
+	FLDPQ 416(R14), (F24, F23)
+	FLDPQ 448(R14), (F22, F21)
+	FLDPQ 480(R14), (F20, F19)
+	MOVD R7, R3
 
 forward:
-	ADD R4<<0, R5, R3
-	FSTPQ (F19, F18), 0(R3)
-	FSTPQ (F17, F16), 32(R3)
-	FSTPQ (F15, F14), 64(R3)
-	FSTPQ (F13, F12), 96(R3)
-	FSTPQ (F11, F10), 128(R3)
-	FSTPQ (F9, F8), 160(R3)
-	FSTPQ (F7, F6), 192(R3)
-	FSTPQ (F5, F4), 224(R3)
-	ADD R4<<0, R6, R3
-	FLDPQ 0(R3), (F3, F0)
-	WORD $0x6e23de73 // fmul v19.4s, v19.4s, v3.4s
-	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
-	FLDPQ 32(R3), (F3, F0)
-	WORD $0x6e23de31 // fmul v17.4s, v17.4s, v3.4s
-	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
-	FLDPQ 64(R3), (F3, F0)
-	WORD $0x6e23ddef // fmul v15.4s, v15.4s, v3.4s
-	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
-	FLDPQ 96(R3), (F3, F0)
-	WORD $0x6e23ddad // fmul v13.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
-	FLDPQ 128(R3), (F3, F0)
-	WORD $0x6e23dd6b // fmul v11.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
-	FLDPQ 160(R3), (F3, F0)
-	WORD $0x6e23dd29 // fmul v9.4s, v9.4s, v3.4s
-	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
-	FLDPQ 192(R3), (F3, F0)
-	WORD $0x6e23dce7 // fmul v7.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
-	FLDPQ 224(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	ADD $288, R4, R4
-	CMP R14, R4
+	ADD R3<<0, R5, R2
+	FMOVQ 48(RSP), F31
+	FMOVQ 32(RSP), F0
+	FSTPQ (F31, F0), 0(R2)
+	FSTPQ (F30, F29), 32(R2)
+	FSTPQ (F18, F17), 64(R2)
+	FSTPQ (F16, F15), 96(R2)
+	FSTPQ (F14, F13), 128(R2)
+	FSTPQ (F12, F11), 160(R2)
+	FSTPQ (F10, F9), 192(R2)
+	FSTPQ (F8, F7), 224(R2)
+	FSTPQ (F6, F5), 256(R2)
+	FSTPQ (F4, F3), 288(R2)
+	FSTPQ (F28, F27), 320(R2)
+	FSTPQ (F26, F25), 352(R2)
+	FSTPQ (F24, F23), 384(R2)
+	FSTPQ (F22, F21), 416(R2)
+	FSTPQ (F20, F19), 448(R2)
+	ADD R3<<0, R12, R2
+	FLDPQ 0(R2), (F31, F0)
+	FMOVQ F0, 176(RSP)
+	FMOVQ F31, 112(RSP)
+	FMOVQ 48(RSP), F31
+	FMOVQ 112(RSP), F0
+	WORD $0x6e20dfff // fmul v31.4s, v31.4s, v0.4s
+	FMOVQ F31, 48(RSP)
+	FMOVQ 32(RSP), F31
+	FMOVQ 176(RSP), F0
+	WORD $0x6e20dfff // fmul v31.4s, v31.4s, v0.4s
+	FMOVQ F31, 32(RSP)
+	FLDPQ 32(R2), (F31, F0)
+	WORD $0x6e3fdfde // fmul v30.4s, v30.4s, v31.4s
+	WORD $0x6e20dfbd // fmul v29.4s, v29.4s, v0.4s
+	FLDPQ 64(R2), (F31, F0)
+	WORD $0x6e3fde52 // fmul v18.4s, v18.4s, v31.4s
+	WORD $0x6e20de31 // fmul v17.4s, v17.4s, v0.4s
+	FLDPQ 96(R2), (F31, F0)
+	WORD $0x6e3fde10 // fmul v16.4s, v16.4s, v31.4s
+	WORD $0x6e20ddef // fmul v15.4s, v15.4s, v0.4s
+	FLDPQ 128(R2), (F31, F0)
+	WORD $0x6e3fddce // fmul v14.4s, v14.4s, v31.4s
+	WORD $0x6e20ddad // fmul v13.4s, v13.4s, v0.4s
+	FLDPQ 160(R2), (F31, F0)
+	WORD $0x6e3fdd8c // fmul v12.4s, v12.4s, v31.4s
+	WORD $0x6e20dd6b // fmul v11.4s, v11.4s, v0.4s
+	FLDPQ 192(R2), (F31, F0)
+	WORD $0x6e3fdd4a // fmul v10.4s, v10.4s, v31.4s
+	WORD $0x6e20dd29 // fmul v9.4s, v9.4s, v0.4s
+	FLDPQ 224(R2), (F31, F0)
+	WORD $0x6e3fdd08 // fmul v8.4s, v8.4s, v31.4s
+	WORD $0x6e20dce7 // fmul v7.4s, v7.4s, v0.4s
+	FLDPQ 256(R2), (F31, F0)
+	WORD $0x6e3fdcc6 // fmul v6.4s, v6.4s, v31.4s
+	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
+	FLDPQ 288(R2), (F31, F0)
+	WORD $0x6e3fdc84 // fmul v4.4s, v4.4s, v31.4s
+	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
+	FLDPQ 320(R2), (F31, F0)
+	WORD $0x6e3fdf9c // fmul v28.4s, v28.4s, v31.4s
+	WORD $0x6e20df7b // fmul v27.4s, v27.4s, v0.4s
+	FLDPQ 352(R2), (F31, F0)
+	WORD $0x6e3fdf5a // fmul v26.4s, v26.4s, v31.4s
+	WORD $0x6e20df39 // fmul v25.4s, v25.4s, v0.4s
+	FLDPQ 384(R2), (F31, F0)
+	WORD $0x6e3fdf18 // fmul v24.4s, v24.4s, v31.4s
+	WORD $0x6e20def7 // fmul v23.4s, v23.4s, v0.4s
+	FLDPQ 416(R2), (F31, F0)
+	WORD $0x6e3fded6 // fmul v22.4s, v22.4s, v31.4s
+	WORD $0x6e20deb5 // fmul v21.4s, v21.4s, v0.4s
+	FLDPQ 448(R2), (F31, F0)
+	WORD $0x6e3fde94 // fmul v20.4s, v20.4s, v31.4s
+	WORD $0x6e20de73 // fmul v19.4s, v19.4s, v0.4s
+	ADD $480, R3, R3
+	CMP R4, R3
 	BLO forward
-	SUBS $288, R4, R4
+	SUBS $480, R3, R3
 	BLT backward_done
+	FMOVQ 112(R26), F0
+	FMOVQ F0, 80(RSP)
+	FMOVQ F0, 64(RSP)
+	FMOVQ 112(R26), F30
+	FMOVQ 112(R26), F29
+	FMOVQ 112(R26), F28
+	FMOVQ 112(R26), F27
+	FMOVQ 112(R26), F26
+	FMOVQ 112(R26), F25
+	FMOVQ 112(R26), F24
+	FMOVQ 112(R26), F23
+	FMOVQ 112(R26), F22
+	FMOVQ 112(R26), F21
+	FMOVQ 112(R26), F20
 	FMOVQ 112(R26), F19
 	FMOVQ 112(R26), F18
 	FMOVQ 112(R26), F17
@@ -13653,379 +17521,454 @@ forward:
 	FMOVQ 112(R26), F6
 	FMOVQ 112(R26), F5
 	FMOVQ 112(R26), F4
+	FMOVQ 112(R26), F3
 
 backward:
-	ADD R4<<0, R5, R3
-	FLDPQ 0(R3), (F3, F0)
-	WORD $0x6e23de63 // fmul v3.4s, v19.4s, v3.4s
-	WORD $0x6e20de40 // fmul v0.4s, v18.4s, v0.4s
-	FSTPQ (F3, F0), 0(R3)
-	FLDPQ 32(R3), (F3, F0)
-	WORD $0x6e23de23 // fmul v3.4s, v17.4s, v3.4s
-	WORD $0x6e20de00 // fmul v0.4s, v16.4s, v0.4s
-	FSTPQ (F3, F0), 32(R3)
-	FLDPQ 64(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), 64(R3)
-	FLDPQ 96(R3), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 96(R3)
-	FLDPQ 128(R3), (F3, F0)
-	WORD $0x6e23dd63 // fmul v3.4s, v11.4s, v3.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	FSTPQ (F3, F0), 128(R3)
-	FLDPQ 160(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 160(R3)
-	FLDPQ 192(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R3)
-	FLDPQ 224(R3), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F3, F0), 224(R3)
-	ADD R4<<0, R6, R3
-	FLDPQ 0(R3), (F3, F0)
-	WORD $0x6e23de73 // fmul v19.4s, v19.4s, v3.4s
-	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
-	FLDPQ 32(R3), (F3, F0)
-	WORD $0x6e23de31 // fmul v17.4s, v17.4s, v3.4s
-	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
-	FLDPQ 64(R3), (F3, F0)
-	WORD $0x6e23ddef // fmul v15.4s, v15.4s, v3.4s
-	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
-	FLDPQ 96(R3), (F3, F0)
-	WORD $0x6e23ddad // fmul v13.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
-	FLDPQ 128(R3), (F3, F0)
-	WORD $0x6e23dd6b // fmul v11.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
-	FLDPQ 160(R3), (F3, F0)
-	WORD $0x6e23dd29 // fmul v9.4s, v9.4s, v3.4s
-	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
-	FLDPQ 192(R3), (F3, F0)
-	WORD $0x6e23dce7 // fmul v7.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
-	FLDPQ 224(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	SUBS $288, R4, R4
+	ADD R3<<0, R5, R2
+	FLDPQ 0(R2), (F31, F0)
+	FMOVQ F0, 128(RSP)
+	FMOVQ 80(RSP), F0
+	WORD $0x6e3fdc00 // fmul v0.4s, v0.4s, v31.4s
+	FMOVQ F0, 160(RSP)
+	FMOVQ 64(RSP), F31
+	FMOVQ 128(RSP), F0
+	WORD $0x6e20dfff // fmul v31.4s, v31.4s, v0.4s
+	FMOVQ 160(RSP), F0
+	FSTPQ (F0, F31), 0(R2)
+	FLDPQ 32(R2), (F31, F0)
+	WORD $0x6e3fdfdf // fmul v31.4s, v30.4s, v31.4s
+	WORD $0x6e20dfa0 // fmul v0.4s, v29.4s, v0.4s
+	FSTPQ (F31, F0), 32(R2)
+	FLDPQ 64(R2), (F31, F0)
+	WORD $0x6e3fde5f // fmul v31.4s, v18.4s, v31.4s
+	WORD $0x6e20de20 // fmul v0.4s, v17.4s, v0.4s
+	FSTPQ (F31, F0), 64(R2)
+	FLDPQ 96(R2), (F31, F0)
+	WORD $0x6e3fde1f // fmul v31.4s, v16.4s, v31.4s
+	WORD $0x6e20dde0 // fmul v0.4s, v15.4s, v0.4s
+	FSTPQ (F31, F0), 96(R2)
+	FLDPQ 128(R2), (F31, F0)
+	WORD $0x6e3fdddf // fmul v31.4s, v14.4s, v31.4s
+	WORD $0x6e20dda0 // fmul v0.4s, v13.4s, v0.4s
+	FSTPQ (F31, F0), 128(R2)
+	FLDPQ 160(R2), (F31, F0)
+	WORD $0x6e3fdd9f // fmul v31.4s, v12.4s, v31.4s
+	WORD $0x6e20dd60 // fmul v0.4s, v11.4s, v0.4s
+	FSTPQ (F31, F0), 160(R2)
+	FLDPQ 192(R2), (F31, F0)
+	WORD $0x6e3fdd5f // fmul v31.4s, v10.4s, v31.4s
+	WORD $0x6e20dd20 // fmul v0.4s, v9.4s, v0.4s
+	FSTPQ (F31, F0), 192(R2)
+	FLDPQ 224(R2), (F31, F0)
+	WORD $0x6e3fdd1f // fmul v31.4s, v8.4s, v31.4s
+	WORD $0x6e20dce0 // fmul v0.4s, v7.4s, v0.4s
+	FSTPQ (F31, F0), 224(R2)
+	FLDPQ 256(R2), (F31, F0)
+	WORD $0x6e3fdcdf // fmul v31.4s, v6.4s, v31.4s
+	WORD $0x6e20dca0 // fmul v0.4s, v5.4s, v0.4s
+	FSTPQ (F31, F0), 256(R2)
+	FLDPQ 288(R2), (F31, F0)
+	WORD $0x6e3fdc9f // fmul v31.4s, v4.4s, v31.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	FSTPQ (F31, F0), 288(R2)
+	FLDPQ 320(R2), (F31, F0)
+	WORD $0x6e3fdf9f // fmul v31.4s, v28.4s, v31.4s
+	WORD $0x6e20df60 // fmul v0.4s, v27.4s, v0.4s
+	FSTPQ (F31, F0), 320(R2)
+	FLDPQ 352(R2), (F31, F0)
+	WORD $0x6e3fdf5f // fmul v31.4s, v26.4s, v31.4s
+	WORD $0x6e20df20 // fmul v0.4s, v25.4s, v0.4s
+	FSTPQ (F31, F0), 352(R2)
+	FLDPQ 384(R2), (F31, F0)
+	WORD $0x6e3fdf1f // fmul v31.4s, v24.4s, v31.4s
+	WORD $0x6e20dee0 // fmul v0.4s, v23.4s, v0.4s
+	FSTPQ (F31, F0), 384(R2)
+	FLDPQ 416(R2), (F31, F0)
+	WORD $0x6e3fdedf // fmul v31.4s, v22.4s, v31.4s
+	WORD $0x6e20dea0 // fmul v0.4s, v21.4s, v0.4s
+	FSTPQ (F31, F0), 416(R2)
+	FLDPQ 448(R2), (F31, F0)
+	WORD $0x6e3fde9f // fmul v31.4s, v20.4s, v31.4s
+	WORD $0x6e20de60 // fmul v0.4s, v19.4s, v0.4s
+	FSTPQ (F31, F0), 448(R2)
+	ADD R3<<0, R12, R2
+	FLDPQ 0(R2), (F31, F0)
+	FMOVQ F0, 144(RSP)
+	FMOVQ F31, 96(RSP)
+	FMOVQ 80(RSP), F31
+	FMOVQ 96(RSP), F0
+	WORD $0x6e20dfff // fmul v31.4s, v31.4s, v0.4s
+	FMOVQ F31, 80(RSP)
+	FMOVQ 64(RSP), F31
+	FMOVQ 144(RSP), F0
+	WORD $0x6e20dfff // fmul v31.4s, v31.4s, v0.4s
+	FMOVQ F31, 64(RSP)
+	FLDPQ 32(R2), (F31, F0)
+	WORD $0x6e3fdfde // fmul v30.4s, v30.4s, v31.4s
+	WORD $0x6e20dfbd // fmul v29.4s, v29.4s, v0.4s
+	FLDPQ 64(R2), (F31, F0)
+	WORD $0x6e3fde52 // fmul v18.4s, v18.4s, v31.4s
+	WORD $0x6e20de31 // fmul v17.4s, v17.4s, v0.4s
+	FLDPQ 96(R2), (F31, F0)
+	WORD $0x6e3fde10 // fmul v16.4s, v16.4s, v31.4s
+	WORD $0x6e20ddef // fmul v15.4s, v15.4s, v0.4s
+	FLDPQ 128(R2), (F31, F0)
+	WORD $0x6e3fddce // fmul v14.4s, v14.4s, v31.4s
+	WORD $0x6e20ddad // fmul v13.4s, v13.4s, v0.4s
+	FLDPQ 160(R2), (F31, F0)
+	WORD $0x6e3fdd8c // fmul v12.4s, v12.4s, v31.4s
+	WORD $0x6e20dd6b // fmul v11.4s, v11.4s, v0.4s
+	FLDPQ 192(R2), (F31, F0)
+	WORD $0x6e3fdd4a // fmul v10.4s, v10.4s, v31.4s
+	WORD $0x6e20dd29 // fmul v9.4s, v9.4s, v0.4s
+	FLDPQ 224(R2), (F31, F0)
+	WORD $0x6e3fdd08 // fmul v8.4s, v8.4s, v31.4s
+	WORD $0x6e20dce7 // fmul v7.4s, v7.4s, v0.4s
+	FLDPQ 256(R2), (F31, F0)
+	WORD $0x6e3fdcc6 // fmul v6.4s, v6.4s, v31.4s
+	WORD $0x6e20dca5 // fmul v5.4s, v5.4s, v0.4s
+	FLDPQ 288(R2), (F31, F0)
+	WORD $0x6e3fdc84 // fmul v4.4s, v4.4s, v31.4s
+	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
+	FLDPQ 320(R2), (F31, F0)
+	WORD $0x6e3fdf9c // fmul v28.4s, v28.4s, v31.4s
+	WORD $0x6e20df7b // fmul v27.4s, v27.4s, v0.4s
+	FLDPQ 352(R2), (F31, F0)
+	WORD $0x6e3fdf5a // fmul v26.4s, v26.4s, v31.4s
+	WORD $0x6e20df39 // fmul v25.4s, v25.4s, v0.4s
+	FLDPQ 384(R2), (F31, F0)
+	WORD $0x6e3fdf18 // fmul v24.4s, v24.4s, v31.4s
+	WORD $0x6e20def7 // fmul v23.4s, v23.4s, v0.4s
+	FLDPQ 416(R2), (F31, F0)
+	WORD $0x6e3fded6 // fmul v22.4s, v22.4s, v31.4s
+	WORD $0x6e20deb5 // fmul v21.4s, v21.4s, v0.4s
+	FLDPQ 448(R2), (F31, F0)
+	WORD $0x6e3fde94 // fmul v20.4s, v20.4s, v31.4s
+	WORD $0x6e20de73 // fmul v19.4s, v19.4s, v0.4s
+	SUBS $480, R3, R3
 	BGE backward
 
 backward_done:
 
 degree_done:
-	SUBS $1, R12, R6
+	SUBS $1, R13, R6
 	BLT to_symbol_done
 
 to_symbol:
-	MOVWU 0(R0), R3
-	LSL $5, R3, R3
-	ADD $4, R0, R0
-	ADD R3<<3, R3, R4
-	MOVD beliefs_base+0(FP), R3
-	ADD R3, R4, R4
-	FLDPQ 0(R5), (F7, F6)
+	FLDPQ 192(R5), (F5, F4)
+	FLDPQ 448(R5), (F3, F0)
+	WORD $0x4e23d4a9 // fadd v9.4s, v5.4s, v3.4s
+	WORD $0x4e20d488 // fadd v8.4s, v4.4s, v0.4s
+	WORD $0x4ea3d4a7 // fsub v7.4s, v5.4s, v3.4s
+	WORD $0x4ea0d486 // fsub v6.4s, v4.4s, v0.4s
+	FLDPQ 160(R5), (F5, F4)
+	FLDPQ 416(R5), (F3, F0)
+	WORD $0x4e23d4b2 // fadd v18.4s, v5.4s, v3.4s
+	WORD $0x4e20d49d // fadd v29.4s, v4.4s, v0.4s
+	WORD $0x4ea3d4a3 // fsub v3.4s, v5.4s, v3.4s
+	WORD $0x4ea0d480 // fsub v0.4s, v4.4s, v0.4s
+	WORD $0x4e23d4fb // fadd v27.4s, v7.4s, v3.4s
+	WORD $0x4e20d4da // fadd v26.4s, v6.4s, v0.4s
+	FLDPQ 128(R5), (F7, F6)
+	FLDPQ 384(R5), (F5, F4)
+	WORD $0x4e25d4e3 // fadd v3.4s, v7.4s, v5.4s
+	WORD $0x4e24d4c0 // fadd v0.4s, v6.4s, v4.4s
+	WORD $0x4ea5d4e7 // fsub v7.4s, v7.4s, v5.4s
+	WORD $0x4ea4d4c6 // fsub v6.4s, v6.4s, v4.4s
+	WORD $0x4e23d535 // fadd v21.4s, v9.4s, v3.4s
+	WORD $0x4e20d514 // fadd v20.4s, v8.4s, v0.4s
+	FLDPQ 96(R5), (F5, F4)
+	FLDPQ 352(R5), (F3, F0)
+	WORD $0x4e23d4b3 // fadd v19.4s, v5.4s, v3.4s
+	WORD $0x4e20d491 // fadd v17.4s, v4.4s, v0.4s
+	WORD $0x4ea3d4b9 // fsub v25.4s, v5.4s, v3.4s
+	WORD $0x4ea0d498 // fsub v24.4s, v4.4s, v0.4s
+	FLDPQ 64(R5), (F5, F4)
+	FLDPQ 320(R5), (F3, F0)
+	WORD $0x4e23d4af // fadd v15.4s, v5.4s, v3.4s
+	WORD $0x4e20d48e // fadd v14.4s, v4.4s, v0.4s
+	WORD $0x4ea3d4ab // fsub v11.4s, v5.4s, v3.4s
+	WORD $0x4ea0d488 // fsub v8.4s, v4.4s, v0.4s
 	FLDPQ 32(R5), (F5, F4)
-	WORD $0x4e25d423 // fadd v3.4s, v1.4s, v5.4s
-	WORD $0x4e24d420 // fadd v0.4s, v1.4s, v4.4s
-	WORD $0x4e27d478 // fadd v24.4s, v3.4s, v7.4s
-	WORD $0x4e26d414 // fadd v20.4s, v0.4s, v6.4s
-	WORD $0x4ea7d46d // fsub v13.4s, v3.4s, v7.4s
-	WORD $0x4ea6d40f // fsub v15.4s, v0.4s, v6.4s
-	WORD $0x4ea5d436 // fsub v22.4s, v1.4s, v5.4s
-	WORD $0x4ea4d437 // fsub v23.4s, v1.4s, v4.4s
-	FLDPQ 64(R5), (F10, F8)
-	FLDPQ 96(R5), (F7, F6)
-	FLDPQ 128(R5), (F5, F4)
-	WORD $0x4e25d543 // fadd v3.4s, v10.4s, v5.4s
+	FLDPQ 288(R5), (F3, F0)
+	WORD $0x4e23d4aa // fadd v10.4s, v5.4s, v3.4s
+	WORD $0x4e20d489 // fadd v9.4s, v4.4s, v0.4s
+	WORD $0x4ea3d4a3 // fsub v3.4s, v5.4s, v3.4s
+	WORD $0x4ea0d480 // fsub v0.4s, v4.4s, v0.4s
+	WORD $0x4e23d56d // fadd v13.4s, v11.4s, v3.4s
+	WORD $0x4e20d50c // fadd v12.4s, v8.4s, v0.4s
+	FLDPQ 0(R5), (F11, F8)
+	FLDPQ 256(R5), (F5, F4)
+	WORD $0x4e25d563 // fadd v3.4s, v11.4s, v5.4s
 	WORD $0x4e24d500 // fadd v0.4s, v8.4s, v4.4s
-	WORD $0x4e27d47a // fadd v26.4s, v3.4s, v7.4s
-	WORD $0x4e26d419 // fadd v25.4s, v0.4s, v6.4s
-	WORD $0x4ea7d46e // fsub v14.4s, v3.4s, v7.4s
-	WORD $0x4ea6d409 // fsub v9.4s, v0.4s, v6.4s
-	WORD $0x4ea5d552 // fsub v18.4s, v10.4s, v5.4s
-	WORD $0x4ea4d511 // fsub v17.4s, v8.4s, v4.4s
-	FLDPQ 160(R5), (F16, F11)
-	FLDPQ 192(R5), (F10, F8)
-	FLDPQ 224(R5), (F6, F5)
-	WORD $0x4e26d603 // fadd v3.4s, v16.4s, v6.4s
-	WORD $0x4e25d560 // fadd v0.4s, v11.4s, v5.4s
-	WORD $0x4e2ad467 // fadd v7.4s, v3.4s, v10.4s
-	WORD $0x4e28d404 // fadd v4.4s, v0.4s, v8.4s
-	WORD $0x4eaad46c // fsub v12.4s, v3.4s, v10.4s
-	WORD $0x4ea8d40a // fsub v10.4s, v0.4s, v8.4s
-	WORD $0x4ea6d615 // fsub v21.4s, v16.4s, v6.4s
-	WORD $0x4ea5d570 // fsub v16.4s, v11.4s, v5.4s
-	WORD $0x4e27d703 // fadd v3.4s, v24.4s, v7.4s
-	WORD $0x4e24d680 // fadd v0.4s, v20.4s, v4.4s
-	WORD $0x4e3ad473 // fadd v19.4s, v3.4s, v26.4s
-	WORD $0x4e39d405 // fadd v5.4s, v0.4s, v25.4s
-	WORD $0x4ebad46b // fsub v11.4s, v3.4s, v26.4s
-	WORD $0x4eb9d406 // fsub v6.4s, v0.4s, v25.4s
-	WORD $0x4ea7d708 // fsub v8.4s, v24.4s, v7.4s
-	WORD $0x4ea4d687 // fsub v7.4s, v20.4s, v4.4s
-	FLDPQ 0(R2), (F3, F0)
-	FSTPQ (F19, F5), 0(R2)
-	VMOV V2.B16, V4.B16
-	WORD $0x4e23ce64 // fmla v4.4s, v19.4s, v3.4s
-	VMOV V2.B16, V3.B16
-	WORD $0x4e20cca3 // fmla v3.4s, v5.4s, v0.4s
-	FLDPQ 96(R2), (F5, F0)
-	FSTPQ (F11, F6), 96(R2)
-	VMOV V2.B16, V20.B16
-	WORD $0x4e25cd74 // fmla v20.4s, v11.4s, v5.4s
-	VMOV V2.B16, V19.B16
-	WORD $0x4e20ccd3 // fmla v19.4s, v6.4s, v0.4s
-	FLDPQ 192(R2), (F5, F0)
-	FSTPQ (F8, F7), 192(R2)
-	VMOV V2.B16, V6.B16
-	WORD $0x4e25cd06 // fmla v6.4s, v8.4s, v5.4s
-	VMOV V2.B16, V5.B16
-	WORD $0x4e20cce5 // fmla v5.4s, v7.4s, v0.4s
-	WORD $0x4e2cd5a7 // fadd v7.4s, v13.4s, v12.4s
-	WORD $0x4e2ad5e0 // fadd v0.4s, v15.4s, v10.4s
-	WORD $0x4e2ed4eb // fadd v11.4s, v7.4s, v14.4s
-	WORD $0x4e29d408 // fadd v8.4s, v0.4s, v9.4s
-	WORD $0x4eaed4ee // fsub v14.4s, v7.4s, v14.4s
-	WORD $0x4ea9d409 // fsub v9.4s, v0.4s, v9.4s
-	WORD $0x4eacd5ad // fsub v13.4s, v13.4s, v12.4s
-	WORD $0x4eaad5ea // fsub v10.4s, v15.4s, v10.4s
-	FLDPQ 32(R2), (F7, F0)
-	FSTPQ (F11, F8), 32(R2)
-	VMOV V2.B16, V12.B16
-	WORD $0x4e27cd6c // fmla v12.4s, v11.4s, v7.4s
-	VMOV V2.B16, V11.B16
-	WORD $0x4e20cd0b // fmla v11.4s, v8.4s, v0.4s
-	FLDPQ 128(R2), (F7, F0)
-	FSTPQ (F14, F9), 128(R2)
-	VMOV V2.B16, V8.B16
-	WORD $0x4e27cdc8 // fmla v8.4s, v14.4s, v7.4s
-	VMOV V2.B16, V7.B16
-	WORD $0x4e20cd27 // fmla v7.4s, v9.4s, v0.4s
-	FLDPQ 224(R2), (F9, F0)
-	FSTPQ (F13, F10), 224(R2)
-	VMOV V2.B16, V14.B16
-	WORD $0x4e29cdae // fmla v14.4s, v13.4s, v9.4s
-	VMOV V2.B16, V13.B16
-	WORD $0x4e20cd4d // fmla v13.4s, v10.4s, v0.4s
-	WORD $0x4e35d6c9 // fadd v9.4s, v22.4s, v21.4s
-	WORD $0x4e30d6e0 // fadd v0.4s, v23.4s, v16.4s
-	WORD $0x4e32d52f // fadd v15.4s, v9.4s, v18.4s
-	WORD $0x4e31d40a // fadd v10.4s, v0.4s, v17.4s
-	WORD $0x4eb2d532 // fsub v18.4s, v9.4s, v18.4s
-	WORD $0x4eb1d411 // fsub v17.4s, v0.4s, v17.4s
-	WORD $0x4eb5d6d6 // fsub v22.4s, v22.4s, v21.4s
-	WORD $0x4eb0d6f5 // fsub v21.4s, v23.4s, v16.4s
-	FLDPQ 64(R2), (F9, F0)
-	FSTPQ (F15, F10), 64(R2)
-	VMOV V2.B16, V16.B16
-	WORD $0x4e29cdf0 // fmla v16.4s, v15.4s, v9.4s
-	VMOV V2.B16, V15.B16
-	WORD $0x4e20cd4f // fmla v15.4s, v10.4s, v0.4s
-	FLDPQ 160(R2), (F9, F0)
-	FSTPQ (F18, F17), 160(R2)
-	VMOV V2.B16, V10.B16
-	WORD $0x4e29ce4a // fmla v10.4s, v18.4s, v9.4s
-	VMOV V2.B16, V9.B16
-	WORD $0x4e20ce29 // fmla v9.4s, v17.4s, v0.4s
-	FLDPQ 256(R2), (F17, F0)
-	FSTPQ (F22, F21), 256(R2)
-	VMOV V2.B16, V18.B16
-	WORD $0x4e31ced2 // fmla v18.4s, v22.4s, v17.4s
-	VMOV V2.B16, V17.B16
-	WORD $0x4e20ceb1 // fmla v17.4s, v21.4s, v0.4s
-	TST R1, R1
-	BEQ turned_back
-	MOVBU 0(R1), R3
-	NEG R3, R3
-	ADD R3<<2, R11, R3
-	FLDPQ 32(R3), (F21, F25)
-	FMOVQ 448(R26), F0
-	WORD $0x4e201eb5 // and v21.16b, v21.16b, v0.16b
-	FMOVQ 272(R26), F0
-	WORD $0x4ea09eb5 // mul v21.4s, v21.4s, v0.4s
-	FMOVQ 288(R26), F0
-	WORD $0x4ea086b7 // add v23.4s, v21.4s, v0.4s
-	FMOVQ 464(R26), F0
-	WORD $0x6e201ef8 // eor v24.16b, v23.16b, v0.16b
-	WORD $0x4e170096 // tbl v22.16b, { v4.16b }, v23.16b
-	WORD $0x4e181076 // tbx v22.16b, { v3.16b }, v24.16b
-	FMOVQ 448(R26), F0
-	WORD $0x4e201f35 // and v21.16b, v25.16b, v0.16b
-	FMOVQ 272(R26), F0
-	WORD $0x4ea09eb5 // mul v21.4s, v21.4s, v0.4s
-	FMOVQ 288(R26), F0
-	WORD $0x4ea086bb // add v27.4s, v21.4s, v0.4s
-	FMOVQ 464(R26), F0
-	WORD $0x6e201f7c // eor v28.16b, v27.16b, v0.16b
-	WORD $0x4e1b009a // tbl v26.16b, { v4.16b }, v27.16b
-	WORD $0x4e1c107a // tbx v26.16b, { v3.16b }, v28.16b
-	WORD $0x4e17019e // tbl v30.16b, { v12.16b }, v23.16b
-	WORD $0x4e18117e // tbx v30.16b, { v11.16b }, v24.16b
-	WORD $0x4e1b019d // tbl v29.16b, { v12.16b }, v27.16b
-	WORD $0x4e1c117d // tbx v29.16b, { v11.16b }, v28.16b
-	WORD $0x4e17020c // tbl v12.16b, { v16.16b }, v23.16b
-	WORD $0x4e1811ec // tbx v12.16b, { v15.16b }, v24.16b
-	WORD $0x4e1b020b // tbl v11.16b, { v16.16b }, v27.16b
-	WORD $0x4e1c11eb // tbx v11.16b, { v15.16b }, v28.16b
-	WORD $0x4e170290 // tbl v16.16b, { v20.16b }, v23.16b
-	WORD $0x4e181270 // tbx v16.16b, { v19.16b }, v24.16b
-	WORD $0x4e1b028f // tbl v15.16b, { v20.16b }, v27.16b
-	WORD $0x4e1c126f // tbx v15.16b, { v19.16b }, v28.16b
-	WORD $0x4e170119 // tbl v25.16b, { v8.16b }, v23.16b
-	WORD $0x4e1810f9 // tbx v25.16b, { v7.16b }, v24.16b
-	WORD $0x4e1b0115 // tbl v21.16b, { v8.16b }, v27.16b
-	WORD $0x4e1c10f5 // tbx v21.16b, { v7.16b }, v28.16b
-	WORD $0x4e170147 // tbl v7.16b, { v10.16b }, v23.16b
-	WORD $0x4e181127 // tbx v7.16b, { v9.16b }, v24.16b
-	WORD $0x4e1b0144 // tbl v4.16b, { v10.16b }, v27.16b
-	WORD $0x4e1c1124 // tbx v4.16b, { v9.16b }, v28.16b
-	WORD $0x4e1700c3 // tbl v3.16b, { v6.16b }, v23.16b
-	WORD $0x4e1810a3 // tbx v3.16b, { v5.16b }, v24.16b
-	WORD $0x4e1b00c0 // tbl v0.16b, { v6.16b }, v27.16b
-	WORD $0x4e1c10a0 // tbx v0.16b, { v5.16b }, v28.16b
-	WORD $0x4e1701c9 // tbl v9.16b, { v14.16b }, v23.16b
-	WORD $0x4e1811a9 // tbx v9.16b, { v13.16b }, v24.16b
-	WORD $0x4e1b01c8 // tbl v8.16b, { v14.16b }, v27.16b
-	WORD $0x4e1c11a8 // tbx v8.16b, { v13.16b }, v28.16b
-	WORD $0x4e170246 // tbl v6.16b, { v18.16b }, v23.16b
-	WORD $0x4e181226 // tbx v6.16b, { v17.16b }, v24.16b
-	WORD $0x4e1b0245 // tbl v5.16b, { v18.16b }, v27.16b
-	WORD $0x4e1c1225 // tbx v5.16b, { v17.16b }, v28.16b
-	ADD $1, R1, R1
-	VMOV V16.B16, V20.B16
-	VMOV V15.B16, V19.B16
-	VMOV V6.B16, V18.B16
-	VMOV V5.B16, V17.B16
-	VMOV V12.B16, V16.B16
-	VMOV V11.B16, V15.B16
-	VMOV V9.B16, V14.B16
-	VMOV V8.B16, V13.B16
-	VMOV V30.B16, V12.B16
-	VMOV V29.B16, V11.B16
-	VMOV V7.B16, V10.B16
-	VMOV V4.B16, V9.B16
-	VMOV V25.B16, V8.B16
-	VMOV V21.B16, V7.B16
-	VMOV V3.B16, V6.B16
-	VMOV V0.B16, V5.B16
-	VMOV V22.B16, V4.B16
-	VMOV V26.B16, V3.B16
-
-turned_back:
-	FSTPQ (F4, F3), 0(R4)
-	FSTPQ (F12, F11), 32(R4)
-	FSTPQ (F16, F15), 64(R4)
-	FSTPQ (F20, F19), 96(R4)
-	FSTPQ (F8, F7), 128(R4)
-	FSTPQ (F10, F9), 160(R4)
-	FSTPQ (F6, F5), 192(R4)
-	FSTPQ (F14, F13), 224(R4)
-	FSTPQ (F18, F17), 256(R4)
-	ADD $288, R2, R2
-	ADD $288, R5, R5
+	WORD $0x4ea5d565 // fsub v5.4s, v11.4s, v5.4s
+	WORD $0x4ea4d504 // fsub v4.4s, v8.4s, v4.4s
+	WORD $0x4e23d5ef // fadd v15.4s, v15.4s, v3.4s
+	WORD $0x4e20d5ce // fadd v14.4s, v14.4s, v0.4s
+	FLDPQ 224(R5), (F16, F11)
+	FMOVQ 528(R26), F0
+	WORD $0x4e30d408 // fadd v8.4s, v0.4s, v16.4s
+	WORD $0x4e2bd403 // fadd v3.4s, v0.4s, v11.4s
+	FMOVQ 528(R26), F0
+	WORD $0x4eb0d41e // fsub v30.4s, v0.4s, v16.4s
+	WORD $0x4eabd40b // fsub v11.4s, v0.4s, v11.4s
+	WORD $0x4e33d517 // fadd v23.4s, v8.4s, v19.4s
+	WORD $0x4e31d476 // fadd v22.4s, v3.4s, v17.4s
+	WORD $0x4eb3d51c // fsub v28.4s, v8.4s, v19.4s
+	WORD $0x4eb1d473 // fsub v19.4s, v3.4s, v17.4s
+	WORD $0x4e35d5f1 // fadd v17.4s, v15.4s, v21.4s
+	WORD $0x4e34d5d0 // fadd v16.4s, v14.4s, v20.4s
+	WORD $0x4eb5d5ef // fsub v15.4s, v15.4s, v21.4s
+	WORD $0x4eb4d5ce // fsub v14.4s, v14.4s, v20.4s
+	WORD $0x4e32d555 // fadd v21.4s, v10.4s, v18.4s
+	WORD $0x4e3dd534 // fadd v20.4s, v9.4s, v29.4s
+	WORD $0x4eb2d552 // fsub v18.4s, v10.4s, v18.4s
+	WORD $0x4ebdd52a // fsub v10.4s, v9.4s, v29.4s
+	WORD $0x4e35d6e9 // fadd v9.4s, v23.4s, v21.4s
+	WORD $0x4e34d6c8 // fadd v8.4s, v22.4s, v20.4s
+	WORD $0x4e31d523 // fadd v3.4s, v9.4s, v17.4s
+	WORD $0x4e30d500 // fadd v0.4s, v8.4s, v16.4s
+	WORD $0x4eb1d531 // fsub v17.4s, v9.4s, v17.4s
+	WORD $0x4eb0d510 // fsub v16.4s, v8.4s, v16.4s
+	WORD $0x4eb5d6f5 // fsub v21.4s, v23.4s, v21.4s
+	WORD $0x4eb4d6d4 // fsub v20.4s, v22.4s, v20.4s
+	WORD $0x4ea26469 // smax v9.4s, v3.4s, v2.4s
+	WORD $0x4ea26408 // smax v8.4s, v0.4s, v2.4s
+	FLDPQ 0(R1), (F3, F0)
+	FSTPQ (F9, F8), 0(R1)
+	VMOV V1.B16, V23.B16
+	WORD $0x4e23cd37 // fmla v23.4s, v9.4s, v3.4s
+	VMOV V1.B16, V22.B16
+	WORD $0x4e20cd16 // fmla v22.4s, v8.4s, v0.4s
+	WORD $0x4ea26629 // smax v9.4s, v17.4s, v2.4s
+	WORD $0x4ea26608 // smax v8.4s, v16.4s, v2.4s
+	FLDPQ 32(R1), (F3, F0)
+	FSTPQ (F9, F8), 32(R1)
+	VMOV V1.B16, V17.B16
+	WORD $0x4e23cd31 // fmla v17.4s, v9.4s, v3.4s
+	VMOV V1.B16, V16.B16
+	WORD $0x4e20cd10 // fmla v16.4s, v8.4s, v0.4s
+	WORD $0x4ea266a9 // smax v9.4s, v21.4s, v2.4s
+	WORD $0x4ea26688 // smax v8.4s, v20.4s, v2.4s
+	FLDPQ 64(R1), (F3, F0)
+	FSTPQ (F9, F8), 64(R1)
+	VMOV V1.B16, V21.B16
+	WORD $0x4e23cd35 // fmla v21.4s, v9.4s, v3.4s
+	VMOV V1.B16, V20.B16
+	WORD $0x4e20cd14 // fmla v20.4s, v8.4s, v0.4s
+	WORD $0x4e32d789 // fadd v9.4s, v28.4s, v18.4s
+	WORD $0x4e2ad668 // fadd v8.4s, v19.4s, v10.4s
+	WORD $0x4e2fd523 // fadd v3.4s, v9.4s, v15.4s
+	WORD $0x4e2ed500 // fadd v0.4s, v8.4s, v14.4s
+	WORD $0x4eafd52f // fsub v15.4s, v9.4s, v15.4s
+	WORD $0x4eaed50e // fsub v14.4s, v8.4s, v14.4s
+	WORD $0x4eb2d79c // fsub v28.4s, v28.4s, v18.4s
+	WORD $0x4eaad66a // fsub v10.4s, v19.4s, v10.4s
+	WORD $0x4ea26469 // smax v9.4s, v3.4s, v2.4s
+	WORD $0x4ea26408 // smax v8.4s, v0.4s, v2.4s
+	FLDPQ 96(R1), (F3, F0)
+	FSTPQ (F9, F8), 96(R1)
+	VMOV V1.B16, V19.B16
+	WORD $0x4e23cd33 // fmla v19.4s, v9.4s, v3.4s
+	VMOV V1.B16, V18.B16
+	WORD $0x4e20cd12 // fmla v18.4s, v8.4s, v0.4s
+	WORD $0x4ea265e9 // smax v9.4s, v15.4s, v2.4s
+	WORD $0x4ea265c8 // smax v8.4s, v14.4s, v2.4s
+	FLDPQ 128(R1), (F3, F0)
+	FSTPQ (F9, F8), 128(R1)
+	VMOV V1.B16, V15.B16
+	WORD $0x4e23cd2f // fmla v15.4s, v9.4s, v3.4s
+	VMOV V1.B16, V14.B16
+	WORD $0x4e20cd0e // fmla v14.4s, v8.4s, v0.4s
+	WORD $0x4ea26788 // smax v8.4s, v28.4s, v2.4s
+	WORD $0x4ea2654a // smax v10.4s, v10.4s, v2.4s
+	FLDPQ 160(R1), (F3, F0)
+	FSTPQ (F8, F10), 160(R1)
+	VMOV V1.B16, V9.B16
+	WORD $0x4e23cd09 // fmla v9.4s, v8.4s, v3.4s
+	VMOV V1.B16, V8.B16
+	WORD $0x4e20cd48 // fmla v8.4s, v10.4s, v0.4s
+	WORD $0x4e39d7dd // fadd v29.4s, v30.4s, v25.4s
+	WORD $0x4e38d57c // fadd v28.4s, v11.4s, v24.4s
+	WORD $0x4eb9d7d9 // fsub v25.4s, v30.4s, v25.4s
+	WORD $0x4eb8d578 // fsub v24.4s, v11.4s, v24.4s
+	WORD $0x4e3bd5ab // fadd v11.4s, v13.4s, v27.4s
+	WORD $0x4e3ad58a // fadd v10.4s, v12.4s, v26.4s
+	WORD $0x4ebbd5bb // fsub v27.4s, v13.4s, v27.4s
+	WORD $0x4ebad59a // fsub v26.4s, v12.4s, v26.4s
+	WORD $0x4e27d4ad // fadd v13.4s, v5.4s, v7.4s
+	WORD $0x4e26d48c // fadd v12.4s, v4.4s, v6.4s
+	WORD $0x4ea7d4a7 // fsub v7.4s, v5.4s, v7.4s
+	WORD $0x4ea6d486 // fsub v6.4s, v4.4s, v6.4s
+	WORD $0x4e2dd7a5 // fadd v5.4s, v29.4s, v13.4s
+	WORD $0x4e2cd784 // fadd v4.4s, v28.4s, v12.4s
+	WORD $0x4e2bd4a3 // fadd v3.4s, v5.4s, v11.4s
+	WORD $0x4e2ad480 // fadd v0.4s, v4.4s, v10.4s
+	WORD $0x4eabd4ab // fsub v11.4s, v5.4s, v11.4s
+	WORD $0x4eaad48a // fsub v10.4s, v4.4s, v10.4s
+	WORD $0x4eadd7bd // fsub v29.4s, v29.4s, v13.4s
+	WORD $0x4eacd79c // fsub v28.4s, v28.4s, v12.4s
+	WORD $0x4ea26465 // smax v5.4s, v3.4s, v2.4s
+	WORD $0x4ea26404 // smax v4.4s, v0.4s, v2.4s
+	FLDPQ 192(R1), (F3, F0)
+	FSTPQ (F5, F4), 192(R1)
+	VMOV V1.B16, V13.B16
+	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
+	VMOV V1.B16, V12.B16
+	WORD $0x4e20cc8c // fmla v12.4s, v4.4s, v0.4s
+	WORD $0x4ea26565 // smax v5.4s, v11.4s, v2.4s
+	WORD $0x4ea26544 // smax v4.4s, v10.4s, v2.4s
+	FLDPQ 224(R1), (F3, F0)
+	FSTPQ (F5, F4), 224(R1)
+	VMOV V1.B16, V11.B16
+	WORD $0x4e23ccab // fmla v11.4s, v5.4s, v3.4s
+	VMOV V1.B16, V10.B16
+	WORD $0x4e20cc8a // fmla v10.4s, v4.4s, v0.4s
+	WORD $0x4ea267a5 // smax v5.4s, v29.4s, v2.4s
+	WORD $0x4ea26784 // smax v4.4s, v28.4s, v2.4s
+	FLDPQ 256(R1), (F3, F0)
+	FSTPQ (F5, F4), 256(R1)
+	VMOV V1.B16, V31.B16
+	WORD $0x4e23ccbf // fmla v31.4s, v5.4s, v3.4s
+	VMOV V1.B16, V30.B16
+	WORD $0x4e20cc9e // fmla v30.4s, v4.4s, v0.4s
+	WORD $0x4e27d725 // fadd v5.4s, v25.4s, v7.4s
+	WORD $0x4e26d704 // fadd v4.4s, v24.4s, v6.4s
+	WORD $0x4e3bd4a3 // fadd v3.4s, v5.4s, v27.4s
+	WORD $0x4e3ad480 // fadd v0.4s, v4.4s, v26.4s
+	WORD $0x4ebbd4bb // fsub v27.4s, v5.4s, v27.4s
+	WORD $0x4ebad49a // fsub v26.4s, v4.4s, v26.4s
+	WORD $0x4ea7d739 // fsub v25.4s, v25.4s, v7.4s
+	WORD $0x4ea6d718 // fsub v24.4s, v24.4s, v6.4s
+	WORD $0x4ea26465 // smax v5.4s, v3.4s, v2.4s
+	WORD $0x4ea26404 // smax v4.4s, v0.4s, v2.4s
+	FLDPQ 288(R1), (F3, F0)
+	FSTPQ (F5, F4), 288(R1)
+	VMOV V1.B16, V7.B16
+	WORD $0x4e23cca7 // fmla v7.4s, v5.4s, v3.4s
+	VMOV V1.B16, V6.B16
+	WORD $0x4e20cc86 // fmla v6.4s, v4.4s, v0.4s
+	WORD $0x4ea26765 // smax v5.4s, v27.4s, v2.4s
+	WORD $0x4ea26744 // smax v4.4s, v26.4s, v2.4s
+	FLDPQ 320(R1), (F3, F0)
+	FSTPQ (F5, F4), 320(R1)
+	VMOV V1.B16, V29.B16
+	WORD $0x4e23ccbd // fmla v29.4s, v5.4s, v3.4s
+	VMOV V1.B16, V28.B16
+	WORD $0x4e20cc9c // fmla v28.4s, v4.4s, v0.4s
+	WORD $0x4ea26724 // smax v4.4s, v25.4s, v2.4s
+	WORD $0x4ea26718 // smax v24.4s, v24.4s, v2.4s
+	FLDPQ 352(R1), (F3, F0)
+	FSTPQ (F4, F24), 352(R1)
+	VMOV V1.B16, V5.B16
+	WORD $0x4e23cc85 // fmla v5.4s, v4.4s, v3.4s
+	VMOV V1.B16, V4.B16
+	WORD $0x4e20cf04 // fmla v4.4s, v24.4s, v0.4s
+	WORD $0x4e913af9 // zip1 v25.4s, v23.4s, v17.4s
+	WORD $0x4e903ad8 // zip1 v24.4s, v22.4s, v16.4s
+	WORD $0x4e933aa3 // zip1 v3.4s, v21.4s, v19.4s
+	WORD $0x4e923a80 // zip1 v0.4s, v20.4s, v18.4s
+	WORD $0x4ec33b3b // zip1 v27.2d, v25.2d, v3.2d
+	WORD $0x4ec03b1a // zip1 v26.2d, v24.2d, v0.2d
+	WORD $0x4ec37b39 // zip2 v25.2d, v25.2d, v3.2d
+	WORD $0x4ec07b18 // zip2 v24.2d, v24.2d, v0.2d
+	WORD $0x4e917af1 // zip2 v17.4s, v23.4s, v17.4s
+	WORD $0x4e907ad0 // zip2 v16.4s, v22.4s, v16.4s
+	WORD $0x4e937aa3 // zip2 v3.4s, v21.4s, v19.4s
+	WORD $0x4e927a80 // zip2 v0.4s, v20.4s, v18.4s
+	WORD $0x4ec33a37 // zip1 v23.2d, v17.2d, v3.2d
+	WORD $0x4ec03a16 // zip1 v22.2d, v16.2d, v0.2d
+	WORD $0x4ec37a35 // zip2 v21.2d, v17.2d, v3.2d
+	WORD $0x4ec07a14 // zip2 v20.2d, v16.2d, v0.2d
+	WORD $0x4e8939f1 // zip1 v17.4s, v15.4s, v9.4s
+	WORD $0x4e8839d0 // zip1 v16.4s, v14.4s, v8.4s
+	WORD $0x4e8b39a3 // zip1 v3.4s, v13.4s, v11.4s
+	WORD $0x4e8a3980 // zip1 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec33a33 // zip1 v19.2d, v17.2d, v3.2d
+	WORD $0x4ec03a12 // zip1 v18.2d, v16.2d, v0.2d
+	WORD $0x4ec37a31 // zip2 v17.2d, v17.2d, v3.2d
+	WORD $0x4ec07a10 // zip2 v16.2d, v16.2d, v0.2d
+	WORD $0x4e8979e9 // zip2 v9.4s, v15.4s, v9.4s
+	WORD $0x4e8879c8 // zip2 v8.4s, v14.4s, v8.4s
+	WORD $0x4e8b79a3 // zip2 v3.4s, v13.4s, v11.4s
+	WORD $0x4e8a7980 // zip2 v0.4s, v12.4s, v10.4s
+	WORD $0x4ec3392f // zip1 v15.2d, v9.2d, v3.2d
+	WORD $0x4ec0390e // zip1 v14.2d, v8.2d, v0.2d
+	WORD $0x4ec3792d // zip2 v13.2d, v9.2d, v3.2d
+	WORD $0x4ec0790c // zip2 v12.2d, v8.2d, v0.2d
+	WORD $0x4e873be9 // zip1 v9.4s, v31.4s, v7.4s
+	WORD $0x4e863bc8 // zip1 v8.4s, v30.4s, v6.4s
+	WORD $0x4e853ba3 // zip1 v3.4s, v29.4s, v5.4s
+	WORD $0x4e843b80 // zip1 v0.4s, v28.4s, v4.4s
+	WORD $0x4ec3392b // zip1 v11.2d, v9.2d, v3.2d
+	WORD $0x4ec0390a // zip1 v10.2d, v8.2d, v0.2d
+	WORD $0x4ec37929 // zip2 v9.2d, v9.2d, v3.2d
+	WORD $0x4ec07908 // zip2 v8.2d, v8.2d, v0.2d
+	WORD $0x4e877be7 // zip2 v7.4s, v31.4s, v7.4s
+	WORD $0x4e867bc6 // zip2 v6.4s, v30.4s, v6.4s
+	WORD $0x4e857ba3 // zip2 v3.4s, v29.4s, v5.4s
+	WORD $0x4e847b80 // zip2 v0.4s, v28.4s, v4.4s
+	WORD $0x4ec338e5 // zip1 v5.2d, v7.2d, v3.2d
+	WORD $0x4ec038c4 // zip1 v4.2d, v6.2d, v0.2d
+	WORD $0x4ec378e3 // zip2 v3.2d, v7.2d, v3.2d
+	WORD $0x4ec078c0 // zip2 v0.2d, v6.2d, v0.2d
+	MOVWU 0(R0), R2
+	LSL $6, R2, R4
+	MOVWU 16(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F27, F19), 0(R2)
+	FMOVQ F11, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F26, F18), 0(R2)
+	FMOVQ F10, 32(R2)
+	MOVWU 4(R0), R2
+	LSL $6, R2, R4
+	MOVWU 20(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F25, F17), 0(R2)
+	FMOVQ F9, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F24, F16), 0(R2)
+	FMOVQ F8, 32(R2)
+	MOVWU 8(R0), R2
+	LSL $6, R2, R4
+	MOVWU 24(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F23, F15), 0(R2)
+	FMOVQ F5, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F22, F14), 0(R2)
+	FMOVQ F4, 32(R2)
+	MOVWU 12(R0), R2
+	LSL $6, R2, R4
+	MOVWU 28(R0), R2
+	LSL $6, R2, R3
+	ADD R4<<0, R11, R2
+	FSTPQ (F21, F13), 0(R2)
+	FMOVQ F3, 32(R2)
+	ADD R3<<0, R11, R2
+	FSTPQ (F20, F12), 0(R2)
+	FMOVQ F0, 32(R2)
+	ADD $32, R0, R0
+	ADD $384, R1, R1
+	ADD $480, R5, R5
 	SUBS $1, R6, R6
 	BGE to_symbol
 
 to_symbol_done:
 	SUBS $1, R9, R9
-	BGE check
+	BGE bundle
 
-check_done:
+bundle_done:
 	ADD $16, RSP, R0
 	MOVWU 0(R0), R0
 	LSR $15, R0, R1
 	MRS FPCR, R0
 	BFI $24, R1, $1, R0
 	MSR R0, FPCR
-	RET
-
-TEXT ·axisTotalsNEON(SB), $0-64
-	MOVD $pool<>(SB), R26
-	FMOVQ 112(R26), F9
-	FMOVQ 240(R26), F4
-	MOVD totals_base+0(FP), R2
-	MOVD beliefs_base+24(FP), R0
-	MOVD weights+48(FP), R3
-	MOVD totals_len+8(FP), R1
-	SUBS $1, R1, R1
-	BLT symbol_done
-
-symbol:
-	FLDPQ 0(R0), (F3, F2)
-	FLDPQ 32(R0), (F1, F0)
-	WORD $0x4e21d463 // fadd v3.4s, v3.4s, v1.4s
-	WORD $0x4e20d442 // fadd v2.4s, v2.4s, v0.4s
-	FLDPQ 64(R0), (F1, F0)
-	WORD $0x4e21d46b // fadd v11.4s, v3.4s, v1.4s
-	WORD $0x4e20d44a // fadd v10.4s, v2.4s, v0.4s
-	FLDPQ 64(R0), (F1, F0)
-	WORD $0x4ea1d46f // fsub v15.4s, v3.4s, v1.4s
-	WORD $0x4ea0d44e // fsub v14.4s, v2.4s, v0.4s
-	FLDPQ 96(R0), (F3, F2)
-	FLDPQ 128(R0), (F1, F0)
-	WORD $0x4e21d463 // fadd v3.4s, v3.4s, v1.4s
-	WORD $0x4e20d442 // fadd v2.4s, v2.4s, v0.4s
-	FLDPQ 160(R0), (F1, F0)
-	WORD $0x4e21d468 // fadd v8.4s, v3.4s, v1.4s
-	WORD $0x4e20d447 // fadd v7.4s, v2.4s, v0.4s
-	FLDPQ 160(R0), (F1, F0)
-	WORD $0x4ea1d466 // fsub v6.4s, v3.4s, v1.4s
-	WORD $0x4ea0d445 // fsub v5.4s, v2.4s, v0.4s
-	FLDPQ 192(R0), (F3, F2)
-	FLDPQ 224(R0), (F1, F0)
-	WORD $0x4e21d463 // fadd v3.4s, v3.4s, v1.4s
-	WORD $0x4e20d442 // fadd v2.4s, v2.4s, v0.4s
-	FLDPQ 256(R0), (F1, F0)
-	WORD $0x4e21d46d // fadd v13.4s, v3.4s, v1.4s
-	WORD $0x4e20d44c // fadd v12.4s, v2.4s, v0.4s
-	FLDPQ 256(R0), (F1, F0)
-	WORD $0x4ea1d463 // fsub v3.4s, v3.4s, v1.4s
-	WORD $0x4ea0d442 // fsub v2.4s, v2.4s, v0.4s
-	WORD $0x4e28d56b // fadd v11.4s, v11.4s, v8.4s
-	WORD $0x4e27d54a // fadd v10.4s, v10.4s, v7.4s
-	WORD $0x4e2dd561 // fadd v1.4s, v11.4s, v13.4s
-	WORD $0x4e2cd540 // fadd v0.4s, v10.4s, v12.4s
-	WORD $0x6e21fd28 // fdiv v8.4s, v9.4s, v1.4s
-	WORD $0x6e20fd27 // fdiv v7.4s, v9.4s, v0.4s
-	WORD $0x4e26d5e1 // fadd v1.4s, v15.4s, v6.4s
-	WORD $0x4e25d5c0 // fadd v0.4s, v14.4s, v5.4s
-	WORD $0x4e23d421 // fadd v1.4s, v1.4s, v3.4s
-	WORD $0x4e22d400 // fadd v0.4s, v0.4s, v2.4s
-	WORD $0x6e28dc23 // fmul v3.4s, v1.4s, v8.4s
-	WORD $0x6e27dc02 // fmul v2.4s, v0.4s, v7.4s
-	FLDPQ 576(R3), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x4ea1b826 // fcvtzs v6.4s, v1.4s
-	WORD $0x4ea1b805 // fcvtzs v5.4s, v0.4s
-	WORD $0x4eadd561 // fsub v1.4s, v11.4s, v13.4s
-	WORD $0x4eacd540 // fsub v0.4s, v10.4s, v12.4s
-	WORD $0x6e28dc23 // fmul v3.4s, v1.4s, v8.4s
-	WORD $0x6e27dc02 // fmul v2.4s, v0.4s, v7.4s
-	FLDPQ 608(R3), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x4ea1b821 // fcvtzs v1.4s, v1.4s
-	WORD $0x4ea1b800 // fcvtzs v0.4s, v0.4s
-	WORD $0x4e241cc3 // and v3.16b, v6.16b, v4.16b
-	WORD $0x4e241ca2 // and v2.16b, v5.16b, v4.16b
-	WORD $0x4f305421 // shl v1.4s, v1.4s, #16
-	WORD $0x4f305400 // shl v0.4s, v0.4s, #16
-	WORD $0x4ea11c61 // orr v1.16b, v3.16b, v1.16b
-	WORD $0x4ea01c40 // orr v0.16b, v2.16b, v0.16b
-	FSTPQ (F1, F0), 0(R2)
-	ADD $32, R2, R2
-	ADD $288, R0, R0
-	SUBS $1, R1, R1
-	BGE symbol
-
-symbol_done:
 	RET
 
 TEXT ·countFailingNEON(SB), $0-104
@@ -14327,7 +18270,7 @@ folded_check_done:
 TEXT ·hardenLanesNEON(SB), $0-52
 	MOVD $pool<>(SB), R26
 	FMOVQ 352(R26), F7
-	FMOVQ 784(R26), F4
+	FMOVQ 768(R26), F4
 	MOVD signs_base+0(FP), R3
 	MOVD totals_base+24(FP), R2
 	MOVD totals_len+32(FP), R0
@@ -14375,13 +18318,13 @@ symbol_done:
 TEXT ·lookUpNEON(SB), $0-64
 	MOVD $pool<>(SB), R26
 	FMOVQ 400(R26), F11
-	FMOVQ 800(R26), F6
-	FMOVQ 816(R26), F8
+	FMOVQ 784(R26), F6
+	FMOVQ 800(R26), F8
 	FMOVQ 448(R26), F5
 	FMOVQ 272(R26), F4
 	FMOVQ 288(R26), F3
 	FMOVQ 464(R26), F1
-	FMOVQ 832(R26), F2
+	FMOVQ 816(R26), F2
 	MOVD dst_base+0(FP), R2
 	MOVD words_base+24(FP), R1
 	MOVD dst_len+8(FP), R3
@@ -14454,8 +18397,8 @@ words_done:
 
 TEXT ·mapWordsNEON(SB), $0-80
 	MOVD $pool<>(SB), R26
-	FMOVQ 848(R26), F5
-	FMOVQ 832(R26), F2
+	FMOVQ 832(R26), F5
+	FMOVQ 816(R26), F2
 	MOVD dst_base+0(FP), R3
 	MOVD a_base+24(FP), R1
 	MOVD b_base+48(FP), R0
@@ -14752,16 +18695,14 @@ DATA pool<>+736(SB)/8, $0xffffffffffffffff
 DATA pool<>+744(SB)/8, $0xffffffffffffffff
 DATA pool<>+752(SB)/8, $0x7fff7fff7fff7fff
 DATA pool<>+760(SB)/8, $0x7fff7fff7fff7fff
-DATA pool<>+768(SB)/8, $0x3f0003473f000347
-DATA pool<>+776(SB)/8, $0x3f0003473f000347
-DATA pool<>+784(SB)/8, $0x8040201008040201
-DATA pool<>+792(SB)/8, $0x8040201008040201
-DATA pool<>+800(SB)/8, $0x0000000400000000
-DATA pool<>+808(SB)/8, $0x0000000500000001
-DATA pool<>+816(SB)/8, $0x0000000600000002
-DATA pool<>+824(SB)/8, $0x0000000700000003
-DATA pool<>+832(SB)/8, $0x8f8f8f8f8f8f8f8f
-DATA pool<>+840(SB)/8, $0x8f8f8f8f8f8f8f8f
-DATA pool<>+848(SB)/8, $0x0303030303030303
-DATA pool<>+856(SB)/8, $0x0303030303030303
-GLOBL pool<>(SB), RODATA|NOPTR, $864
+DATA pool<>+768(SB)/8, $0x8040201008040201
+DATA pool<>+776(SB)/8, $0x8040201008040201
+DATA pool<>+784(SB)/8, $0x0000000400000000
+DATA pool<>+792(SB)/8, $0x0000000500000001
+DATA pool<>+800(SB)/8, $0x0000000600000002
+DATA pool<>+808(SB)/8, $0x0000000700000003
+DATA pool<>+816(SB)/8, $0x8f8f8f8f8f8f8f8f
+DATA pool<>+824(SB)/8, $0x8f8f8f8f8f8f8f8f
+DATA pool<>+832(SB)/8, $0x0303030303030303
+DATA pool<>+840(SB)/8, $0x0303030303030303
+GLOBL pool<>(SB), RODATA|NOPTR, $848

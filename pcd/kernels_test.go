@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"unsafe"
 
 	"twrelay/phy/ldpc"
 )
@@ -115,9 +114,7 @@ func TestPlanarKernels(t *testing.T) {
 		for _, m := range slices.Concat(hardMappings[:], softMappings[:]) {
 			c := newClustering(m)
 			compareExactly(t, "decide", k, words, func(k *kernels, v []uint32) { k.decide(v, planar, &c.order, c.sizes) })
-			compareExactly(t, "sumClusters", k, make([]uint32, len(c.sizes)*(len(words)+3)), func(k *kernels, v []uint32) {
-				k.sumClusters(v, planar, &c.order, c.sizes, len(words)+3)
-			})
+			compareExactly(t, "regroup", k, planar, func(k *kernels, v []vector) { k.regroup(v, planar, &c.order, c.sizes, &soft[2]) })
 			compareVectors(t, "average", k, planar, 0, func(k *kernels, v []vector) { k.average(v, &c.mean) })
 		}
 	})
@@ -183,9 +180,7 @@ func TestMinSumKernels(t *testing.T) {
 		a, b := randomSymbols(rng, 3*lookUpStep, 256), randomSymbols(rng, 3*lookUpStep, 256)
 		compareExactly(t, "mapWords", k, a, func(k *kernels, v []uint8) { k.mapWords(v, a, b, &softMappings[5]) })
 		compareExactly(t, "lookUp", k, a, func(k *kernels, v []uint8) { k.lookUp(v, rows, 6, &softMappings[5]) })
-		for _, step := range []int{1, axisClusters} {
-			compareExactly(t, "interleave", k, make([]lanes, n*step), func(k *kernels, v []lanes) { k.interleave(v, rows, n, step) })
-		}
+		compareExactly(t, "interleave", k, make([]lanes, n), func(k *kernels, v []lanes) { k.interleave(v, rows, n) })
 		for _, size := range []int{3, 40, 3000} {
 			cols, degrees := testLayer(rng, n)
 			sparse := make([]uint32, n)
@@ -207,30 +202,6 @@ func TestMinSumKernels(t *testing.T) {
 			}
 			compareExactly(t, "hardenLanes", k, make([]uint32, 1+n), func(k *kernels, v []uint32) { v[0] = k.hardenLanes(v[1:], state[:n]) })
 		}
-	})
-}
-
-func asAxisValues(v []vector) []axisValues {
-	return unsafe.Slice((*axisValues)(unsafe.Pointer(&v[0])), 2*len(v)/axisClusters)
-}
-
-func TestAxisKernels(t *testing.T) {
-	const n = 60
-	forEachFastKernel(t, func(t *testing.T, k *kernels, rng *rand.Rand) {
-		cols, degrees := testLayer(rng, n)
-		state, work := randomVectors(rng, (n+len(cols))*axisClusters/2, 0.1, 1), make([]axisValues, 2*17)
-		var weights axisWeights
-		for lane := range batchBlocks {
-			weights.set(lane, lane%4)
-		}
-		for _, turns := range testTurns(rng, len(cols)) {
-			for _, first := range []bool{true, false} {
-				compareVectors(t, "iterateAxes", k, state, 1e-3, func(k *kernels, v []vector) {
-					k.iterateAxes(asAxisValues(v)[:n], asAxisValues(v)[n:], work, cols, degrees, turns, &weights, first, batchBlocks)
-				})
-			}
-		}
-		compareExactly(t, "axisTotals", k, make([]lanes, n), func(k *kernels, v []lanes) { k.axisTotals(v, asAxisValues(state), &weights, batchBlocks) })
 	})
 }
 

@@ -1,7 +1,5 @@
 package pcd
 
-import "bytes"
-
 // batch is the words of a binary graph that one decoder works on side by side.
 // A word's result does not depend on its neighbours.
 type batch struct {
@@ -15,11 +13,8 @@ const briefIterations = 12
 
 // attempt is one word's passage through a batch.
 type attempt struct {
-	// word receives the decision, each symbol through labels.
-	word   []uint8
-	labels *Mapping
-	// witness, if not nil, is the only codeword that counts as found.
-	witness []uint8
+	// word receives the decision.
+	word []uint8
 	// toLimit goes on to the iteration limit even when the word makes no progress.
 	toLimit bool
 	// brief stops at briefIterations, where a better decoder can follow.
@@ -31,14 +26,6 @@ type attempt struct {
 }
 
 func (b *batch) full() bool { return len(b.waiting) == b.words() }
-
-// interleave gathers the words' rows into every step-th element of dst.
-func (e *engine) interleave(dst []lanes, rows []uint32, step int) {
-	g := &e.batch.laneGraph
-	for first := 0; first < g.symbols; first += g.run {
-		e.kernels.interleave(dst[first*step:], rows[first*batchBlocks:], g.run, step)
-	}
-}
 
 // endAttempts ends the words that satisfy every check without a tie, and those
 // that may not go on. It returns how many lanes it takes to cover the others.
@@ -64,7 +51,7 @@ func (e *engine) endAttempts(done int) (needed int) {
 			continue
 		}
 		e.copyLanes(a, i)
-		a.ended, a.iterations, a.found = true, done, checks && (a.witness == nil || bytes.Equal(a.word, a.witness))
+		a.ended, a.iterations, a.found = true, done, checks
 		a.cutShort = !checks && !stalled && done < e.limit.MaxIterations
 	}
 	if needed == 0 {
@@ -103,12 +90,12 @@ func (l *lanes) sum(first, end int) (planes [2]int) {
 func (e *engine) copyLanes(a *attempt, i int) {
 	b := &e.batch
 	if !b.folded() {
-		e.lookUp(a.word, e.flags, 4*i, a.labels)
+		e.lookUp(a.word, e.flags, 4*i, &laneSigns)
 		return
 	}
 	for n := 0; n < len(a.word); n += b.run {
 		lane, first := n/b.run%batchBlocks, n/b.run/batchBlocks*b.run
-		lookUpGo(a.word[n:][:b.run], e.flags[first:], uint64(4*lane), a.labels)
+		lookUpGo(a.word[n:][:b.run], e.flags[first:], uint64(4*lane), &laneSigns)
 	}
 }
 

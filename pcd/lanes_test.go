@@ -1,7 +1,6 @@
 package pcd
 
 import (
-	"math"
 	"slices"
 	"testing"
 
@@ -12,77 +11,27 @@ import (
 )
 
 // quasiCyclic returns a code with checks of odd and of even degree.
-func quasiCyclic(size int) ldpc.Pair {
-	m := must(codes.Construct(codes.Design{BlockSize: size, BlockRows: 6, ColumnWeights: []int{2, 2, 2, 3, 3, 3, 3, 3, 3, 3, 6, 6}, Seed: 1}))
+func quasiCyclic(size, blockRows int) ldpc.Pair {
+	m := must(codes.Construct(codes.Design{BlockSize: size, BlockRows: blockRows, ColumnWeights: []int{2, 2, 2, 3, 3, 3, 3, 3, 3, 3, blockRows - 1, blockRows}, Seed: 1}))
 	m.Q = 4
 	code := must(ldpc.New(m))
 	return ldpc.Pair{A: code, B: code}
 }
 
 func TestOnlyQuasiCyclicCodesFold(t *testing.T) {
-	broken := quasiCyclic(40).A.Matrix().Clone()
+	broken := quasiCyclic(40, 6).A.Matrix().Clone()
 	broken.Rows[77] = broken.Rows[77][1:]
 	for name, c := range map[string]struct {
 		code *ldpc.Code
 		run  int
 	}{
-		"circulants of 40": {quasiCyclic(40).A, 5}, "circulants of 8": {quasiCyclic(8).A, 1},
-		"circulants of 42": {quasiCyclic(42).A, 0}, "one odd check": {must(ldpc.New(broken)), 0}, "default": {ldpc.Default().A, 0},
+		"circulants of 40": {quasiCyclic(40, 6).A, 5}, "circulants of 8": {quasiCyclic(8, 6).A, 1},
+		"circulants of 42": {quasiCyclic(42, 6).A, 0}, "one odd check": {must(ldpc.New(broken)), 0}, "default": {ldpc.Default().A, 0},
 	} {
 		if b := must(NewRecoverer(c.code, Options{})).engine.batch; b.folded() != (c.run > 0) || b.folded() && b.run != c.run {
 			t.Errorf("%s: folded %v with runs of %d, want runs of %d", name, b.folded(), b.run, c.run)
 		}
 	}
-}
-
-// The steps on 3 × 3 values must give the beliefs of those on 16 pairs.
-func TestAxesMatchTheFourSteps(t *testing.T) {
-	const iterations, tolerance = 3, 5e-3
-	forEachSIMD(t, func(t *testing.T, s SIMD) {
-		for _, pair := range []ldpc.Pair{smallPair(false), quasiCyclic(40)} {
-			for soft, ratio := range softRatios[:4] {
-				d := must(NewDecoder(pair, Options{Schedule: Layered, SIMD: s}))
-				e, states, x := d.engine, d.axes[soft].states, newLink(pair, 1).uplink(flat(1, ratio*(0.9+0.2i)), 0)
-				// Layered results depend on the order of the checks.
-				e.cols, e.degrees, e.layers = unfolded(&e.batch.laneGraph)
-				e.begin(Limit{MaxIterations: iterations})
-				e.loadPairs(&x.Block)
-				e.enqueueAxes(&attempt{word: e.word, labels: &laneSigns, toLimit: true}, d.axes[soft])
-				e.runAxes()
-				for i := range iterations {
-					e.iterate(&task{soft: states, layered: true}, i == 0)
-				}
-				for n := range e.n {
-					run := e.batch.run
-					got := e.axes.beliefs[n/run/batchBlocks*run+n%run].lane(n / run % batchBlocks)
-					spectrum := got
-					spectrum.transform()
-					for cluster, want := range clusterShares(&e.propagation.beliefs[n], states.mapping) {
-						if share := float64(got[cluster] / spectrum[0]); !(math.Abs(share-want) < tolerance) {
-							t.Fatalf("%d symbols, soft mapping %d, symbol %d, cluster %d: got %v, want %v", e.n, soft, n, cluster, share, want)
-						}
-					}
-				}
-			}
-		}
-	})
-}
-
-// unfolded lists a lane graph's checks one by one, each as a layer.
-func unfolded(g *laneGraph) (cols []uint32, degrees []uint8, layers []layer) {
-	first := 0
-	for _, degree := range g.degrees {
-		for lane, end := g.lanesOf(0); lane < end; lane++ {
-			layers = append(layers, layer{len(degrees), len(degrees) + 1, len(cols), len(cols) + int(degree)})
-			for e := first; e < first+int(degree); e++ {
-				col := int(g.cols[e])
-				cols = append(cols, uint32((col/g.run*batchBlocks+laneAt(g.turns, e, lane))*g.run+col%g.run))
-			}
-			degrees = append(degrees, degree)
-		}
-		first += int(degree)
-	}
-	return cols, degrees, layers
 }
 
 func TestLadderRungsCollideAndRecover(t *testing.T) {

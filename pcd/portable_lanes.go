@@ -3,8 +3,6 @@ package pcd
 import (
 	"math"
 	"unsafe"
-
-	"twrelay/phy/ldpc"
 )
 
 // quantiseGo takes logarithms by reading a float's bits as a number, which is
@@ -20,9 +18,9 @@ func quantiseGo(ratios []uint32, soft []vector) {
 	}
 }
 
-func interleaveGo(dst []lanes, rows []uint32, run, step int) {
+func interleaveGo(dst []lanes, rows []uint32, run int) {
 	for n := range run {
-		words := (*[batchBlocks]uint32)(unsafe.Pointer(&dst[n*step]))
+		words := (*[batchBlocks]uint32)(unsafe.Pointer(&dst[n]))
 		for lane := range words {
 			words[lane] = rows[lane*run+n]
 		}
@@ -107,88 +105,4 @@ func (l *lanes) signs() (mask uint32) {
 		mask |= uint32(uint16(x)>>15) << (2*lane + 1)
 	}
 	return mask
-}
-
-// grid is one lane of axisValues.
-type grid [axisClusters]float32
-
-// transform turns masses into their spectrum.
-func (g *grid) transform() {
-	axis := func(zero, one, opposed float32) (sum, bit, parity float32) {
-		return zero + one + opposed, zero - one, zero + one - opposed
-	}
-	for i := 0; i < axisClusters; i += 3 {
-		g[i], g[i+1], g[i+2] = axis(g[i], g[i+1], g[i+2])
-	}
-	for i := range 3 {
-		g[i], g[i+3], g[i+6] = axis(g[i], g[i+3], g[i+6])
-	}
-}
-
-// transformBack turns a weighted spectrum into the mean of each cluster.
-func (g *grid) transformBack() {
-	axis := func(sum, bit, parity float32) (zero, one, opposed float32) {
-		return sum + parity + bit, sum + parity - bit, sum - parity
-	}
-	for i := 0; i < axisClusters; i += 3 {
-		g[i], g[i+1], g[i+2] = axis(g[i], g[i+1], g[i+2])
-	}
-	for i := range 3 {
-		g[i], g[i+3], g[i+6] = axis(g[i], g[i+3], g[i+6])
-	}
-}
-
-func (v *axisValues) lane(lane int) (g grid) {
-	for i := range g {
-		g[i] = v[i][lane]
-	}
-	return g
-}
-
-func iterateAxesGo(beliefs, messages, _ []axisValues, cols []uint32, degrees, turns []uint8, weights *axisWeights, first bool, count int) {
-	var quotients, spectra, before [ldpc.MaxRowWeight]grid
-	edge := 0
-	for _, degree := range degrees {
-		for lane := range count {
-			running := weights.scale[degree%2].lane(lane)
-			for e := range int(degree) {
-				quotient := beliefs[cols[edge+e]].lane(laneAt(turns, edge+e, lane))
-				for i := 0; i < axisClusters && !first; i++ {
-					quotient[i] /= messages[edge+e][i][lane]
-				}
-				spectrum := quotient
-				spectrum.transform()
-				quotients[e], before[e] = quotient, running
-				for i, scale := 0, 1/spectrum[0]; i < axisClusters; i++ {
-					spectra[e][i] = spectrum[i] * scale
-					running[i] *= spectra[e][i]
-				}
-			}
-			running = grid{1, 1, 1, 1, 1, 1, 1, 1, 1}
-			for e := int(degree) - 1; e >= 0; e-- {
-				message, belief, to := &before[e], &beliefs[cols[edge+e]], laneAt(turns, edge+e, lane)
-				for i := range running {
-					message[i] *= running[i]
-					running[i] *= spectra[e][i]
-				}
-				message[0] = messageScale + leastAxisMessage
-				message.transformBack()
-				for i, value := range message {
-					messages[edge+e][i][lane], belief[i][to] = value, quotients[e][i]*value+leastBelief
-				}
-			}
-		}
-		edge += int(degree)
-	}
-}
-
-func axisTotalsGo(totals []lanes, beliefs []axisValues, weights *axisWeights, count int) {
-	for n := range totals {
-		for lane := range count {
-			g := beliefs[n].lane(lane)
-			g.transform()
-			totals[n][2*lane] = int16(g[2] / g[0] * weights.toTotal[0][lane])
-			totals[n][2*lane+1] = int16(g[6] / g[0] * weights.toTotal[1][lane])
-		}
-	}
 }

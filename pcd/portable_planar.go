@@ -28,10 +28,8 @@ var portableKernels = kernels{
 	minSum:            minSumGo,
 	countFailing:      countFailingGo,
 	nearestRatios:     nearestRatiosGo,
-	sumClusters:       sumClustersGo,
+	regroup:           regroupGo,
 	mapWords:          mapWordsGo,
-	iterateAxes:       iterateAxesGo,
-	axisTotals:        axisTotalsGo,
 	hardenLanes:       hardenLanesGo,
 }
 
@@ -227,7 +225,7 @@ func decideGo(clusters []uint32, planar []vector, order *[pairs]uint32, sizes []
 	}
 }
 
-func sumClustersGo(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int) {
+func regroupGo(dst, planar []vector, order *[pairs]uint32, sizes []uint8, shares *vector) {
 	for n := range planar {
 		tile, members := planar[n/width*pairs:], order[:]
 		for cluster, size := range sizes {
@@ -235,7 +233,7 @@ func sumClustersGo(rows []uint32, planar []vector, order *[pairs]uint32, sizes [
 			for _, pair := range members[:size] {
 				sum += tile[pair][n%width]
 			}
-			rows[cluster*stride+n], members = math.Float32bits(sum), members[size:]
+			dst[n/width*pairs+cluster][n%width], members = sum*shares[cluster], members[size:]
 		}
 	}
 }

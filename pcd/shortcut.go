@@ -34,7 +34,7 @@ func (e *engine) startShortcut(s *shortcut, b *Block, direct projectionSet) {
 		return
 	}
 	e.loadPairsRoughly(b)
-	e.survey()
+	e.survey(e.planar)
 	s.projection = e.clearest(direct)
 	e.enqueueSurveyed(&s.first, s.projection, e.codes.A.Rate())
 }
@@ -121,7 +121,7 @@ func (e *engine) copyShortcut(dst []uint8, s *shortcut, m *Mapping) {
 	}
 }
 
-// useShortcut finishes a block, or hands it to the lanes, if its shortcut allows.
+// useShortcut finishes a block if its shortcut allows.
 // Only Auto takes a word that min-sum has corrected. To the paper's schemes that
 // word is a witness: it tells them when to stop, and the decision is their own.
 func (d *Decoder) useShortcut(r *Result, b *Block, s *blockState) (done bool) {
@@ -134,15 +134,8 @@ func (d *Decoder) useShortcut(r *Result, b *Block, s *blockState) (done bool) {
 	case by == 0:
 		return false
 	case s.iterations() > 0:
-		hard := d.tables.hard[r.Mapping]
-		e.copyShortcut(s.witness, &s.shortcut, &hard.mapping)
-		if r.SoftMapping < 0 || d.axes[r.SoftMapping] == nil || hard.projection == 0 || !e.mayIterate(0) {
-			return false
-		}
-		e.loadPairsRoughly(b)
-		s.own = attempt{word: r.Symbols, labels: &hard.fromLanes, witness: s.witness, toLimit: !d.options.StopStalled}
-		e.enqueueAxes(&s.own, d.axes[r.SoftMapping])
-		return true
+		e.copyShortcut(s.witness, &s.shortcut, &d.tables.hard[r.Mapping].mapping)
+		return false
 	}
 	r.Iterations, r.Proven, r.CutShort = s.iterations(), by != 0, s.second.cutShort
 	e.copyShortcut(r.Symbols, &s.shortcut, &d.tables.hard[r.Mapping].mapping)

@@ -14,7 +14,7 @@ func (e *engine) enqueue(a *attempt) []uint32 {
 		e.runMinSum()
 	}
 	row := e.minSum.rows[len(e.batch.waiting)*e.padded:][:e.padded]
-	a.labels, e.batch.waiting = &laneSigns, append(e.batch.waiting, a)
+	e.batch.waiting = append(e.batch.waiting, a)
 	return row
 }
 
@@ -36,7 +36,9 @@ func (e *engine) runMinSum() {
 	if len(b.waiting) == 0 {
 		return
 	}
-	e.interleave(b.totals, e.minSum.rows, 1)
+	for first := 0; first < b.symbols; first += b.run {
+		e.kernels.interleave(b.totals[first:], e.minSum.rows[first*batchBlocks:], b.run)
+	}
 	for done := 0; ; done++ {
 		needed := e.endAttempts(done)
 		if needed == 0 {

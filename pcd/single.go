@@ -145,7 +145,7 @@ func (d *Decoder) decodeAlone(results []Result, blocks []Block) {
 			clear(r.Symbols)
 		case !d.options.Scheme.Coded():
 			e.liftSingle(&s)
-			e.decide(d.tables.hard[0])
+			e.decide(&d.tables.hard[0].grouping)
 			e.copyDecision(r.Symbols)
 		default:
 			owners[len(words)] = r

@@ -31,9 +31,13 @@ func filled(value float32) (v vector) {
 	return v
 }
 
-// iterate runs one iteration and leaves the beliefs in e.planar. The first
-// starts from the likelihoods there (section V-B, step 1).
+// iterate runs one iteration. The first starts from the likelihoods in e.planar
+// (section V-B, step 1).
 func (e *engine) iterate(t *task, first bool) {
+	if e.bundles != nil && t.soft != nil && t.soft.compact != nil {
+		e.iterateCompact(t, first)
+		return
+	}
 	p, k := &e.propagation, e.kernels
 	var mean *averaging
 	if t.soft != nil {
@@ -75,5 +79,4 @@ func (e *engine) iterate(t *task, first bool) {
 	if !t.layered {
 		p.beliefs, p.next = p.next, p.beliefs
 	}
-	k.transpose(e.planar, p.beliefs)
 }

@@ -1,6 +1,11 @@
 package pcd
 
-import "bytes"
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"math/bits"
+)
 
 // task says how to iterate on one block, and when to stop.
 type task struct {
@@ -16,6 +21,8 @@ type task struct {
 	paperStopRule, stopStalled bool
 	// belowCapacity is set when a link is too weak for its code.
 	belowCapacity bool
+	// inClusters is set once the compact steps have run.
+	inClusters bool
 }
 
 // biased reports whether iterating favours some clusters.
@@ -33,16 +40,15 @@ type outcome struct {
 // propagate decodes the block whose likelihoods are in e.planar: it repeats
 // iterate until a stop rule holds.
 func (e *engine) propagate(t *task) (o outcome) {
-	var progress progress
+	progress, approach := progress{}, approach{}
 	if t.belowCapacity && t.stopStalled {
-		e.decide(t.hard)
+		e.decide(e.hardGrouping(t))
 		return o
 	}
 	for {
-		// Most words that have a witness reach it before a trend could show.
-		watched := t.stopStalled && (t.witness == nil || o.iterations >= 2)
+		watched := t.stopStalled && t.witness == nil
 		if t.provable != 0 || watched {
-			e.survey()
+			e.survey(e.pairBeliefs(t))
 		}
 		if o.iterations == 0 && t.soft != nil && t.provable != 0 && (t.belowCapacity || e.lacksEvidence(t.provable)) {
 			t.provable = 0
@@ -56,10 +62,13 @@ func (e *engine) propagate(t *task) (o outcome) {
 			return o
 		}
 		if t.witness != nil || t.paperStopRule {
-			e.decide(t.hard)
+			e.decide(e.hardGrouping(t))
 			e.copyDecision(e.word)
 			o.proven = bytes.Equal(e.word, t.witness)
 			if o.proven || t.paperStopRule && e.fitsTable(e.clusters, t.hard.members) {
+				return o
+			}
+			if t.witness != nil && t.stopStalled && approach.stalled(differences(e.word, t.witness), e.n, o.iterations) {
 				return o
 			}
 		}
@@ -74,11 +83,48 @@ func (e *engine) propagate(t *task) (o outcome) {
 			e.noteTies()
 		}
 		e.iterate(t, o.iterations == 0)
-		o.iterations++
+		if o.iterations++; approach.far(e.n) && e.mayIterate(o.iterations) {
+			e.iterate(t, false)
+			o.iterations++
+		}
+		e.kernels.transpose(e.planar, e.propagation.beliefs)
 	}
-	e.decide(t.hard)
+	e.decide(e.hardGrouping(t))
 	return o
 }
+
+// approach watches how many symbols of the decision differ from the witness.
+type approach struct{ last, least, leastAfter int }
+
+// far reports whether one more iteration is too few to be worth a look.
+func (a *approach) far(symbols int) bool { return a.last > symbols/10 }
+
+// stalled reports whether the number has not fallen by a tenth in some
+// iterations, or has stuck at the few that the clusters' bias leaves.
+func (a *approach) stalled(wrong, symbols, iterations int) bool {
+	const patience, few = 6, 4
+	stuck := wrong == a.last && wrong <= few
+	if a.last = wrong; iterations == 0 || float64(wrong) < 0.9*float64(a.least) {
+		a.least, a.leastAfter = wrong, iterations
+	}
+	return stuck || float64(iterations-a.leastAfter) >= patience*math.Sqrt(lengths(symbols))
+}
+
+// differences counts the places in which two words differ.
+func differences(a, b []uint8) (count int) {
+	const low, high = 0x7f7f7f7f7f7f7f7f, 0x8080808080808080
+	for ; len(a) >= 8; a, b = a[8:], b[8:] {
+		count += bits.OnesCount64(((binary.LittleEndian.Uint64(a) ^ binary.LittleEndian.Uint64(b)) + low) & high)
+	}
+	for i := range a {
+		count += int(min(a[i]^b[i], 1))
+	}
+	return count
+}
+
+// lengths returns a word's length over that of the default code, to which the
+// limits here are fitted, and at least 1. A longer word moves more slowly and more steadily.
+func lengths(symbols int) float64 { return max(1, float64(symbols)/504) }
 
 // progress watches the planes' quality from one iteration to the next.
 type progress struct {
@@ -86,12 +132,14 @@ type progress struct {
 	still int
 }
 
-// stalled reports whether the beliefs have stood still for two iterations, or are
-// weak and rise too slowly. The limits are fitted to the default code. A longer
-// word's quality moves more slowly and more steadily.
+// stalled reports whether the beliefs have stood still for two iterations (for one, if
+// nothing can be proven), or are weak and rise too slowly.
 func (p *progress) stalled(e *engine, t *task) bool {
-	const stallIterations, fittedSymbols = 2, 504
-	lengths := max(1, float32(e.n)/fittedSymbols)
+	stallIterations := 2
+	if t.provable == 0 {
+		stallIterations = 1
+	}
+	lengths := float32(lengths(e.n))
 	last := p.last
 	p.last, p.still = e.quality, p.still+1
 	for plane, q := range e.quality {
@@ -109,7 +157,7 @@ func (p *progress) stalled(e *engine, t *task) bool {
 	mean, clearest := levels(&e.quality)
 	lastMean, lastClearest := levels(&last)
 	slow := mean+horizon*max(0, mean-lastMean) < meanGoal && clearest+horizon*max(0, clearest-lastClearest) < clearestGoal
-	return p.still >= stallIterations || slow && t.witness == nil
+	return p.still >= stallIterations || slow
 }
 
 // levels returns the mean quality of all planes, and of the clearest projection's.

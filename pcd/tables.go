@@ -38,17 +38,34 @@ func (s projectionSet) has(other projectionSet) bool { return s&other == other }
 type clustering struct {
 	mapping Mapping
 	members [][]uint32
-	// order lists the pairs cluster by cluster, and sizes how many each has.
-	order [pairs]uint32
-	sizes []uint8
-	mean  averaging
+	grouping
+	mean averaging
+	// compact is nil unless the mapping has such a form.
+	compact *compact
 	// uneven is set when the clusters differ in size.
 	uneven bool
 	// projection holds the 4-ary projection that has the same clusters, if there is one.
 	projection projectionSet
-	// fromBoth gives the cluster for a+4b, fromProjection for that projection's
-	// symbol in the low two bits, and fromLanes for its signs in a lane.
-	fromBoth, fromProjection, fromLanes Mapping
+	// fromBoth gives the cluster for a+4b, and fromProjection for that projection's
+	// symbol in the low two bits.
+	fromBoth, fromProjection Mapping
+}
+
+// grouping lists, group by group, which of 16 values are added up. sizes says how many
+// each has, and shares what multiplies its sum.
+type grouping struct {
+	order  [pairs]uint32
+	sizes  []uint8
+	shares vector
+}
+
+func groupingOf(m Mapping) grouping {
+	g, members := grouping{shares: filled(1)}, m.table().Members()
+	copy(g.order[:], slices.Concat(members...))
+	for _, cluster := range members {
+		g.sizes = append(g.sizes, uint8(len(cluster)))
+	}
+	return g
 }
 
 // averaging replaces each of 16 values by the mean of its cluster. By the
@@ -63,10 +80,8 @@ type averaging struct {
 }
 
 func newClustering(m Mapping) *clustering {
-	c := &clustering{mapping: m, members: m.table().Members()}
-	copy(c.order[:], slices.Concat(c.members...))
+	c := &clustering{mapping: m, members: m.table().Members(), grouping: groupingOf(m), compact: compactOf(m)}
 	for _, members := range c.members {
-		c.sizes = append(c.sizes, uint8(len(members)))
 		share := 1 / float32(len(members))
 		for _, pair := range members {
 			c.mean.ownWeight[pair] = share
@@ -82,7 +97,6 @@ func newClustering(m Mapping) *clustering {
 	c.uneven = slices.Min(c.sizes) != slices.Max(c.sizes)
 	c.fromBoth = tabulate(func(nibble uint8) uint8 { return m.Map(nibble, nibble>>2) })
 	c.fromProjection = tabulate(func(nibble uint8) uint8 { return m.Map(0, nibble) })
-	c.fromLanes = tabulate(func(nibble uint8) uint8 { return m.Map(0, laneSigns[nibble]) })
 	for _, r := range [...]projection{ontoXOR, ontoSwapped} {
 		if hardMappings[r].table().Refines(m[:]) {
 			c.projection = r.set()

@@ -8,8 +8,8 @@ const (
 	width = 16
 	// planes counts the bits of the four projections of a pair.
 	planes = 8
-	// axisClusters counts the clusters of a soft mapping with three states on each axis.
-	axisClusters = 9
+	// bundleChecks is how many checks the compact steps take at once, each in a lane.
+	bundleChecks = 8
 	// batchBlocks is how many blocks are decoded at once, each in a lane.
 	batchBlocks = 8
 	// lookUpStep is how many symbols the lookUp kernel takes at a time.
@@ -29,8 +29,6 @@ const (
 	messageScale = 0.5
 	// leastMessage lies just above the rounding error of the transform.
 	leastMessage = 2e-6
-	// leastAxisMessage is added to the messages of nine clusters, for the same reason.
-	leastAxisMessage = 5e-5
 	// leastBelief is added to every belief, since one of zero could never rise.
 	leastBelief = 1e-30
 	// leastSoftBit is the size below which a soft bit counts as a tie.

@@ -13,7 +13,7 @@ import (
 
 // plainTypes stands in for package pcd's own types, which avo cannot see.
 var plainTypes = strings.NewReplacer(
-	"[]vector", "[]byte", "[]lanes", "[]byte", "*lanes", "*byte", "[]axisValues", "[]byte", "*axisWeights", "*byte",
+	"[]vector", "[]byte", "[]lanes", "[]byte", "*lanes", "*byte", "[]octet", "[]byte", "*checkWeights", "*byte", "*vector", "*byte",
 	"onto projection", "onto int", "*[planes]vector", "*byte", "*[pairs]uint32", "*byte",
 	"*Mapping", "*byte", "*singleModel", "*byte", "*averaging", "*byte", "*permutations", "*byte")
 

@@ -33,15 +33,14 @@ func (s isa) quantise() {
 }
 
 func interleave() {
-	avx2.function("interleave", "(dst []lanes, rows []uint32, run, step int)")
-	dst, row, count, stride, step := base("dst"), base("rows"), pointer("run"), pointer("run"), pointer("step")
+	avx2.function("interleave", "(dst []lanes, rows []uint32, run int)")
+	dst, row, count, stride := base("dst"), base("rows"), pointer("run"), pointer("run")
 	SHLQ(U8(2), stride)
-	SHLQ(U8(laneShift), step)
 	advance(count, batchBlocks-1)
 	repeat("square", count, batchBlocks, func() {
-		avx2.transposeSquare(strided(row, stride), strided(dst, step))
+		avx2.transposeSquare(strided(row, stride), func(i int) Mem { return valueOf(dst, i) })
 		advance(row, laneBytes)
-		LEAQ(at(dst, 0).Idx(step, batchBlocks), dst)
+		advance(dst, batchBlocks*laneBytes)
 	})
 	finish()
 }

@@ -139,18 +139,19 @@ func (s isa) decide() {
 	finish()
 }
 
-func (s isa) sumClusters() {
-	s.function("sumClusters", "(rows []uint32, planar []vector, order *[pairs]uint32, sizes []uint8, stride int)")
-	rows, planar, count, stride := base("rows"), base("planar"), length("planar"), pointer("stride")
-	SHLQ(U8(2), stride)
-	repeat("tile", count, pairs, func() {
-		order, sizes, row := pointer("order"), base("sizes"), copyOf(rows)
-		repeat("cluster", length("sizes"), 1, func() {
-			s.storeVectors(s.sumOfMembers(planar, order, sizes), at(row, 0))
-			ADDQ(stride, row)
+func (s isa) regroup() {
+	s.function("regroup", "(dst, src []vector, order *[pairs]uint32, sizes []uint8, shares *vector)")
+	dst, src := base("dst"), base("src")
+	repeat("tile", length("src"), pairs, func() {
+		order, sizes, shares, row := pointer("order"), base("sizes"), pointer("shares"), copyOf(dst)
+		repeat("group", length("sizes"), 1, func() {
+			share := s.broadcast(at(shares, 0))
+			s.storeVectors(s.sumOfMembers(src, order, sizes).with(func(_ int, r register) register { return s.mul(r, share) }), at(row, 0))
+			advance(shares, 4)
+			advance(row, vectorBytes)
 		})
-		advance(rows, vectorBytes)
-		advance(planar, pairs*vectorBytes)
+		advance(dst, pairs*vectorBytes)
+		advance(src, pairs*vectorBytes)
 	})
 	finish()
 }
@@ -201,26 +202,38 @@ func lookUpWords() {
 	finish()
 }
 
+// sameHalves joins the lower (0) or the upper (1) 128 bits of two AVX2 registers.
+func sameHalves(half int, a, b register) register {
+	r := YMM()
+	VPERM2F128(U8(0x20+0x11*half), b, a, r)
+	return r
+}
+
+// transposeQuads returns the first columns of four rows, within each 128 bits.
+func (s isa) transposeQuads(rows [4]register, columns int) (v vector) {
+	var top, bottom register
+	for c := range columns {
+		if c%2 == 0 {
+			unpack := []func(...Op){VUNPCKLPS, VUNPCKHPS}[c/2]
+			top, bottom = s.apply(unpack, rows[0], rows[1]), s.apply(unpack, rows[2], rows[3])
+		}
+		v = append(v, s.apply([]func(...Op){VUNPCKLPD, VUNPCKHPD}[c%2], top, bottom))
+	}
+	return v
+}
+
 // transposeSquare transposes as many rows as a register has floats.
 func (s isa) transposeSquare(source, target func(row int) Mem) {
 	size := s.bytes() / 4
 	// quads[g][c] holds, in each 128-bit lane, column c of that lane in rows 4g to 4g+3.
-	quads := make([][4]register, size/4)
+	quads := make([]vector, size/4)
 	for g := range quads {
-		first, third := s.load(source(4*g)), s.load(source(4*g+2))
-		low01, high01 := s.apply(VUNPCKLPS, first, source(4*g+1)), s.apply(VUNPCKHPS, first, source(4*g+1))
-		low23, high23 := s.apply(VUNPCKLPS, third, source(4*g+3)), s.apply(VUNPCKHPS, third, source(4*g+3))
-		quads[g] = [4]register{
-			s.apply(VUNPCKLPD, low01, low23), s.apply(VUNPCKHPD, low01, low23),
-			s.apply(VUNPCKLPD, high01, high23), s.apply(VUNPCKHPD, high01, high23),
-		}
+		quads[g] = s.transposeQuads([4]register{s.load(source(4 * g)), s.load(source(4*g + 1)), s.load(source(4*g + 2)), s.load(source(4*g + 3))}, 4)
 	}
 	for c := range 4 {
 		if s == avx2 {
-			for lane, control := range []U8{0x20, 0x31} {
-				row := YMM()
-				VPERM2F128(control, quads[1][c], quads[0][c], row)
-				VMOVUPS(row, target(4*lane+c))
+			for lane := range 2 {
+				VMOVUPS(sameHalves(lane, quads[0][c], quads[1][c]), target(4*lane+c))
 			}
 			continue
 		}
