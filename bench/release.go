@@ -23,9 +23,9 @@ const (
 	probeFrames, probeSlots = 6000, 1500
 	// leastSlots leaves the relay's probe something after its start-up.
 	leastSlots = 250
-	// probeRuns is how often each tree does the same work. Other programs can only
-	// slow a run, through the caches, so the least time counts.
-	probeRuns = 5
+	// Each tree does the same work several times. Other programs can only slow a run,
+	// so the least time counts. A relay is timed in longer pieces, which takes more runs.
+	decoderRuns, relayRuns = 5, 20
 	// allowedLossDB is the signal that a shortcut may cost.
 	allowedLossDB = 0.1
 )
@@ -100,9 +100,9 @@ func (p probes) run(ctx context.Context, program string, args ...string) (r prob
 }
 
 // compare runs the two trees by turns.
-func (p probes) compare(ctx context.Context, c *comparison, args ...string) error {
+func (p probes) compare(ctx context.Context, c *comparison, runs int, args ...string) error {
 	var least [2][]float64
-	for range probeRuns {
+	for range runs {
 		for tree, result := range []*cost{&c.Released, &c.Current} {
 			r, err := p.run(ctx, []string{p.released, p.current}[tree], args...)
 			if err != nil {
@@ -138,7 +138,7 @@ func compareWithRelease(ctx context.Context, dir string, f *frame.Format, effort
 		}
 		for _, scheme := range []pcd.Scheme{pcd.PCD, pcd.Auto} {
 			decoder, relay := comparison{Scheme: scheme, EsN0DB: esN0DB}, comparison{Scheme: scheme, EsN0DB: esN0DB}
-			if err := p.compare(ctx, &decoder, "slots", scheme.String(), fmt.Sprint(esN0DB), frames); err != nil {
+			if err := p.compare(ctx, &decoder, decoderRuns, "slots", scheme.String(), fmt.Sprint(esN0DB), frames); err != nil {
 				return nil, err
 			}
 			weaker, err := p.run(ctx, p.released, "slots", scheme.String(), fmt.Sprint(esN0DB-allowedLossDB), frames)
@@ -146,7 +146,7 @@ func compareWithRelease(ctx context.Context, dir string, f *frame.Format, effort
 				return nil, err
 			}
 			decoder.ReleasedWeaker = weaker.Lost / weaker.Blocks
-			if err := p.compare(ctx, &relay, "relay", scheme.String(), tape); err != nil {
+			if err := p.compare(ctx, &relay, max(2, int(relayRuns*min(effort, 1))), "relay", scheme.String(), tape); err != nil {
 				return nil, err
 			}
 			all.Decoders, all.Relays = append(all.Decoders, decoder), append(all.Relays, relay)
