@@ -51,3 +51,34 @@ func TestOtherSlotsDoNotUpsetWhatIsLearnt(t *testing.T) {
 		}
 	}
 }
+
+// A comb raises a head's noise evenly, and the header survives it.
+func TestInterferenceThatLooksLikeNoiseIsRemoved(t *testing.T) {
+	const slots = 12
+	f, err := frame.New(frame.Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	random, modem := rand.New(rand.NewPCG(1, 1)), frame.NewModem(f.Layout)
+	scanner, slot := NewScanner(f, FixedUplink, radio.Unpaced), NewSlot(f)
+	cells := make([]complex64, f.PayloadCells())
+	for index := range slots {
+		for i := range cells {
+			cells[i] = dsp.Phasor(math.Pi / 2 * float64(random.IntN(4)))
+		}
+		samples := scanner.Space()[:f.SlotSamples()]
+		clear(samples)
+		modem.Modulate(samples[f.GuardSamples():], frame.A, &frame.Header{Identity: f.Identity(), Number: uint16(index), Payload: true}, cells, frame.Correction{})
+		impair.Apply(samples, random, impair.Noise(-25))
+		for tone := range 15 {
+			impair.Apply(samples, random, impair.Tone(3.7*float64(tone)-25.5, -10))
+		}
+		scanner.Commit(radio.Chunk{At: int64(index * len(samples)), Len: len(samples)})
+		if !scanner.Next(slot) {
+			t.Fatalf("slot %d is missing", index)
+		}
+		if got := slot.Arrivals[frame.A].Signal(f.Layout, 1); got.EsN0DB < 15 {
+			t.Errorf("slot %d has %.1f dB, want 15 or more", index, got.EsN0DB)
+		}
+	}
+}

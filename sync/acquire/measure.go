@@ -19,6 +19,11 @@ const (
 	maxRise      = 1.3
 	riseSymbols  = 4
 
+	// Interference that covers much of the band looks like noise in a head. So
+	// one in noisyPeriod of the slots with a head under noisyEsN0 is searched too.
+	noisyEsN0   = 10
+	noisyPeriod = 32
+
 	maxImage = 0.3
 )
 
@@ -34,15 +39,17 @@ func (s *Scanner) measure(slot *Slot) {
 		return
 	}
 	s.readHeads(slot, raw)
-	if !slot.Heard() || s.disturbed(slot) {
+	if !slot.Heard() || s.disturbed(slot) || s.noisyAndDue(slot) {
 		slot.Losses = slot.Losses[:(f.HeadSymbols()+f.PayloadSymbols())*f.Carriers]
 		s.noteChannel(slot)
 		if raw, s.cleaned = s.slotCleaner.Clean(raw, s.dc.value, s.channel); s.cleaned {
 			s.readHeads(slot, raw)
 			s.noteChannel(slot)
 			s.noteInterference(slot)
+			s.noisyToPass = 0
 		} else {
 			clear(slot.Losses)
+			s.noisyToPass = noisyPeriod - 1
 		}
 	}
 	if slot.Heard() && s.followImage(raw) {
@@ -159,6 +166,17 @@ func (s *Scanner) disturbed(slot *Slot) bool {
 		peak = dsp.MaxAbs(slot.Conditioned)
 	}
 	return peak*peak > maxPeakPower*highest
+}
+
+// noisyAndDue counts the slots with a noisy head, and reports those to search.
+func (s *Scanner) noisyAndDue(slot *Slot) bool {
+	for _, role := range s.roles {
+		if a := &slot.Arrivals[role]; a.Heard && a.Power < noisyEsN0*a.NoiseVar {
+			s.noisyToPass--
+			return s.noisyToPass < 0
+		}
+	}
+	return false
 }
 
 // followImage learns the receiver's IQ imbalance from the heads just read, and

@@ -76,6 +76,9 @@ type Scanner struct {
 	// cleaned is set if interference was removed from this slot, and
 	// cleanedBefore if from the one before.
 	cleaned, cleanedBefore bool
+	// noisyToPass is how many more slots with a noisy head go unsearched. It
+	// stays zero while the searches find something.
+	noisyToPass int
 }
 
 // NewScanner returns a scanner for one link, on a stream with the given pacing.
