@@ -109,8 +109,15 @@ func (p *path) follow(c *estimate.Channel, scale float32, pilots *pilotCells, no
 		row := p.row(p.observed, i)
 		dsp.Rotate(row, row, 0, dsp.Phasor(-c.RadiansPerSymbol*sinceHead(f, 0)), -2*c.RadiansPerSymbol)
 	}
-	p.shape.start(c, scale, p.observed)
 	copy(p.weights, p.trust)
+	// Noise in a head can look like a drift, which the payload's length would
+	// magnify. So the pilots must show a change too.
+	if p.shape.drift = p.shape.drift[:0]; len(c.Drift) > 0 {
+		p.fit(noiseVar, pilots.weighted)
+		if _, stands := p.shape.overNoise(p.residual, p.weights, noiseVar/2); stands {
+			p.shape.start(c, scale, p.observed)
+		}
+	}
 	clear(p.hit)
 	p.hits = 0
 

@@ -82,9 +82,7 @@ func dataBins(f *frame.Format) []int {
 
 // start takes a head's drift, and removes its effect from a table of pilots.
 func (s *shape) start(c *estimate.Channel, scale float32, observed []complex64) {
-	if s.drift = s.drift[:len(c.Drift)]; len(s.drift) == 0 {
-		return
-	}
+	s.drift = s.drift[:len(c.Drift)]
 	dsp.Scale(s.drift, c.Drift, complex(scale, 0))
 	// Under Jakes' spectrum of width ω, a slope predicts 2·J1(ωt)/ω of itself at
 	// time t. The echoes' shifts lie around the slot's carrier, not around the
@@ -104,12 +102,18 @@ func (s *shape) start(c *estimate.Channel, scale float32, observed []complex64) 
 	}
 }
 
+// overNoise returns the energy of a table of residuals, and whether that is more than noise.
+func (s *shape) overNoise(residual, weights []complex64, noiseVar float32) (energy float32, stands bool) {
+	energy = weightedEnergy(residual, weights, s.scratch)
+	return energy, energy > minResidual*noiseVar*float32(len(residual))
+}
+
 // fit takes a smooth change out of a table of residuals, if there clearly is
 // one, and returns how many parameters that took.
 func (s *shape) fit(residual, weights []complex64, noiseVar float32) (parameters int) {
 	pairs := len(s.pairReach)
-	total := weightedEnergy(residual, weights, s.scratch)
-	if s.changed = false; !(total > minResidual*noiseVar*float32(len(residual))) {
+	total, stands := s.overNoise(residual, weights, noiseVar)
+	if s.changed = false; !stands {
 		return 0
 	}
 	// Each pilot gets a twin that says "no change", so that the change stays

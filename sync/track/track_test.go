@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"twrelay/internal/dsp"
@@ -12,6 +13,8 @@ import (
 	"twrelay/internal/testkit/impair"
 	"twrelay/internal/testkit/testdata"
 	"twrelay/phy/frame"
+	"twrelay/radio"
+	"twrelay/sync/acquire"
 	"twrelay/sync/track"
 )
 
@@ -167,5 +170,25 @@ func TestSingleOutliersLeaveEverySymbolWhole(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestADriftThatThePilotsDenyIsIgnored(t *testing.T) {
+	f := newFormat(t, frame.Waveform{})
+	r := newRecording(f, 1)
+	r.add(frame.A, frame.Correction{})
+	r.spoil(r.noise(20))
+	scanner, slot, tracker := acquire.NewScanner(f, acquire.FixedUplink, radio.Unpaced), acquire.NewSlot(f), track.NewTracker(f)
+	scanner.Commit(radio.Chunk{Len: copy(scanner.Space(), r.samples)})
+	if !scanner.Next(slot) || !slot.HasPayload() {
+		t.Fatal("no frame was found")
+	}
+	want := slices.Clone(tracker.Track(slot).Gains[frame.A])
+	a := &slot.Arrivals[frame.A]
+	for _, gain := range a.Gains {
+		a.Drift = append(a.Drift, 0.005*gain*dsp.Phasor(2*math.Pi*r.random.Float64()))
+	}
+	if got := tracker.Track(slot).Gains[frame.A]; !slices.Equal(got, want) {
+		t.Errorf("the last gain is %v, want %v", got[len(got)-1], want[len(want)-1])
 	}
 }
