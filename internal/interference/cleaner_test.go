@@ -151,3 +151,15 @@ func TestAnyValuesInAFrameComeOutFinite(t *testing.T) {
 		}
 	})
 }
+
+func TestChancePeaksBesideAToneAreNotNamed(t *testing.T) {
+	f, random := newFormat(t), rand.New(rand.NewPCG(1, 1))
+	cleaner := interference.NewCleaner(f.Layout, f.SlotSamples())
+	for range 200 {
+		slot := newSlot(f, f.PayloadCells(), random)
+		impair.Apply(slot, random, impair.Tone(10.5, -15))
+		if cleaner.Clean(slot, 0, flat); len(cleaner.Found()) != 1 {
+			t.Errorf("got %+v, want one tone", cleaner.Found())
+		}
+	}
+}

@@ -11,16 +11,22 @@ import (
 const (
 	maxTones = 16
 	// A line is the highest of groupBins bins, and stands linePower above the
-	// mean of as many on each side. Noise does that once in 10,000 spans.
-	groupBins = 64
-	linePower = 20
+	// mean of as many on each side. A frame's own spectrum does that in one span
+	// of 100, so only a line that stands namedPower above is reported.
+	groupBins  = 64
+	linePower  = 20
+	namedPower = 40
 	// lobeBins is the half width of a line under the window.
 	lobeBins = 4
 	// A tone must have the same amplitude in each of the span's segments.
 	segments = 8
 )
 
-type tone struct{ radiansPerSample, power float64 }
+type tone struct {
+	radiansPerSample, power float64
+	// certain is set if it stands too high to be chance.
+	certain bool
+}
 
 // toneCanceller subtracts steady tones. That takes far less of the signal than
 // a notch does, and has no trouble at the ends of a span.
@@ -112,7 +118,8 @@ func (t *toneCanceller) subtract(x []complex64, radians, noiseVar float64, kept 
 		return
 	}
 	dsp.Rotate(x, t.mixed, mean, 1, radians)
-	t.found = append(t.found, tone{math.Remainder(radians, 2*math.Pi), power})
+	// The window spreads a line over 1.5 bins.
+	t.found = append(t.found, tone{math.Remainder(radians, 2*math.Pi), power, power*float64(len(x)) > 1.5*namedPower*noiseVar})
 }
 
 // describe appends the tones, without what a stronger one or DC left behind.
@@ -123,7 +130,7 @@ func (t *toneCanceller) describe(found []report.Interferer, signalPower float32)
 		for _, other := range t.found {
 			leftover = leftover || other.power > this.power && math.Abs(other.radiansPerSample-this.radiansPerSample) < near
 		}
-		if !leftover {
+		if this.certain && !leftover {
 			found = append(found, report.Interferer{
 				Kind: report.Tone, OffsetHz: this.radiansPerSample / (2 * math.Pi), LevelDB: decibels(this.power / float64(signalPower)), Share: 1,
 			})
