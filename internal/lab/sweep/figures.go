@@ -29,7 +29,7 @@ type Figures struct {
 
 // figuresOf takes its intervals from the scatter between batches, because errors
 // come in bursts: a frame's blocks fail together, and a fade may last many frames.
-func figuresOf(trials []Trial) (f Figures) {
+func figuresOf(trials []Trial, routed bool) (f Figures) {
 	var rates []float64
 	var frames int64
 	for _, t := range trials {
@@ -71,10 +71,20 @@ func figuresOf(trials []Trial) (f Figures) {
 		independent = min(independent, share*(1-share)/variance)
 	}
 	f.BlockErrorRate = clopperPearson(share, independent)
+	bits, ceiling := &f.BitsPerSample, trials[0].CeilingBits
+	if routed {
+		ceiling /= 2
+	}
 	// Rare fades make the scatter lopsided, which only the interval of the errors allows for.
-	if bits := &f.BitsPerSample; share < 1 {
+	if share < 1 {
 		bits.Low = min(bits.Low, mean*(1-f.BlockErrorRate.High)/(1-share))
 		bits.High = max(bits.High, mean*(1-f.BlockErrorRate.Low)/(1-share))
+	} else {
+		bits.High = ceiling * (1 - f.BlockErrorRate.Low)
+	}
+	if ceiling > 0 {
+		// A frame on the window's edge can put even the mean above the ceiling.
+		bits.Value, bits.Low, bits.High = min(mean, ceiling), min(bits.Low, ceiling), min(bits.High, ceiling)
 	}
 	return f
 }

@@ -57,7 +57,7 @@ type Row struct {
 }
 
 // Figures sums up the trials.
-func (r *Row) Figures() Figures { return figuresOf(r.Trials) }
+func (r *Row) Figures() Figures { return figuresOf(r.Trials, r.Mode == Routed) }
 
 func (r *Row) find(index int) (place int, found bool) {
 	return slices.BinarySearchFunc(r.Trials, index, func(t Trial, index int) int { return cmp.Compare(t.Index, index) })
@@ -203,7 +203,7 @@ func (r *Row) plausible(trials int) bool {
 	within := func(counts ...int64) bool { return slices.Min(counts) >= 0 && slices.Max(counts) <= maxCount }
 	previous := -1
 	for _, t := range r.Trials {
-		if t.Index <= previous || t.Index >= trials || len(t.Batches) == 0 || !within(t.Frames, t.WrongBlocks, t.BatchSamples-1) {
+		if t.Index <= previous || t.Index >= trials || len(t.Batches) == 0 || t.CeilingBits < 0 || !within(t.Frames, t.WrongBlocks, t.BatchSamples-1) {
 			return false
 		}
 		if slices.ContainsFunc(t.Batches, func(b Batch) bool { return !within(b.Blocks, b.Lost, b.Blocks-b.Lost, b.Bytes) }) {

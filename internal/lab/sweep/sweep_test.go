@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"twrelay/hw/rig"
 	"twrelay/internal/lab/loopback"
@@ -42,8 +43,46 @@ func TestACleanLinkCarries54BytesInEachOfEightBlocks(t *testing.T) {
 		link := paperLink(t, 25)
 		link.Sources[frame.A].Routed, link.Sources[frame.B].Routed = routed, routed
 		f := measure(t, link, 0.3)
-		if math.Abs(f.BitsPerSample.Value/want-1) > 0.015 || f.Lost != 0 || f.Unlocked != 0 || f.BlockErrorRate.High < 0.01 {
+		if sent := float64(f.Blocks) / 2 * 54 * 8 / float64(f.Samples); math.Abs(f.BitsPerSample.Value/want-1) > 0.015 || math.Abs(sent/want-1) > 0.015 || f.Lost != 0 || f.Unlocked != 0 || f.BlockErrorRate.High < 0.01 {
 			t.Errorf("routed %v: got %+v, want %.4f bits a sample and no loss", routed, f, want)
+		}
+	}
+}
+
+func TestGoodputStaysUnderTheCeiling(t *testing.T) {
+	for _, c := range []struct {
+		mcs, mode              string
+		timed                  bool
+		blocks, bytes, samples int64
+	}{
+		{"paper", Coded, false, 8, 59, 7392},
+		{"paper", Routed, false, 8, 59, 2 * 7392},
+		{"paper", Coded, true, 8, 59, 2 * 7792},
+		{"qpsk-1.00", Coded, false, 1, 476, 7392},
+	} {
+		f, err := frame.New(frame.Config{MCS: c.mcs, Timed: c.timed})
+		if err != nil {
+			t.Fatal(err)
+		}
+		// figures is for so many frames in each batch, of which a share arrives.
+		figures := func(share int64, frames ...int64) sim.Rate {
+			var r loopback.Reading
+			for _, n := range frames {
+				r.Frames, r.Sent = r.Frames+n, append(r.Sent, n*c.blocks)
+				r.Blocks, r.Bytes = append(r.Blocks, share*n*c.blocks), append(r.Bytes, share*n*c.blocks*c.bytes)
+			}
+			w := loopback.Window{Batch: time.Duration(10*c.samples) * time.Microsecond, Batches: len(frames)}
+			row := Row{Point: Point{Link: Link{Mode: c.mode}}, Trials: []Trial{NewTrial([2]loopback.Reading{r, r}, w, f, 1e6)}}
+			return row.Figures().BitsPerSample
+		}
+		ceiling := figures(1, 10, 10, 10).Value
+		for _, got := range []sim.Rate{figures(1, 10, 11, 10), figures(1, 10, 7, 10)} {
+			if math.Abs(got.High-ceiling) > 1e-9 || got.Value > got.High || got.Low > got.Value {
+				t.Errorf("%+v: got %+v, want an interval that ends at %v", c, got, ceiling)
+			}
+		}
+		if got := figures(0, 10, 10, 10); !(got.High > 0 && got.High < ceiling/2) {
+			t.Errorf("%+v: 30 lost slots give %+v", c, got)
 		}
 	}
 }
@@ -91,7 +130,7 @@ func TestIntervalsCoverTheTruthWhenErrorsComeInBursts(t *testing.T) {
 	for _, share := range []float64{0.05, 0.3} {
 		var errorsCovered, bitsCovered float64
 		for seed := range uint64(runs) {
-			f, bits := figuresOf([]Trial{burstyTrial(Order{Seed: seed, Batches: leastBatches}, share)}), (1-share)*8*54*8/7392
+			f, bits := figuresOf([]Trial{burstyTrial(Order{Seed: seed, Batches: leastBatches}, share)}, false), (1-share)*8*54*8/7392
 			if f.BlockErrorRate.Low <= share && share <= f.BlockErrorRate.High {
 				errorsCovered += 1.0 / runs
 			}

@@ -35,7 +35,9 @@ type Trial struct {
 	Frames         int64    `json:"frames"`
 	WrongBlocks    int64    `json:"wrong_blocks"`
 	BatchSamples   int64    `json:"batch_samples"`
-	Batches        []Batch  `json:"batches"`
+	// CeilingBits is the goodput of a coded link that loses nothing, or zero if the link chooses its rung.
+	CeilingBits float64 `json:"ceiling_bits,omitempty"`
+	Batches     []Batch `json:"batches"`
 }
 
 // Batch counts the blocks that were sent in one span of time.
@@ -53,6 +55,14 @@ func NewTrial(readings [2]loopback.Reading, w loopback.Window, f *frame.Format, 
 		headerBytes = ladderHeaderBytes
 	}
 	t := Trial{Locked: true, BatchSamples: int64(math.Round(w.Batch.Seconds() * rateHz)), Batches: make([]Batch, w.Batches)}
+	if rung, held := payload.HeldRung(f); held || !payload.OnLadder(f) {
+		blocks := f.Blocks()
+		if held {
+			blocks = 1
+		}
+		userBytes := int64(payload.NewCodec(f, nil).BlockBytes(rung)) - headerBytes
+		t.CeilingBits = 8 * float64(userBytes) * float64(blocks) / float64(f.SlotSamples()) / exchangeSlots(f)
+	}
 	for _, r := range readings {
 		t.Locked, t.Frames, t.WrongBlocks = t.Locked && r.Locked, t.Frames+r.Frames, t.WrongBlocks+r.Wrong
 		for i := range t.Batches {
@@ -63,6 +73,14 @@ func NewTrial(readings [2]loopback.Reading, w loopback.Window, f *frame.Format, 
 	return t
 }
 
+// exchangeSlots is how many slots a coded exchange takes. A routed one takes twice as many.
+func exchangeSlots(f *frame.Format) float64 {
+	if f.Timed() {
+		return 2
+	}
+	return 1
+}
+
 // NewWindow returns the window of a trial that measures for about so many seconds.
 // A batch is a whole number of the cycles in which each routed source sends once.
 func NewWindow(f *frame.Format, rateHz, seconds float64, batches int) loopback.Window {
@@ -70,10 +88,7 @@ func NewWindow(f *frame.Format, rateHz, seconds float64, batches int) loopback.W
 	slots := func(count float64) time.Duration {
 		return time.Duration(math.Round(count * slotSeconds * float64(time.Second)))
 	}
-	cycle := 2.0
-	if f.Timed() {
-		cycle = 4
-	}
+	cycle := 2 * exchangeSlots(f)
 	w := loopback.Window{
 		LockLimit: lockLimit, Settle: paperSettle, Drain: slots(drainSlots),
 		Batch: slots(cycle * max(1, math.Round(seconds/float64(batches)/slotSeconds/cycle))), Batches: batches,
@@ -109,5 +124,5 @@ func RunTrial(ctx context.Context, link loopback.Link, w loopback.Window) (Trial
 // Measure runs a link from [loopback.NewLink] once, for so many seconds after it has locked and settled.
 func Measure(ctx context.Context, link loopback.Link, seconds float64) (Figures, error) {
 	trial, err := RunTrial(ctx, link, NewWindow(link.Relay.Format, link.Air.RateHz, seconds, leastBatches))
-	return figuresOf([]Trial{trial}), err
+	return figuresOf([]Trial{trial}, link.Sources[frame.A].Routed && link.Sources[frame.B].Routed), err
 }
