@@ -152,6 +152,7 @@ func (c *sweepCommand) planRadios(ctx context.Context, config *sweep.Config, set
 
 func (c *sweepCommand) planAir(config *sweep.Config, setups map[sweep.Link]sweep.Setup) (withBench, error) {
 	bench := sweep.Air{Setups: setups, Build: c.build}
+	raised := false
 	for _, link := range config.Links {
 		nodes, err := bench.Link(sweep.Order{Point: sweep.Point{Link: link, EsN0DB: slices.Min(append(config.EsN0DB, 0))}, Seed: c.Seed})
 		if err == nil {
@@ -160,15 +161,22 @@ func (c *sweepCommand) planAir(config *sweep.Config, setups map[sweep.Link]sweep
 		if err = cmp.Or(err, nodes.Relay.Validate()); err != nil {
 			return nil, usageError{err}
 		}
+		raised = raised || raisesEsN0(&nodes.Air)
 	}
 	// The bound is for a gain that is flat, and holds still over a block.
-	if channel, err := sim.ParseChannel(c.Channel); err == nil && channel.Fades() && c.Doppler == 0 && len(c.Echo) == 0 && c.Trace == "" {
+	if channel, err := sim.ParseChannel(c.Channel); err == nil && channel.Fades() && c.Doppler == 0 && len(c.Echo) == 0 && c.Trace == "" && !raised {
 		config.OutageBound = func(p sweep.Point) (float64, bool) {
 			codes := setups[p.Link].Format.Codes()
 			return sim.Settings{Q: 4, CodeRate: min(codes.A.Rate(), codes.B.Rate())}.OutageBound(channel, p.EsN0DB), p.MCS == "paper"
 		}
 	}
 	return func(use func(sweep.Bench) error) error { return use(bench) }, nil
+}
+
+// raisesEsN0 tells an air that can be better than its Es/N0 says, and so beat that level's outage bound.
+func raisesEsN0(c *air.Config) bool {
+	return slices.ContainsFunc(c.Radios[:], func(r air.Radio) bool { return r.NoiseFigureDB < 0 }) ||
+		slices.ContainsFunc(c.Faults, func(f air.Fault) bool { return f.Kind == air.LevelStep && f.DB > 0 })
 }
 
 // ofTheAir tells the flags of [airModel] by their groups. --duplex is the link's too.
