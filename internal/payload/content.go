@@ -86,7 +86,11 @@ func unmarshal(wire []byte, role frame.Role) (c Content, ok bool) {
 		return Content{}, false
 	}
 	mapping := c.Blocks[0].Mapping
-	return c, mapping == 0 && c.Way != Free || c.Way == Free && IsQPSK(c.Rung) && (mapping < pcd.HardMappings || mapping == pcd.CustomMapping)
+	if c.Way != Free {
+		return c, mapping == 0
+	}
+	// Table 0 would match a source that has no mapping of its own.
+	return c, IsQPSK(c.Rung) && (mapping < pcd.HardMappings || mapping == pcd.CustomMapping && c.TableHash != 0)
 }
 
 // TableHash names a user's mapping by the hard table, which is all that a source

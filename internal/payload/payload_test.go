@@ -111,6 +111,7 @@ func TestLabelsUndoTheMapping(t *testing.T) {
 func FuzzExtension(f *testing.F) {
 	f.Add([]byte{0x41, 0x20, 0, 0, 0}, true)
 	f.Add([]byte{0x62, 0xff, 1, 2, 3}, false)
+	f.Add([]byte{0x42, 0xe4, 0, 0, 0}, true) // a user's mapping without a table
 	f.Fuzz(func(t *testing.T, body []byte, downlink bool) {
 		role, wire := frame.A, make([]byte, extensionBytes)
 		if downlink {
@@ -124,7 +125,12 @@ func FuzzExtension(f *testing.F) {
 		}
 		// Whatever is accepted must be safe to look up.
 		if _ = c.Way.String() + c.Rung.String(); c.Way == Free {
-			(&Codec{custom: &pcd.TwoStage{Hard: pcd.Hard(0)}}).constellation(c.Blocks[0].Mapping)
+			// A source goes on only if its own mapping, or none, has the table's hash.
+			var codec Codec
+			if c.TableHash != 0 {
+				codec.custom = &pcd.TwoStage{Hard: pcd.Hard(0)}
+			}
+			codec.constellation(c.Blocks[0].Mapping)
 			c.Rung.Codes()
 		}
 		c.marshal(wire, role)
