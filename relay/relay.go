@@ -26,6 +26,7 @@ import (
 	"twrelay/internal/payload"
 	"twrelay/internal/timed"
 	"twrelay/pcd"
+	"twrelay/phy/frame"
 	"twrelay/phy/report"
 	"twrelay/radio"
 	"twrelay/sync/acquire"
@@ -83,6 +84,7 @@ type node struct {
 	// and leaves its latest order in control.
 	controller *adapt.Controller
 	control    atomic.Uint64
+	warnedMCS  [2]bool
 	writeErr   atomic.Pointer[error]
 	shed       report.Frame
 	stats      Stats
@@ -238,12 +240,28 @@ func (n *node) finish(j *job) {
 	if n.controller != nil && (j.action == send || j.action == pair) {
 		n.controller.Observe(&j.seen)
 		n.control.Store(n.controller.Control().Pack())
+		n.watchRungs(&j.seen)
 	}
 	now := time.Now()
 	j.report.Delay = now.Sub(j.arrived)
 	j.report.Late = j.report.Late || !j.deadline.IsZero() && now.After(j.deadline)
 	n.observe(&j.report)
 	n.free <- j
+}
+
+// watchRungs names a source whose --mcs is not the relay's. Such a link works,
+// but on other rungs or in other ways than the user asked for.
+func (n *node) watchRungs(seen *adapt.Slot) {
+	for id := range seen.Sources {
+		content, mcs := &seen.Sources[id].Content, "auto"
+		if content.Held {
+			mcs = content.Rung.String()
+		}
+		if own := n.cfg.Format.MCS(); content.Way != payload.NoWay && mcs != own && !n.warnedMCS[id] {
+			n.warnedMCS[id] = true
+			n.cfg.Log.Warn().Msgf("source %v has --mcs %s and the relay --mcs %s: give all nodes the same --mcs", frame.Role(id), mcs, own)
+		}
+	}
 }
 
 func (n *node) observe(f *report.Frame) {

@@ -39,8 +39,9 @@ type downlink struct {
 	points     []complex64
 	clusters   []uint8
 
-	peerNumber uint16
-	stats      Stats
+	peerNumber    uint16
+	warnedMapping bool
+	stats         Stats
 }
 
 func newDownlink(cfg Config, info radio.RxInfo, follower *adapt.Follower, ownBlocks func(uint16, int) []byte) (d *downlink, err error) {
@@ -107,8 +108,15 @@ func (d *downlink) deliver(slot *acquire.Slot) error {
 	tracked := d.tracker.Track(slot)
 	p := d.codec.InWordOrder(tracked)
 	content, ok := d.codec.Read(p, h, frame.Relay)
-	if ok && content.Blocks[0].Mapping == pcd.CustomMapping && content.TableHash != payload.TableHash(d.cfg.Mapping) {
-		return errors.New("the relay broadcasts with a mapping that this source does not have: give all nodes the same --mapping")
+	if ok && content.TableHash != payload.TableHash(d.cfg.Mapping) {
+		if content.Blocks[0].Mapping == pcd.CustomMapping {
+			return errors.New("the relay broadcasts with a mapping that this source does not have: give all nodes the same --mapping")
+		}
+		// The link works, but not with the mapping that the user thinks, or only until it collides freely.
+		if !d.warnedMapping {
+			d.warnedMapping = true
+			d.cfg.Log.Warn().Msg("the relay and this source have different mappings: give all nodes the same --mapping")
+		}
 	}
 	if !ok || !d.recoverWords(p, h.Reports[d.cfg.ID], &content) {
 		d.stats.BlocksFailed += int64(len(d.blocks))
