@@ -140,7 +140,8 @@ func (c *demoCommand) check(ctx context.Context) (*frame.Format, error) {
 	if err != nil {
 		return nil, err
 	}
-	format, err := r.Format()
+	// The children give the warnings.
+	format, err := linkFormat(r, zerolog.Nop())
 	if err != nil {
 		return nil, err
 	}

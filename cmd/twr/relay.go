@@ -41,11 +41,10 @@ func (c *relayCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFla
 	if err != nil {
 		return err
 	}
-	format, notes, err := r.FormatWithNotes()
+	format, err := linkFormat(r, log)
 	if err != nil {
 		return err
 	}
-	warnOfCodeNotes(notes, log)
 	cfg := relay.Config{Format: format, Scheme: r.Link.Scheme, MaxIterations: c.Iters, Workers: c.Workers, Deadline: r.Link.Deadline, Log: log}
 	if cfg.Mapping, err = c.ownMapping(format); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -103,6 +104,17 @@ func (f *linkFlags) load(more []override, roles ...frame.Role) (*rig.Rig, error)
 		r.Nodes[role].HackRF.Guard, r.Nodes[role].Soapy.Guard = radioGuard(), radioGuard()
 	}
 	return r, nil
+}
+
+// linkFormat loads the link's code, and warns of what was not taken as its file gives it.
+func linkFormat(r *rig.Rig, log zerolog.Logger) (*frame.Format, error) {
+	format, notes, err := r.FormatWithNotes()
+	if err != nil && cmp.Or(r.Link.MCS, "paper") != "paper" {
+		// Format 2 takes no code, so any was a mistake.
+		return nil, usageError{err}
+	}
+	warnOfCodeNotes(notes, log)
+	return format, err
 }
 
 func (f *linkFlags) overrides(roles []frame.Role) []override {

@@ -56,11 +56,10 @@ func (c *sourceCommand) Run(ctx context.Context, log zerolog.Logger, logs *logFl
 	if err != nil {
 		return err
 	}
-	format, notes, err := r.FormatWithNotes()
+	format, err := linkFormat(r, log)
 	if err != nil {
 		return err
 	}
-	warnOfCodeNotes(notes, log)
 	mapping, err := c.ownMapping(format)
 	if err != nil {
 		return err
