@@ -121,6 +121,17 @@ func TestAnotherDuplexIsNamed(t *testing.T) {
 	}
 }
 
+func TestAnAirOnTwoFrequenciesIsNamed(t *testing.T) {
+	full := linktest.Typical(t, "paper", "crystal", 20, 1)
+	for want, s := range []linktest.Setup{full.Timed(), full} {
+		var log strings.Builder
+		s.Format.Timed, s.Seconds, s.Adjust = true, 0.2, func(l *loopback.Link) { l.Relay.Log = zerolog.New(&log) }
+		if s.Try(t); strings.Count(log.String(), "`twr air` has --duplex timed") != want {
+			t.Errorf("want %d hints, got\n%s", want, &log)
+		}
+	}
+}
+
 func TestAHealthyRunShedsNothingAndMeetsNoInterference(t *testing.T) {
 	// At 35 dB in fading the noise is under the converter's step.
 	quiet := linktest.Typical(t, "paper", "crystal", 35, 19).Timed()

@@ -19,6 +19,9 @@ const (
 	recentBursts = 256
 )
 
+// window is the power of each sample around the end of a burst.
+type window [beforeSamples + afterSamples]float64
+
 // Offset measures how many samples after its transmit count a burst shows in the
 // node's own receive count. A sending node's receiver is blanked or swamped, so
 // its power steps where the burst ends. Without such a step the offset stays
@@ -30,8 +33,10 @@ type Offset struct {
 
 	ends          [recentBursts]int64
 	written, seen int
-	power         [beforeSamples + afterSamples]float64
-	bursts        int
+	// power holds the sums over the even and the odd bursts.
+	power  [2]window
+	bursts int
+	missed bool
 }
 
 // Wrote takes the transmit count after a burst's last sample.
@@ -46,7 +51,7 @@ func (o *Offset) Wrote(end int64) {
 func (o *Offset) Look(slot *acquire.Slot) {
 	for ; !o.Measured && o.seen < o.written; o.seen++ {
 		from := o.ends[o.seen%recentBursts] - beforeSamples - slot.At
-		if from+int64(len(o.power)) > int64(len(slot.Samples)) {
+		if from+int64(len(window{})) > int64(len(slot.Samples)) {
 			return
 		}
 		if from > 0 {
@@ -57,35 +62,45 @@ func (o *Offset) Look(slot *acquire.Slot) {
 
 func (o *Offset) add(samples []complex64) {
 	// Differences are free of the receiver's DC offset.
-	for i := range o.power {
+	power := &o.power[o.bursts%2]
+	for i := range power {
 		step := samples[i+1] - samples[i]
-		o.power[i] += float64(real(step)*real(step) + imag(step)*imag(step))
+		power[i] += float64(real(step)*real(step) + imag(step)*imag(step))
 	}
 	if o.bursts++; o.bursts < edgeBursts {
 		return
 	}
-	if edge, ok := findEdge(o.power[:]); ok {
+	if edge, ok := findEdge(&o.power); ok {
 		o.Samples, o.Measured = int64(edge-beforeSamples), true
 		o.Log.Info().Int64("samples", o.Samples).Msg("measured the transmit-to-receive offset")
+	} else if !o.missed {
+		// A real radio may well show no step, but a timed air always does.
+		o.missed = true
+		o.Log.Info().Msg("this node's bursts do not show in its receiver, so their offset is unknown; on the virtual air, check that `twr air` has --duplex timed too")
 	}
 	o.bursts = 0
 	clear(o.power[:])
 }
 
-// findEdge returns the likeliest first place of a second level of power.
-func findEdge(power []float64) (edge int, ok bool) {
-	const leastRun = 16
-	var total, head float64
-	for _, p := range power {
-		total += p
+// findEdge returns the likeliest first place of a second level of power. Both
+// halves of the bursts must show that step, since another transmitter can put one in either.
+func findEdge(halves *[2]window) (edge int, ok bool) {
+	const leastRun, length = 16, len(window{})
+	var totals, heads [2]float64
+	for i := range length {
+		totals[0], totals[1] = totals[0]+halves[0][i], totals[1]+halves[1][i]
 	}
-	floor, best := 1e-6*total/float64(len(power)), math.Inf(1)
-	for i := 1; i <= len(power)-leastRun; i++ {
-		head += power[i-1]
-		n, m := float64(i), float64(len(power)-i)
-		first, second := head/n+floor, (total-head)/m+floor
-		if cost := n*math.Log(first) + m*math.Log(second); i >= leastRun && cost < best {
-			best, edge, ok = cost, i, max(first/second, second/first) > minEdge
+	floor, best := 1e-6*(totals[0]+totals[1])/float64(length), math.Inf(1)
+	for i := 1; i <= length-leastRun; i++ {
+		n, m := float64(i), float64(length-i)
+		var first, second [2]float64
+		for h := range halves {
+			heads[h] += halves[h][i-1]
+			first[h], second[h] = heads[h]/n+floor/2, (totals[h]-heads[h])/m+floor/2
+		}
+		if cost := n*math.Log(first[0]+first[1]) + m*math.Log(second[0]+second[1]); i >= leastRun && cost < best {
+			even, odd := first[0]/second[0], first[1]/second[1]
+			best, edge, ok = cost, i, min(even, odd) > minEdge || max(even, odd) < 1.0/minEdge
 		}
 	}
 	return edge, ok
