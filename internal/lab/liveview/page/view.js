@@ -93,7 +93,8 @@ function showReceiver(nodes) {
     button.setAttribute("aria-pressed", String(button.textContent === node.name));
   }
   const { points, spectrumDBFS } = node.plots;
-  byId("constellation-title").textContent = node.name === "relay" ? "Superposed constellation" : `Broadcast at ${node.name}`;
+  const uplink = ["turns", "paired"].includes(node.plots.way ?? "") ? "One source at the relay" : "Superposed constellation";
+  byId("constellation-title").textContent = node.name === "relay" ? uplink : `Broadcast at ${node.name}`;
   byId("constellation-note").textContent = points ? describeBlock(node.plots) : "No block yet";
   drawConstellation(canvasById("constellation"), points ?? []);
 
