@@ -19,7 +19,7 @@ type hilCommand struct {
 	Force bool     `help:"Replace the reports in that folder."`
 	Serve []string `placeholder:"NODE" enum:"relay,a,b" help:"Lend this host's radios for these nodes (relay, a, b) to a check that runs on another."`
 
-	Virtual  bool    `group:"Emulation" help:"Check emulated HackRFs, built as the rig file describes. No real radio is opened."`
+	Virtual  bool    `group:"Emulation" help:"Check emulated radios, built as the rig file describes. No real radio is opened."`
 	Seed     uint64  `group:"Emulation" default:"1" help:"Sets their crystals and noise."`
 	Slowdown float64 `group:"Emulation" placeholder:"FACTOR" help:"Run them on the wall clock, this many times slower than real time. Without it they wait for the host."`
 	Fault    string  `group:"Emulation" placeholder:"NAME" enum:",dead-link,clipping,wrong-frequency,wrong-rate,slow-host,shared-bus,spur" default:"" help:"Build in a fault: dead-link, clipping, wrong-frequency, wrong-rate, slow-host, shared-bus or spur."`

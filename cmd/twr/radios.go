@@ -22,7 +22,7 @@ import (
 type radiosCommand struct {
 	List    radiosListCommand    `cmd:"" default:"withargs" help:"List the attached radios (the default)."`
 	Stop    radiosStopCommand    `cmd:"" help:"Switch off radios that a killed program left on."`
-	Emulate radiosEmulateCommand `cmd:"" help:"Run emulated HackRFs, for twr or any program that uses libhackrf."`
+	Emulate radiosEmulateCommand `cmd:"" help:"Run emulated radios, for twr or any program that uses libhackrf or SoapySDR."`
 }
 
 func (*radiosCommand) Help() string {

@@ -37,7 +37,7 @@ type radiosEmulateCommand struct {
 }
 
 func (*radiosEmulateCommand) Help() string {
-	return `Without a rig file there are six radios: aaa1 and aaa2 at the relay, bbb1 and
+	return `Without a rig file there are six HackRFs: aaa1 and aaa2 at the relay, bbb1 and
 bbb2 at source A, ccc1 and ccc2 at source B. Given a program, it runs that and
 ends. Otherwise it prints the environment with which programs see these radios
 in place of real ones, and runs until Ctrl-C.
