@@ -37,6 +37,7 @@ type port struct {
 	onOwnCrystal bool
 	// deafSamples is how long a node on a timed air has been sending.
 	deafSamples int64
+	warnedDeaf  bool
 	holder      *holder
 	slots       slotWatch
 

@@ -23,14 +23,18 @@ func (w *slotWatch) note(at int64, samples int) (slotSamples int64, found bool) 
 }
 
 // followSlots keeps fades off the middle of frames when the nodes use another waveform or code than the air expects.
+// It also names a relay that is not timed on an air that is.
 func (a *Air) followSlots(p *port, at int64, samples int) {
 	c := &a.config
-	if p.node != Relay || !a.inBlocks(A) && !a.inBlocks(B) || c.BlockSamples%c.SlotSamples != 0 {
+	if p.node != Relay {
 		return
 	}
 	slotSamples, found := p.slots.note(at, samples)
 	switch {
 	case !found || slotSamples <= 0 || slotSamples%c.SlotSamples == 0:
+	case c.timed && slotSamples < c.SlotSamples:
+		c.Log.Warn().Msg("the relay sends in every slot, which one frequency does not allow: give the nodes --duplex timed too, or the air their rig file")
+	case !a.inBlocks(A) && !a.inBlocks(B) || c.BlockSamples%c.SlotSamples != 0:
 	case c.slotIsOpen && !c.timed && slotSamples <= maxSlotSamples:
 		c.BlockSamples, c.SlotSamples, c.HeadSamples = c.BlockSamples/c.SlotSamples*slotSamples, slotSamples, min(c.HeadSamples, slotSamples)
 		c.Log.Info().Int64("slot_samples", slotSamples).Msg("the fades now follow the relay's slots")

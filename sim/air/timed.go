@@ -64,12 +64,11 @@ func (a *Air) deafen(samples []complex64, at int64, p *port) {
 		}
 	}
 
-	const maxDeafSlots = 20
-	before, limit := p.deafSamples, maxDeafSlots*a.config.SlotSamples
-	if p.deafSamples += deaf; deaf < int64(len(samples)) {
-		p.deafSamples = 0
-	}
-	if before < limit && p.deafSamples >= limit {
+	// A frame's guards are no pause, but a slot of listening outweighs ten of sending.
+	const maxDeafSlots, listeningWeight = 20, 10
+	p.deafSamples = max(0, p.deafSamples+deaf-listeningWeight*(int64(len(samples))-deaf))
+	if p.deafSamples >= maxDeafSlots*a.config.SlotSamples && !p.warnedDeaf {
+		p.warnedDeaf = true
 		a.config.Log.Warn().Stringer("node", p.node).Msg("this node sends without a pause, so on one frequency it hears nothing: give it --duplex timed too")
 	}
 }

@@ -3,8 +3,11 @@ package air_test
 import (
 	"context"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
+
+	"github.com/rs/zerolog"
 
 	"twrelay/radio"
 	"twrelay/sim/air"
@@ -69,6 +72,27 @@ func TestOnOneFrequencyAllHearAllButNotWhileTheySend(t *testing.T) {
 					t.Fatalf("cross gain %v: %v read %v at %d, want %v", cross, air.Node(node), v, n, want)
 				}
 			}
+		}
+	}
+}
+
+func TestANodeThatIsNotTimedIsNamedOnce(t *testing.T) {
+	const slot = 200
+	for _, c := range []struct {
+		node            air.Node
+		period, samples int64
+		warnings        int
+	}{{air.A, slot, slot - 4, 1}, {air.A, 2 * slot, slot - 4, 0}, {air.Relay, slot - 10, 30, 1}, {air.Relay, 2 * slot, 30, 0}} {
+		var log strings.Builder
+		config := air.Ideal()
+		config.SetTimed(0)
+		config.SlotSamples, config.Log = slot, zerolog.New(&log).Level(zerolog.WarnLevel)
+		var bursts [3][]timedBurst
+		for at := int64(1000); at < 9000; at += c.period {
+			bursts[c.node] = append(bursts[c.node], timedBurst{at - 1000, at, c.samples, 1})
+		}
+		if playBursts(t, config, bursts); strings.Count(log.String(), "--duplex timed") != c.warnings {
+			t.Errorf("%+v: the log is\n%s", c, &log)
 		}
 	}
 }
