@@ -9,6 +9,7 @@ import (
 
 	"twrelay/internal/lab/loopback"
 	"twrelay/internal/testkit/allocs"
+	"twrelay/pcd"
 	"twrelay/phy/frame"
 	"twrelay/phy/ldpc/codes"
 	"twrelay/phy/report"
@@ -120,7 +121,7 @@ func TestALiveWatchKnowsWhatARungNeeds(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for want, esN0DB := range map[string]float64{"too weak, at Es/N0 = 12.0 dB": 12, "upper bits": 30} {
+	for want, esN0DB := range map[string]float64{"too weak, at Es/N0 = 12.0 dB": 12, "upper bits": 30, "accepts some losses": 30} {
 		var log strings.Builder
 		watch := NewLive(LiveConfig{Format: format, Role: frame.A, RateHz: 100, Log: zerolog.New(&log)})
 		f := report.Frame{Len: 1, Relay: report.Signal{Heard: true, EsN0DB: esN0DB}, Way: "aligned", Rung: "64qam-5.30", Blocks: []report.Block{{Proven: true}}}
@@ -129,6 +130,23 @@ func TestALiveWatchKnowsWhatARungNeeds(t *testing.T) {
 		}
 		if !strings.Contains(log.String(), want) {
 			t.Errorf("no %q in the log\n%s", want, &log)
+		}
+	}
+}
+
+func TestAUsersMappingIsASuspect(t *testing.T) {
+	for mapping, suspected := range map[int]bool{0: false, pcd.CustomMapping: true} {
+		var log strings.Builder
+		watch := NewLive(LiveConfig{Format: liveFormat(t), Role: frame.Relay, RateHz: 100, Log: zerolog.New(&log)})
+		heard := report.Signal{Heard: true, Payload: true, EsN0DB: 30}
+		f := report.Frame{Len: 1, Sources: [2]report.Signal{heard, heard}, Blocks: []report.Block{{Mapping: mapping}}}
+		for range 100 {
+			f.Sources[frame.A].Number++
+			f.Sources[frame.B].Number++
+			watch.Observe(&f)
+		}
+		if strings.Contains(log.String(), "--mapping") != suspected || log.Len() == 0 {
+			t.Errorf("with mapping %d the log is\n%s", mapping, &log)
 		}
 	}
 }

@@ -91,6 +91,7 @@ type tally struct {
 	lateSamples, aboveHz         median
 	uplink, downlink             blockCount
 	mappings                     [pcd.HardMappings]int64
+	customMapped                 int64
 	iterations                   int64
 	uplinkLadder, downlinkLadder ladderTally
 	// The relay's headers repeat the sources' numbers, so a downlink shows their gaps too.
@@ -140,6 +141,8 @@ func (t *tally) observe(f *report.Frame) {
 		}
 		if kind.transmitters == 2 && f.Way != payload.Aligned.String() && block.Mapping < len(t.mappings) {
 			t.mappings[block.Mapping]++
+		} else if block.Mapping == pcd.CustomMapping {
+			t.customMapped++
 		}
 		if !kind.downlink {
 			t.iterations += int64(block.Iterations)

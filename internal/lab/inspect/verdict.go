@@ -231,7 +231,16 @@ func (f *Findings) weakBroadcast(role frame.Role) Verdict {
 	return cmp.Or(f.tuningFault(role), f.noiseFault(role))
 }
 
+// unexplained guesses, once the level and the alignment have been ruled out.
 func (f *Findings) unexplained(role frame.Role) Verdict {
+	v := f.likeliestCause(role)
+	if f.pass.Format.MCS() == "auto" {
+		v.Remedy += "; in fading, --mcs auto accepts some losses for a higher rate"
+	}
+	return v
+}
+
+func (f *Findings) likeliestCause(role frame.Role) Verdict {
 	blocks := f.tally.downlink
 	switch v := f.interferenceFault(); {
 	case v.Stage != "" && (role != frame.Relay || blocks.proven == blocks.all):
@@ -241,10 +250,17 @@ func (f *Findings) unexplained(role frame.Role) Verdict {
 		if scheme := f.pass.Scheme; scheme != nil && *scheme != pcd.Joint && f.tally.mappings != [pcd.HardMappings]int64{} {
 			remedy += ", or try --scheme joint"
 		}
+		if f.tally.customMapped > 0 {
+			remedy += "; the --mapping may not suit this channel"
+		}
 		return Verdict{Decoding, "the relay could not prove them, although the usual levels suffice", remedy, false}
 	case f.pass.Wanted == Downlink && 2*f.tally.downlinkLadder.partlyCoded > blocks.all && blocks.all-blocks.delivered > 2*(blocks.all-blocks.proven):
 		cause := "the relay had proven most of them, but its checks leave the upper bits of 64QAM and 256QAM open"
-		return Verdict{Decoding, cause, "use a lower rung, or look for fades and interference in both directions", false}
+		remedy := "use a lower rung, or look for fades and interference in both directions"
+		if f.pass.Reader != nil {
+			remedy = "check --sent, " + remedy
+		}
+		return Verdict{Decoding, cause, remedy, false}
 	case blocks.proven < blocks.all:
 		cause := fmt.Sprintf("the relay marked %d of its %d blocks as unproven", blocks.all-blocks.proven, blocks.all)
 		return Verdict{Decoding, cause, "inspect the uplink", false}
