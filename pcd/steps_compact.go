@@ -59,7 +59,7 @@ type compact struct {
 // compactOf returns nil unless m has one of the forms.
 func compactOf(m Mapping) *compact {
 	for _, f := range compactForms {
-		for origin := range uint8(pairs) {
+		for origin := uint8(0); origin < pairs && m.Clusters() == f.cluster.Clusters(); origin++ {
 			if pairOf := f.fit(m, []uint8{origin}); pairOf != nil {
 				return f.compact(pairOf)
 			}
