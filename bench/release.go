@@ -24,7 +24,7 @@ const (
 	// leastSlots leaves the relay's probe something after its start-up.
 	leastSlots = 250
 	// Each tree does the same work several times. Other programs can only slow a run,
-	// so the least time counts. A relay is timed in longer pieces, which takes more runs.
+	// so the least time counts. A relay is timed as a whole, which takes more runs.
 	decoderRuns, relayRuns = 5, 20
 	// allowedLossDB is the signal that a shortcut may cost.
 	allowedLossDB = 0.1

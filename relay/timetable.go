@@ -83,7 +83,8 @@ func (t *timetable) skips(_, _ int64) bool { return false }
 func (t *timetable) burstSlots() int {
 	if t.pacing == radio.Unpaced {
 		// Queue enough slots to keep the other workers busy during a slow decode.
-		return min(maxSpareJobs, t.workers*stallSlots)
+		// A lone worker is faster without, since its few jobs stay in the cache.
+		return min(maxSpareJobs, (t.workers-1)*2*stallSlots)
 	}
 	if t.pacing == radio.Lockstep {
 		return 0

@@ -25,7 +25,7 @@ import (
 
 // result is the output of either measurement.
 type result struct {
-	// Microseconds holds each slot's time, or for a relay the mean over each stretch of slots.
+	// Microseconds holds each slot's time, or for a relay their mean.
 	Microseconds []float64
 	// Lost counts the blocks that are wrong, or that a relay did not prove.
 	Blocks, Lost int64

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"os"
@@ -19,25 +20,26 @@ import (
 type tape struct {
 	in, out []int8
 	at      int64
-	// marks holds the processor time at the start of each stretch of stretchSlots.
-	marks []time.Duration
-	slot  int64
+	// warm is the count at which the timing starts, and began and ended are processor times.
+	warm         int64
+	began, ended time.Duration
 }
 
-// A relay is timed by stretches, so that the least of several runs can be taken for each.
-const stretchSlots = 100
+// warmSlots is more than a relay queues, so its start-up is over by then.
+const warmSlots = 100
 
 func (t *tape) RxInfo() radio.RxInfo { return radio.RxInfo{RateHz: 2e6, Pacing: radio.Unpaced} }
 func (t *tape) TxInfo() radio.TxInfo { return radio.TxInfo{QueueSamples: 1 << 62, SharesRxClock: true} }
 func (t *tape) Earliest() int64      { return 0 }
 
 func (t *tape) Read(_ context.Context, dst []complex64) (radio.Chunk, error) {
-	if t.at >= int64(len(t.marks))*stretchSlots*t.slot {
-		t.marks = append(t.marks, processorTime())
+	if t.began == 0 && t.at >= t.warm {
+		t.warm, t.began = t.at, processorTime()
 	}
 	left := t.in[2*t.at:]
 	chunk := radio.Chunk{At: t.at, Len: min(len(dst), len(left)/2)}
 	if chunk.Len == 0 {
+		t.ended = cmp.Or(t.ended, processorTime())
 		return chunk, io.EOF
 	}
 	dsp.FromInt8(dst[:chunk.Len], left)
@@ -50,21 +52,21 @@ func (t *tape) Write(src []complex64, _ int64) error {
 	return nil
 }
 
-// timeRelay leaves out the first stretch, with the start-up, and the last.
+// timeRelay gives one figure, from read to read. Shorter pieces would gain or lose
+// the slots in the relay's queue, and the least of several runs would then flatter it.
 func timeRelay(f *frame.Format, scheme pcd.Scheme, path string) (result, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return result{}, err
 	}
-	device := &tape{in: make([]int8, len(data)), out: make([]int8, 2*f.SlotSamples()), slot: int64(f.SlotSamples())}
+	slot := int64(f.SlotSamples())
+	device := &tape{in: make([]int8, len(data)), out: make([]int8, 2*slot), warm: warmSlots * slot}
 	for i, b := range data {
 		device.in[i] = int8(b)
 	}
 	stats, err := relay.Run(context.Background(), relay.Config{Format: f, Scheme: scheme, Workers: 1}, device, device)
-	r := result{Blocks: device.at / device.slot * int64(f.Blocks())}
+	r := result{Blocks: device.at / slot * int64(f.Blocks())}
 	r.Lost = r.Blocks - stats.Proven
-	for i := 2; i < len(device.marks); i++ {
-		r.Microseconds = append(r.Microseconds, microseconds(device.marks[i]-device.marks[i-1])/stretchSlots)
-	}
+	r.Microseconds = []float64{microseconds(device.ended-device.began) * float64(slot) / float64(device.at-device.warm)}
 	return r, err
 }
