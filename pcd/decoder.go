@@ -78,7 +78,7 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 	for i := range d.states {
 		d.states[i] = blockState{shortcut: newShortcut(e.n), witness: scratch[uint8](e.n)}
 	}
-	if e.binary() && options.Scheme == PCD && options.Schedule == Layered && e.kernels.iterateNine != nil {
+	if options.Scheme == PCD && options.Schedule == Layered && e.kernels.iterateNine != nil {
 		e.bundles = newBundles(e.graph)
 	}
 	return d, nil

@@ -11619,10 +11619,10 @@ TEXT ·iterateNineNEON(SB), $56-129
 	FMOVQ 560(R26), F22
 	FMOVQ 544(R26), F21
 	FMOVQ 528(R26), F20
-	MOVD beliefs_base+0(FP), R11
+	MOVD beliefs_base+0(FP), R10
 	MOVD messages_base+24(FP), R1
 	MOVD cols_base+72(FP), R0
-	MOVD degrees_base+96(FP), R10
+	MOVD degrees_base+96(FP), R9
 	MOVD degrees_len+104(FP), R4
 	MRS FPCR, R2
 	UBFX $24, R2, $1, R2
@@ -11637,354 +11637,298 @@ TEXT ·iterateNineNEON(SB), $56-129
 	MRS FPCR, R2
 	BFI $24, R3, $1, R2
 	MSR R2, FPCR
-	SUBS $1, R4, R9
+	SUBS $1, R4, R8
 	BLT bundle_done
-	MOVD $512, R8
-	MOVD ZR, R7
+	MOVD $512, R7
+	MOVD ZR, R6
 
 bundle:
-	MOVBU 0(R10), R6
-	ADD $1, R10, R10
-	MOVD work_base+48(FP), R5
-	SUBS $1, R6, R12
-	BLT divide_done
-	MOVD R1, R14
-	MOVD R0, R13
-	MOVD R5, R4
+	MOVBU 0(R9), R11
+	ADD $1, R9, R9
+	MOVD work_base+48(FP), R4
+	SUBS $1, R11, R5
+	BLT to_check_done
+	MOVD R1, R13
+	MOVD R0, R12
 
-divide:
-	MOVWU 0(R13), R2
-	LSL $6, R2, R3
-	MOVWU 16(R13), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
-	FLDPQ 0(R3), (F11, F3)
-	ADD R2<<0, R11, R2
-	FLDPQ 0(R2), (F10, F2)
+to_check:
+	MOVWU 0(R12), R3
+	MOVWU 16(R12), R2
+	ADD R3<<0, R10, R3
+	FLDPQ 0(R3), (F11, F5)
+	ADD R2<<0, R10, R2
+	FLDPQ 0(R2), (F10, F4)
 	FMOVQ 32(R3), F0
 	FMOVQ F0, 48(RSP)
 	FMOVQ 32(R2), F0
 	FMOVQ F0, 32(RSP)
-	MOVWU 4(R13), R2
-	LSL $6, R2, R3
-	MOVWU 20(R13), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
+	MOVWU 4(R12), R3
+	MOVWU 20(R12), R2
+	ADD R3<<0, R10, R3
 	FLDPQ 0(R3), (F17, F31)
-	ADD R2<<0, R11, R2
+	ADD R2<<0, R10, R2
 	FLDPQ 0(R2), (F16, F30)
-	FMOVQ 32(R3), F29
-	FMOVQ 32(R2), F28
-	MOVWU 8(R13), R2
-	LSL $6, R2, R3
-	MOVWU 24(R13), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
-	FLDPQ 0(R3), (F13, F25)
-	ADD R2<<0, R11, R2
-	FLDPQ 0(R2), (F12, F24)
+	FMOVQ 32(R3), F9
+	FMOVQ 32(R2), F8
+	MOVWU 8(R12), R3
+	MOVWU 24(R12), R2
+	ADD R3<<0, R10, R3
+	FLDPQ 0(R3), (F15, F29)
+	ADD R2<<0, R10, R2
+	FLDPQ 0(R2), (F14, F28)
 	FMOVQ 32(R3), F27
 	FMOVQ 32(R2), F26
-	MOVWU 12(R13), R2
-	LSL $6, R2, R3
-	MOVWU 28(R13), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
-	FLDPQ 0(R3), (F7, F9)
-	ADD R2<<0, R11, R2
-	FLDPQ 0(R2), (F6, F8)
-	FMOVQ 32(R3), F5
-	FMOVQ 32(R2), F4
+	MOVWU 12(R12), R3
+	MOVWU 28(R12), R2
+	ADD R3<<0, R10, R3
+	FLDPQ 0(R3), (F7, F3)
+	ADD R2<<0, R10, R2
+	FLDPQ 0(R2), (F6, F2)
+	FMOVQ 32(R3), F25
+	FMOVQ 32(R2), F24
 	WORD $0x4e913973 // zip1 v19.4s, v11.4s, v17.4s
 	WORD $0x4e903952 // zip1 v18.4s, v10.4s, v16.4s
-	WORD $0x4e8739a1 // zip1 v1.4s, v13.4s, v7.4s
-	WORD $0x4e863980 // zip1 v0.4s, v12.4s, v6.4s
-	WORD $0x4ec13a6f // zip1 v15.2d, v19.2d, v1.2d
-	WORD $0x4ec03a4e // zip1 v14.2d, v18.2d, v0.2d
+	WORD $0x4e8739e1 // zip1 v1.4s, v15.4s, v7.4s
+	WORD $0x4e8639c0 // zip1 v0.4s, v14.4s, v6.4s
+	WORD $0x4ec13a6d // zip1 v13.2d, v19.2d, v1.2d
+	WORD $0x4ec03a4c // zip1 v12.2d, v18.2d, v0.2d
 	WORD $0x4ec17a73 // zip2 v19.2d, v19.2d, v1.2d
 	WORD $0x4ec07a52 // zip2 v18.2d, v18.2d, v0.2d
 	WORD $0x4e91796b // zip2 v11.4s, v11.4s, v17.4s
 	WORD $0x4e90794a // zip2 v10.4s, v10.4s, v16.4s
-	WORD $0x4e8779a1 // zip2 v1.4s, v13.4s, v7.4s
-	WORD $0x4e867980 // zip2 v0.4s, v12.4s, v6.4s
+	WORD $0x4e8779e1 // zip2 v1.4s, v15.4s, v7.4s
+	WORD $0x4e8679c0 // zip2 v0.4s, v14.4s, v6.4s
 	WORD $0x4ec13967 // zip1 v7.2d, v11.2d, v1.2d
 	WORD $0x4ec03946 // zip1 v6.2d, v10.2d, v0.2d
-	WORD $0x4ec1796d // zip2 v13.2d, v11.2d, v1.2d
-	WORD $0x4ec0794c // zip2 v12.2d, v10.2d, v0.2d
-	WORD $0x4e9f386b // zip1 v11.4s, v3.4s, v31.4s
-	WORD $0x4e9e384a // zip1 v10.4s, v2.4s, v30.4s
-	WORD $0x4e893b21 // zip1 v1.4s, v25.4s, v9.4s
-	WORD $0x4e883b00 // zip1 v0.4s, v24.4s, v8.4s
+	WORD $0x4ec1796f // zip2 v15.2d, v11.2d, v1.2d
+	WORD $0x4ec0794e // zip2 v14.2d, v10.2d, v0.2d
+	WORD $0x4e9f38ab // zip1 v11.4s, v5.4s, v31.4s
+	WORD $0x4e9e388a // zip1 v10.4s, v4.4s, v30.4s
+	WORD $0x4e833ba1 // zip1 v1.4s, v29.4s, v3.4s
+	WORD $0x4e823b80 // zip1 v0.4s, v28.4s, v2.4s
 	WORD $0x4ec13971 // zip1 v17.2d, v11.2d, v1.2d
 	WORD $0x4ec03950 // zip1 v16.2d, v10.2d, v0.2d
 	WORD $0x4ec1796b // zip2 v11.2d, v11.2d, v1.2d
 	WORD $0x4ec0794a // zip2 v10.2d, v10.2d, v0.2d
-	WORD $0x4e9f7863 // zip2 v3.4s, v3.4s, v31.4s
-	WORD $0x4e9e7842 // zip2 v2.4s, v2.4s, v30.4s
-	WORD $0x4e897b21 // zip2 v1.4s, v25.4s, v9.4s
-	WORD $0x4e887b00 // zip2 v0.4s, v24.4s, v8.4s
-	WORD $0x4ec13869 // zip1 v9.2d, v3.2d, v1.2d
-	WORD $0x4ec03848 // zip1 v8.2d, v2.2d, v0.2d
-	WORD $0x4ec17879 // zip2 v25.2d, v3.2d, v1.2d
-	WORD $0x4ec07858 // zip2 v24.2d, v2.2d, v0.2d
+	WORD $0x4e9f78a5 // zip2 v5.4s, v5.4s, v31.4s
+	WORD $0x4e9e7884 // zip2 v4.4s, v4.4s, v30.4s
+	WORD $0x4e837ba1 // zip2 v1.4s, v29.4s, v3.4s
+	WORD $0x4e827b80 // zip2 v0.4s, v28.4s, v2.4s
+	WORD $0x4ec138a3 // zip1 v3.2d, v5.2d, v1.2d
+	WORD $0x4ec03882 // zip1 v2.2d, v4.2d, v0.2d
+	WORD $0x4ec178a5 // zip2 v5.2d, v5.2d, v1.2d
+	WORD $0x4ec07884 // zip2 v4.2d, v4.2d, v0.2d
 	FMOVQ 48(RSP), F0
-	WORD $0x4e9d3803 // zip1 v3.4s, v0.4s, v29.4s
+	WORD $0x4e893809 // zip1 v9.4s, v0.4s, v9.4s
 	FMOVQ 32(RSP), F0
-	WORD $0x4e9c3802 // zip1 v2.4s, v0.4s, v28.4s
-	WORD $0x4e853b61 // zip1 v1.4s, v27.4s, v5.4s
-	WORD $0x4e843b40 // zip1 v0.4s, v26.4s, v4.4s
-	WORD $0x4ec1387b // zip1 v27.2d, v3.2d, v1.2d
-	WORD $0x4ec0385a // zip1 v26.2d, v2.2d, v0.2d
+	WORD $0x4e883808 // zip1 v8.4s, v0.4s, v8.4s
+	WORD $0x4e993b61 // zip1 v1.4s, v27.4s, v25.4s
+	WORD $0x4e983b40 // zip1 v0.4s, v26.4s, v24.4s
+	WORD $0x4ec13929 // zip1 v9.2d, v9.2d, v1.2d
+	WORD $0x4ec03908 // zip1 v8.2d, v8.2d, v0.2d
 	MOVBU first+128(FP), R3
 	MOVBU R3, R2
 	TSTW R3, R2
 	BNE divided
-	FLDPQ 0(R14), (F0, F3)
+	FLDPQ 0(R13), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22ddef // fmul v15.4s, v15.4s, v2.4s
-	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
-	FLDPQ 32(R14), (F0, F3)
-	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
-	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
-	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22de73 // fmul v19.4s, v19.4s, v2.4s
-	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
-	FLDPQ 64(R14), (F0, F3)
-	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
-	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
-	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22dce7 // fmul v7.4s, v7.4s, v2.4s
-	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
-	FLDPQ 96(R14), (F0, F3)
-	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
-	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
-	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22ddad // fmul v13.4s, v13.4s, v2.4s
+	WORD $0x6e38ddad // fmul v13.4s, v13.4s, v24.4s
 	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
-	FLDPQ 128(R14), (F0, F3)
+	FLDPQ 32(R13), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22de31 // fmul v17.4s, v17.4s, v2.4s
+	WORD $0x6e38de73 // fmul v19.4s, v19.4s, v24.4s
+	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
+	FLDPQ 64(R13), (F0, F25)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e38dce7 // fmul v7.4s, v7.4s, v24.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	FLDPQ 96(R13), (F0, F25)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e38ddef // fmul v15.4s, v15.4s, v24.4s
+	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
+	FLDPQ 128(R13), (F0, F25)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e38de31 // fmul v17.4s, v17.4s, v24.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
-	FLDPQ 160(R14), (F0, F3)
+	FLDPQ 160(R13), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22dd6b // fmul v11.4s, v11.4s, v2.4s
+	WORD $0x6e38dd6b // fmul v11.4s, v11.4s, v24.4s
 	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
-	FLDPQ 192(R14), (F0, F3)
+	FLDPQ 192(R13), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22dd29 // fmul v9.4s, v9.4s, v2.4s
+	WORD $0x6e38dc63 // fmul v3.4s, v3.4s, v24.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	FLDPQ 224(R13), (F0, F25)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e38dca5 // fmul v5.4s, v5.4s, v24.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	FLDPQ 256(R13), (F0, F25)
+	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
+	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
+	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
+	WORD $0x4ea1db21 // frecpe v1.4s, v25.4s
+	WORD $0x4e39fc20 // frecps v0.4s, v1.4s, v25.4s
+	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
+	WORD $0x6e38dd29 // fmul v9.4s, v9.4s, v24.4s
 	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
-	FLDPQ 224(R14), (F0, F3)
-	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
-	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
-	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22df39 // fmul v25.4s, v25.4s, v2.4s
-	WORD $0x6e20df18 // fmul v24.4s, v24.4s, v0.4s
-	FLDPQ 256(R14), (F0, F3)
-	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
-	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
-	WORD $0x6e20dc22 // fmul v2.4s, v1.4s, v0.4s
-	WORD $0x4ea1d861 // frecpe v1.4s, v3.4s
-	WORD $0x4e23fc20 // frecps v0.4s, v1.4s, v3.4s
-	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
-	WORD $0x6e22df7b // fmul v27.4s, v27.4s, v2.4s
-	WORD $0x6e20df5a // fmul v26.4s, v26.4s, v0.4s
 
 divided:
-	WORD $0x4e2dd5e5 // fadd v5.4s, v15.4s, v13.4s
-	WORD $0x4e2cd5c4 // fadd v4.4s, v14.4s, v12.4s
-	WORD $0x4e31d661 // fadd v1.4s, v19.4s, v17.4s
-	WORD $0x4e30d640 // fadd v0.4s, v18.4s, v16.4s
-	WORD $0x4e2bd4e3 // fadd v3.4s, v7.4s, v11.4s
-	WORD $0x4e2ad4c2 // fadd v2.4s, v6.4s, v10.4s
-	WORD $0x4e29d4a5 // fadd v5.4s, v5.4s, v9.4s
-	WORD $0x4e28d484 // fadd v4.4s, v4.4s, v8.4s
-	WORD $0x4e39d421 // fadd v1.4s, v1.4s, v25.4s
-	WORD $0x4e38d400 // fadd v0.4s, v0.4s, v24.4s
-	WORD $0x4e3bd463 // fadd v3.4s, v3.4s, v27.4s
-	WORD $0x4e3ad442 // fadd v2.4s, v2.4s, v26.4s
-	WORD $0x4e21d4a1 // fadd v1.4s, v5.4s, v1.4s
-	WORD $0x4e20d480 // fadd v0.4s, v4.4s, v0.4s
-	WORD $0x4e23d421 // fadd v1.4s, v1.4s, v3.4s
-	WORD $0x4e22d400 // fadd v0.4s, v0.4s, v2.4s
-	FSTPQ (F15, F14), 0(R14)
-	FSTPQ (F19, F18), 32(R14)
-	FSTPQ (F7, F6), 64(R14)
-	FSTPQ (F13, F12), 96(R14)
-	FSTPQ (F17, F16), 128(R14)
-	FSTPQ (F11, F10), 160(R14)
-	FSTPQ (F9, F8), 192(R14)
-	FSTPQ (F25, F24), 224(R14)
-	FSTPQ (F27, F26), 256(R14)
-	WORD $0x6e21fee1 // fdiv v1.4s, v23.4s, v1.4s
-	WORD $0x6e20fee0 // fdiv v0.4s, v23.4s, v0.4s
+	FSTPQ (F13, F12), 0(R13)
+	FSTPQ (F19, F18), 32(R13)
+	FSTPQ (F7, F6), 64(R13)
+	WORD $0x4e33d5a1 // fadd v1.4s, v13.4s, v19.4s
+	WORD $0x4e32d580 // fadd v0.4s, v12.4s, v18.4s
+	WORD $0x4e27d43b // fadd v27.4s, v1.4s, v7.4s
+	WORD $0x4e26d41a // fadd v26.4s, v0.4s, v6.4s
+	WORD $0x4eb3d5b3 // fsub v19.4s, v13.4s, v19.4s
+	WORD $0x4eb2d592 // fsub v18.4s, v12.4s, v18.4s
+	WORD $0x4ea7d42d // fsub v13.4s, v1.4s, v7.4s
+	WORD $0x4ea6d40c // fsub v12.4s, v0.4s, v6.4s
+	FSTPQ (F15, F14), 96(R13)
+	FSTPQ (F17, F16), 128(R13)
+	FSTPQ (F11, F10), 160(R13)
+	WORD $0x4e31d5e1 // fadd v1.4s, v15.4s, v17.4s
+	WORD $0x4e30d5c0 // fadd v0.4s, v14.4s, v16.4s
+	WORD $0x4e2bd439 // fadd v25.4s, v1.4s, v11.4s
+	WORD $0x4e2ad418 // fadd v24.4s, v0.4s, v10.4s
+	WORD $0x4eb1d5f1 // fsub v17.4s, v15.4s, v17.4s
+	WORD $0x4eb0d5d0 // fsub v16.4s, v14.4s, v16.4s
+	WORD $0x4eabd42b // fsub v11.4s, v1.4s, v11.4s
+	WORD $0x4eaad40a // fsub v10.4s, v0.4s, v10.4s
+	FSTPQ (F3, F2), 192(R13)
+	FSTPQ (F5, F4), 224(R13)
+	FSTPQ (F9, F8), 256(R13)
+	WORD $0x4e25d461 // fadd v1.4s, v3.4s, v5.4s
+	WORD $0x4e24d440 // fadd v0.4s, v2.4s, v4.4s
+	WORD $0x4e29d427 // fadd v7.4s, v1.4s, v9.4s
+	WORD $0x4e28d406 // fadd v6.4s, v0.4s, v8.4s
+	WORD $0x4ea5d46f // fsub v15.4s, v3.4s, v5.4s
+	WORD $0x4ea4d44e // fsub v14.4s, v2.4s, v4.4s
+	WORD $0x4ea9d429 // fsub v9.4s, v1.4s, v9.4s
+	WORD $0x4ea8d408 // fsub v8.4s, v0.4s, v8.4s
+	WORD $0x4e39d763 // fadd v3.4s, v27.4s, v25.4s
+	WORD $0x4e38d742 // fadd v2.4s, v26.4s, v24.4s
+	WORD $0x4e27d465 // fadd v5.4s, v3.4s, v7.4s
+	WORD $0x4e26d444 // fadd v4.4s, v2.4s, v6.4s
+	WORD $0x4eb9d761 // fsub v1.4s, v27.4s, v25.4s
+	WORD $0x4eb8d740 // fsub v0.4s, v26.4s, v24.4s
+	WORD $0x4ea7d463 // fsub v3.4s, v3.4s, v7.4s
+	WORD $0x4ea6d442 // fsub v2.4s, v2.4s, v6.4s
+	WORD $0x6e25fee7 // fdiv v7.4s, v23.4s, v5.4s
+	WORD $0x6e24fee6 // fdiv v6.4s, v23.4s, v4.4s
+	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F1, F0), 64(R4)
+	WORD $0x6e27dc61 // fmul v1.4s, v3.4s, v7.4s
+	WORD $0x6e26dc40 // fmul v0.4s, v2.4s, v6.4s
+	FSTPQ (F1, F0), 160(R4)
+	WORD $0x4e31d663 // fadd v3.4s, v19.4s, v17.4s
+	WORD $0x4e30d642 // fadd v2.4s, v18.4s, v16.4s
+	WORD $0x4e2fd461 // fadd v1.4s, v3.4s, v15.4s
+	WORD $0x4e2ed440 // fadd v0.4s, v2.4s, v14.4s
+	WORD $0x4eb1d665 // fsub v5.4s, v19.4s, v17.4s
+	WORD $0x4eb0d644 // fsub v4.4s, v18.4s, v16.4s
+	WORD $0x4eafd463 // fsub v3.4s, v3.4s, v15.4s
+	WORD $0x4eaed442 // fsub v2.4s, v2.4s, v14.4s
+	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
 	FSTPQ (F1, F0), 0(R4)
-	ADD $32, R13, R13
-	ADD $288, R14, R14
+	WORD $0x6e27dca1 // fmul v1.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F1, F0), 96(R4)
+	WORD $0x6e27dc61 // fmul v1.4s, v3.4s, v7.4s
+	WORD $0x6e26dc40 // fmul v0.4s, v2.4s, v6.4s
+	FSTPQ (F1, F0), 192(R4)
+	WORD $0x4e2bd5a3 // fadd v3.4s, v13.4s, v11.4s
+	WORD $0x4e2ad582 // fadd v2.4s, v12.4s, v10.4s
+	WORD $0x4e29d461 // fadd v1.4s, v3.4s, v9.4s
+	WORD $0x4e28d440 // fadd v0.4s, v2.4s, v8.4s
+	WORD $0x4eabd5a5 // fsub v5.4s, v13.4s, v11.4s
+	WORD $0x4eaad584 // fsub v4.4s, v12.4s, v10.4s
+	WORD $0x4ea9d463 // fsub v3.4s, v3.4s, v9.4s
+	WORD $0x4ea8d442 // fsub v2.4s, v2.4s, v8.4s
+	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F1, F0), 32(R4)
+	WORD $0x6e27dca1 // fmul v1.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F1, F0), 128(R4)
+	WORD $0x6e27dc61 // fmul v1.4s, v3.4s, v7.4s
+	WORD $0x6e26dc40 // fmul v0.4s, v2.4s, v6.4s
+	FSTPQ (F1, F0), 224(R4)
+	ADD $32, R12, R12
+	ADD $288, R13, R13
 	ADD $256, R4, R4
-	SUBS $1, R12, R12
-	BGE divide
-
-divide_done:
-	SUBS $1, R6, R2
-	BLT to_check_done
-	MOVD R1, R3
-
-to_check:
-	FLDPQ 0(R5), (F5, F4)
-	FLDPQ 0(R3), (F1, F0)
-	WORD $0x6e21dca9 // fmul v9.4s, v5.4s, v1.4s
-	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
-	FSTPQ (F9, F8), 0(R3)
-	FLDPQ 32(R3), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FSTPQ (F7, F6), 32(R3)
-	FLDPQ 64(R3), (F1, F0)
-	WORD $0x6e21dca3 // fmul v3.4s, v5.4s, v1.4s
-	WORD $0x6e20dc82 // fmul v2.4s, v4.4s, v0.4s
-	FSTPQ (F3, F2), 64(R3)
-	WORD $0x4e27d521 // fadd v1.4s, v9.4s, v7.4s
-	WORD $0x4e26d500 // fadd v0.4s, v8.4s, v6.4s
-	WORD $0x4e23d439 // fadd v25.4s, v1.4s, v3.4s
-	WORD $0x4e22d418 // fadd v24.4s, v0.4s, v2.4s
-	WORD $0x4ea7d531 // fsub v17.4s, v9.4s, v7.4s
-	WORD $0x4ea6d510 // fsub v16.4s, v8.4s, v6.4s
-	WORD $0x4ea3d42d // fsub v13.4s, v1.4s, v3.4s
-	WORD $0x4ea2d40c // fsub v12.4s, v0.4s, v2.4s
-	FLDPQ 96(R3), (F1, F0)
-	WORD $0x6e21dca9 // fmul v9.4s, v5.4s, v1.4s
-	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
-	FSTPQ (F9, F8), 96(R3)
-	FLDPQ 128(R3), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FSTPQ (F7, F6), 128(R3)
-	FLDPQ 160(R3), (F1, F0)
-	WORD $0x6e21dca3 // fmul v3.4s, v5.4s, v1.4s
-	WORD $0x6e20dc82 // fmul v2.4s, v4.4s, v0.4s
-	FSTPQ (F3, F2), 160(R3)
-	WORD $0x4e27d521 // fadd v1.4s, v9.4s, v7.4s
-	WORD $0x4e26d500 // fadd v0.4s, v8.4s, v6.4s
-	WORD $0x4e23d433 // fadd v19.4s, v1.4s, v3.4s
-	WORD $0x4e22d412 // fadd v18.4s, v0.4s, v2.4s
-	WORD $0x4ea7d52f // fsub v15.4s, v9.4s, v7.4s
-	WORD $0x4ea6d50e // fsub v14.4s, v8.4s, v6.4s
-	WORD $0x4ea3d42b // fsub v11.4s, v1.4s, v3.4s
-	WORD $0x4ea2d40a // fsub v10.4s, v0.4s, v2.4s
-	FLDPQ 192(R3), (F1, F0)
-	WORD $0x6e21dca9 // fmul v9.4s, v5.4s, v1.4s
-	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
-	FSTPQ (F9, F8), 192(R3)
-	FLDPQ 224(R3), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FSTPQ (F7, F6), 224(R3)
-	FLDPQ 256(R3), (F1, F0)
-	WORD $0x6e21dca3 // fmul v3.4s, v5.4s, v1.4s
-	WORD $0x6e20dc82 // fmul v2.4s, v4.4s, v0.4s
-	FSTPQ (F3, F2), 256(R3)
-	WORD $0x4e27d521 // fadd v1.4s, v9.4s, v7.4s
-	WORD $0x4e26d500 // fadd v0.4s, v8.4s, v6.4s
-	WORD $0x4e23d425 // fadd v5.4s, v1.4s, v3.4s
-	WORD $0x4e22d404 // fadd v4.4s, v0.4s, v2.4s
-	WORD $0x4ea7d529 // fsub v9.4s, v9.4s, v7.4s
-	WORD $0x4ea6d508 // fsub v8.4s, v8.4s, v6.4s
-	WORD $0x4ea3d427 // fsub v7.4s, v1.4s, v3.4s
-	WORD $0x4ea2d406 // fsub v6.4s, v0.4s, v2.4s
-	WORD $0x4e33d721 // fadd v1.4s, v25.4s, v19.4s
-	WORD $0x4e32d700 // fadd v0.4s, v24.4s, v18.4s
-	WORD $0x4eb3d723 // fsub v3.4s, v25.4s, v19.4s
-	WORD $0x4eb2d702 // fsub v2.4s, v24.4s, v18.4s
-	WORD $0x4ea5d421 // fsub v1.4s, v1.4s, v5.4s
-	WORD $0x4ea4d400 // fsub v0.4s, v0.4s, v4.4s
-	FSTPQ (F3, F2), 64(R5)
-	FSTPQ (F1, F0), 160(R5)
-	WORD $0x4e2fd621 // fadd v1.4s, v17.4s, v15.4s
-	WORD $0x4e2ed600 // fadd v0.4s, v16.4s, v14.4s
-	WORD $0x4e29d425 // fadd v5.4s, v1.4s, v9.4s
-	WORD $0x4e28d404 // fadd v4.4s, v0.4s, v8.4s
-	WORD $0x4eafd623 // fsub v3.4s, v17.4s, v15.4s
-	WORD $0x4eaed602 // fsub v2.4s, v16.4s, v14.4s
-	WORD $0x4ea9d421 // fsub v1.4s, v1.4s, v9.4s
-	WORD $0x4ea8d400 // fsub v0.4s, v0.4s, v8.4s
-	FSTPQ (F5, F4), 0(R5)
-	FSTPQ (F3, F2), 96(R5)
-	FSTPQ (F1, F0), 192(R5)
-	WORD $0x4e2bd5a1 // fadd v1.4s, v13.4s, v11.4s
-	WORD $0x4e2ad580 // fadd v0.4s, v12.4s, v10.4s
-	WORD $0x4e27d425 // fadd v5.4s, v1.4s, v7.4s
-	WORD $0x4e26d404 // fadd v4.4s, v0.4s, v6.4s
-	WORD $0x4eabd5a3 // fsub v3.4s, v13.4s, v11.4s
-	WORD $0x4eaad582 // fsub v2.4s, v12.4s, v10.4s
-	WORD $0x4ea7d421 // fsub v1.4s, v1.4s, v7.4s
-	WORD $0x4ea6d400 // fsub v0.4s, v0.4s, v6.4s
-	FSTPQ (F5, F4), 32(R5)
-	FSTPQ (F3, F2), 128(R5)
-	FSTPQ (F1, F0), 224(R5)
-	ADD $288, R3, R3
-	ADD $256, R5, R5
-	SUBS $1, R2, R2
+	SUBS $1, R5, R5
 	BGE to_check
 
 to_check_done:
-	MOVD work_base+48(FP), R4
-	SUB R4, R5, R13
-	AND $1, R6, R2
-	MUL R2, R8, R3
+	MOVD work_base+48(FP), R5
+	SUB R5, R4, R13
+	AND $1, R11, R2
+	MUL R2, R7, R3
 	MOVD weights+120(FP), R2
 	ADD R2, R3, R12
-	CMP $6, R6
+	CMP $6, R11
 	BNE not_degree_6
 	FLDPQ 32(R12), (F5, F4)
-	FLDPQ 0(R4), (F1, F0)
+	FLDPQ 0(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 256(R4), (F1, F0)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 512(R4), (F1, F0)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 768(R4), (F1, F0)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	ADD $2048, R4, R3
+	ADD $2048, R5, R3
 	FLDPQ -1024(R3), (F1, F0)
 	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	ADD $2048, R5, R2
+	ADD $2048, R4, R2
 	FSTPQ (F1, F0), -768(R2)
 	FLDPQ -768(R3), (F3, F2)
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
@@ -11995,36 +11939,36 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 768(R5)
-	FLDPQ 768(R4), (F1, F0)
+	FSTPQ (F1, F0), 768(R4)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 512(R5)
-	FLDPQ 512(R4), (F1, F0)
+	FSTPQ (F1, F0), 512(R4)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 256(R5)
-	FLDPQ 256(R4), (F1, F0)
+	FSTPQ (F1, F0), 256(R4)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 0(R5)
+	FSTPQ (F1, F0), 0(R4)
 	FLDPQ 64(R12), (F5, F4)
-	FLDPQ 32(R4), (F1, F0)
+	FLDPQ 32(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 288(R4), (F1, F0)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 544(R4), (F1, F0)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 800(R4), (F1, F0)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
 	FLDPQ -992(R3), (F1, F0)
@@ -12040,36 +11984,36 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 800(R5)
-	FLDPQ 800(R4), (F1, F0)
+	FSTPQ (F1, F0), 800(R4)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 544(R5)
-	FLDPQ 544(R4), (F1, F0)
+	FSTPQ (F1, F0), 544(R4)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 288(R5)
-	FLDPQ 288(R4), (F1, F0)
+	FSTPQ (F1, F0), 288(R4)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 32(R5)
+	FSTPQ (F1, F0), 32(R4)
 	FLDPQ 96(R12), (F5, F4)
-	FLDPQ 64(R4), (F1, F0)
+	FLDPQ 64(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 320(R4), (F1, F0)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 576(R4), (F1, F0)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 832(R4), (F1, F0)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
 	FLDPQ -960(R3), (F1, F0)
@@ -12085,36 +12029,36 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 832(R5)
-	FLDPQ 832(R4), (F1, F0)
+	FSTPQ (F1, F0), 832(R4)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 576(R5)
-	FLDPQ 576(R4), (F1, F0)
+	FSTPQ (F1, F0), 576(R4)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 320(R5)
-	FLDPQ 320(R4), (F1, F0)
+	FSTPQ (F1, F0), 320(R4)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 64(R5)
+	FSTPQ (F1, F0), 64(R4)
 	FLDPQ 128(R12), (F5, F4)
-	FLDPQ 96(R4), (F1, F0)
+	FLDPQ 96(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 352(R4), (F1, F0)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 608(R4), (F1, F0)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 864(R4), (F1, F0)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
 	FLDPQ -928(R3), (F1, F0)
@@ -12130,36 +12074,36 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 864(R5)
-	FLDPQ 864(R4), (F1, F0)
+	FSTPQ (F1, F0), 864(R4)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 608(R5)
-	FLDPQ 608(R4), (F1, F0)
+	FSTPQ (F1, F0), 608(R4)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 352(R5)
-	FLDPQ 352(R4), (F1, F0)
+	FSTPQ (F1, F0), 352(R4)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 96(R5)
+	FSTPQ (F1, F0), 96(R4)
 	FLDPQ 160(R12), (F5, F4)
-	FLDPQ 128(R4), (F1, F0)
+	FLDPQ 128(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 384(R4), (F1, F0)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 640(R4), (F1, F0)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 896(R4), (F1, F0)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
 	FLDPQ -896(R3), (F1, F0)
@@ -12175,36 +12119,36 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 896(R5)
-	FLDPQ 896(R4), (F1, F0)
+	FSTPQ (F1, F0), 896(R4)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 640(R5)
-	FLDPQ 640(R4), (F1, F0)
+	FSTPQ (F1, F0), 640(R4)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 384(R5)
-	FLDPQ 384(R4), (F1, F0)
+	FSTPQ (F1, F0), 384(R4)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 128(R5)
+	FSTPQ (F1, F0), 128(R4)
 	FLDPQ 192(R12), (F5, F4)
-	FLDPQ 160(R4), (F1, F0)
+	FLDPQ 160(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 416(R4), (F1, F0)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 672(R4), (F1, F0)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 928(R4), (F1, F0)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
 	FLDPQ -864(R3), (F1, F0)
@@ -12220,36 +12164,36 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 928(R5)
-	FLDPQ 928(R4), (F1, F0)
+	FSTPQ (F1, F0), 928(R4)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 672(R5)
-	FLDPQ 672(R4), (F1, F0)
+	FSTPQ (F1, F0), 672(R4)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 416(R5)
-	FLDPQ 416(R4), (F1, F0)
+	FSTPQ (F1, F0), 416(R4)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 160(R5)
+	FSTPQ (F1, F0), 160(R4)
 	FLDPQ 224(R12), (F5, F4)
-	FLDPQ 192(R4), (F1, F0)
+	FLDPQ 192(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 448(R4), (F1, F0)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 704(R4), (F1, F0)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 960(R4), (F1, F0)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
 	FLDPQ -832(R3), (F1, F0)
@@ -12265,36 +12209,36 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 960(R5)
-	FLDPQ 960(R4), (F1, F0)
+	FSTPQ (F1, F0), 960(R4)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 704(R5)
-	FLDPQ 704(R4), (F1, F0)
+	FSTPQ (F1, F0), 704(R4)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 448(R5)
-	FLDPQ 448(R4), (F1, F0)
+	FSTPQ (F1, F0), 448(R4)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 192(R5)
+	FSTPQ (F1, F0), 192(R4)
 	FLDPQ 256(R12), (F5, F4)
-	FLDPQ 224(R4), (F1, F0)
+	FLDPQ 224(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 480(R4), (F1, F0)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 736(R4), (F1, F0)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 992(R4), (F1, F0)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
 	FLDPQ -800(R3), (F1, F0)
@@ -12310,51 +12254,51 @@ to_check_done:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 992(R5)
-	FLDPQ 992(R4), (F1, F0)
+	FSTPQ (F1, F0), 992(R4)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 736(R5)
-	FLDPQ 736(R4), (F1, F0)
+	FSTPQ (F1, F0), 736(R4)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 480(R5)
-	FLDPQ 480(R4), (F1, F0)
+	FSTPQ (F1, F0), 480(R4)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 224(R5)
+	FSTPQ (F1, F0), 224(R4)
 	B degree_done
 
 not_degree_6:
-	CMP $7, R6
+	CMP $7, R11
 	BNE not_degree_7
 	FLDPQ 32(R12), (F5, F4)
-	FLDPQ 0(R4), (F1, F0)
+	FLDPQ 0(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 256(R4), (F1, F0)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R4), (F1, F0)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 768(R4), (F1, F0)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	ADD $2048, R4, R3
+	ADD $2048, R5, R3
 	FLDPQ -1024(R3), (F1, F0)
 	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
 	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
 	FLDPQ -768(R3), (F1, F0)
 	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
 	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	ADD $2048, R5, R2
+	ADD $2048, R4, R2
 	FSTPQ (F1, F0), -512(R2)
 	FLDPQ -512(R3), (F3, F2)
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
@@ -12371,36 +12315,36 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 768(R5)
-	FLDPQ 768(R4), (F1, F0)
+	FSTPQ (F1, F0), 768(R4)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 512(R5)
-	FLDPQ 512(R4), (F1, F0)
+	FSTPQ (F1, F0), 512(R4)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 256(R5)
-	FLDPQ 256(R4), (F1, F0)
+	FSTPQ (F1, F0), 256(R4)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 0(R5)
+	FSTPQ (F1, F0), 0(R4)
 	FLDPQ 64(R12), (F5, F4)
-	FLDPQ 32(R4), (F1, F0)
+	FLDPQ 32(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 288(R4), (F1, F0)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 544(R4), (F1, F0)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 800(R4), (F1, F0)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
 	FLDPQ -992(R3), (F1, F0)
@@ -12425,36 +12369,36 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 800(R5)
-	FLDPQ 800(R4), (F1, F0)
+	FSTPQ (F1, F0), 800(R4)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 544(R5)
-	FLDPQ 544(R4), (F1, F0)
+	FSTPQ (F1, F0), 544(R4)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 288(R5)
-	FLDPQ 288(R4), (F1, F0)
+	FSTPQ (F1, F0), 288(R4)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 32(R5)
+	FSTPQ (F1, F0), 32(R4)
 	FLDPQ 96(R12), (F5, F4)
-	FLDPQ 64(R4), (F1, F0)
+	FLDPQ 64(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 320(R4), (F1, F0)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 576(R4), (F1, F0)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 832(R4), (F1, F0)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
 	FLDPQ -960(R3), (F1, F0)
@@ -12479,36 +12423,36 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 832(R5)
-	FLDPQ 832(R4), (F1, F0)
+	FSTPQ (F1, F0), 832(R4)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 576(R5)
-	FLDPQ 576(R4), (F1, F0)
+	FSTPQ (F1, F0), 576(R4)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 320(R5)
-	FLDPQ 320(R4), (F1, F0)
+	FSTPQ (F1, F0), 320(R4)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 64(R5)
+	FSTPQ (F1, F0), 64(R4)
 	FLDPQ 128(R12), (F5, F4)
-	FLDPQ 96(R4), (F1, F0)
+	FLDPQ 96(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 352(R4), (F1, F0)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 608(R4), (F1, F0)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 864(R4), (F1, F0)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
 	FLDPQ -928(R3), (F1, F0)
@@ -12533,36 +12477,36 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 864(R5)
-	FLDPQ 864(R4), (F1, F0)
+	FSTPQ (F1, F0), 864(R4)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 608(R5)
-	FLDPQ 608(R4), (F1, F0)
+	FSTPQ (F1, F0), 608(R4)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 352(R5)
-	FLDPQ 352(R4), (F1, F0)
+	FSTPQ (F1, F0), 352(R4)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 96(R5)
+	FSTPQ (F1, F0), 96(R4)
 	FLDPQ 160(R12), (F5, F4)
-	FLDPQ 128(R4), (F1, F0)
+	FLDPQ 128(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 384(R4), (F1, F0)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 640(R4), (F1, F0)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 896(R4), (F1, F0)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
 	FLDPQ -896(R3), (F1, F0)
@@ -12587,36 +12531,36 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 896(R5)
-	FLDPQ 896(R4), (F1, F0)
+	FSTPQ (F1, F0), 896(R4)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 640(R5)
-	FLDPQ 640(R4), (F1, F0)
+	FSTPQ (F1, F0), 640(R4)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 384(R5)
-	FLDPQ 384(R4), (F1, F0)
+	FSTPQ (F1, F0), 384(R4)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 128(R5)
+	FSTPQ (F1, F0), 128(R4)
 	FLDPQ 192(R12), (F5, F4)
-	FLDPQ 160(R4), (F1, F0)
+	FLDPQ 160(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 416(R4), (F1, F0)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 672(R4), (F1, F0)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 928(R4), (F1, F0)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
 	FLDPQ -864(R3), (F1, F0)
@@ -12641,36 +12585,36 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 928(R5)
-	FLDPQ 928(R4), (F1, F0)
+	FSTPQ (F1, F0), 928(R4)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 672(R5)
-	FLDPQ 672(R4), (F1, F0)
+	FSTPQ (F1, F0), 672(R4)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 416(R5)
-	FLDPQ 416(R4), (F1, F0)
+	FSTPQ (F1, F0), 416(R4)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 160(R5)
+	FSTPQ (F1, F0), 160(R4)
 	FLDPQ 224(R12), (F5, F4)
-	FLDPQ 192(R4), (F1, F0)
+	FLDPQ 192(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 448(R4), (F1, F0)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 704(R4), (F1, F0)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 960(R4), (F1, F0)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
 	FLDPQ -832(R3), (F1, F0)
@@ -12695,36 +12639,36 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 960(R5)
-	FLDPQ 960(R4), (F1, F0)
+	FSTPQ (F1, F0), 960(R4)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 704(R5)
-	FLDPQ 704(R4), (F1, F0)
+	FSTPQ (F1, F0), 704(R4)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 448(R5)
-	FLDPQ 448(R4), (F1, F0)
+	FSTPQ (F1, F0), 448(R4)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 192(R5)
+	FSTPQ (F1, F0), 192(R4)
 	FLDPQ 256(R12), (F5, F4)
-	FLDPQ 224(R4), (F1, F0)
+	FLDPQ 224(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 480(R4), (F1, F0)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 736(R4), (F1, F0)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 992(R4), (F1, F0)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
 	FLDPQ -800(R3), (F1, F0)
@@ -12749,44 +12693,44 @@ not_degree_6:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 992(R5)
-	FLDPQ 992(R4), (F1, F0)
+	FSTPQ (F1, F0), 992(R4)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 736(R5)
-	FLDPQ 736(R4), (F1, F0)
+	FSTPQ (F1, F0), 736(R4)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 480(R5)
-	FLDPQ 480(R4), (F1, F0)
+	FSTPQ (F1, F0), 480(R4)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 224(R5)
+	FSTPQ (F1, F0), 224(R4)
 	B degree_done
 
 not_degree_7:
-	CMP $8, R6
+	CMP $8, R11
 	BNE not_degree_8
 	FLDPQ 32(R12), (F5, F4)
-	FLDPQ 0(R4), (F1, F0)
+	FLDPQ 0(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 256(R4), (F1, F0)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R4), (F1, F0)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 768(R4), (F1, F0)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	ADD $2048, R4, R3
+	ADD $2048, R5, R3
 	FLDPQ -1024(R3), (F1, F0)
 	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
@@ -12796,7 +12740,7 @@ not_degree_7:
 	FLDPQ -512(R3), (F1, F0)
 	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	ADD $2048, R5, R2
+	ADD $2048, R4, R2
 	FSTPQ (F1, F0), -256(R2)
 	FLDPQ -256(R3), (F3, F2)
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
@@ -12819,36 +12763,36 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 768(R5)
-	FLDPQ 768(R4), (F1, F0)
+	FSTPQ (F1, F0), 768(R4)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 512(R5)
-	FLDPQ 512(R4), (F1, F0)
+	FSTPQ (F1, F0), 512(R4)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 256(R5)
-	FLDPQ 256(R4), (F1, F0)
+	FSTPQ (F1, F0), 256(R4)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 0(R5)
+	FSTPQ (F1, F0), 0(R4)
 	FLDPQ 64(R12), (F5, F4)
-	FLDPQ 32(R4), (F1, F0)
+	FLDPQ 32(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 288(R4), (F1, F0)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 544(R4), (F1, F0)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 800(R4), (F1, F0)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
 	FLDPQ -992(R3), (F1, F0)
@@ -12882,36 +12826,36 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 800(R5)
-	FLDPQ 800(R4), (F1, F0)
+	FSTPQ (F1, F0), 800(R4)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 544(R5)
-	FLDPQ 544(R4), (F1, F0)
+	FSTPQ (F1, F0), 544(R4)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 288(R5)
-	FLDPQ 288(R4), (F1, F0)
+	FSTPQ (F1, F0), 288(R4)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 32(R5)
+	FSTPQ (F1, F0), 32(R4)
 	FLDPQ 96(R12), (F5, F4)
-	FLDPQ 64(R4), (F1, F0)
+	FLDPQ 64(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 320(R4), (F1, F0)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 576(R4), (F1, F0)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 832(R4), (F1, F0)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
 	FLDPQ -960(R3), (F1, F0)
@@ -12945,36 +12889,36 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 832(R5)
-	FLDPQ 832(R4), (F1, F0)
+	FSTPQ (F1, F0), 832(R4)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 576(R5)
-	FLDPQ 576(R4), (F1, F0)
+	FSTPQ (F1, F0), 576(R4)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 320(R5)
-	FLDPQ 320(R4), (F1, F0)
+	FSTPQ (F1, F0), 320(R4)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 64(R5)
+	FSTPQ (F1, F0), 64(R4)
 	FLDPQ 128(R12), (F5, F4)
-	FLDPQ 96(R4), (F1, F0)
+	FLDPQ 96(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 352(R4), (F1, F0)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 608(R4), (F1, F0)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 864(R4), (F1, F0)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
 	FLDPQ -928(R3), (F1, F0)
@@ -13008,36 +12952,36 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 864(R5)
-	FLDPQ 864(R4), (F1, F0)
+	FSTPQ (F1, F0), 864(R4)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 608(R5)
-	FLDPQ 608(R4), (F1, F0)
+	FSTPQ (F1, F0), 608(R4)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 352(R5)
-	FLDPQ 352(R4), (F1, F0)
+	FSTPQ (F1, F0), 352(R4)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 96(R5)
+	FSTPQ (F1, F0), 96(R4)
 	FLDPQ 160(R12), (F5, F4)
-	FLDPQ 128(R4), (F1, F0)
+	FLDPQ 128(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 384(R4), (F1, F0)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 640(R4), (F1, F0)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 896(R4), (F1, F0)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
 	FLDPQ -896(R3), (F1, F0)
@@ -13071,36 +13015,36 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 896(R5)
-	FLDPQ 896(R4), (F1, F0)
+	FSTPQ (F1, F0), 896(R4)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 640(R5)
-	FLDPQ 640(R4), (F1, F0)
+	FSTPQ (F1, F0), 640(R4)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 384(R5)
-	FLDPQ 384(R4), (F1, F0)
+	FSTPQ (F1, F0), 384(R4)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 128(R5)
+	FSTPQ (F1, F0), 128(R4)
 	FLDPQ 192(R12), (F5, F4)
-	FLDPQ 160(R4), (F1, F0)
+	FLDPQ 160(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 416(R4), (F1, F0)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 672(R4), (F1, F0)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 928(R4), (F1, F0)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
 	FLDPQ -864(R3), (F1, F0)
@@ -13134,36 +13078,36 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 928(R5)
-	FLDPQ 928(R4), (F1, F0)
+	FSTPQ (F1, F0), 928(R4)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 672(R5)
-	FLDPQ 672(R4), (F1, F0)
+	FSTPQ (F1, F0), 672(R4)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 416(R5)
-	FLDPQ 416(R4), (F1, F0)
+	FSTPQ (F1, F0), 416(R4)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 160(R5)
+	FSTPQ (F1, F0), 160(R4)
 	FLDPQ 224(R12), (F5, F4)
-	FLDPQ 192(R4), (F1, F0)
+	FLDPQ 192(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 448(R4), (F1, F0)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 704(R4), (F1, F0)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 960(R4), (F1, F0)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
 	FLDPQ -832(R3), (F1, F0)
@@ -13197,36 +13141,36 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 960(R5)
-	FLDPQ 960(R4), (F1, F0)
+	FSTPQ (F1, F0), 960(R4)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 704(R5)
-	FLDPQ 704(R4), (F1, F0)
+	FSTPQ (F1, F0), 704(R4)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 448(R5)
-	FLDPQ 448(R4), (F1, F0)
+	FSTPQ (F1, F0), 448(R4)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 192(R5)
+	FSTPQ (F1, F0), 192(R4)
 	FLDPQ 256(R12), (F5, F4)
-	FLDPQ 224(R4), (F1, F0)
+	FLDPQ 224(R5), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 480(R4), (F1, F0)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 736(R4), (F1, F0)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 992(R4), (F1, F0)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
 	FLDPQ -800(R3), (F1, F0)
@@ -13260,320 +13204,320 @@ not_degree_7:
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 992(R5)
-	FLDPQ 992(R4), (F1, F0)
+	FSTPQ (F1, F0), 992(R4)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 736(R5)
-	FLDPQ 736(R4), (F1, F0)
+	FSTPQ (F1, F0), 736(R4)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 480(R5)
-	FLDPQ 480(R4), (F1, F0)
+	FSTPQ (F1, F0), 480(R4)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 224(R5)
+	FSTPQ (F1, F0), 224(R4)
 	B degree_done
 
 not_degree_8:
-	CMP $5, R6
+	CMP $5, R11
 	BNE not_degree_5
 	FLDPQ 32(R12), (F7, F6)
-	FLDPQ 0(R4), (F1, F0)
+	FLDPQ 0(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 256(R4), (F1, F0)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 512(R4), (F1, F0)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 768(R4), (F1, F0)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	ADD $2048, R5, R3
+	ADD $2048, R4, R3
 	FSTPQ (F1, F0), -1024(R3)
-	ADD $2048, R4, R2
+	ADD $2048, R5, R2
 	FLDPQ -1024(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 768(R5)
-	FLDPQ 768(R4), (F1, F0)
+	FSTPQ (F1, F0), 768(R4)
+	FLDPQ 768(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 512(R5)
-	FLDPQ 512(R4), (F1, F0)
+	FSTPQ (F1, F0), 512(R4)
+	FLDPQ 512(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 256(R5)
-	FLDPQ 256(R4), (F1, F0)
+	FSTPQ (F1, F0), 256(R4)
+	FLDPQ 256(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 0(R5)
+	FSTPQ (F1, F0), 0(R4)
 	FLDPQ 64(R12), (F7, F6)
-	FLDPQ 32(R4), (F1, F0)
+	FLDPQ 32(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 288(R4), (F1, F0)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 544(R4), (F1, F0)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 800(R4), (F1, F0)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	FSTPQ (F1, F0), -992(R3)
 	FLDPQ -992(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 800(R5)
-	FLDPQ 800(R4), (F1, F0)
+	FSTPQ (F1, F0), 800(R4)
+	FLDPQ 800(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 544(R5)
-	FLDPQ 544(R4), (F1, F0)
+	FSTPQ (F1, F0), 544(R4)
+	FLDPQ 544(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 288(R5)
-	FLDPQ 288(R4), (F1, F0)
+	FSTPQ (F1, F0), 288(R4)
+	FLDPQ 288(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 32(R5)
+	FSTPQ (F1, F0), 32(R4)
 	FLDPQ 96(R12), (F7, F6)
-	FLDPQ 64(R4), (F1, F0)
+	FLDPQ 64(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 320(R4), (F1, F0)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 576(R4), (F1, F0)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 832(R4), (F1, F0)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	FSTPQ (F1, F0), -960(R3)
 	FLDPQ -960(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 832(R5)
-	FLDPQ 832(R4), (F1, F0)
+	FSTPQ (F1, F0), 832(R4)
+	FLDPQ 832(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 576(R5)
-	FLDPQ 576(R4), (F1, F0)
+	FSTPQ (F1, F0), 576(R4)
+	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 320(R5)
-	FLDPQ 320(R4), (F1, F0)
+	FSTPQ (F1, F0), 320(R4)
+	FLDPQ 320(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 64(R5)
+	FSTPQ (F1, F0), 64(R4)
 	FLDPQ 128(R12), (F7, F6)
-	FLDPQ 96(R4), (F1, F0)
+	FLDPQ 96(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 352(R4), (F1, F0)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 608(R4), (F1, F0)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 864(R4), (F1, F0)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	FSTPQ (F1, F0), -928(R3)
 	FLDPQ -928(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 864(R5)
-	FLDPQ 864(R4), (F1, F0)
+	FSTPQ (F1, F0), 864(R4)
+	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 608(R5)
-	FLDPQ 608(R4), (F1, F0)
+	FSTPQ (F1, F0), 608(R4)
+	FLDPQ 608(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 352(R5)
-	FLDPQ 352(R4), (F1, F0)
+	FSTPQ (F1, F0), 352(R4)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 96(R5)
+	FSTPQ (F1, F0), 96(R4)
 	FLDPQ 160(R12), (F7, F6)
-	FLDPQ 128(R4), (F1, F0)
+	FLDPQ 128(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 384(R4), (F1, F0)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 640(R4), (F1, F0)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 896(R4), (F1, F0)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	FSTPQ (F1, F0), -896(R3)
 	FLDPQ -896(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 896(R5)
-	FLDPQ 896(R4), (F1, F0)
+	FSTPQ (F1, F0), 896(R4)
+	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 640(R5)
-	FLDPQ 640(R4), (F1, F0)
+	FSTPQ (F1, F0), 640(R4)
+	FLDPQ 640(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 384(R5)
-	FLDPQ 384(R4), (F1, F0)
+	FSTPQ (F1, F0), 384(R4)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 128(R5)
+	FSTPQ (F1, F0), 128(R4)
 	FLDPQ 192(R12), (F7, F6)
-	FLDPQ 160(R4), (F1, F0)
+	FLDPQ 160(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 416(R4), (F1, F0)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 672(R4), (F1, F0)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 928(R4), (F1, F0)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	FSTPQ (F1, F0), -864(R3)
 	FLDPQ -864(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 928(R5)
-	FLDPQ 928(R4), (F1, F0)
+	FSTPQ (F1, F0), 928(R4)
+	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 672(R5)
-	FLDPQ 672(R4), (F1, F0)
+	FSTPQ (F1, F0), 672(R4)
+	FLDPQ 672(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 416(R5)
-	FLDPQ 416(R4), (F1, F0)
+	FSTPQ (F1, F0), 416(R4)
+	FLDPQ 416(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 160(R5)
+	FSTPQ (F1, F0), 160(R4)
 	FLDPQ 224(R12), (F7, F6)
-	FLDPQ 192(R4), (F1, F0)
+	FLDPQ 192(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 448(R4), (F1, F0)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 704(R4), (F1, F0)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 960(R4), (F1, F0)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	FSTPQ (F1, F0), -832(R3)
 	FLDPQ -832(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 960(R5)
-	FLDPQ 960(R4), (F1, F0)
+	FSTPQ (F1, F0), 960(R4)
+	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 704(R5)
-	FLDPQ 704(R4), (F1, F0)
+	FSTPQ (F1, F0), 704(R4)
+	FLDPQ 704(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 448(R5)
-	FLDPQ 448(R4), (F1, F0)
+	FSTPQ (F1, F0), 448(R4)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 192(R5)
+	FSTPQ (F1, F0), 192(R4)
 	FLDPQ 256(R12), (F7, F6)
-	FLDPQ 224(R4), (F1, F0)
+	FLDPQ 224(R5), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 480(R4), (F1, F0)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 736(R4), (F1, F0)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 992(R4), (F1, F0)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	FSTPQ (F1, F0), -800(R3)
 	FLDPQ -800(R2), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 992(R5)
-	FLDPQ 992(R4), (F1, F0)
+	FSTPQ (F1, F0), 992(R4)
+	FLDPQ 992(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 736(R5)
-	FLDPQ 736(R4), (F1, F0)
+	FSTPQ (F1, F0), 736(R4)
+	FLDPQ 736(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 480(R5)
-	FLDPQ 480(R4), (F1, F0)
+	FSTPQ (F1, F0), 480(R4)
+	FLDPQ 480(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 224(R5)
+	FSTPQ (F1, F0), 224(R4)
 	B degree_done
 
 not_degree_5:
@@ -13585,10 +13529,10 @@ not_degree_5:
 	FLDPQ 192(R12), (F7, F6)
 	FLDPQ 224(R12), (F5, F4)
 	FLDPQ 256(R12), (F3, F2)
-	MOVD R7, R3
+	MOVD R6, R3
 
 forward:
-	ADD R3<<0, R5, R2
+	ADD R3<<0, R4, R2
 	FSTPQ (F17, F16), 0(R2)
 	FSTPQ (F15, F14), 32(R2)
 	FSTPQ (F13, F12), 64(R2)
@@ -13597,7 +13541,7 @@ forward:
 	FSTPQ (F7, F6), 160(R2)
 	FSTPQ (F5, F4), 192(R2)
 	FSTPQ (F3, F2), 224(R2)
-	ADD R3<<0, R4, R2
+	ADD R3<<0, R5, R2
 	FLDPQ 0(R2), (F1, F0)
 	WORD $0x6e21de31 // fmul v17.4s, v17.4s, v1.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
@@ -13645,7 +13589,7 @@ forward:
 	VMOV V23.B16, V2.B16
 
 backward:
-	ADD R3<<0, R5, R2
+	ADD R3<<0, R4, R2
 	FLDPQ 0(R2), (F1, F0)
 	WORD $0x6e21de21 // fmul v1.4s, v17.4s, v1.4s
 	WORD $0x6e20de00 // fmul v0.4s, v16.4s, v0.4s
@@ -13678,7 +13622,7 @@ backward:
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	FSTPQ (F1, F0), 224(R2)
-	ADD R3<<0, R4, R2
+	ADD R3<<0, R5, R2
 	FLDPQ 0(R2), (F1, F0)
 	WORD $0x6e21de31 // fmul v17.4s, v17.4s, v1.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
@@ -13709,12 +13653,12 @@ backward:
 backward_done:
 
 degree_done:
-	SUBS $1, R6, R6
+	SUBS $1, R11, R5
 	BLT to_symbol_done
 
 to_symbol:
-	FLDPQ 0(R5), (F5, F4)
-	FLDPQ 32(R5), (F3, F2)
+	FLDPQ 0(R4), (F5, F4)
+	FLDPQ 32(R4), (F3, F2)
 	WORD $0x4e23d681 // fadd v1.4s, v20.4s, v3.4s
 	WORD $0x4e22d680 // fadd v0.4s, v20.4s, v2.4s
 	WORD $0x4e25d433 // fadd v19.4s, v1.4s, v5.4s
@@ -13723,9 +13667,9 @@ to_symbol:
 	WORD $0x4ea4d40e // fsub v14.4s, v0.4s, v4.4s
 	WORD $0x4ea3d699 // fsub v25.4s, v20.4s, v3.4s
 	WORD $0x4ea2d698 // fsub v24.4s, v20.4s, v2.4s
-	FLDPQ 64(R5), (F7, F6)
-	FLDPQ 96(R5), (F5, F4)
-	FLDPQ 128(R5), (F3, F2)
+	FLDPQ 64(R4), (F7, F6)
+	FLDPQ 96(R4), (F5, F4)
+	FLDPQ 128(R4), (F3, F2)
 	WORD $0x4e23d4e1 // fadd v1.4s, v7.4s, v3.4s
 	WORD $0x4e22d4c0 // fadd v0.4s, v6.4s, v2.4s
 	WORD $0x4e25d431 // fadd v17.4s, v1.4s, v5.4s
@@ -13734,9 +13678,9 @@ to_symbol:
 	WORD $0x4ea4d40a // fsub v10.4s, v0.4s, v4.4s
 	WORD $0x4ea3d4e5 // fsub v5.4s, v7.4s, v3.4s
 	WORD $0x4ea2d4c4 // fsub v4.4s, v6.4s, v2.4s
-	FLDPQ 160(R5), (F13, F12)
-	FLDPQ 192(R5), (F7, F6)
-	FLDPQ 224(R5), (F3, F2)
+	FLDPQ 160(R4), (F13, F12)
+	FLDPQ 192(R4), (F7, F6)
+	FLDPQ 224(R4), (F3, F2)
 	WORD $0x4e23d5a1 // fadd v1.4s, v13.4s, v3.4s
 	WORD $0x4e22d580 // fadd v0.4s, v12.4s, v2.4s
 	WORD $0x4e27d429 // fadd v9.4s, v1.4s, v7.4s
@@ -13882,53 +13826,45 @@ to_symbol:
 	WORD $0x4e1c07a1 // dup v1.4s, v29.s[3]
 	WORD $0x4e1c0780 // dup v0.4s, v28.s[3]
 	MOVWU 0(R0), R2
-	LSL $6, R2, R4
-	MOVWU 16(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 16(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F27, F15), 0(R2)
 	FMOVQ F7, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F26, F14), 0(R2)
 	FMOVQ F6, 32(R2)
 	MOVWU 4(R0), R2
-	LSL $6, R2, R4
-	MOVWU 20(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 20(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F25, F13), 0(R2)
 	FMOVQ F5, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F24, F12), 0(R2)
 	FMOVQ F4, 32(R2)
 	MOVWU 8(R0), R2
-	LSL $6, R2, R4
-	MOVWU 24(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 24(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F19, F11), 0(R2)
 	FMOVQ F3, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F18, F10), 0(R2)
 	FMOVQ F2, 32(R2)
 	MOVWU 12(R0), R2
-	LSL $6, R2, R4
-	MOVWU 28(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 28(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F17, F9), 0(R2)
 	FMOVQ F1, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F16, F8), 0(R2)
 	FMOVQ F0, 32(R2)
 	ADD $32, R0, R0
 	ADD $288, R1, R1
-	ADD $256, R5, R5
-	SUBS $1, R6, R6
+	ADD $256, R4, R4
+	SUBS $1, R5, R5
 	BGE to_symbol
 
 to_symbol_done:
-	SUBS $1, R9, R9
+	SUBS $1, R8, R8
 	BGE bundle
 
 bundle_done:
@@ -13944,10 +13880,10 @@ TEXT ·iterateTwelveNEON(SB), $184-129
 	MOVD $pool<>(SB), R26
 	FMOVQ 560(R26), F2
 	FMOVQ 544(R26), F1
-	MOVD beliefs_base+0(FP), R11
+	MOVD beliefs_base+0(FP), R10
 	MOVD messages_base+24(FP), R1
 	MOVD cols_base+72(FP), R0
-	MOVD degrees_base+96(FP), R10
+	MOVD degrees_base+96(FP), R9
 	MOVD degrees_len+104(FP), R4
 	MRS FPCR, R2
 	UBFX $24, R2, $1, R2
@@ -13962,434 +13898,374 @@ TEXT ·iterateTwelveNEON(SB), $184-129
 	MRS FPCR, R2
 	BFI $24, R3, $1, R2
 	MSR R2, FPCR
-	SUBS $1, R4, R9
+	SUBS $1, R4, R8
 	BLT bundle_done
-	MOVD $512, R8
-	MOVD ZR, R7
+	MOVD $512, R7
+	MOVD ZR, R6
 
 bundle:
-	MOVBU 0(R10), R13
-	ADD $1, R10, R10
-	MOVD work_base+48(FP), R5
-	SUBS $1, R13, R6
-	BLT divide_done
-	MOVD R1, R14
-	MOVD R0, R12
-	MOVD R5, R4
+	MOVBU 0(R9), R13
+	ADD $1, R9, R9
+	MOVD work_base+48(FP), R4
+	SUBS $1, R13, R5
+	BLT to_check_done
+	MOVD R1, R12
+	MOVD R0, R11
 
-divide:
-	MOVWU 0(R12), R2
-	LSL $6, R2, R3
-	MOVWU 16(R12), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
-	FLDPQ 0(R3), (F21, F27)
-	ADD R2<<0, R11, R2
-	FLDPQ 0(R2), (F20, F26)
+to_check:
+	MOVWU 0(R11), R3
+	MOVWU 16(R11), R2
+	ADD R3<<0, R10, R3
+	FLDPQ 0(R3), (F29, F27)
+	ADD R2<<0, R10, R2
+	FLDPQ 0(R2), (F28, F26)
 	FMOVQ 32(R3), F31
 	FMOVQ 32(R2), F30
-	MOVWU 4(R12), R2
-	LSL $6, R2, R3
-	MOVWU 20(R12), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
-	FLDPQ 0(R3), (F13, F15)
-	ADD R2<<0, R11, R2
-	FLDPQ 0(R2), (F12, F14)
+	MOVWU 4(R11), R3
+	MOVWU 20(R11), R2
+	ADD R3<<0, R10, R3
+	FLDPQ 0(R3), (F11, F7)
+	ADD R2<<0, R10, R2
+	FLDPQ 0(R2), (F10, F6)
+	FMOVQ 32(R3), F19
+	FMOVQ 32(R2), F18
+	MOVWU 8(R11), R3
+	MOVWU 24(R11), R2
+	ADD R3<<0, R10, R3
+	FLDPQ 0(R3), (F23, F15)
+	ADD R2<<0, R10, R2
+	FLDPQ 0(R2), (F22, F14)
+	FMOVQ 32(R3), F21
+	FMOVQ 32(R2), F20
+	MOVWU 12(R11), R3
+	MOVWU 28(R11), R2
+	ADD R3<<0, R10, R3
+	FLDPQ 0(R3), (F13, F9)
+	ADD R2<<0, R10, R2
+	FLDPQ 0(R2), (F12, F8)
 	FMOVQ 32(R3), F5
 	FMOVQ 32(R2), F4
-	MOVWU 8(R12), R2
-	LSL $6, R2, R3
-	MOVWU 24(R12), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
-	FLDPQ 0(R3), (F17, F25)
-	ADD R2<<0, R11, R2
-	FLDPQ 0(R2), (F16, F24)
-	FMOVQ 32(R3), F29
-	FMOVQ 32(R2), F28
-	MOVWU 12(R12), R2
-	LSL $6, R2, R3
-	MOVWU 28(R12), R2
-	LSL $6, R2, R2
-	ADD R3<<0, R11, R3
-	FLDPQ 0(R3), (F7, F9)
-	ADD R2<<0, R11, R2
-	FLDPQ 0(R2), (F6, F8)
-	FMOVQ 32(R3), F11
-	FMOVQ 32(R2), F10
-	WORD $0x4e8d3ab7 // zip1 v23.4s, v21.4s, v13.4s
-	WORD $0x4e8c3a96 // zip1 v22.4s, v20.4s, v12.4s
-	WORD $0x4e873a23 // zip1 v3.4s, v17.4s, v7.4s
-	WORD $0x4e863a00 // zip1 v0.4s, v16.4s, v6.4s
-	WORD $0x4ec33af3 // zip1 v19.2d, v23.2d, v3.2d
-	WORD $0x4ec03ad2 // zip1 v18.2d, v22.2d, v0.2d
+	WORD $0x4e8b3bb9 // zip1 v25.4s, v29.4s, v11.4s
+	WORD $0x4e8a3b98 // zip1 v24.4s, v28.4s, v10.4s
+	WORD $0x4e8d3ae3 // zip1 v3.4s, v23.4s, v13.4s
+	WORD $0x4e8c3ac0 // zip1 v0.4s, v22.4s, v12.4s
+	WORD $0x4ec33b31 // zip1 v17.2d, v25.2d, v3.2d
+	WORD $0x4ec03b10 // zip1 v16.2d, v24.2d, v0.2d
+	WORD $0x4ec37b39 // zip2 v25.2d, v25.2d, v3.2d
+	WORD $0x4ec07b18 // zip2 v24.2d, v24.2d, v0.2d
+	WORD $0x4e8b7bab // zip2 v11.4s, v29.4s, v11.4s
+	WORD $0x4e8a7b8a // zip2 v10.4s, v28.4s, v10.4s
+	WORD $0x4e8d7ae3 // zip2 v3.4s, v23.4s, v13.4s
+	WORD $0x4e8c7ac0 // zip2 v0.4s, v22.4s, v12.4s
+	WORD $0x4ec3396d // zip1 v13.2d, v11.2d, v3.2d
+	WORD $0x4ec0394c // zip1 v12.2d, v10.2d, v0.2d
+	WORD $0x4ec3796b // zip2 v11.2d, v11.2d, v3.2d
+	WORD $0x4ec0794a // zip2 v10.2d, v10.2d, v0.2d
+	WORD $0x4e873b77 // zip1 v23.4s, v27.4s, v7.4s
+	WORD $0x4e863b56 // zip1 v22.4s, v26.4s, v6.4s
+	WORD $0x4e8939e3 // zip1 v3.4s, v15.4s, v9.4s
+	WORD $0x4e8839c0 // zip1 v0.4s, v14.4s, v8.4s
+	WORD $0x4ec33afd // zip1 v29.2d, v23.2d, v3.2d
+	WORD $0x4ec03adc // zip1 v28.2d, v22.2d, v0.2d
 	WORD $0x4ec37af7 // zip2 v23.2d, v23.2d, v3.2d
 	WORD $0x4ec07ad6 // zip2 v22.2d, v22.2d, v0.2d
-	WORD $0x4e8d7aad // zip2 v13.4s, v21.4s, v13.4s
-	WORD $0x4e8c7a8c // zip2 v12.4s, v20.4s, v12.4s
-	WORD $0x4e877a23 // zip2 v3.4s, v17.4s, v7.4s
-	WORD $0x4e867a00 // zip2 v0.4s, v16.4s, v6.4s
-	WORD $0x4ec339a7 // zip1 v7.2d, v13.2d, v3.2d
-	WORD $0x4ec03986 // zip1 v6.2d, v12.2d, v0.2d
-	WORD $0x4ec379b1 // zip2 v17.2d, v13.2d, v3.2d
-	WORD $0x4ec07990 // zip2 v16.2d, v12.2d, v0.2d
-	WORD $0x4e8f3b6d // zip1 v13.4s, v27.4s, v15.4s
-	WORD $0x4e8e3b4c // zip1 v12.4s, v26.4s, v14.4s
-	WORD $0x4e893b23 // zip1 v3.4s, v25.4s, v9.4s
-	WORD $0x4e883b00 // zip1 v0.4s, v24.4s, v8.4s
-	WORD $0x4ec339b5 // zip1 v21.2d, v13.2d, v3.2d
-	WORD $0x4ec03994 // zip1 v20.2d, v12.2d, v0.2d
-	WORD $0x4ec379ad // zip2 v13.2d, v13.2d, v3.2d
-	WORD $0x4ec0798c // zip2 v12.2d, v12.2d, v0.2d
-	WORD $0x4e8f7b6f // zip2 v15.4s, v27.4s, v15.4s
-	WORD $0x4e8e7b4e // zip2 v14.4s, v26.4s, v14.4s
-	WORD $0x4e897b23 // zip2 v3.4s, v25.4s, v9.4s
-	WORD $0x4e887b00 // zip2 v0.4s, v24.4s, v8.4s
-	WORD $0x4ec339e9 // zip1 v9.2d, v15.2d, v3.2d
-	WORD $0x4ec039c8 // zip1 v8.2d, v14.2d, v0.2d
-	WORD $0x4ec379fb // zip2 v27.2d, v15.2d, v3.2d
-	WORD $0x4ec079da // zip2 v26.2d, v14.2d, v0.2d
-	WORD $0x4e853bef // zip1 v15.4s, v31.4s, v5.4s
-	WORD $0x4e843bce // zip1 v14.4s, v30.4s, v4.4s
-	WORD $0x4e8b3ba3 // zip1 v3.4s, v29.4s, v11.4s
-	WORD $0x4e8a3b80 // zip1 v0.4s, v28.4s, v10.4s
-	WORD $0x4ec339f9 // zip1 v25.2d, v15.2d, v3.2d
-	WORD $0x4ec039d8 // zip1 v24.2d, v14.2d, v0.2d
-	WORD $0x4ec379ef // zip2 v15.2d, v15.2d, v3.2d
-	WORD $0x4ec079ce // zip2 v14.2d, v14.2d, v0.2d
-	WORD $0x4e857be5 // zip2 v5.4s, v31.4s, v5.4s
-	WORD $0x4e847bc4 // zip2 v4.4s, v30.4s, v4.4s
-	WORD $0x4e8b7ba3 // zip2 v3.4s, v29.4s, v11.4s
-	WORD $0x4e8a7b80 // zip2 v0.4s, v28.4s, v10.4s
-	WORD $0x4ec338ab // zip1 v11.2d, v5.2d, v3.2d
-	WORD $0x4ec0388a // zip1 v10.2d, v4.2d, v0.2d
-	WORD $0x4ec378bd // zip2 v29.2d, v5.2d, v3.2d
-	WORD $0x4ec0789c // zip2 v28.2d, v4.2d, v0.2d
+	WORD $0x4e877b67 // zip2 v7.4s, v27.4s, v7.4s
+	WORD $0x4e867b46 // zip2 v6.4s, v26.4s, v6.4s
+	WORD $0x4e8979e3 // zip2 v3.4s, v15.4s, v9.4s
+	WORD $0x4e8879c0 // zip2 v0.4s, v14.4s, v8.4s
+	WORD $0x4ec338e9 // zip1 v9.2d, v7.2d, v3.2d
+	WORD $0x4ec038c8 // zip1 v8.2d, v6.2d, v0.2d
+	WORD $0x4ec378fb // zip2 v27.2d, v7.2d, v3.2d
+	WORD $0x4ec078da // zip2 v26.2d, v6.2d, v0.2d
+	WORD $0x4e933be7 // zip1 v7.4s, v31.4s, v19.4s
+	WORD $0x4e923bc6 // zip1 v6.4s, v30.4s, v18.4s
+	WORD $0x4e853aa3 // zip1 v3.4s, v21.4s, v5.4s
+	WORD $0x4e843a80 // zip1 v0.4s, v20.4s, v4.4s
+	WORD $0x4ec338ef // zip1 v15.2d, v7.2d, v3.2d
+	WORD $0x4ec038ce // zip1 v14.2d, v6.2d, v0.2d
+	WORD $0x4ec378e7 // zip2 v7.2d, v7.2d, v3.2d
+	WORD $0x4ec078c6 // zip2 v6.2d, v6.2d, v0.2d
+	WORD $0x4e937bf3 // zip2 v19.4s, v31.4s, v19.4s
+	WORD $0x4e927bd2 // zip2 v18.4s, v30.4s, v18.4s
+	WORD $0x4e857aa3 // zip2 v3.4s, v21.4s, v5.4s
+	WORD $0x4e847a80 // zip2 v0.4s, v20.4s, v4.4s
+	WORD $0x4ec33a65 // zip1 v5.2d, v19.2d, v3.2d
+	WORD $0x4ec03a44 // zip1 v4.2d, v18.2d, v0.2d
+	WORD $0x4ec37a75 // zip2 v21.2d, v19.2d, v3.2d
+	WORD $0x4ec07a54 // zip2 v20.2d, v18.2d, v0.2d
 	MOVBU first+128(FP), R3
 	MOVBU R3, R2
 	TSTW R3, R2
 	BNE divided
-	FLDPQ 0(R14), (F0, F5)
+	FLDPQ 0(R12), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24de73 // fmul v19.4s, v19.4s, v4.4s
-	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
-	FLDPQ 32(R14), (F0, F5)
-	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
-	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
-	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24def7 // fmul v23.4s, v23.4s, v4.4s
-	WORD $0x6e20ded6 // fmul v22.4s, v22.4s, v0.4s
-	FLDPQ 64(R14), (F0, F5)
-	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
-	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
-	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24dce7 // fmul v7.4s, v7.4s, v4.4s
-	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
-	FLDPQ 96(R14), (F0, F5)
-	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
-	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
-	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24de31 // fmul v17.4s, v17.4s, v4.4s
+	WORD $0x6e32de31 // fmul v17.4s, v17.4s, v18.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
-	FLDPQ 128(R14), (F0, F5)
+	FLDPQ 32(R12), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24deb5 // fmul v21.4s, v21.4s, v4.4s
-	WORD $0x6e20de94 // fmul v20.4s, v20.4s, v0.4s
-	FLDPQ 160(R14), (F0, F5)
-	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
-	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
-	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24ddad // fmul v13.4s, v13.4s, v4.4s
-	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
-	FLDPQ 192(R14), (F0, F5)
-	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
-	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
-	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24dd29 // fmul v9.4s, v9.4s, v4.4s
-	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
-	FLDPQ 224(R14), (F0, F5)
-	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
-	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
-	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24df7b // fmul v27.4s, v27.4s, v4.4s
-	WORD $0x6e20df5a // fmul v26.4s, v26.4s, v0.4s
-	FLDPQ 256(R14), (F0, F5)
-	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
-	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
-	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24df39 // fmul v25.4s, v25.4s, v4.4s
+	WORD $0x6e32df39 // fmul v25.4s, v25.4s, v18.4s
 	WORD $0x6e20df18 // fmul v24.4s, v24.4s, v0.4s
-	FLDPQ 288(R14), (F0, F5)
+	FLDPQ 64(R12), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24ddef // fmul v15.4s, v15.4s, v4.4s
-	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
-	FLDPQ 320(R14), (F0, F5)
+	WORD $0x6e32ddad // fmul v13.4s, v13.4s, v18.4s
+	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
+	FLDPQ 96(R12), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24dd6b // fmul v11.4s, v11.4s, v4.4s
+	WORD $0x6e32dd6b // fmul v11.4s, v11.4s, v18.4s
 	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
-	FLDPQ 352(R14), (F0, F5)
+	FLDPQ 128(R12), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
-	WORD $0x6e20dc64 // fmul v4.4s, v3.4s, v0.4s
-	WORD $0x4ea1d8a3 // frecpe v3.4s, v5.4s
-	WORD $0x4e25fc60 // frecps v0.4s, v3.4s, v5.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
-	WORD $0x6e24dfbd // fmul v29.4s, v29.4s, v4.4s
+	WORD $0x6e32dfbd // fmul v29.4s, v29.4s, v18.4s
 	WORD $0x6e20df9c // fmul v28.4s, v28.4s, v0.4s
+	FLDPQ 160(R12), (F0, F19)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e32def7 // fmul v23.4s, v23.4s, v18.4s
+	WORD $0x6e20ded6 // fmul v22.4s, v22.4s, v0.4s
+	FLDPQ 192(R12), (F0, F19)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e32dd29 // fmul v9.4s, v9.4s, v18.4s
+	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
+	FLDPQ 224(R12), (F0, F19)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e32df7b // fmul v27.4s, v27.4s, v18.4s
+	WORD $0x6e20df5a // fmul v26.4s, v26.4s, v0.4s
+	FLDPQ 256(R12), (F0, F19)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e32ddef // fmul v15.4s, v15.4s, v18.4s
+	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
+	FLDPQ 288(R12), (F0, F19)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e32dce7 // fmul v7.4s, v7.4s, v18.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	FLDPQ 320(R12), (F0, F19)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e32dca5 // fmul v5.4s, v5.4s, v18.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	FLDPQ 352(R12), (F0, F19)
+	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
+	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
+	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
+	WORD $0x4ea1da63 // frecpe v3.4s, v19.4s
+	WORD $0x4e33fc60 // frecps v0.4s, v3.4s, v19.4s
+	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
+	WORD $0x6e32deb5 // fmul v21.4s, v21.4s, v18.4s
+	WORD $0x6e20de94 // fmul v20.4s, v20.4s, v0.4s
 
 divided:
-	WORD $0x4e31d67f // fadd v31.4s, v19.4s, v17.4s
-	WORD $0x4e30d65e // fadd v30.4s, v18.4s, v16.4s
+	FSTPQ (F17, F16), 0(R12)
+	FSTPQ (F25, F24), 32(R12)
+	FSTPQ (F13, F12), 64(R12)
+	WORD $0x4e39d623 // fadd v3.4s, v17.4s, v25.4s
+	WORD $0x4e38d600 // fadd v0.4s, v16.4s, v24.4s
+	WORD $0x4e2dd473 // fadd v19.4s, v3.4s, v13.4s
+	WORD $0x4e2cd412 // fadd v18.4s, v0.4s, v12.4s
+	WORD $0x4eb9d639 // fsub v25.4s, v17.4s, v25.4s
+	WORD $0x4eb8d618 // fsub v24.4s, v16.4s, v24.4s
+	WORD $0x4eadd471 // fsub v17.4s, v3.4s, v13.4s
+	WORD $0x4eacd410 // fsub v16.4s, v0.4s, v12.4s
+	FSTPQ (F11, F10), 96(R12)
+	FSTPQ (F29, F28), 128(R12)
+	FSTPQ (F23, F22), 160(R12)
+	WORD $0x4e3dd563 // fadd v3.4s, v11.4s, v29.4s
+	WORD $0x4e3cd540 // fadd v0.4s, v10.4s, v28.4s
+	WORD $0x4e37d46d // fadd v13.4s, v3.4s, v23.4s
+	WORD $0x4e36d40c // fadd v12.4s, v0.4s, v22.4s
+	WORD $0x4ebdd56b // fsub v11.4s, v11.4s, v29.4s
+	WORD $0x4ebcd54a // fsub v10.4s, v10.4s, v28.4s
+	WORD $0x4eb7d463 // fsub v3.4s, v3.4s, v23.4s
+	WORD $0x4eb6d400 // fsub v0.4s, v0.4s, v22.4s
+	WORD $0x4e2dd67d // fadd v29.4s, v19.4s, v13.4s
+	WORD $0x4e2cd65c // fadd v28.4s, v18.4s, v12.4s
+	WORD $0x4eadd673 // fsub v19.4s, v19.4s, v13.4s
+	WORD $0x4eacd652 // fsub v18.4s, v18.4s, v12.4s
+	WORD $0x4e2bd737 // fadd v23.4s, v25.4s, v11.4s
+	WORD $0x4e2ad716 // fadd v22.4s, v24.4s, v10.4s
+	WORD $0x4eabd72b // fsub v11.4s, v25.4s, v11.4s
+	WORD $0x4eaad70a // fsub v10.4s, v24.4s, v10.4s
+	WORD $0x4e23d639 // fadd v25.4s, v17.4s, v3.4s
+	WORD $0x4e20d618 // fadd v24.4s, v16.4s, v0.4s
+	WORD $0x4ea3d62d // fsub v13.4s, v17.4s, v3.4s
+	WORD $0x4ea0d60c // fsub v12.4s, v16.4s, v0.4s
+	FSTPQ (F9, F8), 192(R12)
+	FSTPQ (F27, F26), 224(R12)
+	FSTPQ (F15, F14), 256(R12)
+	WORD $0x4e3bd523 // fadd v3.4s, v9.4s, v27.4s
+	WORD $0x4e3ad500 // fadd v0.4s, v8.4s, v26.4s
+	WORD $0x4e2fd471 // fadd v17.4s, v3.4s, v15.4s
+	WORD $0x4e2ed410 // fadd v16.4s, v0.4s, v14.4s
+	WORD $0x4ebbd53b // fsub v27.4s, v9.4s, v27.4s
+	WORD $0x4ebad51a // fsub v26.4s, v8.4s, v26.4s
+	WORD $0x4eafd46f // fsub v15.4s, v3.4s, v15.4s
+	WORD $0x4eaed40e // fsub v14.4s, v0.4s, v14.4s
+	FSTPQ (F7, F6), 288(R12)
+	FSTPQ (F5, F4), 320(R12)
+	FSTPQ (F21, F20), 352(R12)
+	WORD $0x4e25d4e3 // fadd v3.4s, v7.4s, v5.4s
+	WORD $0x4e24d4c0 // fadd v0.4s, v6.4s, v4.4s
+	WORD $0x4e35d469 // fadd v9.4s, v3.4s, v21.4s
+	WORD $0x4e34d408 // fadd v8.4s, v0.4s, v20.4s
+	WORD $0x4ea5d4e7 // fsub v7.4s, v7.4s, v5.4s
+	WORD $0x4ea4d4c6 // fsub v6.4s, v6.4s, v4.4s
+	WORD $0x4eb5d465 // fsub v5.4s, v3.4s, v21.4s
+	WORD $0x4eb4d404 // fsub v4.4s, v0.4s, v20.4s
+	WORD $0x4e29d623 // fadd v3.4s, v17.4s, v9.4s
+	WORD $0x4e28d600 // fadd v0.4s, v16.4s, v8.4s
+	WORD $0x4ea9d631 // fsub v17.4s, v17.4s, v9.4s
+	WORD $0x4ea8d610 // fsub v16.4s, v16.4s, v8.4s
+	WORD $0x4e27d775 // fadd v21.4s, v27.4s, v7.4s
+	WORD $0x4e26d754 // fadd v20.4s, v26.4s, v6.4s
+	WORD $0x4ea7d769 // fsub v9.4s, v27.4s, v7.4s
+	WORD $0x4ea6d748 // fsub v8.4s, v26.4s, v6.4s
+	WORD $0x4e25d5fb // fadd v27.4s, v15.4s, v5.4s
+	WORD $0x4e24d5da // fadd v26.4s, v14.4s, v4.4s
+	WORD $0x4ea5d5ef // fsub v15.4s, v15.4s, v5.4s
+	WORD $0x4ea4d5ce // fsub v14.4s, v14.4s, v4.4s
+	WORD $0x4e23d7a6 // fadd v6.4s, v29.4s, v3.4s
+	WORD $0x4e20d785 // fadd v5.4s, v28.4s, v0.4s
+	WORD $0x4ea3d7a3 // fsub v3.4s, v29.4s, v3.4s
+	WORD $0x4ea0d784 // fsub v4.4s, v28.4s, v0.4s
+	FMOVQ 112(R26), F0
+	WORD $0x6e26fc07 // fdiv v7.4s, v0.4s, v6.4s
+	WORD $0x6e25fc06 // fdiv v6.4s, v0.4s, v5.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 224(R4)
+	WORD $0x4e3bd6e3 // fadd v3.4s, v23.4s, v27.4s
+	WORD $0x4e3ad6c0 // fadd v0.4s, v22.4s, v26.4s
+	WORD $0x4ebbd6e5 // fsub v5.4s, v23.4s, v27.4s
+	WORD $0x4ebad6c4 // fsub v4.4s, v22.4s, v26.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F3, F0), 0(R4)
+	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 256(R4)
+	WORD $0x4e35d723 // fadd v3.4s, v25.4s, v21.4s
+	WORD $0x4e34d700 // fadd v0.4s, v24.4s, v20.4s
+	WORD $0x4eb5d725 // fsub v5.4s, v25.4s, v21.4s
+	WORD $0x4eb4d704 // fsub v4.4s, v24.4s, v20.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F3, F0), 32(R4)
+	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 288(R4)
 	WORD $0x4e35d6e3 // fadd v3.4s, v23.4s, v21.4s
 	WORD $0x4e34d6c0 // fadd v0.4s, v22.4s, v20.4s
-	WORD $0x4e2dd4e5 // fadd v5.4s, v7.4s, v13.4s
-	WORD $0x4e2cd4c4 // fadd v4.4s, v6.4s, v12.4s
-	WORD $0x4e29d7ff // fadd v31.4s, v31.4s, v9.4s
-	WORD $0x4e28d7de // fadd v30.4s, v30.4s, v8.4s
-	WORD $0x4e3bd463 // fadd v3.4s, v3.4s, v27.4s
-	WORD $0x4e3ad400 // fadd v0.4s, v0.4s, v26.4s
-	WORD $0x4e39d4a5 // fadd v5.4s, v5.4s, v25.4s
-	WORD $0x4e38d484 // fadd v4.4s, v4.4s, v24.4s
-	WORD $0x4e2fd7ff // fadd v31.4s, v31.4s, v15.4s
-	WORD $0x4e2ed7de // fadd v30.4s, v30.4s, v14.4s
-	WORD $0x4e2bd463 // fadd v3.4s, v3.4s, v11.4s
-	WORD $0x4e2ad400 // fadd v0.4s, v0.4s, v10.4s
-	WORD $0x4e3dd4a5 // fadd v5.4s, v5.4s, v29.4s
-	WORD $0x4e3cd484 // fadd v4.4s, v4.4s, v28.4s
-	WORD $0x4e23d7e3 // fadd v3.4s, v31.4s, v3.4s
-	WORD $0x4e20d7c0 // fadd v0.4s, v30.4s, v0.4s
-	WORD $0x4e25d463 // fadd v3.4s, v3.4s, v5.4s
-	WORD $0x4e24d404 // fadd v4.4s, v0.4s, v4.4s
-	FSTPQ (F19, F18), 0(R14)
-	FSTPQ (F23, F22), 32(R14)
-	FSTPQ (F7, F6), 64(R14)
-	FSTPQ (F17, F16), 96(R14)
-	FSTPQ (F21, F20), 128(R14)
-	FSTPQ (F13, F12), 160(R14)
-	FSTPQ (F9, F8), 192(R14)
-	FSTPQ (F27, F26), 224(R14)
-	FSTPQ (F25, F24), 256(R14)
-	FSTPQ (F15, F14), 288(R14)
-	FSTPQ (F11, F10), 320(R14)
-	FSTPQ (F29, F28), 352(R14)
-	FMOVQ 112(R26), F0
-	WORD $0x6e23fc03 // fdiv v3.4s, v0.4s, v3.4s
-	WORD $0x6e24fc00 // fdiv v0.4s, v0.4s, v4.4s
-	FSTPQ (F3, F0), 0(R4)
-	ADD $32, R12, R12
-	ADD $384, R14, R14
-	ADD $480, R4, R4
-	SUBS $1, R6, R6
-	BGE divide
-
-divide_done:
-	SUBS $1, R13, R2
-	BLT to_check_done
-	MOVD R1, R3
-
-to_check:
-	FLDPQ 0(R5), (F5, F4)
-	FLDPQ 0(R3), (F3, F0)
-	WORD $0x6e23dcab // fmul v11.4s, v5.4s, v3.4s
-	WORD $0x6e20dc8a // fmul v10.4s, v4.4s, v0.4s
-	FSTPQ (F11, F10), 0(R3)
-	FLDPQ 32(R3), (F3, F0)
-	WORD $0x6e23dca9 // fmul v9.4s, v5.4s, v3.4s
-	WORD $0x6e20dc88 // fmul v8.4s, v4.4s, v0.4s
-	FSTPQ (F9, F8), 32(R3)
-	FLDPQ 64(R3), (F3, F0)
-	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FSTPQ (F7, F6), 64(R3)
+	WORD $0x4eb5d6e5 // fsub v5.4s, v23.4s, v21.4s
+	WORD $0x4eb4d6c4 // fsub v4.4s, v22.4s, v20.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F3, F0), 64(R4)
+	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 320(R4)
+	WORD $0x4e31d663 // fadd v3.4s, v19.4s, v17.4s
+	WORD $0x4e30d640 // fadd v0.4s, v18.4s, v16.4s
+	WORD $0x4eb1d665 // fsub v5.4s, v19.4s, v17.4s
+	WORD $0x4eb0d644 // fsub v4.4s, v18.4s, v16.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F3, F0), 96(R4)
+	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 352(R4)
+	WORD $0x4e2fd563 // fadd v3.4s, v11.4s, v15.4s
+	WORD $0x4e2ed540 // fadd v0.4s, v10.4s, v14.4s
+	WORD $0x4eafd565 // fsub v5.4s, v11.4s, v15.4s
+	WORD $0x4eaed544 // fsub v4.4s, v10.4s, v14.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F3, F0), 128(R4)
+	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 384(R4)
+	WORD $0x4e29d5a3 // fadd v3.4s, v13.4s, v9.4s
+	WORD $0x4e28d580 // fadd v0.4s, v12.4s, v8.4s
+	WORD $0x4ea9d5a5 // fsub v5.4s, v13.4s, v9.4s
+	WORD $0x4ea8d584 // fsub v4.4s, v12.4s, v8.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F3, F0), 160(R4)
+	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 416(R4)
 	WORD $0x4e29d563 // fadd v3.4s, v11.4s, v9.4s
 	WORD $0x4e28d540 // fadd v0.4s, v10.4s, v8.4s
-	WORD $0x4e27d473 // fadd v19.4s, v3.4s, v7.4s
-	WORD $0x4e26d412 // fadd v18.4s, v0.4s, v6.4s
-	WORD $0x4ea9d571 // fsub v17.4s, v11.4s, v9.4s
-	WORD $0x4ea8d550 // fsub v16.4s, v10.4s, v8.4s
-	WORD $0x4ea7d46d // fsub v13.4s, v3.4s, v7.4s
-	WORD $0x4ea6d40c // fsub v12.4s, v0.4s, v6.4s
-	FLDPQ 96(R3), (F3, F0)
-	WORD $0x6e23dcaf // fmul v15.4s, v5.4s, v3.4s
-	WORD $0x6e20dc8e // fmul v14.4s, v4.4s, v0.4s
-	FSTPQ (F15, F14), 96(R3)
-	FLDPQ 128(R3), (F3, F0)
-	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FSTPQ (F7, F6), 128(R3)
-	FLDPQ 160(R3), (F3, F0)
-	WORD $0x6e23dcab // fmul v11.4s, v5.4s, v3.4s
-	WORD $0x6e20dc8a // fmul v10.4s, v4.4s, v0.4s
-	FSTPQ (F11, F10), 160(R3)
-	WORD $0x4e27d5e3 // fadd v3.4s, v15.4s, v7.4s
-	WORD $0x4e26d5c0 // fadd v0.4s, v14.4s, v6.4s
-	WORD $0x4e2bd469 // fadd v9.4s, v3.4s, v11.4s
-	WORD $0x4e2ad408 // fadd v8.4s, v0.4s, v10.4s
-	WORD $0x4ea7d5e7 // fsub v7.4s, v15.4s, v7.4s
-	WORD $0x4ea6d5c6 // fsub v6.4s, v14.4s, v6.4s
-	WORD $0x4eabd463 // fsub v3.4s, v3.4s, v11.4s
-	WORD $0x4eaad400 // fsub v0.4s, v0.4s, v10.4s
-	WORD $0x4e29d67b // fadd v27.4s, v19.4s, v9.4s
-	WORD $0x4e28d65a // fadd v26.4s, v18.4s, v8.4s
-	WORD $0x4ea9d673 // fsub v19.4s, v19.4s, v9.4s
-	WORD $0x4ea8d652 // fsub v18.4s, v18.4s, v8.4s
-	WORD $0x4e27d637 // fadd v23.4s, v17.4s, v7.4s
-	WORD $0x4e26d616 // fadd v22.4s, v16.4s, v6.4s
-	WORD $0x4ea7d629 // fsub v9.4s, v17.4s, v7.4s
-	WORD $0x4ea6d608 // fsub v8.4s, v16.4s, v6.4s
-	WORD $0x4e23d5b9 // fadd v25.4s, v13.4s, v3.4s
-	WORD $0x4e20d598 // fadd v24.4s, v12.4s, v0.4s
-	WORD $0x4ea3d5ab // fsub v11.4s, v13.4s, v3.4s
-	WORD $0x4ea0d58a // fsub v10.4s, v12.4s, v0.4s
-	FLDPQ 192(R3), (F3, F0)
-	WORD $0x6e23dcaf // fmul v15.4s, v5.4s, v3.4s
-	WORD $0x6e20dc8e // fmul v14.4s, v4.4s, v0.4s
-	FSTPQ (F15, F14), 192(R3)
-	FLDPQ 224(R3), (F3, F0)
-	WORD $0x6e23dcad // fmul v13.4s, v5.4s, v3.4s
-	WORD $0x6e20dc8c // fmul v12.4s, v4.4s, v0.4s
-	FSTPQ (F13, F12), 224(R3)
-	FLDPQ 256(R3), (F3, F0)
-	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FSTPQ (F7, F6), 256(R3)
-	WORD $0x4e2dd5e3 // fadd v3.4s, v15.4s, v13.4s
-	WORD $0x4e2cd5c0 // fadd v0.4s, v14.4s, v12.4s
-	WORD $0x4e27d471 // fadd v17.4s, v3.4s, v7.4s
-	WORD $0x4e26d410 // fadd v16.4s, v0.4s, v6.4s
-	WORD $0x4eadd5ef // fsub v15.4s, v15.4s, v13.4s
-	WORD $0x4eacd5ce // fsub v14.4s, v14.4s, v12.4s
-	WORD $0x4ea7d47d // fsub v29.4s, v3.4s, v7.4s
-	WORD $0x4ea6d41c // fsub v28.4s, v0.4s, v6.4s
-	FLDPQ 288(R3), (F3, F0)
-	WORD $0x6e23dcb5 // fmul v21.4s, v5.4s, v3.4s
-	WORD $0x6e20dc94 // fmul v20.4s, v4.4s, v0.4s
-	FSTPQ (F21, F20), 288(R3)
-	FLDPQ 320(R3), (F3, F0)
-	WORD $0x6e23dca7 // fmul v7.4s, v5.4s, v3.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FSTPQ (F7, F6), 320(R3)
-	FLDPQ 352(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	FSTPQ (F5, F4), 352(R3)
-	WORD $0x4e27d6a3 // fadd v3.4s, v21.4s, v7.4s
-	WORD $0x4e26d680 // fadd v0.4s, v20.4s, v6.4s
-	WORD $0x4e25d46d // fadd v13.4s, v3.4s, v5.4s
-	WORD $0x4e24d40c // fadd v12.4s, v0.4s, v4.4s
-	WORD $0x4ea7d6a7 // fsub v7.4s, v21.4s, v7.4s
-	WORD $0x4ea6d686 // fsub v6.4s, v20.4s, v6.4s
-	WORD $0x4ea5d465 // fsub v5.4s, v3.4s, v5.4s
-	WORD $0x4ea4d404 // fsub v4.4s, v0.4s, v4.4s
-	WORD $0x4e2dd623 // fadd v3.4s, v17.4s, v13.4s
-	WORD $0x4e2cd600 // fadd v0.4s, v16.4s, v12.4s
-	WORD $0x4eadd631 // fsub v17.4s, v17.4s, v13.4s
-	WORD $0x4eacd610 // fsub v16.4s, v16.4s, v12.4s
-	WORD $0x4e27d5f5 // fadd v21.4s, v15.4s, v7.4s
-	WORD $0x4e26d5d4 // fadd v20.4s, v14.4s, v6.4s
-	WORD $0x4ea7d5e7 // fsub v7.4s, v15.4s, v7.4s
-	WORD $0x4ea6d5c6 // fsub v6.4s, v14.4s, v6.4s
-	WORD $0x4e25d7af // fadd v15.4s, v29.4s, v5.4s
-	WORD $0x4e24d78e // fadd v14.4s, v28.4s, v4.4s
-	WORD $0x4ea5d7ad // fsub v13.4s, v29.4s, v5.4s
-	WORD $0x4ea4d78c // fsub v12.4s, v28.4s, v4.4s
-	WORD $0x4ea3d763 // fsub v3.4s, v27.4s, v3.4s
-	WORD $0x4ea0d740 // fsub v0.4s, v26.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
-	WORD $0x4e2fd6e5 // fadd v5.4s, v23.4s, v15.4s
-	WORD $0x4e2ed6c4 // fadd v4.4s, v22.4s, v14.4s
-	WORD $0x4eafd6e3 // fsub v3.4s, v23.4s, v15.4s
-	WORD $0x4eaed6c0 // fsub v0.4s, v22.4s, v14.4s
-	FSTPQ (F5, F4), 0(R5)
-	FSTPQ (F3, F0), 256(R5)
-	WORD $0x4e35d725 // fadd v5.4s, v25.4s, v21.4s
-	WORD $0x4e34d704 // fadd v4.4s, v24.4s, v20.4s
-	WORD $0x4eb5d723 // fsub v3.4s, v25.4s, v21.4s
-	WORD $0x4eb4d700 // fsub v0.4s, v24.4s, v20.4s
-	FSTPQ (F5, F4), 32(R5)
-	FSTPQ (F3, F0), 288(R5)
-	WORD $0x4e35d6e5 // fadd v5.4s, v23.4s, v21.4s
-	WORD $0x4e34d6c4 // fadd v4.4s, v22.4s, v20.4s
-	WORD $0x4eb5d6e3 // fsub v3.4s, v23.4s, v21.4s
-	WORD $0x4eb4d6c0 // fsub v0.4s, v22.4s, v20.4s
-	FSTPQ (F5, F4), 64(R5)
-	FSTPQ (F3, F0), 320(R5)
-	WORD $0x4e31d665 // fadd v5.4s, v19.4s, v17.4s
-	WORD $0x4e30d644 // fadd v4.4s, v18.4s, v16.4s
-	WORD $0x4eb1d663 // fsub v3.4s, v19.4s, v17.4s
-	WORD $0x4eb0d640 // fsub v0.4s, v18.4s, v16.4s
-	FSTPQ (F5, F4), 96(R5)
-	FSTPQ (F3, F0), 352(R5)
-	WORD $0x4e2dd525 // fadd v5.4s, v9.4s, v13.4s
-	WORD $0x4e2cd504 // fadd v4.4s, v8.4s, v12.4s
-	WORD $0x4eadd523 // fsub v3.4s, v9.4s, v13.4s
-	WORD $0x4eacd500 // fsub v0.4s, v8.4s, v12.4s
-	FSTPQ (F5, F4), 128(R5)
-	FSTPQ (F3, F0), 384(R5)
-	WORD $0x4e27d565 // fadd v5.4s, v11.4s, v7.4s
-	WORD $0x4e26d544 // fadd v4.4s, v10.4s, v6.4s
-	WORD $0x4ea7d563 // fsub v3.4s, v11.4s, v7.4s
-	WORD $0x4ea6d540 // fsub v0.4s, v10.4s, v6.4s
-	FSTPQ (F5, F4), 160(R5)
-	FSTPQ (F3, F0), 416(R5)
-	WORD $0x4e27d525 // fadd v5.4s, v9.4s, v7.4s
-	WORD $0x4e26d504 // fadd v4.4s, v8.4s, v6.4s
-	WORD $0x4ea7d523 // fsub v3.4s, v9.4s, v7.4s
-	WORD $0x4ea6d500 // fsub v0.4s, v8.4s, v6.4s
-	FSTPQ (F5, F4), 192(R5)
-	FSTPQ (F3, F0), 448(R5)
-	ADD $384, R3, R3
-	ADD $480, R5, R5
-	SUBS $1, R2, R2
+	WORD $0x4ea9d565 // fsub v5.4s, v11.4s, v9.4s
+	WORD $0x4ea8d544 // fsub v4.4s, v10.4s, v8.4s
+	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
+	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
+	FSTPQ (F3, F0), 192(R4)
+	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
+	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
+	FSTPQ (F3, F0), 448(R4)
+	ADD $32, R11, R11
+	ADD $384, R12, R12
+	ADD $480, R4, R4
+	SUBS $1, R5, R5
 	BGE to_check
 
 to_check_done:
 	MOVD work_base+48(FP), R12
-	SUB R12, R5, R4
+	SUB R12, R4, R5
 	AND $1, R13, R2
-	MUL R2, R8, R3
+	MUL R2, R7, R3
 	MOVD weights+120(FP), R2
 	ADD R2, R3, R14
 	CMP $6, R13
@@ -14411,7 +14287,7 @@ to_check_done:
 	FLDPQ -128(R3), (F3, F0)
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	ADD $2048, R5, R2
+	ADD $2048, R4, R2
 	FSTPQ (F3, F0), 352(R2)
 	FLDPQ 352(R3), (F5, F4)
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
@@ -14428,19 +14304,19 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
+	FSTPQ (F3, F0), 960(R4)
 	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
+	FSTPQ (F3, F0), 480(R4)
 	FLDPQ 480(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R5)
+	FSTPQ (F3, F0), 0(R4)
 	FLDPQ 64(R14), (F7, F6)
 	FLDPQ 32(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14473,19 +14349,19 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
+	FSTPQ (F3, F0), 992(R4)
 	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
+	FSTPQ (F3, F0), 512(R4)
 	FLDPQ 512(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R5)
+	FSTPQ (F3, F0), 32(R4)
 	FLDPQ 96(R14), (F7, F6)
 	FLDPQ 64(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14524,13 +14400,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 544(R5)
+	FSTPQ (F3, F0), 544(R4)
 	FLDPQ 544(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R5)
+	FSTPQ (F3, F0), 64(R4)
 	FLDPQ 128(R14), (F7, F6)
 	FLDPQ 96(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14569,13 +14445,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
+	FSTPQ (F3, F0), 576(R4)
 	FLDPQ 576(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R5)
+	FSTPQ (F3, F0), 96(R4)
 	FLDPQ 160(R14), (F7, F6)
 	FLDPQ 128(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14614,13 +14490,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
+	FSTPQ (F3, F0), 608(R4)
 	FLDPQ 608(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R5)
+	FSTPQ (F3, F0), 128(R4)
 	FLDPQ 192(R14), (F7, F6)
 	FLDPQ 160(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14659,13 +14535,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
+	FSTPQ (F3, F0), 640(R4)
 	FLDPQ 640(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R5)
+	FSTPQ (F3, F0), 160(R4)
 	FLDPQ 224(R14), (F7, F6)
 	FLDPQ 192(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14704,13 +14580,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
+	FSTPQ (F3, F0), 672(R4)
 	FLDPQ 672(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
+	FSTPQ (F3, F0), 192(R4)
 	FLDPQ 256(R14), (F7, F6)
 	FLDPQ 224(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14749,13 +14625,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
+	FSTPQ (F3, F0), 704(R4)
 	FLDPQ 704(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
+	FSTPQ (F3, F0), 224(R4)
 	FLDPQ 288(R14), (F7, F6)
 	FLDPQ 256(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14794,13 +14670,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
+	FSTPQ (F3, F0), 736(R4)
 	FLDPQ 736(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 256(R5)
+	FSTPQ (F3, F0), 256(R4)
 	FLDPQ 320(R14), (F7, F6)
 	FLDPQ 288(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14839,13 +14715,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
+	FSTPQ (F3, F0), 768(R4)
 	FLDPQ 768(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 288(R5)
+	FSTPQ (F3, F0), 288(R4)
 	FLDPQ 352(R14), (F7, F6)
 	FLDPQ 320(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14884,13 +14760,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
+	FSTPQ (F3, F0), 800(R4)
 	FLDPQ 800(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 320(R5)
+	FSTPQ (F3, F0), 320(R4)
 	FLDPQ 384(R14), (F7, F6)
 	FLDPQ 352(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14929,13 +14805,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 832(R5)
+	FSTPQ (F3, F0), 832(R4)
 	FLDPQ 832(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 352(R5)
+	FSTPQ (F3, F0), 352(R4)
 	FLDPQ 416(R14), (F7, F6)
 	FLDPQ 384(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -14974,13 +14850,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
+	FSTPQ (F3, F0), 864(R4)
 	FLDPQ 864(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 384(R5)
+	FSTPQ (F3, F0), 384(R4)
 	FLDPQ 448(R14), (F7, F6)
 	FLDPQ 416(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -15019,13 +14895,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
+	FSTPQ (F3, F0), 896(R4)
 	FLDPQ 896(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 416(R5)
+	FSTPQ (F3, F0), 416(R4)
 	FLDPQ 480(R14), (F7, F6)
 	FLDPQ 448(R12), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
@@ -15064,13 +14940,13 @@ to_check_done:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
+	FSTPQ (F3, F0), 928(R4)
 	FLDPQ 928(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 448(R5)
+	FSTPQ (F3, F0), 448(R4)
 	B degree_done
 
 not_degree_6:
@@ -15086,52 +14962,52 @@ not_degree_6:
 	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	ADD $2048, R12, R6
-	FLDPQ -608(R6), (F3, F0)
+	ADD $2048, R12, R11
+	FLDPQ -608(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -128(R6), (F3, F0)
+	FLDPQ -128(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 352(R6), (F3, F0)
+	FLDPQ 352(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	ADD $2048, R5, R4
-	FSTPQ (F3, F0), 832(R4)
-	FLDPQ 832(R6), (F5, F4)
+	ADD $2048, R4, R5
+	FSTPQ (F3, F0), 832(R5)
+	FLDPQ 832(R11), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 352(R4)
-	FLDPQ 352(R6), (F3, F0)
+	FSTPQ (F3, F0), 352(R5)
+	FLDPQ 352(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -128(R4)
-	FLDPQ -128(R6), (F3, F0)
+	FSTPQ (F3, F0), -128(R5)
+	FLDPQ -128(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -608(R4)
-	FLDPQ -608(R6), (F3, F0)
+	FSTPQ (F3, F0), -608(R5)
+	FLDPQ -608(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
+	FSTPQ (F3, F0), 960(R4)
 	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
+	FSTPQ (F3, F0), 480(R4)
 	FLDPQ 480(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R5)
+	FSTPQ (F3, F0), 0(R4)
 	FLDPQ 64(R14), (F7, F6)
 	FLDPQ 32(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15142,50 +15018,50 @@ not_degree_6:
 	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -576(R6), (F3, F0)
+	FLDPQ -576(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -96(R6), (F3, F0)
+	FLDPQ -96(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 384(R6), (F3, F0)
+	FLDPQ 384(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 864(R4)
-	FLDPQ 864(R6), (F5, F4)
+	FSTPQ (F3, F0), 864(R5)
+	FLDPQ 864(R11), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 384(R4)
-	FLDPQ 384(R6), (F3, F0)
+	FSTPQ (F3, F0), 384(R5)
+	FLDPQ 384(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -96(R4)
-	FLDPQ -96(R6), (F3, F0)
+	FSTPQ (F3, F0), -96(R5)
+	FLDPQ -96(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -576(R4)
-	FLDPQ -576(R6), (F3, F0)
+	FSTPQ (F3, F0), -576(R5)
+	FLDPQ -576(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
+	FSTPQ (F3, F0), 992(R4)
 	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
+	FSTPQ (F3, F0), 512(R4)
 	FLDPQ 512(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R5)
+	FSTPQ (F3, F0), 32(R4)
 	FLDPQ 96(R14), (F7, F6)
 	FLDPQ 64(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15193,53 +15069,53 @@ not_degree_6:
 	FLDPQ 544(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -1024(R6), (F3, F0)
+	FLDPQ -1024(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -544(R6), (F3, F0)
+	FLDPQ -544(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -64(R6), (F3, F0)
+	FLDPQ -64(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 416(R6), (F3, F0)
+	FLDPQ 416(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 896(R4)
-	FLDPQ 896(R6), (F5, F4)
+	FSTPQ (F3, F0), 896(R5)
+	FLDPQ 896(R11), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 416(R4)
-	FLDPQ 416(R6), (F3, F0)
+	FSTPQ (F3, F0), 416(R5)
+	FLDPQ 416(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -64(R4)
-	FLDPQ -64(R6), (F3, F0)
+	FSTPQ (F3, F0), -64(R5)
+	FLDPQ -64(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -544(R4)
-	FLDPQ -544(R6), (F3, F0)
+	FSTPQ (F3, F0), -544(R5)
+	FLDPQ -544(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R4)
-	FLDPQ -1024(R6), (F3, F0)
+	FSTPQ (F3, F0), -1024(R5)
+	FLDPQ -1024(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 544(R5)
+	FSTPQ (F3, F0), 544(R4)
 	FLDPQ 544(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R5)
+	FSTPQ (F3, F0), 64(R4)
 	FLDPQ 128(R14), (F7, F6)
 	FLDPQ 96(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15247,53 +15123,53 @@ not_degree_6:
 	FLDPQ 576(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -992(R6), (F3, F0)
+	FLDPQ -992(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -512(R6), (F3, F0)
+	FLDPQ -512(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -32(R6), (F3, F0)
+	FLDPQ -32(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 448(R6), (F3, F0)
+	FLDPQ 448(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 928(R4)
-	FLDPQ 928(R6), (F5, F4)
+	FSTPQ (F3, F0), 928(R5)
+	FLDPQ 928(R11), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 448(R4)
-	FLDPQ 448(R6), (F3, F0)
+	FSTPQ (F3, F0), 448(R5)
+	FLDPQ 448(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -32(R4)
-	FLDPQ -32(R6), (F3, F0)
+	FSTPQ (F3, F0), -32(R5)
+	FLDPQ -32(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -512(R4)
-	FLDPQ -512(R6), (F3, F0)
+	FSTPQ (F3, F0), -512(R5)
+	FLDPQ -512(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -992(R4)
-	FLDPQ -992(R6), (F3, F0)
+	FSTPQ (F3, F0), -992(R5)
+	FLDPQ -992(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
+	FSTPQ (F3, F0), 576(R4)
 	FLDPQ 576(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R5)
+	FSTPQ (F3, F0), 96(R4)
 	FLDPQ 160(R14), (F7, F6)
 	FLDPQ 128(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15301,53 +15177,53 @@ not_degree_6:
 	FLDPQ 608(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -960(R6), (F3, F0)
+	FLDPQ -960(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -480(R6), (F3, F0)
+	FLDPQ -480(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 0(R6), (F3, F0)
+	FLDPQ 0(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 480(R6), (F3, F0)
+	FLDPQ 480(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 960(R4)
-	FLDPQ 960(R6), (F5, F4)
+	FSTPQ (F3, F0), 960(R5)
+	FLDPQ 960(R11), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 480(R4)
-	FLDPQ 480(R6), (F3, F0)
+	FSTPQ (F3, F0), 480(R5)
+	FLDPQ 480(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 0(R4)
-	FLDPQ 0(R6), (F3, F0)
+	FSTPQ (F3, F0), 0(R5)
+	FLDPQ 0(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -480(R4)
-	FLDPQ -480(R6), (F3, F0)
+	FSTPQ (F3, F0), -480(R5)
+	FLDPQ -480(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -960(R4)
-	FLDPQ -960(R6), (F3, F0)
+	FSTPQ (F3, F0), -960(R5)
+	FLDPQ -960(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
+	FSTPQ (F3, F0), 608(R4)
 	FLDPQ 608(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R5)
+	FSTPQ (F3, F0), 128(R4)
 	FLDPQ 192(R14), (F7, F6)
 	FLDPQ 160(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15355,53 +15231,53 @@ not_degree_6:
 	FLDPQ 640(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -928(R6), (F3, F0)
+	FLDPQ -928(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -448(R6), (F3, F0)
+	FLDPQ -448(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 32(R6), (F3, F0)
+	FLDPQ 32(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 512(R6), (F3, F0)
+	FLDPQ 512(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 992(R4)
-	FLDPQ 992(R6), (F5, F4)
+	FSTPQ (F3, F0), 992(R5)
+	FLDPQ 992(R11), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 512(R4)
-	FLDPQ 512(R6), (F3, F0)
+	FSTPQ (F3, F0), 512(R5)
+	FLDPQ 512(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 32(R4)
-	FLDPQ 32(R6), (F3, F0)
+	FSTPQ (F3, F0), 32(R5)
+	FLDPQ 32(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -448(R4)
-	FLDPQ -448(R6), (F3, F0)
+	FSTPQ (F3, F0), -448(R5)
+	FLDPQ -448(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -928(R4)
-	FLDPQ -928(R6), (F3, F0)
+	FSTPQ (F3, F0), -928(R5)
+	FLDPQ -928(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
+	FSTPQ (F3, F0), 640(R4)
 	FLDPQ 640(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R5)
+	FSTPQ (F3, F0), 160(R4)
 	FLDPQ 224(R14), (F7, F6)
 	FLDPQ 192(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15409,55 +15285,55 @@ not_degree_6:
 	FLDPQ 672(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -896(R6), (F3, F0)
+	FLDPQ -896(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -416(R6), (F3, F0)
+	FLDPQ -416(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 64(R6), (F3, F0)
+	FLDPQ 64(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 544(R6), (F3, F0)
+	FLDPQ 544(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	ADD $4096, R5, R3
+	ADD $4096, R4, R3
 	FSTPQ (F3, F0), -1024(R3)
 	ADD $4096, R12, R2
 	FLDPQ -1024(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 544(R4)
-	FLDPQ 544(R6), (F3, F0)
+	FSTPQ (F3, F0), 544(R5)
+	FLDPQ 544(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 64(R4)
-	FLDPQ 64(R6), (F3, F0)
+	FSTPQ (F3, F0), 64(R5)
+	FLDPQ 64(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -416(R4)
-	FLDPQ -416(R6), (F3, F0)
+	FSTPQ (F3, F0), -416(R5)
+	FLDPQ -416(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -896(R4)
-	FLDPQ -896(R6), (F3, F0)
+	FSTPQ (F3, F0), -896(R5)
+	FLDPQ -896(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
+	FSTPQ (F3, F0), 672(R4)
 	FLDPQ 672(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
+	FSTPQ (F3, F0), 192(R4)
 	FLDPQ 256(R14), (F7, F6)
 	FLDPQ 224(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15465,53 +15341,53 @@ not_degree_6:
 	FLDPQ 704(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -864(R6), (F3, F0)
+	FLDPQ -864(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -384(R6), (F3, F0)
+	FLDPQ -384(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 96(R6), (F3, F0)
+	FLDPQ 96(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 576(R6), (F3, F0)
+	FLDPQ 576(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -992(R3)
 	FLDPQ -992(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 576(R4)
-	FLDPQ 576(R6), (F3, F0)
+	FSTPQ (F3, F0), 576(R5)
+	FLDPQ 576(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 96(R4)
-	FLDPQ 96(R6), (F3, F0)
+	FSTPQ (F3, F0), 96(R5)
+	FLDPQ 96(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -384(R4)
-	FLDPQ -384(R6), (F3, F0)
+	FSTPQ (F3, F0), -384(R5)
+	FLDPQ -384(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -864(R4)
-	FLDPQ -864(R6), (F3, F0)
+	FSTPQ (F3, F0), -864(R5)
+	FLDPQ -864(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
+	FSTPQ (F3, F0), 704(R4)
 	FLDPQ 704(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
+	FSTPQ (F3, F0), 224(R4)
 	FLDPQ 288(R14), (F7, F6)
 	FLDPQ 256(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15519,53 +15395,53 @@ not_degree_6:
 	FLDPQ 736(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -832(R6), (F3, F0)
+	FLDPQ -832(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -352(R6), (F3, F0)
+	FLDPQ -352(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 128(R6), (F3, F0)
+	FLDPQ 128(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 608(R6), (F3, F0)
+	FLDPQ 608(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -960(R3)
 	FLDPQ -960(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 608(R4)
-	FLDPQ 608(R6), (F3, F0)
+	FSTPQ (F3, F0), 608(R5)
+	FLDPQ 608(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 128(R4)
-	FLDPQ 128(R6), (F3, F0)
+	FSTPQ (F3, F0), 128(R5)
+	FLDPQ 128(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -352(R4)
-	FLDPQ -352(R6), (F3, F0)
+	FSTPQ (F3, F0), -352(R5)
+	FLDPQ -352(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -832(R4)
-	FLDPQ -832(R6), (F3, F0)
+	FSTPQ (F3, F0), -832(R5)
+	FLDPQ -832(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
+	FSTPQ (F3, F0), 736(R4)
 	FLDPQ 736(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 256(R5)
+	FSTPQ (F3, F0), 256(R4)
 	FLDPQ 320(R14), (F7, F6)
 	FLDPQ 288(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15573,53 +15449,53 @@ not_degree_6:
 	FLDPQ 768(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -800(R6), (F3, F0)
+	FLDPQ -800(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -320(R6), (F3, F0)
+	FLDPQ -320(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 160(R6), (F3, F0)
+	FLDPQ 160(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 640(R6), (F3, F0)
+	FLDPQ 640(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -928(R3)
 	FLDPQ -928(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 640(R4)
-	FLDPQ 640(R6), (F3, F0)
+	FSTPQ (F3, F0), 640(R5)
+	FLDPQ 640(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 160(R4)
-	FLDPQ 160(R6), (F3, F0)
+	FSTPQ (F3, F0), 160(R5)
+	FLDPQ 160(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -320(R4)
-	FLDPQ -320(R6), (F3, F0)
+	FSTPQ (F3, F0), -320(R5)
+	FLDPQ -320(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -800(R4)
-	FLDPQ -800(R6), (F3, F0)
+	FSTPQ (F3, F0), -800(R5)
+	FLDPQ -800(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
+	FSTPQ (F3, F0), 768(R4)
 	FLDPQ 768(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 288(R5)
+	FSTPQ (F3, F0), 288(R4)
 	FLDPQ 352(R14), (F7, F6)
 	FLDPQ 320(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15627,53 +15503,53 @@ not_degree_6:
 	FLDPQ 800(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -768(R6), (F3, F0)
+	FLDPQ -768(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -288(R6), (F3, F0)
+	FLDPQ -288(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 192(R6), (F3, F0)
+	FLDPQ 192(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 672(R6), (F3, F0)
+	FLDPQ 672(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -896(R3)
 	FLDPQ -896(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 672(R4)
-	FLDPQ 672(R6), (F3, F0)
+	FSTPQ (F3, F0), 672(R5)
+	FLDPQ 672(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 192(R4)
-	FLDPQ 192(R6), (F3, F0)
+	FSTPQ (F3, F0), 192(R5)
+	FLDPQ 192(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -288(R4)
-	FLDPQ -288(R6), (F3, F0)
+	FSTPQ (F3, F0), -288(R5)
+	FLDPQ -288(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -768(R4)
-	FLDPQ -768(R6), (F3, F0)
+	FSTPQ (F3, F0), -768(R5)
+	FLDPQ -768(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
+	FSTPQ (F3, F0), 800(R4)
 	FLDPQ 800(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 320(R5)
+	FSTPQ (F3, F0), 320(R4)
 	FLDPQ 384(R14), (F7, F6)
 	FLDPQ 352(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15681,53 +15557,53 @@ not_degree_6:
 	FLDPQ 832(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -736(R6), (F3, F0)
+	FLDPQ -736(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -256(R6), (F3, F0)
+	FLDPQ -256(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 224(R6), (F3, F0)
+	FLDPQ 224(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 704(R6), (F3, F0)
+	FLDPQ 704(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -864(R3)
 	FLDPQ -864(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 704(R4)
-	FLDPQ 704(R6), (F3, F0)
+	FSTPQ (F3, F0), 704(R5)
+	FLDPQ 704(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 224(R4)
-	FLDPQ 224(R6), (F3, F0)
+	FSTPQ (F3, F0), 224(R5)
+	FLDPQ 224(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -256(R4)
-	FLDPQ -256(R6), (F3, F0)
+	FSTPQ (F3, F0), -256(R5)
+	FLDPQ -256(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -736(R4)
-	FLDPQ -736(R6), (F3, F0)
+	FSTPQ (F3, F0), -736(R5)
+	FLDPQ -736(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 832(R5)
+	FSTPQ (F3, F0), 832(R4)
 	FLDPQ 832(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 352(R5)
+	FSTPQ (F3, F0), 352(R4)
 	FLDPQ 416(R14), (F7, F6)
 	FLDPQ 384(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15735,53 +15611,53 @@ not_degree_6:
 	FLDPQ 864(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -704(R6), (F3, F0)
+	FLDPQ -704(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -224(R6), (F3, F0)
+	FLDPQ -224(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 256(R6), (F3, F0)
+	FLDPQ 256(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 736(R6), (F3, F0)
+	FLDPQ 736(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -832(R3)
 	FLDPQ -832(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 736(R4)
-	FLDPQ 736(R6), (F3, F0)
+	FSTPQ (F3, F0), 736(R5)
+	FLDPQ 736(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 256(R4)
-	FLDPQ 256(R6), (F3, F0)
+	FSTPQ (F3, F0), 256(R5)
+	FLDPQ 256(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -224(R4)
-	FLDPQ -224(R6), (F3, F0)
+	FSTPQ (F3, F0), -224(R5)
+	FLDPQ -224(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -704(R4)
-	FLDPQ -704(R6), (F3, F0)
+	FSTPQ (F3, F0), -704(R5)
+	FLDPQ -704(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
+	FSTPQ (F3, F0), 864(R4)
 	FLDPQ 864(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 384(R5)
+	FSTPQ (F3, F0), 384(R4)
 	FLDPQ 448(R14), (F7, F6)
 	FLDPQ 416(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15789,53 +15665,53 @@ not_degree_6:
 	FLDPQ 896(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -672(R6), (F3, F0)
+	FLDPQ -672(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -192(R6), (F3, F0)
+	FLDPQ -192(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 288(R6), (F3, F0)
+	FLDPQ 288(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 768(R6), (F3, F0)
+	FLDPQ 768(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -800(R3)
 	FLDPQ -800(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 768(R4)
-	FLDPQ 768(R6), (F3, F0)
+	FSTPQ (F3, F0), 768(R5)
+	FLDPQ 768(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 288(R4)
-	FLDPQ 288(R6), (F3, F0)
+	FSTPQ (F3, F0), 288(R5)
+	FLDPQ 288(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -192(R4)
-	FLDPQ -192(R6), (F3, F0)
+	FSTPQ (F3, F0), -192(R5)
+	FLDPQ -192(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -672(R4)
-	FLDPQ -672(R6), (F3, F0)
+	FSTPQ (F3, F0), -672(R5)
+	FLDPQ -672(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
+	FSTPQ (F3, F0), 896(R4)
 	FLDPQ 896(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 416(R5)
+	FSTPQ (F3, F0), 416(R4)
 	FLDPQ 480(R14), (F7, F6)
 	FLDPQ 448(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15843,53 +15719,53 @@ not_degree_6:
 	FLDPQ 928(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -640(R6), (F3, F0)
+	FLDPQ -640(R11), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -160(R6), (F3, F0)
+	FLDPQ -160(R11), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 320(R6), (F3, F0)
+	FLDPQ 320(R11), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 800(R6), (F3, F0)
+	FLDPQ 800(R11), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
 	FSTPQ (F3, F0), -768(R3)
 	FLDPQ -768(R2), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 800(R4)
-	FLDPQ 800(R6), (F3, F0)
+	FSTPQ (F3, F0), 800(R5)
+	FLDPQ 800(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 320(R4)
-	FLDPQ 320(R6), (F3, F0)
+	FSTPQ (F3, F0), 320(R5)
+	FLDPQ 320(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -160(R4)
-	FLDPQ -160(R6), (F3, F0)
+	FSTPQ (F3, F0), -160(R5)
+	FLDPQ -160(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -640(R4)
-	FLDPQ -640(R6), (F3, F0)
+	FSTPQ (F3, F0), -640(R5)
+	FLDPQ -640(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
+	FSTPQ (F3, F0), 928(R4)
 	FLDPQ 928(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 448(R5)
+	FSTPQ (F3, F0), 448(R4)
 	B degree_done
 
 not_degree_7:
@@ -15905,63 +15781,63 @@ not_degree_7:
 	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	ADD $2048, R12, R6
-	FLDPQ -608(R6), (F3, F0)
+	ADD $2048, R12, R11
+	FLDPQ -608(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -128(R6), (F3, F0)
+	FLDPQ -128(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 352(R6), (F3, F0)
+	FLDPQ 352(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 832(R6), (F3, F0)
+	FLDPQ 832(R11), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	ADD $4096, R5, R4
-	FSTPQ (F3, F0), -736(R4)
+	ADD $4096, R4, R5
+	FSTPQ (F3, F0), -736(R5)
 	ADD $4096, R12, R3
 	FLDPQ -736(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	ADD $2048, R5, R2
+	ADD $2048, R4, R2
 	FSTPQ (F3, F0), 832(R2)
-	FLDPQ 832(R6), (F3, F0)
+	FLDPQ 832(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 352(R2)
-	FLDPQ 352(R6), (F3, F0)
+	FLDPQ 352(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), -128(R2)
-	FLDPQ -128(R6), (F3, F0)
+	FLDPQ -128(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -608(R2)
-	FLDPQ -608(R6), (F3, F0)
+	FLDPQ -608(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
+	FSTPQ (F3, F0), 960(R4)
 	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
+	FSTPQ (F3, F0), 480(R4)
 	FLDPQ 480(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R5)
+	FSTPQ (F3, F0), 0(R4)
 	FLDPQ 64(R14), (F7, F6)
 	FLDPQ 32(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -15972,59 +15848,59 @@ not_degree_7:
 	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -576(R6), (F3, F0)
+	FLDPQ -576(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -96(R6), (F3, F0)
+	FLDPQ -96(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 384(R6), (F3, F0)
+	FLDPQ 384(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 864(R6), (F3, F0)
+	FLDPQ 864(R11), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -704(R4)
+	FSTPQ (F3, F0), -704(R5)
 	FLDPQ -704(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
 	FSTPQ (F3, F0), 864(R2)
-	FLDPQ 864(R6), (F3, F0)
+	FLDPQ 864(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 384(R2)
-	FLDPQ 384(R6), (F3, F0)
+	FLDPQ 384(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), -96(R2)
-	FLDPQ -96(R6), (F3, F0)
+	FLDPQ -96(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -576(R2)
-	FLDPQ -576(R6), (F3, F0)
+	FLDPQ -576(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
+	FSTPQ (F3, F0), 992(R4)
 	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
+	FSTPQ (F3, F0), 512(R4)
 	FLDPQ 512(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R5)
+	FSTPQ (F3, F0), 32(R4)
 	FLDPQ 96(R14), (F7, F6)
 	FLDPQ 64(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16032,62 +15908,62 @@ not_degree_7:
 	FLDPQ 544(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -1024(R6), (F3, F0)
+	FLDPQ -1024(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -544(R6), (F3, F0)
+	FLDPQ -544(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -64(R6), (F3, F0)
+	FLDPQ -64(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 416(R6), (F3, F0)
+	FLDPQ 416(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 896(R6), (F3, F0)
+	FLDPQ 896(R11), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -672(R4)
+	FSTPQ (F3, F0), -672(R5)
 	FLDPQ -672(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
 	FSTPQ (F3, F0), 896(R2)
-	FLDPQ 896(R6), (F3, F0)
+	FLDPQ 896(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 416(R2)
-	FLDPQ 416(R6), (F3, F0)
+	FLDPQ 416(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), -64(R2)
-	FLDPQ -64(R6), (F3, F0)
+	FLDPQ -64(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -544(R2)
-	FLDPQ -544(R6), (F3, F0)
+	FLDPQ -544(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -1024(R2)
-	FLDPQ -1024(R6), (F3, F0)
+	FLDPQ -1024(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 544(R5)
+	FSTPQ (F3, F0), 544(R4)
 	FLDPQ 544(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R5)
+	FSTPQ (F3, F0), 64(R4)
 	FLDPQ 128(R14), (F7, F6)
 	FLDPQ 96(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16095,62 +15971,62 @@ not_degree_7:
 	FLDPQ 576(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -992(R6), (F3, F0)
+	FLDPQ -992(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -512(R6), (F3, F0)
+	FLDPQ -512(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -32(R6), (F3, F0)
+	FLDPQ -32(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 448(R6), (F3, F0)
+	FLDPQ 448(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 928(R6), (F3, F0)
+	FLDPQ 928(R11), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -640(R4)
+	FSTPQ (F3, F0), -640(R5)
 	FLDPQ -640(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
 	FSTPQ (F3, F0), 928(R2)
-	FLDPQ 928(R6), (F3, F0)
+	FLDPQ 928(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 448(R2)
-	FLDPQ 448(R6), (F3, F0)
+	FLDPQ 448(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), -32(R2)
-	FLDPQ -32(R6), (F3, F0)
+	FLDPQ -32(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -512(R2)
-	FLDPQ -512(R6), (F3, F0)
+	FLDPQ -512(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -992(R2)
-	FLDPQ -992(R6), (F3, F0)
+	FLDPQ -992(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
+	FSTPQ (F3, F0), 576(R4)
 	FLDPQ 576(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R5)
+	FSTPQ (F3, F0), 96(R4)
 	FLDPQ 160(R14), (F7, F6)
 	FLDPQ 128(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16158,62 +16034,62 @@ not_degree_7:
 	FLDPQ 608(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -960(R6), (F3, F0)
+	FLDPQ -960(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -480(R6), (F3, F0)
+	FLDPQ -480(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 0(R6), (F3, F0)
+	FLDPQ 0(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 480(R6), (F3, F0)
+	FLDPQ 480(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 960(R6), (F3, F0)
+	FLDPQ 960(R11), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -608(R4)
+	FSTPQ (F3, F0), -608(R5)
 	FLDPQ -608(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
 	FSTPQ (F3, F0), 960(R2)
-	FLDPQ 960(R6), (F3, F0)
+	FLDPQ 960(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 480(R2)
-	FLDPQ 480(R6), (F3, F0)
+	FLDPQ 480(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 0(R2)
-	FLDPQ 0(R6), (F3, F0)
+	FLDPQ 0(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -480(R2)
-	FLDPQ -480(R6), (F3, F0)
+	FLDPQ -480(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -960(R2)
-	FLDPQ -960(R6), (F3, F0)
+	FLDPQ -960(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
+	FSTPQ (F3, F0), 608(R4)
 	FLDPQ 608(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R5)
+	FSTPQ (F3, F0), 128(R4)
 	FLDPQ 192(R14), (F7, F6)
 	FLDPQ 160(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16221,62 +16097,62 @@ not_degree_7:
 	FLDPQ 640(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -928(R6), (F3, F0)
+	FLDPQ -928(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -448(R6), (F3, F0)
+	FLDPQ -448(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 32(R6), (F3, F0)
+	FLDPQ 32(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 512(R6), (F3, F0)
+	FLDPQ 512(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 992(R6), (F3, F0)
+	FLDPQ 992(R11), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -576(R4)
+	FSTPQ (F3, F0), -576(R5)
 	FLDPQ -576(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
 	FSTPQ (F3, F0), 992(R2)
-	FLDPQ 992(R6), (F3, F0)
+	FLDPQ 992(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 512(R2)
-	FLDPQ 512(R6), (F3, F0)
+	FLDPQ 512(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 32(R2)
-	FLDPQ 32(R6), (F3, F0)
+	FLDPQ 32(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -448(R2)
-	FLDPQ -448(R6), (F3, F0)
+	FLDPQ -448(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -928(R2)
-	FLDPQ -928(R6), (F3, F0)
+	FLDPQ -928(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
+	FSTPQ (F3, F0), 640(R4)
 	FLDPQ 640(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R5)
+	FSTPQ (F3, F0), 160(R4)
 	FLDPQ 224(R14), (F7, F6)
 	FLDPQ 192(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16284,62 +16160,62 @@ not_degree_7:
 	FLDPQ 672(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -896(R6), (F3, F0)
+	FLDPQ -896(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -416(R6), (F3, F0)
+	FLDPQ -416(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 64(R6), (F3, F0)
+	FLDPQ 64(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 544(R6), (F3, F0)
+	FLDPQ 544(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -1024(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -544(R4)
+	FSTPQ (F3, F0), -544(R5)
 	FLDPQ -544(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R4)
+	FSTPQ (F3, F0), -1024(R5)
 	FLDPQ -1024(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 544(R2)
-	FLDPQ 544(R6), (F3, F0)
+	FLDPQ 544(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 64(R2)
-	FLDPQ 64(R6), (F3, F0)
+	FLDPQ 64(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -416(R2)
-	FLDPQ -416(R6), (F3, F0)
+	FLDPQ -416(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -896(R2)
-	FLDPQ -896(R6), (F3, F0)
+	FLDPQ -896(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
+	FSTPQ (F3, F0), 672(R4)
 	FLDPQ 672(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
+	FSTPQ (F3, F0), 192(R4)
 	FLDPQ 256(R14), (F7, F6)
 	FLDPQ 224(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16347,62 +16223,62 @@ not_degree_7:
 	FLDPQ 704(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -864(R6), (F3, F0)
+	FLDPQ -864(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -384(R6), (F3, F0)
+	FLDPQ -384(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 96(R6), (F3, F0)
+	FLDPQ 96(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 576(R6), (F3, F0)
+	FLDPQ 576(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -992(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -512(R4)
+	FSTPQ (F3, F0), -512(R5)
 	FLDPQ -512(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -992(R4)
+	FSTPQ (F3, F0), -992(R5)
 	FLDPQ -992(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 576(R2)
-	FLDPQ 576(R6), (F3, F0)
+	FLDPQ 576(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 96(R2)
-	FLDPQ 96(R6), (F3, F0)
+	FLDPQ 96(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -384(R2)
-	FLDPQ -384(R6), (F3, F0)
+	FLDPQ -384(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -864(R2)
-	FLDPQ -864(R6), (F3, F0)
+	FLDPQ -864(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
+	FSTPQ (F3, F0), 704(R4)
 	FLDPQ 704(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
+	FSTPQ (F3, F0), 224(R4)
 	FLDPQ 288(R14), (F7, F6)
 	FLDPQ 256(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16410,62 +16286,62 @@ not_degree_7:
 	FLDPQ 736(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -832(R6), (F3, F0)
+	FLDPQ -832(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -352(R6), (F3, F0)
+	FLDPQ -352(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 128(R6), (F3, F0)
+	FLDPQ 128(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 608(R6), (F3, F0)
+	FLDPQ 608(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -960(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -480(R4)
+	FSTPQ (F3, F0), -480(R5)
 	FLDPQ -480(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -960(R4)
+	FSTPQ (F3, F0), -960(R5)
 	FLDPQ -960(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 608(R2)
-	FLDPQ 608(R6), (F3, F0)
+	FLDPQ 608(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 128(R2)
-	FLDPQ 128(R6), (F3, F0)
+	FLDPQ 128(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -352(R2)
-	FLDPQ -352(R6), (F3, F0)
+	FLDPQ -352(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -832(R2)
-	FLDPQ -832(R6), (F3, F0)
+	FLDPQ -832(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
+	FSTPQ (F3, F0), 736(R4)
 	FLDPQ 736(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 256(R5)
+	FSTPQ (F3, F0), 256(R4)
 	FLDPQ 320(R14), (F7, F6)
 	FLDPQ 288(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16473,62 +16349,62 @@ not_degree_7:
 	FLDPQ 768(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -800(R6), (F3, F0)
+	FLDPQ -800(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -320(R6), (F3, F0)
+	FLDPQ -320(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 160(R6), (F3, F0)
+	FLDPQ 160(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 640(R6), (F3, F0)
+	FLDPQ 640(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -928(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -448(R4)
+	FSTPQ (F3, F0), -448(R5)
 	FLDPQ -448(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -928(R4)
+	FSTPQ (F3, F0), -928(R5)
 	FLDPQ -928(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 640(R2)
-	FLDPQ 640(R6), (F3, F0)
+	FLDPQ 640(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 160(R2)
-	FLDPQ 160(R6), (F3, F0)
+	FLDPQ 160(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -320(R2)
-	FLDPQ -320(R6), (F3, F0)
+	FLDPQ -320(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -800(R2)
-	FLDPQ -800(R6), (F3, F0)
+	FLDPQ -800(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
+	FSTPQ (F3, F0), 768(R4)
 	FLDPQ 768(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 288(R5)
+	FSTPQ (F3, F0), 288(R4)
 	FLDPQ 352(R14), (F7, F6)
 	FLDPQ 320(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16536,62 +16412,62 @@ not_degree_7:
 	FLDPQ 800(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -768(R6), (F3, F0)
+	FLDPQ -768(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -288(R6), (F3, F0)
+	FLDPQ -288(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 192(R6), (F3, F0)
+	FLDPQ 192(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 672(R6), (F3, F0)
+	FLDPQ 672(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -896(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -416(R4)
+	FSTPQ (F3, F0), -416(R5)
 	FLDPQ -416(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -896(R4)
+	FSTPQ (F3, F0), -896(R5)
 	FLDPQ -896(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 672(R2)
-	FLDPQ 672(R6), (F3, F0)
+	FLDPQ 672(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 192(R2)
-	FLDPQ 192(R6), (F3, F0)
+	FLDPQ 192(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -288(R2)
-	FLDPQ -288(R6), (F3, F0)
+	FLDPQ -288(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -768(R2)
-	FLDPQ -768(R6), (F3, F0)
+	FLDPQ -768(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
+	FSTPQ (F3, F0), 800(R4)
 	FLDPQ 800(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 320(R5)
+	FSTPQ (F3, F0), 320(R4)
 	FLDPQ 384(R14), (F7, F6)
 	FLDPQ 352(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16599,62 +16475,62 @@ not_degree_7:
 	FLDPQ 832(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -736(R6), (F3, F0)
+	FLDPQ -736(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -256(R6), (F3, F0)
+	FLDPQ -256(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 224(R6), (F3, F0)
+	FLDPQ 224(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 704(R6), (F3, F0)
+	FLDPQ 704(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -864(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -384(R4)
+	FSTPQ (F3, F0), -384(R5)
 	FLDPQ -384(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -864(R4)
+	FSTPQ (F3, F0), -864(R5)
 	FLDPQ -864(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 704(R2)
-	FLDPQ 704(R6), (F3, F0)
+	FLDPQ 704(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 224(R2)
-	FLDPQ 224(R6), (F3, F0)
+	FLDPQ 224(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -256(R2)
-	FLDPQ -256(R6), (F3, F0)
+	FLDPQ -256(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -736(R2)
-	FLDPQ -736(R6), (F3, F0)
+	FLDPQ -736(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 832(R5)
+	FSTPQ (F3, F0), 832(R4)
 	FLDPQ 832(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 352(R5)
+	FSTPQ (F3, F0), 352(R4)
 	FLDPQ 416(R14), (F7, F6)
 	FLDPQ 384(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16662,62 +16538,62 @@ not_degree_7:
 	FLDPQ 864(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -704(R6), (F3, F0)
+	FLDPQ -704(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -224(R6), (F3, F0)
+	FLDPQ -224(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 256(R6), (F3, F0)
+	FLDPQ 256(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 736(R6), (F3, F0)
+	FLDPQ 736(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -832(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -352(R4)
+	FSTPQ (F3, F0), -352(R5)
 	FLDPQ -352(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -832(R4)
+	FSTPQ (F3, F0), -832(R5)
 	FLDPQ -832(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 736(R2)
-	FLDPQ 736(R6), (F3, F0)
+	FLDPQ 736(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 256(R2)
-	FLDPQ 256(R6), (F3, F0)
+	FLDPQ 256(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -224(R2)
-	FLDPQ -224(R6), (F3, F0)
+	FLDPQ -224(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -704(R2)
-	FLDPQ -704(R6), (F3, F0)
+	FLDPQ -704(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
+	FSTPQ (F3, F0), 864(R4)
 	FLDPQ 864(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 384(R5)
+	FSTPQ (F3, F0), 384(R4)
 	FLDPQ 448(R14), (F7, F6)
 	FLDPQ 416(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16725,62 +16601,62 @@ not_degree_7:
 	FLDPQ 896(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -672(R6), (F3, F0)
+	FLDPQ -672(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -192(R6), (F3, F0)
+	FLDPQ -192(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 288(R6), (F3, F0)
+	FLDPQ 288(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 768(R6), (F3, F0)
+	FLDPQ 768(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -800(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -320(R4)
+	FSTPQ (F3, F0), -320(R5)
 	FLDPQ -320(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -800(R4)
+	FSTPQ (F3, F0), -800(R5)
 	FLDPQ -800(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 768(R2)
-	FLDPQ 768(R6), (F3, F0)
+	FLDPQ 768(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 288(R2)
-	FLDPQ 288(R6), (F3, F0)
+	FLDPQ 288(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -192(R2)
-	FLDPQ -192(R6), (F3, F0)
+	FLDPQ -192(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -672(R2)
-	FLDPQ -672(R6), (F3, F0)
+	FLDPQ -672(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
+	FSTPQ (F3, F0), 896(R4)
 	FLDPQ 896(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 416(R5)
+	FSTPQ (F3, F0), 416(R4)
 	FLDPQ 480(R14), (F7, F6)
 	FLDPQ 448(R12), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
@@ -16788,62 +16664,62 @@ not_degree_7:
 	FLDPQ 928(R12), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -640(R6), (F3, F0)
+	FLDPQ -640(R11), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -160(R6), (F3, F0)
+	FLDPQ -160(R11), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 320(R6), (F3, F0)
+	FLDPQ 320(R11), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 800(R6), (F3, F0)
+	FLDPQ 800(R11), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
 	FLDPQ -768(R3), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -288(R4)
+	FSTPQ (F3, F0), -288(R5)
 	FLDPQ -288(R3), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -768(R4)
+	FSTPQ (F3, F0), -768(R5)
 	FLDPQ -768(R3), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
 	FSTPQ (F3, F0), 800(R2)
-	FLDPQ 800(R6), (F3, F0)
+	FLDPQ 800(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
 	FSTPQ (F3, F0), 320(R2)
-	FLDPQ 320(R6), (F3, F0)
+	FLDPQ 320(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -160(R2)
-	FLDPQ -160(R6), (F3, F0)
+	FLDPQ -160(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -640(R2)
-	FLDPQ -640(R6), (F3, F0)
+	FLDPQ -640(R11), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
+	FSTPQ (F3, F0), 928(R4)
 	FLDPQ 928(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 448(R5)
+	FSTPQ (F3, F0), 448(R4)
 	B degree_done
 
 not_degree_8:
@@ -16863,7 +16739,7 @@ not_degree_8:
 	FLDPQ -608(R3), (F3, F0)
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	ADD $2048, R5, R2
+	ADD $2048, R4, R2
 	FSTPQ (F3, F0), -128(R2)
 	FLDPQ -128(R3), (F5, F4)
 	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
@@ -16874,19 +16750,19 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 960(R5)
+	FSTPQ (F3, F0), 960(R4)
 	FLDPQ 960(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
+	FSTPQ (F3, F0), 480(R4)
 	FLDPQ 480(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 0(R5)
+	FSTPQ (F3, F0), 0(R4)
 	FLDPQ 64(R14), (F9, F8)
 	FLDPQ 32(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -16910,19 +16786,19 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 992(R5)
+	FSTPQ (F3, F0), 992(R4)
 	FLDPQ 992(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
+	FSTPQ (F3, F0), 512(R4)
 	FLDPQ 512(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 32(R5)
+	FSTPQ (F3, F0), 32(R4)
 	FLDPQ 96(R14), (F9, F8)
 	FLDPQ 64(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -16952,13 +16828,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 544(R5)
+	FSTPQ (F3, F0), 544(R4)
 	FLDPQ 544(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 64(R5)
+	FSTPQ (F3, F0), 64(R4)
 	FLDPQ 128(R14), (F9, F8)
 	FLDPQ 96(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -16988,13 +16864,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
+	FSTPQ (F3, F0), 576(R4)
 	FLDPQ 576(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 96(R5)
+	FSTPQ (F3, F0), 96(R4)
 	FLDPQ 160(R14), (F9, F8)
 	FLDPQ 128(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17024,13 +16900,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
+	FSTPQ (F3, F0), 608(R4)
 	FLDPQ 608(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 128(R5)
+	FSTPQ (F3, F0), 128(R4)
 	FLDPQ 192(R14), (F9, F8)
 	FLDPQ 160(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17060,13 +16936,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
+	FSTPQ (F3, F0), 640(R4)
 	FLDPQ 640(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 160(R5)
+	FSTPQ (F3, F0), 160(R4)
 	FLDPQ 224(R14), (F9, F8)
 	FLDPQ 192(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17096,13 +16972,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
+	FSTPQ (F3, F0), 672(R4)
 	FLDPQ 672(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 192(R5)
+	FSTPQ (F3, F0), 192(R4)
 	FLDPQ 256(R14), (F9, F8)
 	FLDPQ 224(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17132,13 +17008,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
+	FSTPQ (F3, F0), 704(R4)
 	FLDPQ 704(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 224(R5)
+	FSTPQ (F3, F0), 224(R4)
 	FLDPQ 288(R14), (F9, F8)
 	FLDPQ 256(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17168,13 +17044,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
+	FSTPQ (F3, F0), 736(R4)
 	FLDPQ 736(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 256(R5)
+	FSTPQ (F3, F0), 256(R4)
 	FLDPQ 320(R14), (F9, F8)
 	FLDPQ 288(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17204,13 +17080,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
+	FSTPQ (F3, F0), 768(R4)
 	FLDPQ 768(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 288(R5)
+	FSTPQ (F3, F0), 288(R4)
 	FLDPQ 352(R14), (F9, F8)
 	FLDPQ 320(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17240,13 +17116,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
+	FSTPQ (F3, F0), 800(R4)
 	FLDPQ 800(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 320(R5)
+	FSTPQ (F3, F0), 320(R4)
 	FLDPQ 384(R14), (F9, F8)
 	FLDPQ 352(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17276,13 +17152,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 832(R5)
+	FSTPQ (F3, F0), 832(R4)
 	FLDPQ 832(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 352(R5)
+	FSTPQ (F3, F0), 352(R4)
 	FLDPQ 416(R14), (F9, F8)
 	FLDPQ 384(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17312,13 +17188,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 864(R5)
+	FSTPQ (F3, F0), 864(R4)
 	FLDPQ 864(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 384(R5)
+	FSTPQ (F3, F0), 384(R4)
 	FLDPQ 448(R14), (F9, F8)
 	FLDPQ 416(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17348,13 +17224,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 896(R5)
+	FSTPQ (F3, F0), 896(R4)
 	FLDPQ 896(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 416(R5)
+	FSTPQ (F3, F0), 416(R4)
 	FLDPQ 480(R14), (F9, F8)
 	FLDPQ 448(R12), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
@@ -17384,13 +17260,13 @@ not_degree_8:
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 928(R5)
+	FSTPQ (F3, F0), 928(R4)
 	FLDPQ 928(R12), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 448(R5)
+	FSTPQ (F3, F0), 448(R4)
 	B degree_done
 
 not_degree_5:
@@ -17411,10 +17287,10 @@ not_degree_5:
 	FLDPQ 416(R14), (F24, F23)
 	FLDPQ 448(R14), (F22, F21)
 	FLDPQ 480(R14), (F20, F19)
-	MOVD R7, R3
+	MOVD R6, R3
 
 forward:
-	ADD R3<<0, R5, R2
+	ADD R3<<0, R4, R2
 	FMOVQ 48(RSP), F31
 	FMOVQ 32(RSP), F0
 	FSTPQ (F31, F0), 0(R2)
@@ -17487,7 +17363,7 @@ forward:
 	WORD $0x6e3fde94 // fmul v20.4s, v20.4s, v31.4s
 	WORD $0x6e20de73 // fmul v19.4s, v19.4s, v0.4s
 	ADD $480, R3, R3
-	CMP R4, R3
+	CMP R5, R3
 	BLO forward
 	SUBS $480, R3, R3
 	BLT backward_done
@@ -17524,7 +17400,7 @@ forward:
 	FMOVQ 112(R26), F3
 
 backward:
-	ADD R3<<0, R5, R2
+	ADD R3<<0, R4, R2
 	FLDPQ 0(R2), (F31, F0)
 	FMOVQ F0, 128(RSP)
 	FMOVQ 80(RSP), F0
@@ -17651,61 +17527,61 @@ backward:
 backward_done:
 
 degree_done:
-	SUBS $1, R13, R6
+	SUBS $1, R13, R5
 	BLT to_symbol_done
 
 to_symbol:
-	FLDPQ 192(R5), (F5, F4)
-	FLDPQ 448(R5), (F3, F0)
+	FLDPQ 192(R4), (F5, F4)
+	FLDPQ 448(R4), (F3, F0)
 	WORD $0x4e23d4a9 // fadd v9.4s, v5.4s, v3.4s
 	WORD $0x4e20d488 // fadd v8.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4a7 // fsub v7.4s, v5.4s, v3.4s
 	WORD $0x4ea0d486 // fsub v6.4s, v4.4s, v0.4s
-	FLDPQ 160(R5), (F5, F4)
-	FLDPQ 416(R5), (F3, F0)
+	FLDPQ 160(R4), (F5, F4)
+	FLDPQ 416(R4), (F3, F0)
 	WORD $0x4e23d4b2 // fadd v18.4s, v5.4s, v3.4s
 	WORD $0x4e20d49d // fadd v29.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4a3 // fsub v3.4s, v5.4s, v3.4s
 	WORD $0x4ea0d480 // fsub v0.4s, v4.4s, v0.4s
 	WORD $0x4e23d4fb // fadd v27.4s, v7.4s, v3.4s
 	WORD $0x4e20d4da // fadd v26.4s, v6.4s, v0.4s
-	FLDPQ 128(R5), (F7, F6)
-	FLDPQ 384(R5), (F5, F4)
+	FLDPQ 128(R4), (F7, F6)
+	FLDPQ 384(R4), (F5, F4)
 	WORD $0x4e25d4e3 // fadd v3.4s, v7.4s, v5.4s
 	WORD $0x4e24d4c0 // fadd v0.4s, v6.4s, v4.4s
 	WORD $0x4ea5d4e7 // fsub v7.4s, v7.4s, v5.4s
 	WORD $0x4ea4d4c6 // fsub v6.4s, v6.4s, v4.4s
 	WORD $0x4e23d535 // fadd v21.4s, v9.4s, v3.4s
 	WORD $0x4e20d514 // fadd v20.4s, v8.4s, v0.4s
-	FLDPQ 96(R5), (F5, F4)
-	FLDPQ 352(R5), (F3, F0)
+	FLDPQ 96(R4), (F5, F4)
+	FLDPQ 352(R4), (F3, F0)
 	WORD $0x4e23d4b3 // fadd v19.4s, v5.4s, v3.4s
 	WORD $0x4e20d491 // fadd v17.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4b9 // fsub v25.4s, v5.4s, v3.4s
 	WORD $0x4ea0d498 // fsub v24.4s, v4.4s, v0.4s
-	FLDPQ 64(R5), (F5, F4)
-	FLDPQ 320(R5), (F3, F0)
+	FLDPQ 64(R4), (F5, F4)
+	FLDPQ 320(R4), (F3, F0)
 	WORD $0x4e23d4af // fadd v15.4s, v5.4s, v3.4s
 	WORD $0x4e20d48e // fadd v14.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4ab // fsub v11.4s, v5.4s, v3.4s
 	WORD $0x4ea0d488 // fsub v8.4s, v4.4s, v0.4s
-	FLDPQ 32(R5), (F5, F4)
-	FLDPQ 288(R5), (F3, F0)
+	FLDPQ 32(R4), (F5, F4)
+	FLDPQ 288(R4), (F3, F0)
 	WORD $0x4e23d4aa // fadd v10.4s, v5.4s, v3.4s
 	WORD $0x4e20d489 // fadd v9.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4a3 // fsub v3.4s, v5.4s, v3.4s
 	WORD $0x4ea0d480 // fsub v0.4s, v4.4s, v0.4s
 	WORD $0x4e23d56d // fadd v13.4s, v11.4s, v3.4s
 	WORD $0x4e20d50c // fadd v12.4s, v8.4s, v0.4s
-	FLDPQ 0(R5), (F11, F8)
-	FLDPQ 256(R5), (F5, F4)
+	FLDPQ 0(R4), (F11, F8)
+	FLDPQ 256(R4), (F5, F4)
 	WORD $0x4e25d563 // fadd v3.4s, v11.4s, v5.4s
 	WORD $0x4e24d500 // fadd v0.4s, v8.4s, v4.4s
 	WORD $0x4ea5d565 // fsub v5.4s, v11.4s, v5.4s
 	WORD $0x4ea4d504 // fsub v4.4s, v8.4s, v4.4s
 	WORD $0x4e23d5ef // fadd v15.4s, v15.4s, v3.4s
 	WORD $0x4e20d5ce // fadd v14.4s, v14.4s, v0.4s
-	FLDPQ 224(R5), (F16, F11)
+	FLDPQ 224(R4), (F16, F11)
 	FMOVQ 528(R26), F0
 	WORD $0x4e30d408 // fadd v8.4s, v0.4s, v16.4s
 	WORD $0x4e2bd403 // fadd v3.4s, v0.4s, v11.4s
@@ -17913,53 +17789,45 @@ to_symbol:
 	WORD $0x4ec378e3 // zip2 v3.2d, v7.2d, v3.2d
 	WORD $0x4ec078c0 // zip2 v0.2d, v6.2d, v0.2d
 	MOVWU 0(R0), R2
-	LSL $6, R2, R4
-	MOVWU 16(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 16(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F27, F19), 0(R2)
 	FMOVQ F11, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F26, F18), 0(R2)
 	FMOVQ F10, 32(R2)
 	MOVWU 4(R0), R2
-	LSL $6, R2, R4
-	MOVWU 20(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 20(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F25, F17), 0(R2)
 	FMOVQ F9, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F24, F16), 0(R2)
 	FMOVQ F8, 32(R2)
 	MOVWU 8(R0), R2
-	LSL $6, R2, R4
-	MOVWU 24(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 24(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F23, F15), 0(R2)
 	FMOVQ F5, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F22, F14), 0(R2)
 	FMOVQ F4, 32(R2)
 	MOVWU 12(R0), R2
-	LSL $6, R2, R4
-	MOVWU 28(R0), R2
-	LSL $6, R2, R3
-	ADD R4<<0, R11, R2
+	MOVWU 28(R0), R3
+	ADD R2<<0, R10, R2
 	FSTPQ (F21, F13), 0(R2)
 	FMOVQ F3, 32(R2)
-	ADD R3<<0, R11, R2
+	ADD R3<<0, R10, R2
 	FSTPQ (F20, F12), 0(R2)
 	FMOVQ F0, 32(R2)
 	ADD $32, R0, R0
 	ADD $384, R1, R1
-	ADD $480, R5, R5
-	SUBS $1, R6, R6
+	ADD $480, R4, R4
+	SUBS $1, R5, R5
 	BGE to_symbol
 
 to_symbol_done:
-	SUBS $1, R9, R9
+	SUBS $1, R8, R8
 	BGE bundle
 
 bundle_done:

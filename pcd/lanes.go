@@ -107,7 +107,7 @@ func watchesTrend(done int) bool { return done > 0 && done%2 == 0 }
 // stalled reports whether a plane is far from a codeword, and no longer coming nearer.
 // The limits are fitted to the default code in Rayleigh fading.
 func (t *syndromeTrend) stalled(done int, failing [2]int, checks int) (stalled bool) {
-	const farShare, earlyShare, leastProgress = 0.11, 0.35, 0.03
+	const farShare, earlyShare, leastProgress = 0.15, 0.35, 0.03
 	if !watchesTrend(done) {
 		return false
 	}

@@ -113,8 +113,8 @@ func (f *compactForm) compact(pairOf []uint8) *compact {
 
 // bundles holds a graph's layers in bundles of checks, with the memory of the compact steps.
 type bundles struct {
-	// cols holds, for each edge of a bundle, the symbol in each lane. A bundle
-	// that is short of checks repeats its last.
+	// cols holds, for each edge of a bundle, the offset in bytes of each lane's belief.
+	// A bundle that is short of checks repeats its last.
 	cols    []uint32
 	degrees []uint8
 	// messages has an element for each cluster of each edge.
@@ -122,7 +122,14 @@ type bundles struct {
 	toHard         grouping
 }
 
+// newBundles returns nil if the compact steps do not suit the graph.
 func newBundles(g *graph) *bundles {
+	// They do not normalise the beliefs. From leastBelief, this many messages can rise
+	// from their least to their most without an overflow.
+	const maxChecks, beliefBytes = 10, 4 * width
+	if !g.binary() || slices.ContainsFunc(g.checksOf, func(checks []edgeRange) bool { return len(checks) > maxChecks }) {
+		return nil
+	}
 	b := &bundles{work: scratch[octet](2 * pairs * ldpc.MaxRowWeight), toHard: grouping{sizes: make([]uint8, pairs)}}
 	for _, l := range g.layers {
 		degree := int(g.degrees[l.firstCheck])
@@ -130,7 +137,7 @@ func newBundles(g *graph) *bundles {
 			b.degrees = append(b.degrees, uint8(degree))
 			for edge := range degree {
 				for lane := range bundleChecks {
-					b.cols = append(b.cols, checks[min(lane*degree, len(checks)-degree)+edge])
+					b.cols = append(b.cols, beliefBytes*checks[min(lane*degree, len(checks)-degree)+edge])
 				}
 			}
 		}

@@ -102,7 +102,7 @@ func (a *approach) far(symbols int) bool { return a.last > symbols/10 }
 // stalled reports whether the number has not fallen by a tenth in some
 // iterations, or has stuck at the few that the clusters' bias leaves.
 func (a *approach) stalled(wrong, symbols, iterations int) bool {
-	const patience, few = 6, 4
+	const patience, few = 9, 4
 	stuck := wrong == a.last && wrong <= few
 	if a.last = wrong; iterations == 0 || float64(wrong) < 0.9*float64(a.least) {
 		a.least, a.leastAfter = wrong, iterations
@@ -153,6 +153,9 @@ func (p *progress) stalled(e *engine, t *task) bool {
 	horizon, meanGoal, clearestGoal := 4*lengths, 0.92*least, 1.17*least
 	if t.soft == nil && e.n <= maxShortWord {
 		horizon, meanGoal, clearestGoal = 2*lengths, 1.05*least, 1.4*least
+	} else if t.soft != nil && t.provable != 0 {
+		// Equal sources about 30° apart start this low, and still end in a word that they can mend.
+		clearestGoal = 1.08 * least
 	}
 	mean, clearest := levels(&e.quality)
 	lastMean, lastClearest := levels(&last)

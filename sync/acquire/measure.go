@@ -22,7 +22,7 @@ const (
 	// Interference that covers much of the band looks like noise in a head. So
 	// one in noisyPeriod of the slots with a head under noisyEsN0 is searched too.
 	noisyEsN0   = 10
-	noisyPeriod = 32
+	noisyPeriod = 64
 
 	maxImage = 0.3
 )

@@ -100,7 +100,7 @@ func valueOf(r reg.Register, i int) Mem { return at(r, i*laneBytes) }
 // eachBeliefPair addresses the beliefs of an edge's symbols in lanes j and j+4.
 func eachBeliefPair(beliefs, cols reg.Register, body func(j int, low, high Mem)) {
 	for j := range 4 {
-		body(j, at(beliefs, 0).Idx(wordAt(cols, j, 6), 1), at(beliefs, 0).Idx(wordAt(cols, j+4, 6), 1))
+		body(j, at(beliefs, 0).Idx(wordAt(cols, j, 0), 1), at(beliefs, 0).Idx(wordAt(cols, j+4, 0), 1))
 	}
 }
 
@@ -137,9 +137,9 @@ func scatter(values vector, beliefs, cols reg.Register) {
 	})
 }
 
-// divide puts an edge's quotient in its message's place, and one over its sum in
-// its spectrum's. In one loop with toCheck, too much would wait for the division.
-func (f compactForm) divide(beliefs, cols, messages, spectrum reg.Register) {
+// toCheck leaves an edge's quotient in its message's place. A normalised spectrum
+// begins with 1, so only its other terms are stored.
+func (f compactForm) toCheck(beliefs, cols, messages, spectrum reg.Register) {
 	s, quotient := avx2, f.gather(beliefs, cols)
 	first := Load(Param("first"), GP8())
 	TESTB(first, first)
@@ -148,26 +148,15 @@ func (f compactForm) divide(beliefs, cols, messages, spectrum reg.Register) {
 		VMULPS(s.reciprocal(valueOf(messages, i), YMM()), r, r)
 	}
 	Label("divided")
-	sums := slices.Clone(quotient[:3])
-	for i, r := range quotient[3:] {
-		sums[i%3] = s.add(sums[i%3], r)
-	}
-	total := s.add(s.add(sums[0], sums[1]), sums[2])
-	s.storeVectors(quotient, at(messages, 0))
-	VMOVUPS(s.apply(VDIVPS, s.load(s.floats(1)), total), at(spectrum, 0))
-}
-
-// toCheck normalises the quotient. The spectrum then begins with 1, so only its
-// other terms are stored.
-func (f compactForm) toCheck(_, _, messages, spectrum reg.Register) {
-	s, scale := avx2, avx2.load(at(spectrum, 0))
+	var scale register
 	f.spectrum(func(i int) register {
-		share := s.mul(scale, valueOf(messages, i))
-		VMOVUPS(share, valueOf(messages, i))
-		return share
+		VMOVUPS(quotient[i], valueOf(messages, i))
+		return quotient[i]
 	}, func(i int, r register) {
-		if i > 0 {
-			VMOVUPS(r, valueOf(spectrum, i-1))
+		if i == 0 {
+			scale = s.apply(VDIVPS, s.load(s.floats(1)), r)
+		} else {
+			VMOVUPS(s.mul(r, scale), valueOf(spectrum, i-1))
 		}
 	})
 }
@@ -204,7 +193,6 @@ func (f compactForm) iterate() {
 	flushingToZero(func() {
 		repeat("bundle", bundles, 1, func() {
 			degree, products := takeByte(degrees), base("work")
-			rewinding([]reg.Register{cols, messages, products}, func() { eachEdge("divide", degree, products, f.divide) })
 			// The products follow the spectra.
 			rewinding([]reg.Register{cols, messages}, func() { eachEdge("to_check", degree, products, f.toCheck) })
 			spectra, end, weights := base("work"), copyOf(products), copyOf(degree)

@@ -139,8 +139,7 @@ func TestWholeChainIsWithinOneAndAHalfDBOfPerfectKnowledge(t *testing.T) {
 				gains = append(gains, [2]complex128{a.Gain, b.Gain * cmplx.Rect(1, 2*math.Pi*g.random.Float64())})
 			}
 			run(t, link, probes)
-			missed := probes[0].Skipped + probes[1].Skipped
-			return float64(missed) / float64(missed+probes[0].Received+probes[1].Received)
+			return lostShare(probes)
 		})
 		withKnowledge := func(downlinkLagSlots int) float64 {
 			return onePercentDB(t, c.fromDB-1, c.stepDB, func(esN0DB float64) float64 {
@@ -189,4 +188,35 @@ func TestDownlinkHeaderSurvivesThreeDBBelowThePayload(t *testing.T) {
 			t.Errorf("%s code: the header survives only %.1f dB below the payload", name, payload-header)
 		}
 	}
+}
+
+// The relay gives up on hard blocks sooner than release 1, whose losses on the same
+// seeds these are. With 0.1 dB more it must lose no more.
+func TestSteadyChannelsCostNoMoreThanInRelease1(t *testing.T) {
+	testdata.Statistical(t)
+	testdata.Long(t)
+	const seeds, slots = 24, 600
+	f := newFormat(t, frame.Config{})
+	for _, c := range []struct {
+		ratio            complex128
+		esN0DB, released float64
+	}{{1, 6.2, 0.0098}, {0.5 + 0.5i, 7.2, 0.0084}, {0.316, 12.7, 0.0144}} {
+		var lost float64
+		for seed := range uint64(seeds) {
+			channel := air.Typical(11 + seed)
+			channel.EsN0DB = c.esN0DB + 0.1
+			channel.SetChannel(c.ratio)
+			link, probes := loopback.NewLink(f, channel, slots)
+			run(t, link, probes)
+			lost += lostShare(probes) / seeds
+		}
+		if t.Logf("ratio %v: %.4f of the blocks are lost, against %v", c.ratio, lost, c.released); lost > c.released {
+			t.Fail()
+		}
+	}
+}
+
+func lostShare(probes [2]*loopback.Probe) float64 {
+	missed := probes[0].Skipped + probes[1].Skipped
+	return float64(missed) / float64(missed+probes[0].Received+probes[1].Received)
 }
