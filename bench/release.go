@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
@@ -23,9 +25,8 @@ const (
 	probeFrames, probeSlots = 6000, 1500
 	// leastSlots leaves the relay's probe something after its start-up.
 	leastSlots = 250
-	// Each tree does the same work several times. Other programs can only slow a run,
-	// so the least time counts. A relay is timed as a whole, which takes more runs.
-	decoderRuns, relayRuns = 5, 20
+	// Each tree does the same work so many times.
+	decoderRuns, relayRuns = 5, 21
 	// allowedLossDB is the signal that a shortcut may cost.
 	allowedLossDB = 0.1
 )
@@ -99,25 +100,48 @@ func (p probes) run(ctx context.Context, program string, args ...string) (r prob
 	return r, err
 }
 
-// compare runs the two trees by turns.
-func (p probes) compare(ctx context.Context, c *comparison, runs int, args ...string) error {
-	var least [2][]float64
-	for range runs {
-		for tree, result := range []*cost{&c.Released, &c.Current} {
-			r, err := p.run(ctx, []string{p.released, p.current}[tree], args...)
-			if err != nil {
-				return err
-			}
-			for i, before := range least[tree] {
-				r.Microseconds[i] = min(r.Microseconds[i], before)
-			}
-			least[tree], *result = r.Microseconds, cost{Mean: stat.Mean(r.Microseconds, nil), Lost: r.Lost / r.Blocks}
-			if args[0] == "slots" {
-				result.Median, result.P99 = quantile.Of(r.Microseconds, 0.5), quantile.Of(r.Microseconds, 0.99)
+// inTurn runs the two trees one after the other, so many times.
+func (p probes) inTurn(ctx context.Context, runs int, args ...string) (pairs [][2]probed, err error) {
+	pairs = make([][2]probed, runs)
+	for i := range pairs {
+		for tree, program := range []string{p.released, p.current} {
+			if pairs[i][tree], err = p.run(ctx, program, args...); err != nil {
+				return nil, err
 			}
 		}
 	}
-	return nil
+	return pairs, nil
+}
+
+// takeDecoders counts each slot's least time. Other programs can only slow it.
+func (c *comparison) takeDecoders(pairs [][2]probed) {
+	for tree, result := range []*cost{&c.Released, &c.Current} {
+		r := pairs[0][tree]
+		for _, pair := range pairs {
+			for slot, time := range pair[tree].Microseconds {
+				r.Microseconds[slot] = min(r.Microseconds[slot], time)
+			}
+		}
+		*result = r.cost()
+		result.Median, result.P99 = quantile.Of(r.Microseconds, 0.5), quantile.Of(r.Microseconds, 0.99)
+	}
+}
+
+// takeRelays counts one pair: of the quickest third, that with the median ratio. A whole
+// run is too long to be undisturbed, but two in a row meet much the same host.
+func (c *comparison) takeRelays(pairs [][2]probed) {
+	sortBy := func(key func(released, current float64) float64) {
+		of := func(pair [2]probed) float64 { return key(pair[0].cost().Mean, pair[1].cost().Mean) }
+		slices.SortFunc(pairs, func(a, b [2]probed) int { return cmp.Compare(of(a), of(b)) })
+	}
+	sortBy(func(released, current float64) float64 { return released * current })
+	pairs = pairs[:(len(pairs)+2)/3]
+	sortBy(func(released, current float64) float64 { return released / current })
+	c.Released, c.Current = pairs[len(pairs)/2][0].cost(), pairs[len(pairs)/2][1].cost()
+}
+
+func (r probed) cost() cost {
+	return cost{Mean: stat.Mean(r.Microseconds, nil), Lost: r.Lost / r.Blocks}
 }
 
 func compareWithRelease(ctx context.Context, dir string, f *frame.Format, effort float64) (*againstRelease, error) {
@@ -138,17 +162,20 @@ func compareWithRelease(ctx context.Context, dir string, f *frame.Format, effort
 		}
 		for _, scheme := range []pcd.Scheme{pcd.PCD, pcd.Auto} {
 			decoder, relay := comparison{Scheme: scheme, EsN0DB: esN0DB}, comparison{Scheme: scheme, EsN0DB: esN0DB}
-			if err := p.compare(ctx, &decoder, decoderRuns, "slots", scheme.String(), fmt.Sprint(esN0DB), frames); err != nil {
+			pairs, err := p.inTurn(ctx, decoderRuns, "slots", scheme.String(), fmt.Sprint(esN0DB), frames)
+			if err != nil {
 				return nil, err
 			}
+			decoder.takeDecoders(pairs)
 			weaker, err := p.run(ctx, p.released, "slots", scheme.String(), fmt.Sprint(esN0DB-allowedLossDB), frames)
 			if err != nil {
 				return nil, err
 			}
 			decoder.ReleasedWeaker = weaker.Lost / weaker.Blocks
-			if err := p.compare(ctx, &relay, max(2, int(relayRuns*min(effort, 1))), "relay", scheme.String(), tape); err != nil {
+			if pairs, err = p.inTurn(ctx, max(1, int(relayRuns*min(effort, 1))), "relay", scheme.String(), tape); err != nil {
 				return nil, err
 			}
+			relay.takeRelays(pairs)
 			all.Decoders, all.Relays = append(all.Decoders, decoder), append(all.Relays, relay)
 		}
 	}

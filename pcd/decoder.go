@@ -76,7 +76,7 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 		d.tables.hard[CustomMapping], d.tables.soft[CustomMapping] = newClustering(custom.Hard), newClustering(custom.Soft)
 	}
 	for i := range d.states {
-		d.states[i] = blockState{shortcut: newShortcut(e.n), witness: scratch[uint8](e.n)}
+		d.states[i] = blockState{shortcut: e.newShortcut(), witness: scratch[uint8](e.n)}
 	}
 	if options.Scheme == PCD && options.Schedule == Layered && e.kernels.iterateNine != nil {
 		e.bundles = newBundles(e.graph)
@@ -209,10 +209,13 @@ func (d *Decoder) newTask(r *Result, s *blockState) task {
 // loadPairs computes a block's likelihoods: roughly, where speed counts and the
 // outcome is hardly in doubt.
 func (d *Decoder) loadPairs(b *Block, s *blockState) {
-	if d.options.StopStalled && (s.belowCapacity || s.lost() || s.proof() != 0) {
-		d.engine.loadPairsRoughly(b)
-	} else {
-		d.engine.loadPairs(b)
+	switch e := d.engine; {
+	case !d.options.StopStalled || !s.belowCapacity && !s.lost() && s.proof() == 0:
+		e.loadPairs(b)
+	case s.kept:
+		s.planar, e.planar = e.planar, s.planar
+	default:
+		e.loadPairsRoughly(b)
 	}
 }
 

@@ -11619,10 +11619,10 @@ TEXT ·iterateNineNEON(SB), $56-129
 	FMOVQ 560(R26), F22
 	FMOVQ 544(R26), F21
 	FMOVQ 528(R26), F20
-	MOVD beliefs_base+0(FP), R10
+	MOVD beliefs_base+0(FP), R11
 	MOVD messages_base+24(FP), R1
 	MOVD cols_base+72(FP), R0
-	MOVD degrees_base+96(FP), R9
+	MOVD degrees_base+96(FP), R10
 	MOVD degrees_len+104(FP), R4
 	MRS FPCR, R2
 	UBFX $24, R2, $1, R2
@@ -11637,26 +11637,27 @@ TEXT ·iterateNineNEON(SB), $56-129
 	MRS FPCR, R2
 	BFI $24, R3, $1, R2
 	MSR R2, FPCR
-	SUBS $1, R4, R8
+	SUBS $1, R4, R9
 	BLT bundle_done
+	MOVD $800, R8
 	MOVD $512, R7
 	MOVD ZR, R6
 
 bundle:
-	MOVBU 0(R9), R11
-	ADD $1, R9, R9
-	MOVD work_base+48(FP), R4
-	SUBS $1, R11, R5
+	MOVBU 0(R10), R13
+	ADD $1, R10, R10
+	MOVD work_base+48(FP), R5
+	SUBS $1, R13, R4
 	BLT to_check_done
-	MOVD R1, R13
+	MOVD R1, R14
 	MOVD R0, R12
 
 to_check:
 	MOVWU 0(R12), R3
 	MOVWU 16(R12), R2
-	ADD R3<<0, R10, R3
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F11, F5)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F10, F4)
 	FMOVQ 32(R3), F0
 	FMOVQ F0, 48(RSP)
@@ -11664,25 +11665,25 @@ to_check:
 	FMOVQ F0, 32(RSP)
 	MOVWU 4(R12), R3
 	MOVWU 20(R12), R2
-	ADD R3<<0, R10, R3
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F17, F31)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F16, F30)
 	FMOVQ 32(R3), F9
 	FMOVQ 32(R2), F8
 	MOVWU 8(R12), R3
 	MOVWU 24(R12), R2
-	ADD R3<<0, R10, R3
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F15, F29)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F14, F28)
 	FMOVQ 32(R3), F27
 	FMOVQ 32(R2), F26
 	MOVWU 12(R12), R3
 	MOVWU 28(R12), R2
-	ADD R3<<0, R10, R3
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F7, F3)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F6, F2)
 	FMOVQ 32(R3), F25
 	FMOVQ 32(R2), F24
@@ -11730,7 +11731,7 @@ to_check:
 	MOVBU R3, R2
 	TSTW R3, R2
 	BNE divided
-	FLDPQ 0(R13), (F0, F25)
+	FLDPQ 0(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11739,7 +11740,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38ddad // fmul v13.4s, v13.4s, v24.4s
 	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
-	FLDPQ 32(R13), (F0, F25)
+	FLDPQ 32(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11748,7 +11749,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38de73 // fmul v19.4s, v19.4s, v24.4s
 	WORD $0x6e20de52 // fmul v18.4s, v18.4s, v0.4s
-	FLDPQ 64(R13), (F0, F25)
+	FLDPQ 64(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11757,7 +11758,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38dce7 // fmul v7.4s, v7.4s, v24.4s
 	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
-	FLDPQ 96(R13), (F0, F25)
+	FLDPQ 96(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11766,7 +11767,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38ddef // fmul v15.4s, v15.4s, v24.4s
 	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
-	FLDPQ 128(R13), (F0, F25)
+	FLDPQ 128(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11775,7 +11776,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38de31 // fmul v17.4s, v17.4s, v24.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
-	FLDPQ 160(R13), (F0, F25)
+	FLDPQ 160(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11784,7 +11785,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38dd6b // fmul v11.4s, v11.4s, v24.4s
 	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
-	FLDPQ 192(R13), (F0, F25)
+	FLDPQ 192(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11793,7 +11794,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38dc63 // fmul v3.4s, v3.4s, v24.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	FLDPQ 224(R13), (F0, F25)
+	FLDPQ 224(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11802,7 +11803,7 @@ to_check:
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x6e38dca5 // fmul v5.4s, v5.4s, v24.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	FLDPQ 256(R13), (F0, F25)
+	FLDPQ 256(R14), (F0, F25)
 	WORD $0x4ea1d801 // frecpe v1.4s, v0.4s
 	WORD $0x4e20fc20 // frecps v0.4s, v1.4s, v0.4s
 	WORD $0x6e20dc38 // fmul v24.4s, v1.4s, v0.4s
@@ -11813,9 +11814,9 @@ to_check:
 	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
 
 divided:
-	FSTPQ (F13, F12), 0(R13)
-	FSTPQ (F19, F18), 32(R13)
-	FSTPQ (F7, F6), 64(R13)
+	FSTPQ (F13, F12), 512(R5)
+	FSTPQ (F19, F18), 544(R5)
+	FSTPQ (F7, F6), 576(R5)
 	WORD $0x4e33d5a1 // fadd v1.4s, v13.4s, v19.4s
 	WORD $0x4e32d580 // fadd v0.4s, v12.4s, v18.4s
 	WORD $0x4e27d43b // fadd v27.4s, v1.4s, v7.4s
@@ -11824,9 +11825,9 @@ divided:
 	WORD $0x4eb2d592 // fsub v18.4s, v12.4s, v18.4s
 	WORD $0x4ea7d42d // fsub v13.4s, v1.4s, v7.4s
 	WORD $0x4ea6d40c // fsub v12.4s, v0.4s, v6.4s
-	FSTPQ (F15, F14), 96(R13)
-	FSTPQ (F17, F16), 128(R13)
-	FSTPQ (F11, F10), 160(R13)
+	FSTPQ (F15, F14), 608(R5)
+	FSTPQ (F17, F16), 640(R5)
+	FSTPQ (F11, F10), 672(R5)
 	WORD $0x4e31d5e1 // fadd v1.4s, v15.4s, v17.4s
 	WORD $0x4e30d5c0 // fadd v0.4s, v14.4s, v16.4s
 	WORD $0x4e2bd439 // fadd v25.4s, v1.4s, v11.4s
@@ -11835,9 +11836,9 @@ divided:
 	WORD $0x4eb0d5d0 // fsub v16.4s, v14.4s, v16.4s
 	WORD $0x4eabd42b // fsub v11.4s, v1.4s, v11.4s
 	WORD $0x4eaad40a // fsub v10.4s, v0.4s, v10.4s
-	FSTPQ (F3, F2), 192(R13)
-	FSTPQ (F5, F4), 224(R13)
-	FSTPQ (F9, F8), 256(R13)
+	FSTPQ (F3, F2), 704(R5)
+	FSTPQ (F5, F4), 736(R5)
+	FSTPQ (F9, F8), 768(R5)
 	WORD $0x4e25d461 // fadd v1.4s, v3.4s, v5.4s
 	WORD $0x4e24d440 // fadd v0.4s, v2.4s, v4.4s
 	WORD $0x4e29d427 // fadd v7.4s, v1.4s, v9.4s
@@ -11858,10 +11859,10 @@ divided:
 	WORD $0x6e24fee6 // fdiv v6.4s, v23.4s, v4.4s
 	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F1, F0), 64(R4)
+	FSTPQ (F1, F0), 64(R5)
 	WORD $0x6e27dc61 // fmul v1.4s, v3.4s, v7.4s
 	WORD $0x6e26dc40 // fmul v0.4s, v2.4s, v6.4s
-	FSTPQ (F1, F0), 160(R4)
+	FSTPQ (F1, F0), 160(R5)
 	WORD $0x4e31d663 // fadd v3.4s, v19.4s, v17.4s
 	WORD $0x4e30d642 // fadd v2.4s, v18.4s, v16.4s
 	WORD $0x4e2fd461 // fadd v1.4s, v3.4s, v15.4s
@@ -11872,13 +11873,13 @@ divided:
 	WORD $0x4eaed442 // fsub v2.4s, v2.4s, v14.4s
 	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F1, F0), 0(R4)
+	FSTPQ (F1, F0), 0(R5)
 	WORD $0x6e27dca1 // fmul v1.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F1, F0), 96(R4)
+	FSTPQ (F1, F0), 96(R5)
 	WORD $0x6e27dc61 // fmul v1.4s, v3.4s, v7.4s
 	WORD $0x6e26dc40 // fmul v0.4s, v2.4s, v6.4s
-	FSTPQ (F1, F0), 192(R4)
+	FSTPQ (F1, F0), 192(R5)
 	WORD $0x4e2bd5a3 // fadd v3.4s, v13.4s, v11.4s
 	WORD $0x4e2ad582 // fadd v2.4s, v12.4s, v10.4s
 	WORD $0x4e29d461 // fadd v1.4s, v3.4s, v9.4s
@@ -11889,1650 +11890,1662 @@ divided:
 	WORD $0x4ea8d442 // fsub v2.4s, v2.4s, v8.4s
 	WORD $0x6e27dc21 // fmul v1.4s, v1.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F1, F0), 32(R4)
+	FSTPQ (F1, F0), 32(R5)
 	WORD $0x6e27dca1 // fmul v1.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F1, F0), 128(R4)
+	FSTPQ (F1, F0), 128(R5)
 	WORD $0x6e27dc61 // fmul v1.4s, v3.4s, v7.4s
 	WORD $0x6e26dc40 // fmul v0.4s, v2.4s, v6.4s
-	FSTPQ (F1, F0), 224(R4)
+	FSTPQ (F1, F0), 224(R5)
 	ADD $32, R12, R12
-	ADD $288, R13, R13
-	ADD $256, R4, R4
-	SUBS $1, R5, R5
+	ADD $288, R14, R14
+	ADD $800, R5, R5
+	SUBS $1, R4, R4
 	BGE to_check
 
 to_check_done:
-	MOVD work_base+48(FP), R5
-	SUB R5, R4, R13
-	AND $1, R11, R2
+	MOVD work_base+48(FP), R14
+	MOVD work_base+48(FP), R2
+	ADD $256, R2, R12
+	MUL R13, R8, R4
+	AND $1, R13, R2
 	MUL R2, R7, R3
 	MOVD weights+120(FP), R2
-	ADD R2, R3, R12
-	CMP $6, R11
+	ADD R2, R3, R20
+	CMP $6, R13
 	BNE not_degree_6
-	FLDPQ 32(R12), (F5, F4)
-	FLDPQ 0(R5), (F1, F0)
+	FLDPQ 32(R20), (F5, F4)
+	FLDPQ 0(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 256(R5), (F1, F0)
+	FLDPQ 800(R14), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 512(R5), (F1, F0)
+	ADD $2048, R14, R5
+	FLDPQ -448(R5), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 768(R5), (F1, F0)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	ADD $2048, R5, R3
-	FLDPQ -1024(R3), (F1, F0)
+	ADD $4096, R14, R4
+	FLDPQ -896(R4), (F1, F0)
 	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	ADD $2048, R4, R2
-	FSTPQ (F1, F0), -768(R2)
-	FLDPQ -768(R3), (F3, F2)
+	ADD $4096, R12, R3
+	FSTPQ (F1, F0), -96(R3)
+	FLDPQ -96(R4), (F3, F2)
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -896(R3)
+	FLDPQ -896(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	ADD $2048, R12, R2
+	FSTPQ (F1, F0), 352(R2)
+	FLDPQ 352(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -448(R2)
+	FLDPQ -448(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 800(R12)
+	FLDPQ 800(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 0(R12)
+	FLDPQ 64(R20), (F5, F4)
+	FLDPQ 32(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 832(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -416(R5), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 384(R5), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -864(R4), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), -64(R3)
+	FLDPQ -64(R4), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -864(R3)
+	FLDPQ -864(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 384(R2)
+	FLDPQ 384(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -416(R2)
+	FLDPQ -416(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 832(R12)
+	FLDPQ 832(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 32(R12)
+	FLDPQ 96(R20), (F5, F4)
+	FLDPQ 64(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 864(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -384(R5), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 416(R5), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -832(R4), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), -32(R3)
+	FLDPQ -32(R4), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -832(R3)
+	FLDPQ -832(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 416(R2)
+	FLDPQ 416(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -384(R2)
+	FLDPQ -384(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 864(R12)
+	FLDPQ 864(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 64(R12)
+	FLDPQ 128(R20), (F5, F4)
+	FLDPQ 96(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 896(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -352(R5), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 448(R5), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -800(R4), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), 0(R3)
+	FLDPQ 0(R4), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -800(R3)
+	FLDPQ -800(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 448(R2)
+	FLDPQ 448(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -352(R2)
+	FLDPQ -352(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 896(R12)
+	FLDPQ 896(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 96(R12)
+	FLDPQ 160(R20), (F5, F4)
+	FLDPQ 128(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 928(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -320(R5), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 480(R5), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -768(R4), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), 32(R3)
+	FLDPQ 32(R4), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -768(R3)
+	FLDPQ -768(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 480(R2)
+	FLDPQ 480(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -320(R2)
+	FLDPQ -320(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 928(R12)
+	FLDPQ 928(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 128(R12)
+	FLDPQ 192(R20), (F5, F4)
+	FLDPQ 160(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 960(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -288(R5), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 512(R5), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -736(R4), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), 64(R3)
+	FLDPQ 64(R4), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -736(R3)
+	FLDPQ -736(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 512(R2)
+	FLDPQ 512(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -288(R2)
+	FLDPQ -288(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 960(R12)
+	FLDPQ 960(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 160(R12)
+	FLDPQ 224(R20), (F5, F4)
+	FLDPQ 192(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -256(R5), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 544(R5), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -704(R4), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), 96(R3)
+	FLDPQ 96(R4), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -704(R3)
+	FLDPQ -704(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 544(R2)
+	FLDPQ 544(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -256(R2)
+	FLDPQ -256(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 992(R12)
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 192(R12)
+	FLDPQ 256(R20), (F5, F4)
+	FLDPQ 224(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ -1024(R5), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -224(R5), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 576(R5), (F1, F0)
+	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -672(R4), (F1, F0)
+	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F1, F0), 128(R3)
+	FLDPQ 128(R4), (F3, F2)
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -672(R3)
+	FLDPQ -672(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 576(R2)
+	FLDPQ 576(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -224(R2)
+	FLDPQ -224(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
 	FSTPQ (F1, F0), -1024(R2)
-	FLDPQ -1024(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 768(R4)
-	FLDPQ 768(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 512(R4)
-	FLDPQ 512(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 256(R4)
-	FLDPQ 256(R5), (F1, F0)
+	FLDPQ -1024(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 0(R4)
-	FLDPQ 64(R12), (F5, F4)
-	FLDPQ 32(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -992(R3), (F1, F0)
-	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F1, F0), -736(R2)
-	FLDPQ -736(R3), (F3, F2)
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), -992(R2)
-	FLDPQ -992(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 800(R4)
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 544(R4)
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 288(R4)
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 32(R4)
-	FLDPQ 96(R12), (F5, F4)
-	FLDPQ 64(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 320(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 576(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 832(R5), (F1, F0)
-	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -960(R3), (F1, F0)
-	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F1, F0), -704(R2)
-	FLDPQ -704(R3), (F3, F2)
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), -960(R2)
-	FLDPQ -960(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 832(R4)
-	FLDPQ 832(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 576(R4)
-	FLDPQ 576(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 320(R4)
-	FLDPQ 320(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 64(R4)
-	FLDPQ 128(R12), (F5, F4)
-	FLDPQ 96(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 352(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 608(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 864(R5), (F1, F0)
-	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -928(R3), (F1, F0)
-	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F1, F0), -672(R2)
-	FLDPQ -672(R3), (F3, F2)
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), -928(R2)
-	FLDPQ -928(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 864(R4)
-	FLDPQ 864(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 608(R4)
-	FLDPQ 608(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 352(R4)
-	FLDPQ 352(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 96(R4)
-	FLDPQ 160(R12), (F5, F4)
-	FLDPQ 128(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 384(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 640(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 896(R5), (F1, F0)
-	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -896(R3), (F1, F0)
-	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F1, F0), -640(R2)
-	FLDPQ -640(R3), (F3, F2)
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), -896(R2)
-	FLDPQ -896(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 896(R4)
-	FLDPQ 896(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 640(R4)
-	FLDPQ 640(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 384(R4)
-	FLDPQ 384(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 128(R4)
-	FLDPQ 192(R12), (F5, F4)
-	FLDPQ 160(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 416(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 672(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 928(R5), (F1, F0)
-	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -864(R3), (F1, F0)
-	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F1, F0), -608(R2)
-	FLDPQ -608(R3), (F3, F2)
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), -864(R2)
-	FLDPQ -864(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 928(R4)
-	FLDPQ 928(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 672(R4)
-	FLDPQ 672(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 416(R4)
-	FLDPQ 416(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 160(R4)
-	FLDPQ 224(R12), (F5, F4)
-	FLDPQ 192(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 448(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 704(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 960(R5), (F1, F0)
-	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -832(R3), (F1, F0)
-	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F1, F0), -576(R2)
-	FLDPQ -576(R3), (F3, F2)
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), -832(R2)
-	FLDPQ -832(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 960(R4)
-	FLDPQ 960(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 704(R4)
-	FLDPQ 704(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 448(R4)
-	FLDPQ 448(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 192(R4)
-	FLDPQ 256(R12), (F5, F4)
-	FLDPQ 224(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 480(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 736(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ 992(R5), (F1, F0)
-	WORD $0x6e21dda9 // fmul v9.4s, v13.4s, v1.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -800(R3), (F1, F0)
-	WORD $0x6e21dd21 // fmul v1.4s, v9.4s, v1.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F1, F0), -544(R2)
-	FLDPQ -544(R3), (F3, F2)
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), -800(R2)
-	FLDPQ -800(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 992(R4)
-	FLDPQ 992(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 736(R4)
-	FLDPQ 736(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 480(R4)
-	FLDPQ 480(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 224(R4)
+	FSTPQ (F1, F0), 224(R12)
 	B degree_done
 
 not_degree_6:
-	CMP $7, R11
+	CMP $7, R13
 	BNE not_degree_7
-	FLDPQ 32(R12), (F5, F4)
-	FLDPQ 0(R5), (F1, F0)
+	FLDPQ 32(R20), (F5, F4)
+	FLDPQ 0(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 256(R5), (F1, F0)
+	FLDPQ 800(R14), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R5), (F1, F0)
+	ADD $2048, R14, R5
+	FLDPQ -448(R5), (F1, F0)
 	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 768(R5), (F1, F0)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
 	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	ADD $2048, R5, R3
-	FLDPQ -1024(R3), (F1, F0)
+	ADD $4096, R14, R4
+	FLDPQ -896(R4), (F1, F0)
 	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
 	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -768(R3), (F1, F0)
+	FLDPQ -96(R4), (F1, F0)
 	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
 	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	ADD $2048, R4, R2
-	FSTPQ (F1, F0), -512(R2)
-	FLDPQ -512(R3), (F3, F2)
+	ADD $4096, R12, R3
+	FSTPQ (F1, F0), 704(R3)
+	FLDPQ 704(R4), (F3, F2)
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -768(R2)
-	FLDPQ -768(R3), (F1, F0)
+	FSTPQ (F1, F0), -96(R3)
+	FLDPQ -96(R4), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -1024(R2)
-	FLDPQ -1024(R3), (F1, F0)
+	FSTPQ (F1, F0), -896(R3)
+	FLDPQ -896(R4), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 768(R4)
-	FLDPQ 768(R5), (F1, F0)
+	ADD $2048, R12, R2
+	FSTPQ (F1, F0), 352(R2)
+	FLDPQ 352(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 512(R4)
-	FLDPQ 512(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 256(R4)
-	FLDPQ 256(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 0(R4)
-	FLDPQ 64(R12), (F5, F4)
-	FLDPQ 32(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
-	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	FLDPQ -992(R3), (F1, F0)
-	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
-	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -736(R3), (F1, F0)
-	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	FSTPQ (F1, F0), -480(R2)
-	FLDPQ -480(R3), (F3, F2)
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -736(R2)
-	FLDPQ -736(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -992(R2)
-	FLDPQ -992(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 800(R4)
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 544(R4)
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 288(R4)
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 32(R4)
-	FLDPQ 96(R12), (F5, F4)
-	FLDPQ 64(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 320(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 576(R5), (F1, F0)
-	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 832(R5), (F1, F0)
-	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
-	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	FLDPQ -960(R3), (F1, F0)
-	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
-	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -704(R3), (F1, F0)
-	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
 	FSTPQ (F1, F0), -448(R2)
-	FLDPQ -448(R3), (F3, F2)
+	FLDPQ -448(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 800(R12)
+	FLDPQ 800(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 0(R12)
+	FLDPQ 64(R20), (F5, F4)
+	FLDPQ 32(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 832(R14), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -416(R5), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 384(R5), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -864(R4), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -64(R4), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 736(R3)
+	FLDPQ 736(R4), (F3, F2)
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -704(R2)
-	FLDPQ -704(R3), (F1, F0)
+	FSTPQ (F1, F0), -64(R3)
+	FLDPQ -64(R4), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -960(R2)
-	FLDPQ -960(R3), (F1, F0)
+	FSTPQ (F1, F0), -864(R3)
+	FLDPQ -864(R4), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 832(R4)
-	FLDPQ 832(R5), (F1, F0)
+	FSTPQ (F1, F0), 384(R2)
+	FLDPQ 384(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 576(R4)
+	FSTPQ (F1, F0), -416(R2)
+	FLDPQ -416(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 832(R12)
+	FLDPQ 832(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 32(R12)
+	FLDPQ 96(R20), (F5, F4)
+	FLDPQ 64(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 864(R14), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -384(R5), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 416(R5), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -832(R4), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ -32(R4), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 768(R3)
+	FLDPQ 768(R4), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -32(R3)
+	FLDPQ -32(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -832(R3)
+	FLDPQ -832(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 416(R2)
+	FLDPQ 416(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -384(R2)
+	FLDPQ -384(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 864(R12)
+	FLDPQ 864(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 64(R12)
+	FLDPQ 128(R20), (F5, F4)
+	FLDPQ 96(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 896(R14), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -352(R5), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 448(R5), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -800(R4), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ 0(R4), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 800(R3)
+	FLDPQ 800(R4), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 0(R3)
+	FLDPQ 0(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -800(R3)
+	FLDPQ -800(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 448(R2)
+	FLDPQ 448(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -352(R2)
+	FLDPQ -352(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 896(R12)
+	FLDPQ 896(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 96(R12)
+	FLDPQ 160(R20), (F5, F4)
+	FLDPQ 128(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 928(R14), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -320(R5), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 480(R5), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -768(R4), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ 32(R4), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 832(R3)
+	FLDPQ 832(R4), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 32(R3)
+	FLDPQ 32(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -768(R3)
+	FLDPQ -768(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 480(R2)
+	FLDPQ 480(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -320(R2)
+	FLDPQ -320(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 928(R12)
+	FLDPQ 928(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 128(R12)
+	FLDPQ 192(R20), (F5, F4)
+	FLDPQ 160(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 960(R14), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -288(R5), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 512(R5), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -736(R4), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ 64(R4), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 864(R3)
+	FLDPQ 864(R4), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 64(R3)
+	FLDPQ 64(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -736(R3)
+	FLDPQ -736(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 512(R2)
+	FLDPQ 512(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -288(R2)
+	FLDPQ -288(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 960(R12)
+	FLDPQ 960(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 160(R12)
+	FLDPQ 224(R20), (F5, F4)
+	FLDPQ 192(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -256(R5), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 544(R5), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -704(R4), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ 96(R4), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 896(R3)
+	FLDPQ 896(R4), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 96(R3)
+	FLDPQ 96(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -704(R3)
+	FLDPQ -704(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 544(R2)
+	FLDPQ 544(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -256(R2)
+	FLDPQ -256(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 992(R12)
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 192(R12)
+	FLDPQ 256(R20), (F5, F4)
+	FLDPQ 224(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ -1024(R5), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -224(R5), (F1, F0)
+	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ 576(R5), (F1, F0)
+	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
+	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
+	FLDPQ -672(R4), (F1, F0)
+	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
+	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
+	FLDPQ 128(R4), (F1, F0)
+	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
+	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
+	FSTPQ (F1, F0), 928(R3)
+	FLDPQ 928(R4), (F3, F2)
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 128(R3)
+	FLDPQ 128(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), -672(R3)
+	FLDPQ -672(R4), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), 576(R2)
 	FLDPQ 576(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 320(R4)
-	FLDPQ 320(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 64(R4)
-	FLDPQ 128(R12), (F5, F4)
-	FLDPQ 96(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 352(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 608(R5), (F1, F0)
-	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 864(R5), (F1, F0)
-	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
-	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	FLDPQ -928(R3), (F1, F0)
-	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
-	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -672(R3), (F1, F0)
-	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	FSTPQ (F1, F0), -416(R2)
-	FLDPQ -416(R3), (F3, F2)
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -672(R2)
-	FLDPQ -672(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -928(R2)
-	FLDPQ -928(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 864(R4)
-	FLDPQ 864(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 608(R4)
-	FLDPQ 608(R5), (F1, F0)
+	FSTPQ (F1, F0), -224(R2)
+	FLDPQ -224(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 352(R4)
-	FLDPQ 352(R5), (F1, F0)
+	FSTPQ (F1, F0), -1024(R2)
+	FLDPQ -1024(R5), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 96(R4)
-	FLDPQ 160(R12), (F5, F4)
-	FLDPQ 128(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 384(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 640(R5), (F1, F0)
-	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 896(R5), (F1, F0)
-	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
-	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	FLDPQ -896(R3), (F1, F0)
-	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
-	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -640(R3), (F1, F0)
-	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	FSTPQ (F1, F0), -384(R2)
-	FLDPQ -384(R3), (F3, F2)
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -640(R2)
-	FLDPQ -640(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -896(R2)
-	FLDPQ -896(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 896(R4)
-	FLDPQ 896(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 640(R4)
-	FLDPQ 640(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 384(R4)
-	FLDPQ 384(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 128(R4)
-	FLDPQ 192(R12), (F5, F4)
-	FLDPQ 160(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 416(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 672(R5), (F1, F0)
-	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 928(R5), (F1, F0)
-	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
-	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	FLDPQ -864(R3), (F1, F0)
-	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
-	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -608(R3), (F1, F0)
-	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	FSTPQ (F1, F0), -352(R2)
-	FLDPQ -352(R3), (F3, F2)
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -608(R2)
-	FLDPQ -608(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -864(R2)
-	FLDPQ -864(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 928(R4)
-	FLDPQ 928(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 672(R4)
-	FLDPQ 672(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 416(R4)
-	FLDPQ 416(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 160(R4)
-	FLDPQ 224(R12), (F5, F4)
-	FLDPQ 192(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 448(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 704(R5), (F1, F0)
-	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 960(R5), (F1, F0)
-	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
-	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	FLDPQ -832(R3), (F1, F0)
-	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
-	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -576(R3), (F1, F0)
-	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	FSTPQ (F1, F0), -320(R2)
-	FLDPQ -320(R3), (F3, F2)
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -576(R2)
-	FLDPQ -576(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -832(R2)
-	FLDPQ -832(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 960(R4)
-	FLDPQ 960(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 704(R4)
-	FLDPQ 704(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 448(R4)
-	FLDPQ 448(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 192(R4)
-	FLDPQ 256(R12), (F5, F4)
-	FLDPQ 224(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 480(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 736(R5), (F1, F0)
-	WORD $0x6e21dd2d // fmul v13.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 992(R5), (F1, F0)
-	WORD $0x6e21ddaf // fmul v15.4s, v13.4s, v1.4s
-	WORD $0x6e20dd8e // fmul v14.4s, v12.4s, v0.4s
-	FLDPQ -800(R3), (F1, F0)
-	WORD $0x6e21ddeb // fmul v11.4s, v15.4s, v1.4s
-	WORD $0x6e20ddca // fmul v10.4s, v14.4s, v0.4s
-	FLDPQ -544(R3), (F1, F0)
-	WORD $0x6e21dd61 // fmul v1.4s, v11.4s, v1.4s
-	WORD $0x6e20dd40 // fmul v0.4s, v10.4s, v0.4s
-	FSTPQ (F1, F0), -288(R2)
-	FLDPQ -288(R3), (F3, F2)
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), -544(R2)
-	FLDPQ -544(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -800(R2)
-	FLDPQ -800(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), 992(R4)
-	FLDPQ 992(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 736(R4)
-	FLDPQ 736(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 480(R4)
-	FLDPQ 480(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 224(R4)
+	FSTPQ (F1, F0), 224(R12)
 	B degree_done
 
 not_degree_7:
-	CMP $8, R11
+	CMP $8, R13
 	BNE not_degree_8
-	FLDPQ 32(R12), (F5, F4)
-	FLDPQ 0(R5), (F1, F0)
+	FLDPQ 32(R20), (F5, F4)
+	FLDPQ 0(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 256(R5), (F1, F0)
+	FLDPQ 800(R14), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R5), (F1, F0)
+	ADD $2048, R14, R19
+	FLDPQ -448(R19), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 768(R5), (F1, F0)
+	FLDPQ 352(R19), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	ADD $2048, R5, R3
-	FLDPQ -1024(R3), (F1, F0)
+	ADD $4096, R14, R15
+	FLDPQ -896(R15), (F1, F0)
 	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -768(R3), (F1, F0)
+	FLDPQ -96(R15), (F1, F0)
 	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
 	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -512(R3), (F1, F0)
+	FLDPQ 704(R15), (F1, F0)
 	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	ADD $2048, R4, R2
-	FSTPQ (F1, F0), -256(R2)
-	FLDPQ -256(R3), (F3, F2)
+	ADD $6144, R12, R5
+	FSTPQ (F1, F0), -544(R5)
+	ADD $6144, R14, R4
+	FLDPQ -544(R4), (F3, F2)
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -512(R2)
-	FLDPQ -512(R3), (F1, F0)
+	ADD $4096, R12, R3
+	FSTPQ (F1, F0), 704(R3)
+	FLDPQ 704(R15), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
 	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -768(R2)
-	FLDPQ -768(R3), (F1, F0)
+	FSTPQ (F1, F0), -96(R3)
+	FLDPQ -96(R15), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -1024(R2)
-	FLDPQ -1024(R3), (F1, F0)
+	FSTPQ (F1, F0), -896(R3)
+	FLDPQ -896(R15), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 768(R4)
-	FLDPQ 768(R5), (F1, F0)
+	ADD $2048, R12, R2
+	FSTPQ (F1, F0), 352(R2)
+	FLDPQ 352(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 512(R4)
-	FLDPQ 512(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 256(R4)
-	FLDPQ 256(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 0(R4)
-	FLDPQ 64(R12), (F5, F4)
-	FLDPQ 32(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -992(R3), (F1, F0)
-	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -736(R3), (F1, F0)
-	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
-	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -480(R3), (F1, F0)
-	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F1, F0), -224(R2)
-	FLDPQ -224(R3), (F3, F2)
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -480(R2)
-	FLDPQ -480(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
-	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -736(R2)
-	FLDPQ -736(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -992(R2)
-	FLDPQ -992(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 800(R4)
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 544(R4)
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
-	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 288(R4)
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 32(R4)
-	FLDPQ 96(R12), (F5, F4)
-	FLDPQ 64(R5), (F1, F0)
-	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
-	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 320(R5), (F1, F0)
-	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 576(R5), (F1, F0)
-	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 832(R5), (F1, F0)
-	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -960(R3), (F1, F0)
-	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -704(R3), (F1, F0)
-	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
-	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -448(R3), (F1, F0)
-	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F1, F0), -192(R2)
-	FLDPQ -192(R3), (F3, F2)
-	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
-	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
 	FSTPQ (F1, F0), -448(R2)
-	FLDPQ -448(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
-	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -704(R2)
-	FLDPQ -704(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -960(R2)
-	FLDPQ -960(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 832(R4)
-	FLDPQ 832(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 576(R4)
-	FLDPQ 576(R5), (F1, F0)
+	FLDPQ -448(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 320(R4)
-	FLDPQ 320(R5), (F1, F0)
+	FSTPQ (F1, F0), 800(R12)
+	FLDPQ 800(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 64(R4)
-	FLDPQ 128(R12), (F5, F4)
-	FLDPQ 96(R5), (F1, F0)
+	FSTPQ (F1, F0), 0(R12)
+	FLDPQ 64(R20), (F5, F4)
+	FLDPQ 32(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 352(R5), (F1, F0)
+	FLDPQ 832(R14), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 608(R5), (F1, F0)
+	FLDPQ -416(R19), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 864(R5), (F1, F0)
+	FLDPQ 384(R19), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -928(R3), (F1, F0)
+	FLDPQ -864(R15), (F1, F0)
 	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -672(R3), (F1, F0)
+	FLDPQ -64(R15), (F1, F0)
 	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
 	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -416(R3), (F1, F0)
+	FLDPQ 736(R15), (F1, F0)
 	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F1, F0), -160(R2)
-	FLDPQ -160(R3), (F3, F2)
+	FSTPQ (F1, F0), -512(R5)
+	FLDPQ -512(R4), (F3, F2)
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), 736(R3)
+	FLDPQ 736(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -64(R3)
+	FLDPQ -64(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -864(R3)
+	FLDPQ -864(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 384(R2)
+	FLDPQ 384(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
 	FSTPQ (F1, F0), -416(R2)
-	FLDPQ -416(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
-	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -672(R2)
-	FLDPQ -672(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -928(R2)
-	FLDPQ -928(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 864(R4)
-	FLDPQ 864(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 608(R4)
-	FLDPQ 608(R5), (F1, F0)
+	FLDPQ -416(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 352(R4)
-	FLDPQ 352(R5), (F1, F0)
+	FSTPQ (F1, F0), 832(R12)
+	FLDPQ 832(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 96(R4)
-	FLDPQ 160(R12), (F5, F4)
-	FLDPQ 128(R5), (F1, F0)
+	FSTPQ (F1, F0), 32(R12)
+	FLDPQ 96(R20), (F5, F4)
+	FLDPQ 64(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 384(R5), (F1, F0)
+	FLDPQ 864(R14), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 640(R5), (F1, F0)
+	FLDPQ -384(R19), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 896(R5), (F1, F0)
+	FLDPQ 416(R19), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -896(R3), (F1, F0)
+	FLDPQ -832(R15), (F1, F0)
 	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -640(R3), (F1, F0)
+	FLDPQ -32(R15), (F1, F0)
 	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
 	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -384(R3), (F1, F0)
+	FLDPQ 768(R15), (F1, F0)
 	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F1, F0), -128(R2)
-	FLDPQ -128(R3), (F3, F2)
+	FSTPQ (F1, F0), -480(R5)
+	FLDPQ -480(R4), (F3, F2)
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), 768(R3)
+	FLDPQ 768(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), -32(R3)
+	FLDPQ -32(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -832(R3)
+	FLDPQ -832(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 416(R2)
+	FLDPQ 416(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
 	FSTPQ (F1, F0), -384(R2)
-	FLDPQ -384(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
-	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -640(R2)
-	FLDPQ -640(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -896(R2)
-	FLDPQ -896(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 896(R4)
-	FLDPQ 896(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 640(R4)
-	FLDPQ 640(R5), (F1, F0)
+	FLDPQ -384(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 384(R4)
-	FLDPQ 384(R5), (F1, F0)
+	FSTPQ (F1, F0), 864(R12)
+	FLDPQ 864(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 128(R4)
-	FLDPQ 192(R12), (F5, F4)
-	FLDPQ 160(R5), (F1, F0)
+	FSTPQ (F1, F0), 64(R12)
+	FLDPQ 128(R20), (F5, F4)
+	FLDPQ 96(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 416(R5), (F1, F0)
+	FLDPQ 896(R14), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 672(R5), (F1, F0)
+	FLDPQ -352(R19), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 928(R5), (F1, F0)
+	FLDPQ 448(R19), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -864(R3), (F1, F0)
+	FLDPQ -800(R15), (F1, F0)
 	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -608(R3), (F1, F0)
+	FLDPQ 0(R15), (F1, F0)
 	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
 	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -352(R3), (F1, F0)
+	FLDPQ 800(R15), (F1, F0)
 	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F1, F0), -96(R2)
-	FLDPQ -96(R3), (F3, F2)
+	FSTPQ (F1, F0), -448(R5)
+	FLDPQ -448(R4), (F3, F2)
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), 800(R3)
+	FLDPQ 800(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), 0(R3)
+	FLDPQ 0(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -800(R3)
+	FLDPQ -800(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 448(R2)
+	FLDPQ 448(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
 	FSTPQ (F1, F0), -352(R2)
-	FLDPQ -352(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
-	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -608(R2)
-	FLDPQ -608(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -864(R2)
-	FLDPQ -864(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 928(R4)
-	FLDPQ 928(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 672(R4)
-	FLDPQ 672(R5), (F1, F0)
+	FLDPQ -352(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 416(R4)
-	FLDPQ 416(R5), (F1, F0)
+	FSTPQ (F1, F0), 896(R12)
+	FLDPQ 896(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 160(R4)
-	FLDPQ 224(R12), (F5, F4)
-	FLDPQ 192(R5), (F1, F0)
+	FSTPQ (F1, F0), 96(R12)
+	FLDPQ 160(R20), (F5, F4)
+	FLDPQ 128(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 448(R5), (F1, F0)
+	FLDPQ 928(R14), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 704(R5), (F1, F0)
+	FLDPQ -320(R19), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 960(R5), (F1, F0)
+	FLDPQ 480(R19), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -832(R3), (F1, F0)
+	FLDPQ -768(R15), (F1, F0)
 	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -576(R3), (F1, F0)
+	FLDPQ 32(R15), (F1, F0)
 	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
 	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -320(R3), (F1, F0)
+	FLDPQ 832(R15), (F1, F0)
 	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F1, F0), -64(R2)
-	FLDPQ -64(R3), (F3, F2)
+	FSTPQ (F1, F0), -416(R5)
+	FLDPQ -416(R4), (F3, F2)
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), 832(R3)
+	FLDPQ 832(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), 32(R3)
+	FLDPQ 32(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -768(R3)
+	FLDPQ -768(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 480(R2)
+	FLDPQ 480(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
 	FSTPQ (F1, F0), -320(R2)
-	FLDPQ -320(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
-	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -576(R2)
-	FLDPQ -576(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
-	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -832(R2)
-	FLDPQ -832(R3), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 960(R4)
-	FLDPQ 960(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 704(R4)
-	FLDPQ 704(R5), (F1, F0)
+	FLDPQ -320(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 448(R4)
-	FLDPQ 448(R5), (F1, F0)
+	FSTPQ (F1, F0), 928(R12)
+	FLDPQ 928(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 192(R4)
-	FLDPQ 256(R12), (F5, F4)
-	FLDPQ 224(R5), (F1, F0)
+	FSTPQ (F1, F0), 128(R12)
+	FLDPQ 192(R20), (F5, F4)
+	FLDPQ 160(R14), (F1, F0)
 	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
 	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
-	FLDPQ 480(R5), (F1, F0)
+	FLDPQ 960(R14), (F1, F0)
 	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 736(R5), (F1, F0)
+	FLDPQ -288(R19), (F1, F0)
 	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 992(R5), (F1, F0)
+	FLDPQ 512(R19), (F1, F0)
 	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -800(R3), (F1, F0)
+	FLDPQ -736(R15), (F1, F0)
 	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -544(R3), (F1, F0)
+	FLDPQ 64(R15), (F1, F0)
 	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
 	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
-	FLDPQ -288(R3), (F1, F0)
+	FLDPQ 864(R15), (F1, F0)
 	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F1, F0), -32(R2)
-	FLDPQ -32(R3), (F3, F2)
+	FSTPQ (F1, F0), -384(R5)
+	FLDPQ -384(R4), (F3, F2)
 	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
 	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
-	FSTPQ (F1, F0), -288(R2)
-	FLDPQ -288(R3), (F1, F0)
+	FSTPQ (F1, F0), 864(R3)
+	FLDPQ 864(R15), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
 	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
-	FSTPQ (F1, F0), -544(R2)
-	FLDPQ -544(R3), (F1, F0)
+	FSTPQ (F1, F0), 64(R3)
+	FLDPQ 64(R15), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
 	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
-	FSTPQ (F1, F0), -800(R2)
-	FLDPQ -800(R3), (F1, F0)
+	FSTPQ (F1, F0), -736(R3)
+	FLDPQ -736(R15), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 992(R4)
-	FLDPQ 992(R5), (F1, F0)
+	FSTPQ (F1, F0), 512(R2)
+	FLDPQ 512(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 736(R4)
-	FLDPQ 736(R5), (F1, F0)
+	FSTPQ (F1, F0), -288(R2)
+	FLDPQ -288(R19), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
 	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
-	FSTPQ (F1, F0), 480(R4)
-	FLDPQ 480(R5), (F1, F0)
+	FSTPQ (F1, F0), 960(R12)
+	FLDPQ 960(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), 224(R4)
+	FSTPQ (F1, F0), 160(R12)
+	FLDPQ 224(R20), (F5, F4)
+	FLDPQ 192(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -256(R19), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 544(R19), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -704(R15), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 96(R15), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ 896(R15), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -352(R5)
+	FLDPQ -352(R4), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), 896(R3)
+	FLDPQ 896(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), 96(R3)
+	FLDPQ 96(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -704(R3)
+	FLDPQ -704(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 544(R2)
+	FLDPQ 544(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -256(R2)
+	FLDPQ -256(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), 992(R12)
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 192(R12)
+	FLDPQ 256(R20), (F5, F4)
+	FLDPQ 224(R14), (F1, F0)
+	WORD $0x6e21dca7 // fmul v7.4s, v5.4s, v1.4s
+	WORD $0x6e20dc86 // fmul v6.4s, v4.4s, v0.4s
+	FLDPQ -1024(R19), (F1, F0)
+	WORD $0x6e21dce9 // fmul v9.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -224(R19), (F1, F0)
+	WORD $0x6e21dd2b // fmul v11.4s, v9.4s, v1.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 576(R19), (F1, F0)
+	WORD $0x6e21dd6d // fmul v13.4s, v11.4s, v1.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ -672(R15), (F1, F0)
+	WORD $0x6e21ddb1 // fmul v17.4s, v13.4s, v1.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ 128(R15), (F1, F0)
+	WORD $0x6e21de2f // fmul v15.4s, v17.4s, v1.4s
+	WORD $0x6e20de0e // fmul v14.4s, v16.4s, v0.4s
+	FLDPQ 928(R15), (F1, F0)
+	WORD $0x6e21dde1 // fmul v1.4s, v15.4s, v1.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F1, F0), -320(R5)
+	FLDPQ -320(R4), (F3, F2)
+	WORD $0x6e23dde1 // fmul v1.4s, v15.4s, v3.4s
+	WORD $0x6e22ddc0 // fmul v0.4s, v14.4s, v2.4s
+	FSTPQ (F1, F0), 928(R3)
+	FLDPQ 928(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23de21 // fmul v1.4s, v17.4s, v3.4s
+	WORD $0x6e22de00 // fmul v0.4s, v16.4s, v2.4s
+	FSTPQ (F1, F0), 128(R3)
+	FLDPQ 128(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dda1 // fmul v1.4s, v13.4s, v3.4s
+	WORD $0x6e22dd80 // fmul v0.4s, v12.4s, v2.4s
+	FSTPQ (F1, F0), -672(R3)
+	FLDPQ -672(R15), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 576(R2)
+	FLDPQ 576(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -224(R2)
+	FLDPQ -224(R19), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dce1 // fmul v1.4s, v7.4s, v3.4s
+	WORD $0x6e22dcc0 // fmul v0.4s, v6.4s, v2.4s
+	FSTPQ (F1, F0), -1024(R2)
+	FLDPQ -1024(R19), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), 224(R12)
 	B degree_done
 
 not_degree_8:
-	CMP $5, R11
+	CMP $5, R13
 	BNE not_degree_5
-	FLDPQ 32(R12), (F7, F6)
-	FLDPQ 0(R5), (F1, F0)
+	FLDPQ 32(R20), (F7, F6)
+	FLDPQ 0(R14), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 256(R5), (F1, F0)
+	FLDPQ 800(R14), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 512(R5), (F1, F0)
+	ADD $2048, R14, R5
+	FLDPQ -448(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 768(R5), (F1, F0)
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	ADD $2048, R4, R3
-	FSTPQ (F1, F0), -1024(R3)
-	ADD $2048, R5, R2
-	FLDPQ -1024(R2), (F3, F2)
-	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
-	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 768(R4)
-	FLDPQ 768(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 512(R4)
-	FLDPQ 512(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 256(R4)
-	FLDPQ 256(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 0(R4)
-	FLDPQ 64(R12), (F7, F6)
-	FLDPQ 32(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
-	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
-	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), -992(R3)
-	FLDPQ -992(R2), (F3, F2)
-	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
-	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 800(R4)
-	FLDPQ 800(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 544(R4)
-	FLDPQ 544(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 288(R4)
-	FLDPQ 288(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 32(R4)
-	FLDPQ 96(R12), (F7, F6)
-	FLDPQ 64(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 320(R5), (F1, F0)
-	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
-	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 576(R5), (F1, F0)
-	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
-	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 832(R5), (F1, F0)
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), -960(R3)
-	FLDPQ -960(R2), (F3, F2)
-	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
-	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 832(R4)
-	FLDPQ 832(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 576(R4)
-	FLDPQ 576(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 320(R4)
-	FLDPQ 320(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 64(R4)
-	FLDPQ 128(R12), (F7, F6)
-	FLDPQ 96(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
 	FLDPQ 352(R5), (F1, F0)
-	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
-	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 608(R5), (F1, F0)
-	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
-	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 864(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), -928(R3)
-	FLDPQ -928(R2), (F3, F2)
+	ADD $4096, R12, R4
+	FSTPQ (F1, F0), -896(R4)
+	ADD $4096, R14, R3
+	FLDPQ -896(R3), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 864(R4)
-	FLDPQ 864(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 608(R4)
-	FLDPQ 608(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 352(R4)
+	ADD $2048, R12, R2
+	FSTPQ (F1, F0), 352(R2)
 	FLDPQ 352(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -448(R2)
+	FLDPQ -448(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 800(R12)
+	FLDPQ 800(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 96(R4)
-	FLDPQ 160(R12), (F7, F6)
-	FLDPQ 128(R5), (F1, F0)
+	FSTPQ (F1, F0), 0(R12)
+	FLDPQ 64(R20), (F7, F6)
+	FLDPQ 32(R14), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 832(R14), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ -416(R5), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
 	FLDPQ 384(R5), (F1, F0)
-	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
-	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 640(R5), (F1, F0)
-	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
-	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 896(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), -896(R3)
-	FLDPQ -896(R2), (F3, F2)
+	FSTPQ (F1, F0), -864(R4)
+	FLDPQ -864(R3), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 896(R4)
-	FLDPQ 896(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 640(R4)
-	FLDPQ 640(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 384(R4)
+	FSTPQ (F1, F0), 384(R2)
 	FLDPQ 384(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -416(R2)
+	FLDPQ -416(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 832(R12)
+	FLDPQ 832(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 128(R4)
-	FLDPQ 192(R12), (F7, F6)
-	FLDPQ 160(R5), (F1, F0)
+	FSTPQ (F1, F0), 32(R12)
+	FLDPQ 96(R20), (F7, F6)
+	FLDPQ 64(R14), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 864(R14), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ -384(R5), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
 	FLDPQ 416(R5), (F1, F0)
-	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
-	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 672(R5), (F1, F0)
-	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
-	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 928(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), -864(R3)
-	FLDPQ -864(R2), (F3, F2)
+	FSTPQ (F1, F0), -832(R4)
+	FLDPQ -832(R3), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 928(R4)
-	FLDPQ 928(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
-	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 672(R4)
-	FLDPQ 672(R5), (F1, F0)
-	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
-	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
-	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 416(R4)
+	FSTPQ (F1, F0), 416(R2)
 	FLDPQ 416(R5), (F1, F0)
-	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
-	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
-	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 160(R4)
-	FLDPQ 224(R12), (F7, F6)
-	FLDPQ 192(R5), (F1, F0)
-	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 448(R5), (F1, F0)
-	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
-	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 704(R5), (F1, F0)
-	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
-	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 960(R5), (F1, F0)
-	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), -832(R3)
-	FLDPQ -832(R2), (F3, F2)
-	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
-	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 960(R4)
-	FLDPQ 960(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 704(R4)
-	FLDPQ 704(R5), (F1, F0)
+	FSTPQ (F1, F0), -384(R2)
+	FLDPQ -384(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 448(R4)
-	FLDPQ 448(R5), (F1, F0)
+	FSTPQ (F1, F0), 864(R12)
+	FLDPQ 864(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 192(R4)
-	FLDPQ 256(R12), (F7, F6)
-	FLDPQ 224(R5), (F1, F0)
+	FSTPQ (F1, F0), 64(R12)
+	FLDPQ 128(R20), (F7, F6)
+	FLDPQ 96(R14), (F1, F0)
 	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 480(R5), (F1, F0)
+	FLDPQ 896(R14), (F1, F0)
 	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
 	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
-	FLDPQ 736(R5), (F1, F0)
+	FLDPQ -352(R5), (F1, F0)
 	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
 	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
-	FLDPQ 992(R5), (F1, F0)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	FSTPQ (F1, F0), -800(R3)
-	FLDPQ -800(R2), (F3, F2)
+	FSTPQ (F1, F0), -800(R4)
+	FLDPQ -800(R3), (F3, F2)
 	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
 	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
-	FSTPQ (F1, F0), 992(R4)
-	FLDPQ 992(R5), (F1, F0)
+	FSTPQ (F1, F0), 448(R2)
+	FLDPQ 448(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
 	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
-	FSTPQ (F1, F0), 736(R4)
-	FLDPQ 736(R5), (F1, F0)
+	FSTPQ (F1, F0), -352(R2)
+	FLDPQ -352(R5), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
 	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
 	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
-	FSTPQ (F1, F0), 480(R4)
-	FLDPQ 480(R5), (F1, F0)
+	FSTPQ (F1, F0), 896(R12)
+	FLDPQ 896(R14), (F1, F0)
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F1, F0), 224(R4)
+	FSTPQ (F1, F0), 96(R12)
+	FLDPQ 160(R20), (F7, F6)
+	FLDPQ 128(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 928(R14), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ -320(R5), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 480(R5), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -768(R4)
+	FLDPQ -768(R3), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 480(R2)
+	FLDPQ 480(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -320(R2)
+	FLDPQ -320(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 928(R12)
+	FLDPQ 928(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 128(R12)
+	FLDPQ 192(R20), (F7, F6)
+	FLDPQ 160(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 960(R14), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ -288(R5), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 512(R5), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -736(R4)
+	FLDPQ -736(R3), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 512(R2)
+	FLDPQ 512(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -288(R2)
+	FLDPQ -288(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 960(R12)
+	FLDPQ 960(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 160(R12)
+	FLDPQ 224(R20), (F7, F6)
+	FLDPQ 192(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ -256(R5), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 544(R5), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -704(R4)
+	FLDPQ -704(R3), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 544(R2)
+	FLDPQ 544(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -256(R2)
+	FLDPQ -256(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), 992(R12)
+	FLDPQ 992(R14), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 192(R12)
+	FLDPQ 256(R20), (F7, F6)
+	FLDPQ 224(R14), (F1, F0)
+	WORD $0x6e21dceb // fmul v11.4s, v7.4s, v1.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -1024(R5), (F1, F0)
+	WORD $0x6e21dd69 // fmul v9.4s, v11.4s, v1.4s
+	WORD $0x6e20dd48 // fmul v8.4s, v10.4s, v0.4s
+	FLDPQ -224(R5), (F1, F0)
+	WORD $0x6e21dd25 // fmul v5.4s, v9.4s, v1.4s
+	WORD $0x6e20dd04 // fmul v4.4s, v8.4s, v0.4s
+	FLDPQ 576(R5), (F1, F0)
+	WORD $0x6e21dca1 // fmul v1.4s, v5.4s, v1.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	FSTPQ (F1, F0), -672(R4)
+	FLDPQ -672(R3), (F3, F2)
+	WORD $0x6e23dca1 // fmul v1.4s, v5.4s, v3.4s
+	WORD $0x6e22dc80 // fmul v0.4s, v4.4s, v2.4s
+	FSTPQ (F1, F0), 576(R2)
+	FLDPQ 576(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd21 // fmul v1.4s, v9.4s, v3.4s
+	WORD $0x6e22dd00 // fmul v0.4s, v8.4s, v2.4s
+	FSTPQ (F1, F0), -224(R2)
+	FLDPQ -224(R5), (F1, F0)
+	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
+	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
+	WORD $0x6e23dd61 // fmul v1.4s, v11.4s, v3.4s
+	WORD $0x6e22dd40 // fmul v0.4s, v10.4s, v2.4s
+	FSTPQ (F1, F0), -1024(R2)
+	FLDPQ -1024(R5), (F1, F0)
+	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
+	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
+	WORD $0x6e21dce1 // fmul v1.4s, v7.4s, v1.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F1, F0), 224(R12)
 	B degree_done
 
 not_degree_5:
-	FLDPQ 32(R12), (F17, F16)
-	FLDPQ 64(R12), (F15, F14)
-	FLDPQ 96(R12), (F13, F12)
-	FLDPQ 128(R12), (F11, F10)
-	FLDPQ 160(R12), (F9, F8)
-	FLDPQ 192(R12), (F7, F6)
-	FLDPQ 224(R12), (F5, F4)
-	FLDPQ 256(R12), (F3, F2)
+	FLDPQ 32(R20), (F17, F16)
+	FLDPQ 64(R20), (F15, F14)
+	FLDPQ 96(R20), (F13, F12)
+	FLDPQ 128(R20), (F11, F10)
+	FLDPQ 160(R20), (F9, F8)
+	FLDPQ 192(R20), (F7, F6)
+	FLDPQ 224(R20), (F5, F4)
+	FLDPQ 256(R20), (F3, F2)
 	MOVD R6, R3
 
 forward:
-	ADD R3<<0, R4, R2
+	ADD R3<<0, R12, R2
 	FSTPQ (F17, F16), 0(R2)
 	FSTPQ (F15, F14), 32(R2)
 	FSTPQ (F13, F12), 64(R2)
@@ -13541,7 +13554,7 @@ forward:
 	FSTPQ (F7, F6), 160(R2)
 	FSTPQ (F5, F4), 192(R2)
 	FSTPQ (F3, F2), 224(R2)
-	ADD R3<<0, R5, R2
+	ADD R3<<0, R14, R2
 	FLDPQ 0(R2), (F1, F0)
 	WORD $0x6e21de31 // fmul v17.4s, v17.4s, v1.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
@@ -13566,10 +13579,10 @@ forward:
 	FLDPQ 224(R2), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	ADD $256, R3, R3
-	CMP R13, R3
+	ADD $800, R3, R3
+	CMP R4, R3
 	BLO forward
-	SUBS $256, R3, R3
+	SUBS $800, R3, R3
 	BLT backward_done
 	VMOV V23.B16, V17.B16
 	VMOV V23.B16, V16.B16
@@ -13589,7 +13602,7 @@ forward:
 	VMOV V23.B16, V2.B16
 
 backward:
-	ADD R3<<0, R4, R2
+	ADD R3<<0, R12, R2
 	FLDPQ 0(R2), (F1, F0)
 	WORD $0x6e21de21 // fmul v1.4s, v17.4s, v1.4s
 	WORD $0x6e20de00 // fmul v0.4s, v16.4s, v0.4s
@@ -13622,7 +13635,7 @@ backward:
 	WORD $0x6e21dc61 // fmul v1.4s, v3.4s, v1.4s
 	WORD $0x6e20dc40 // fmul v0.4s, v2.4s, v0.4s
 	FSTPQ (F1, F0), 224(R2)
-	ADD R3<<0, R5, R2
+	ADD R3<<0, R14, R2
 	FLDPQ 0(R2), (F1, F0)
 	WORD $0x6e21de31 // fmul v17.4s, v17.4s, v1.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
@@ -13647,18 +13660,19 @@ backward:
 	FLDPQ 224(R2), (F1, F0)
 	WORD $0x6e21dc63 // fmul v3.4s, v3.4s, v1.4s
 	WORD $0x6e20dc42 // fmul v2.4s, v2.4s, v0.4s
-	SUBS $256, R3, R3
+	SUBS $800, R3, R3
 	BGE backward
 
 backward_done:
 
 degree_done:
-	SUBS $1, R11, R5
+	MOVD work_base+48(FP), R4
+	SUBS $1, R13, R5
 	BLT to_symbol_done
 
 to_symbol:
-	FLDPQ 0(R4), (F5, F4)
-	FLDPQ 32(R4), (F3, F2)
+	FLDPQ 256(R4), (F5, F4)
+	FLDPQ 288(R4), (F3, F2)
 	WORD $0x4e23d681 // fadd v1.4s, v20.4s, v3.4s
 	WORD $0x4e22d680 // fadd v0.4s, v20.4s, v2.4s
 	WORD $0x4e25d433 // fadd v19.4s, v1.4s, v5.4s
@@ -13667,9 +13681,9 @@ to_symbol:
 	WORD $0x4ea4d40e // fsub v14.4s, v0.4s, v4.4s
 	WORD $0x4ea3d699 // fsub v25.4s, v20.4s, v3.4s
 	WORD $0x4ea2d698 // fsub v24.4s, v20.4s, v2.4s
-	FLDPQ 64(R4), (F7, F6)
-	FLDPQ 96(R4), (F5, F4)
-	FLDPQ 128(R4), (F3, F2)
+	FLDPQ 320(R4), (F7, F6)
+	FLDPQ 352(R4), (F5, F4)
+	FLDPQ 384(R4), (F3, F2)
 	WORD $0x4e23d4e1 // fadd v1.4s, v7.4s, v3.4s
 	WORD $0x4e22d4c0 // fadd v0.4s, v6.4s, v2.4s
 	WORD $0x4e25d431 // fadd v17.4s, v1.4s, v5.4s
@@ -13678,9 +13692,9 @@ to_symbol:
 	WORD $0x4ea4d40a // fsub v10.4s, v0.4s, v4.4s
 	WORD $0x4ea3d4e5 // fsub v5.4s, v7.4s, v3.4s
 	WORD $0x4ea2d4c4 // fsub v4.4s, v6.4s, v2.4s
-	FLDPQ 160(R4), (F13, F12)
-	FLDPQ 192(R4), (F7, F6)
-	FLDPQ 224(R4), (F3, F2)
+	FLDPQ 416(R4), (F13, F12)
+	FLDPQ 448(R4), (F7, F6)
+	FLDPQ 480(R4), (F3, F2)
 	WORD $0x4e23d5a1 // fadd v1.4s, v13.4s, v3.4s
 	WORD $0x4e22d580 // fadd v0.4s, v12.4s, v2.4s
 	WORD $0x4e27d429 // fadd v9.4s, v1.4s, v7.4s
@@ -13699,24 +13713,24 @@ to_symbol:
 	WORD $0x4ea8d648 // fsub v8.4s, v18.4s, v8.4s
 	WORD $0x4eb66423 // smax v3.4s, v1.4s, v22.4s
 	WORD $0x4eb66402 // smax v2.4s, v0.4s, v22.4s
-	FLDPQ 0(R1), (F1, F0)
 	FSTPQ (F3, F2), 0(R1)
+	FLDPQ 512(R4), (F1, F0)
 	VMOV V21.B16, V19.B16
 	WORD $0x4e21cc73 // fmla v19.4s, v3.4s, v1.4s
 	VMOV V21.B16, V18.B16
 	WORD $0x4e20cc52 // fmla v18.4s, v2.4s, v0.4s
 	WORD $0x4eb66623 // smax v3.4s, v17.4s, v22.4s
 	WORD $0x4eb66602 // smax v2.4s, v16.4s, v22.4s
-	FLDPQ 96(R1), (F1, F0)
 	FSTPQ (F3, F2), 96(R1)
+	FLDPQ 608(R4), (F1, F0)
 	VMOV V21.B16, V17.B16
 	WORD $0x4e21cc71 // fmla v17.4s, v3.4s, v1.4s
 	VMOV V21.B16, V16.B16
 	WORD $0x4e20cc50 // fmla v16.4s, v2.4s, v0.4s
 	WORD $0x4eb66523 // smax v3.4s, v9.4s, v22.4s
 	WORD $0x4eb66502 // smax v2.4s, v8.4s, v22.4s
-	FLDPQ 192(R1), (F1, F0)
 	FSTPQ (F3, F2), 192(R1)
+	FLDPQ 704(R4), (F1, F0)
 	VMOV V21.B16, V9.B16
 	WORD $0x4e21cc69 // fmla v9.4s, v3.4s, v1.4s
 	VMOV V21.B16, V8.B16
@@ -13731,24 +13745,24 @@ to_symbol:
 	WORD $0x4ea6d5c6 // fsub v6.4s, v14.4s, v6.4s
 	WORD $0x4eb66423 // smax v3.4s, v1.4s, v22.4s
 	WORD $0x4eb66402 // smax v2.4s, v0.4s, v22.4s
-	FLDPQ 32(R1), (F1, F0)
 	FSTPQ (F3, F2), 32(R1)
+	FLDPQ 544(R4), (F1, F0)
 	VMOV V21.B16, V15.B16
 	WORD $0x4e21cc6f // fmla v15.4s, v3.4s, v1.4s
 	VMOV V21.B16, V14.B16
 	WORD $0x4e20cc4e // fmla v14.4s, v2.4s, v0.4s
 	WORD $0x4eb66563 // smax v3.4s, v11.4s, v22.4s
 	WORD $0x4eb66542 // smax v2.4s, v10.4s, v22.4s
-	FLDPQ 128(R1), (F1, F0)
 	FSTPQ (F3, F2), 128(R1)
+	FLDPQ 640(R4), (F1, F0)
 	VMOV V21.B16, V11.B16
 	WORD $0x4e21cc6b // fmla v11.4s, v3.4s, v1.4s
 	VMOV V21.B16, V10.B16
 	WORD $0x4e20cc4a // fmla v10.4s, v2.4s, v0.4s
 	WORD $0x4eb664e3 // smax v3.4s, v7.4s, v22.4s
 	WORD $0x4eb664c2 // smax v2.4s, v6.4s, v22.4s
-	FLDPQ 224(R1), (F1, F0)
 	FSTPQ (F3, F2), 224(R1)
+	FLDPQ 736(R4), (F1, F0)
 	VMOV V21.B16, V7.B16
 	WORD $0x4e21cc67 // fmla v7.4s, v3.4s, v1.4s
 	VMOV V21.B16, V6.B16
@@ -13763,24 +13777,24 @@ to_symbol:
 	WORD $0x4eacd718 // fsub v24.4s, v24.4s, v12.4s
 	WORD $0x4eb66423 // smax v3.4s, v1.4s, v22.4s
 	WORD $0x4eb66402 // smax v2.4s, v0.4s, v22.4s
-	FLDPQ 64(R1), (F1, F0)
 	FSTPQ (F3, F2), 64(R1)
+	FLDPQ 576(R4), (F1, F0)
 	VMOV V21.B16, V13.B16
 	WORD $0x4e21cc6d // fmla v13.4s, v3.4s, v1.4s
 	VMOV V21.B16, V12.B16
 	WORD $0x4e20cc4c // fmla v12.4s, v2.4s, v0.4s
 	WORD $0x4eb664a3 // smax v3.4s, v5.4s, v22.4s
 	WORD $0x4eb66482 // smax v2.4s, v4.4s, v22.4s
-	FLDPQ 160(R1), (F1, F0)
 	FSTPQ (F3, F2), 160(R1)
+	FLDPQ 672(R4), (F1, F0)
 	VMOV V21.B16, V5.B16
 	WORD $0x4e21cc65 // fmla v5.4s, v3.4s, v1.4s
 	VMOV V21.B16, V4.B16
 	WORD $0x4e20cc44 // fmla v4.4s, v2.4s, v0.4s
 	WORD $0x4eb66723 // smax v3.4s, v25.4s, v22.4s
 	WORD $0x4eb66702 // smax v2.4s, v24.4s, v22.4s
-	FLDPQ 256(R1), (F1, F0)
 	FSTPQ (F3, F2), 256(R1)
+	FLDPQ 768(R4), (F1, F0)
 	VMOV V21.B16, V29.B16
 	WORD $0x4e21cc7d // fmla v29.4s, v3.4s, v1.4s
 	VMOV V21.B16, V28.B16
@@ -13827,44 +13841,44 @@ to_symbol:
 	WORD $0x4e1c0780 // dup v0.4s, v28.s[3]
 	MOVWU 0(R0), R2
 	MOVWU 16(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F27, F15), 0(R2)
 	FMOVQ F7, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F26, F14), 0(R2)
 	FMOVQ F6, 32(R2)
 	MOVWU 4(R0), R2
 	MOVWU 20(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F25, F13), 0(R2)
 	FMOVQ F5, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F24, F12), 0(R2)
 	FMOVQ F4, 32(R2)
 	MOVWU 8(R0), R2
 	MOVWU 24(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F19, F11), 0(R2)
 	FMOVQ F3, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F18, F10), 0(R2)
 	FMOVQ F2, 32(R2)
 	MOVWU 12(R0), R2
 	MOVWU 28(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F17, F9), 0(R2)
 	FMOVQ F1, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F16, F8), 0(R2)
 	FMOVQ F0, 32(R2)
 	ADD $32, R0, R0
 	ADD $288, R1, R1
-	ADD $256, R4, R4
+	ADD $800, R4, R4
 	SUBS $1, R5, R5
 	BGE to_symbol
 
 to_symbol_done:
-	SUBS $1, R8, R8
+	SUBS $1, R9, R9
 	BGE bundle
 
 bundle_done:
@@ -13880,10 +13894,10 @@ TEXT ·iterateTwelveNEON(SB), $184-129
 	MOVD $pool<>(SB), R26
 	FMOVQ 560(R26), F2
 	FMOVQ 544(R26), F1
-	MOVD beliefs_base+0(FP), R10
+	MOVD beliefs_base+0(FP), R11
 	MOVD messages_base+24(FP), R1
 	MOVD cols_base+72(FP), R0
-	MOVD degrees_base+96(FP), R9
+	MOVD degrees_base+96(FP), R10
 	MOVD degrees_len+104(FP), R4
 	MRS FPCR, R2
 	UBFX $24, R2, $1, R2
@@ -13898,50 +13912,51 @@ TEXT ·iterateTwelveNEON(SB), $184-129
 	MRS FPCR, R2
 	BFI $24, R3, $1, R2
 	MSR R2, FPCR
-	SUBS $1, R4, R8
+	SUBS $1, R4, R9
 	BLT bundle_done
+	MOVD $1344, R8
 	MOVD $512, R7
 	MOVD ZR, R6
 
 bundle:
-	MOVBU 0(R9), R13
-	ADD $1, R9, R9
-	MOVD work_base+48(FP), R4
-	SUBS $1, R13, R5
+	MOVBU 0(R10), R15
+	ADD $1, R10, R10
+	MOVD work_base+48(FP), R5
+	SUBS $1, R15, R4
 	BLT to_check_done
-	MOVD R1, R12
-	MOVD R0, R11
+	MOVD R1, R13
+	MOVD R0, R12
 
 to_check:
-	MOVWU 0(R11), R3
-	MOVWU 16(R11), R2
-	ADD R3<<0, R10, R3
+	MOVWU 0(R12), R3
+	MOVWU 16(R12), R2
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F29, F27)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F28, F26)
 	FMOVQ 32(R3), F31
 	FMOVQ 32(R2), F30
-	MOVWU 4(R11), R3
-	MOVWU 20(R11), R2
-	ADD R3<<0, R10, R3
+	MOVWU 4(R12), R3
+	MOVWU 20(R12), R2
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F11, F7)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F10, F6)
 	FMOVQ 32(R3), F19
 	FMOVQ 32(R2), F18
-	MOVWU 8(R11), R3
-	MOVWU 24(R11), R2
-	ADD R3<<0, R10, R3
+	MOVWU 8(R12), R3
+	MOVWU 24(R12), R2
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F23, F15)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F22, F14)
 	FMOVQ 32(R3), F21
 	FMOVQ 32(R2), F20
-	MOVWU 12(R11), R3
-	MOVWU 28(R11), R2
-	ADD R3<<0, R10, R3
+	MOVWU 12(R12), R3
+	MOVWU 28(R12), R2
+	ADD R3<<0, R11, R3
 	FLDPQ 0(R3), (F13, F9)
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FLDPQ 0(R2), (F12, F8)
 	FMOVQ 32(R3), F5
 	FMOVQ 32(R2), F4
@@ -13997,7 +14012,7 @@ to_check:
 	MOVBU R3, R2
 	TSTW R3, R2
 	BNE divided
-	FLDPQ 0(R12), (F0, F19)
+	FLDPQ 0(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14006,7 +14021,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32de31 // fmul v17.4s, v17.4s, v18.4s
 	WORD $0x6e20de10 // fmul v16.4s, v16.4s, v0.4s
-	FLDPQ 32(R12), (F0, F19)
+	FLDPQ 32(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14015,7 +14030,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32df39 // fmul v25.4s, v25.4s, v18.4s
 	WORD $0x6e20df18 // fmul v24.4s, v24.4s, v0.4s
-	FLDPQ 64(R12), (F0, F19)
+	FLDPQ 64(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14024,7 +14039,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32ddad // fmul v13.4s, v13.4s, v18.4s
 	WORD $0x6e20dd8c // fmul v12.4s, v12.4s, v0.4s
-	FLDPQ 96(R12), (F0, F19)
+	FLDPQ 96(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14033,7 +14048,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32dd6b // fmul v11.4s, v11.4s, v18.4s
 	WORD $0x6e20dd4a // fmul v10.4s, v10.4s, v0.4s
-	FLDPQ 128(R12), (F0, F19)
+	FLDPQ 128(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14042,7 +14057,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32dfbd // fmul v29.4s, v29.4s, v18.4s
 	WORD $0x6e20df9c // fmul v28.4s, v28.4s, v0.4s
-	FLDPQ 160(R12), (F0, F19)
+	FLDPQ 160(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14051,7 +14066,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32def7 // fmul v23.4s, v23.4s, v18.4s
 	WORD $0x6e20ded6 // fmul v22.4s, v22.4s, v0.4s
-	FLDPQ 192(R12), (F0, F19)
+	FLDPQ 192(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14060,7 +14075,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32dd29 // fmul v9.4s, v9.4s, v18.4s
 	WORD $0x6e20dd08 // fmul v8.4s, v8.4s, v0.4s
-	FLDPQ 224(R12), (F0, F19)
+	FLDPQ 224(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14069,7 +14084,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32df7b // fmul v27.4s, v27.4s, v18.4s
 	WORD $0x6e20df5a // fmul v26.4s, v26.4s, v0.4s
-	FLDPQ 256(R12), (F0, F19)
+	FLDPQ 256(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14078,7 +14093,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32ddef // fmul v15.4s, v15.4s, v18.4s
 	WORD $0x6e20ddce // fmul v14.4s, v14.4s, v0.4s
-	FLDPQ 288(R12), (F0, F19)
+	FLDPQ 288(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14087,7 +14102,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32dce7 // fmul v7.4s, v7.4s, v18.4s
 	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
-	FLDPQ 320(R12), (F0, F19)
+	FLDPQ 320(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14096,7 +14111,7 @@ to_check:
 	WORD $0x6e20dc60 // fmul v0.4s, v3.4s, v0.4s
 	WORD $0x6e32dca5 // fmul v5.4s, v5.4s, v18.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	FLDPQ 352(R12), (F0, F19)
+	FLDPQ 352(R13), (F0, F19)
 	WORD $0x4ea1d803 // frecpe v3.4s, v0.4s
 	WORD $0x4e20fc60 // frecps v0.4s, v3.4s, v0.4s
 	WORD $0x6e20dc72 // fmul v18.4s, v3.4s, v0.4s
@@ -14107,9 +14122,10 @@ to_check:
 	WORD $0x6e20de94 // fmul v20.4s, v20.4s, v0.4s
 
 divided:
-	FSTPQ (F17, F16), 0(R12)
-	FSTPQ (F25, F24), 32(R12)
-	FSTPQ (F13, F12), 64(R12)
+	FSTPQ (F17, F16), 960(R5)
+	FSTPQ (F25, F24), 992(R5)
+	ADD $2048, R5, R2
+	FSTPQ (F13, F12), -1024(R2)
 	WORD $0x4e39d623 // fadd v3.4s, v17.4s, v25.4s
 	WORD $0x4e38d600 // fadd v0.4s, v16.4s, v24.4s
 	WORD $0x4e2dd473 // fadd v19.4s, v3.4s, v13.4s
@@ -14118,9 +14134,9 @@ divided:
 	WORD $0x4eb8d618 // fsub v24.4s, v16.4s, v24.4s
 	WORD $0x4eadd471 // fsub v17.4s, v3.4s, v13.4s
 	WORD $0x4eacd410 // fsub v16.4s, v0.4s, v12.4s
-	FSTPQ (F11, F10), 96(R12)
-	FSTPQ (F29, F28), 128(R12)
-	FSTPQ (F23, F22), 160(R12)
+	FSTPQ (F11, F10), -992(R2)
+	FSTPQ (F29, F28), -960(R2)
+	FSTPQ (F23, F22), -928(R2)
 	WORD $0x4e3dd563 // fadd v3.4s, v11.4s, v29.4s
 	WORD $0x4e3cd540 // fadd v0.4s, v10.4s, v28.4s
 	WORD $0x4e37d46d // fadd v13.4s, v3.4s, v23.4s
@@ -14141,9 +14157,9 @@ divided:
 	WORD $0x4e20d618 // fadd v24.4s, v16.4s, v0.4s
 	WORD $0x4ea3d62d // fsub v13.4s, v17.4s, v3.4s
 	WORD $0x4ea0d60c // fsub v12.4s, v16.4s, v0.4s
-	FSTPQ (F9, F8), 192(R12)
-	FSTPQ (F27, F26), 224(R12)
-	FSTPQ (F15, F14), 256(R12)
+	FSTPQ (F9, F8), -896(R2)
+	FSTPQ (F27, F26), -864(R2)
+	FSTPQ (F15, F14), -832(R2)
 	WORD $0x4e3bd523 // fadd v3.4s, v9.4s, v27.4s
 	WORD $0x4e3ad500 // fadd v0.4s, v8.4s, v26.4s
 	WORD $0x4e2fd471 // fadd v17.4s, v3.4s, v15.4s
@@ -14152,9 +14168,9 @@ divided:
 	WORD $0x4ebad51a // fsub v26.4s, v8.4s, v26.4s
 	WORD $0x4eafd46f // fsub v15.4s, v3.4s, v15.4s
 	WORD $0x4eaed40e // fsub v14.4s, v0.4s, v14.4s
-	FSTPQ (F7, F6), 288(R12)
-	FSTPQ (F5, F4), 320(R12)
-	FSTPQ (F21, F20), 352(R12)
+	FSTPQ (F7, F6), -800(R2)
+	FSTPQ (F5, F4), -768(R2)
+	FSTPQ (F21, F20), -736(R2)
 	WORD $0x4e25d4e3 // fadd v3.4s, v7.4s, v5.4s
 	WORD $0x4e24d4c0 // fadd v0.4s, v6.4s, v4.4s
 	WORD $0x4e35d469 // fadd v9.4s, v3.4s, v21.4s
@@ -14184,3113 +14200,3135 @@ divided:
 	WORD $0x6e25fc06 // fdiv v6.4s, v0.4s, v5.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 224(R4)
+	FSTPQ (F3, F0), 224(R5)
 	WORD $0x4e3bd6e3 // fadd v3.4s, v23.4s, v27.4s
 	WORD $0x4e3ad6c0 // fadd v0.4s, v22.4s, v26.4s
 	WORD $0x4ebbd6e5 // fsub v5.4s, v23.4s, v27.4s
 	WORD $0x4ebad6c4 // fsub v4.4s, v22.4s, v26.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F3, F0), 0(R4)
+	FSTPQ (F3, F0), 0(R5)
 	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 256(R4)
+	FSTPQ (F3, F0), 256(R5)
 	WORD $0x4e35d723 // fadd v3.4s, v25.4s, v21.4s
 	WORD $0x4e34d700 // fadd v0.4s, v24.4s, v20.4s
 	WORD $0x4eb5d725 // fsub v5.4s, v25.4s, v21.4s
 	WORD $0x4eb4d704 // fsub v4.4s, v24.4s, v20.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F3, F0), 32(R4)
+	FSTPQ (F3, F0), 32(R5)
 	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 288(R4)
+	FSTPQ (F3, F0), 288(R5)
 	WORD $0x4e35d6e3 // fadd v3.4s, v23.4s, v21.4s
 	WORD $0x4e34d6c0 // fadd v0.4s, v22.4s, v20.4s
 	WORD $0x4eb5d6e5 // fsub v5.4s, v23.4s, v21.4s
 	WORD $0x4eb4d6c4 // fsub v4.4s, v22.4s, v20.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F3, F0), 64(R4)
+	FSTPQ (F3, F0), 64(R5)
 	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 320(R4)
+	FSTPQ (F3, F0), 320(R5)
 	WORD $0x4e31d663 // fadd v3.4s, v19.4s, v17.4s
 	WORD $0x4e30d640 // fadd v0.4s, v18.4s, v16.4s
 	WORD $0x4eb1d665 // fsub v5.4s, v19.4s, v17.4s
 	WORD $0x4eb0d644 // fsub v4.4s, v18.4s, v16.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F3, F0), 96(R4)
+	FSTPQ (F3, F0), 96(R5)
 	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 352(R4)
+	FSTPQ (F3, F0), 352(R5)
 	WORD $0x4e2fd563 // fadd v3.4s, v11.4s, v15.4s
 	WORD $0x4e2ed540 // fadd v0.4s, v10.4s, v14.4s
 	WORD $0x4eafd565 // fsub v5.4s, v11.4s, v15.4s
 	WORD $0x4eaed544 // fsub v4.4s, v10.4s, v14.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F3, F0), 128(R4)
+	FSTPQ (F3, F0), 128(R5)
 	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 384(R4)
+	FSTPQ (F3, F0), 384(R5)
 	WORD $0x4e29d5a3 // fadd v3.4s, v13.4s, v9.4s
 	WORD $0x4e28d580 // fadd v0.4s, v12.4s, v8.4s
 	WORD $0x4ea9d5a5 // fsub v5.4s, v13.4s, v9.4s
 	WORD $0x4ea8d584 // fsub v4.4s, v12.4s, v8.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F3, F0), 160(R4)
+	FSTPQ (F3, F0), 160(R5)
 	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 416(R4)
+	FSTPQ (F3, F0), 416(R5)
 	WORD $0x4e29d563 // fadd v3.4s, v11.4s, v9.4s
 	WORD $0x4e28d540 // fadd v0.4s, v10.4s, v8.4s
 	WORD $0x4ea9d565 // fsub v5.4s, v11.4s, v9.4s
 	WORD $0x4ea8d544 // fsub v4.4s, v10.4s, v8.4s
 	WORD $0x6e27dc63 // fmul v3.4s, v3.4s, v7.4s
 	WORD $0x6e26dc00 // fmul v0.4s, v0.4s, v6.4s
-	FSTPQ (F3, F0), 192(R4)
+	FSTPQ (F3, F0), 192(R5)
 	WORD $0x6e27dca3 // fmul v3.4s, v5.4s, v7.4s
 	WORD $0x6e26dc80 // fmul v0.4s, v4.4s, v6.4s
-	FSTPQ (F3, F0), 448(R4)
-	ADD $32, R11, R11
-	ADD $384, R12, R12
-	ADD $480, R4, R4
-	SUBS $1, R5, R5
+	FSTPQ (F3, F0), 448(R5)
+	ADD $32, R12, R12
+	ADD $384, R13, R13
+	ADD $1344, R5, R5
+	SUBS $1, R4, R4
 	BGE to_check
 
 to_check_done:
-	MOVD work_base+48(FP), R12
-	SUB R12, R4, R5
-	AND $1, R13, R2
+	MOVD work_base+48(FP), R19
+	MOVD work_base+48(FP), R2
+	ADD $480, R2, R14
+	MUL R15, R8, R4
+	AND $1, R15, R2
 	MUL R2, R7, R3
 	MOVD weights+120(FP), R2
-	ADD R2, R3, R14
-	CMP $6, R13
+	ADD R2, R3, R20
+	CMP $6, R15
 	BNE not_degree_6
-	FLDPQ 32(R14), (F7, F6)
-	FLDPQ 0(R12), (F3, F0)
+	FLDPQ 32(R20), (F7, F6)
+	FLDPQ 0(R19), (F3, F0)
 	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
 	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 480(R12), (F3, F0)
+	ADD $2048, R19, R21
+	FLDPQ -704(R21), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 960(R12), (F3, F0)
+	FLDPQ 640(R21), (F3, F0)
 	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
 	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	ADD $2048, R12, R3
-	FLDPQ -608(R3), (F3, F0)
+	ADD $4096, R19, R13
+	FLDPQ -64(R13), (F3, F0)
 	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
 	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -128(R3), (F3, F0)
+	ADD $6144, R19, R12
+	FLDPQ -768(R12), (F3, F0)
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	ADD $2048, R4, R2
-	FSTPQ (F3, F0), 352(R2)
-	FLDPQ 352(R3), (F5, F4)
+	ADD $6144, R14, R5
+	FSTPQ (F3, F0), 576(R5)
+	FLDPQ 576(R12), (F5, F4)
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -128(R2)
-	FLDPQ -128(R3), (F3, F0)
+	FSTPQ (F3, F0), -768(R5)
+	FLDPQ -768(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -608(R2)
-	FLDPQ -608(R3), (F3, F0)
+	ADD $4096, R14, R4
+	FSTPQ (F3, F0), -64(R4)
+	FLDPQ -64(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 960(R4)
-	FLDPQ 960(R12), (F3, F0)
+	ADD $2048, R14, R3
+	FSTPQ (F3, F0), 640(R3)
+	FLDPQ 640(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 480(R4)
-	FLDPQ 480(R12), (F3, F0)
+	FSTPQ (F3, F0), -704(R3)
+	FLDPQ -704(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 0(R14)
+	FLDPQ 64(R20), (F7, F6)
+	FLDPQ 32(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -672(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 672(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ -32(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -736(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 608(R5)
+	FLDPQ 608(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -736(R5)
+	FLDPQ -736(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -32(R4)
+	FLDPQ -32(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 672(R3)
+	FLDPQ 672(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -672(R3)
+	FLDPQ -672(R21), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 32(R14)
+	FLDPQ 96(R20), (F7, F6)
+	FLDPQ 64(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -640(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 704(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 0(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -704(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 640(R5)
+	FLDPQ 640(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -704(R5)
+	FLDPQ -704(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 0(R4)
-	FLDPQ 64(R14), (F7, F6)
-	FLDPQ 32(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 512(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ 992(R12), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -576(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -96(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 384(R2)
-	FLDPQ 384(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -96(R2)
-	FLDPQ -96(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -576(R2)
-	FLDPQ -576(R3), (F3, F0)
+	FLDPQ 0(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 992(R4)
-	FLDPQ 992(R12), (F3, F0)
+	FSTPQ (F3, F0), 704(R3)
+	FLDPQ 704(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 512(R4)
-	FLDPQ 512(R12), (F3, F0)
+	FSTPQ (F3, F0), -640(R3)
+	FLDPQ -640(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 64(R14)
+	FLDPQ 128(R20), (F7, F6)
+	FLDPQ 96(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -608(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 736(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 32(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -672(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 672(R5)
+	FLDPQ 672(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -672(R5)
+	FLDPQ -672(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 32(R4)
-	FLDPQ 96(R14), (F7, F6)
-	FLDPQ 64(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 544(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -1024(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -544(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -64(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 416(R2)
-	FLDPQ 416(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -64(R2)
-	FLDPQ -64(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -544(R2)
-	FLDPQ -544(R3), (F3, F0)
+	FLDPQ 32(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R2)
-	FLDPQ -1024(R3), (F3, F0)
+	FSTPQ (F3, F0), 736(R3)
+	FLDPQ 736(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 544(R4)
-	FLDPQ 544(R12), (F3, F0)
+	FSTPQ (F3, F0), -608(R3)
+	FLDPQ -608(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 96(R14)
+	FLDPQ 160(R20), (F7, F6)
+	FLDPQ 128(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -576(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 768(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 64(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -640(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 704(R5)
+	FLDPQ 704(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -640(R5)
+	FLDPQ -640(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 64(R4)
-	FLDPQ 128(R14), (F7, F6)
-	FLDPQ 96(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 576(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -992(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -512(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ -32(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 448(R2)
-	FLDPQ 448(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), -32(R2)
-	FLDPQ -32(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -512(R2)
-	FLDPQ -512(R3), (F3, F0)
+	FLDPQ 64(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -992(R2)
-	FLDPQ -992(R3), (F3, F0)
+	FSTPQ (F3, F0), 768(R3)
+	FLDPQ 768(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 576(R4)
-	FLDPQ 576(R12), (F3, F0)
+	FSTPQ (F3, F0), -576(R3)
+	FLDPQ -576(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 128(R14)
+	FLDPQ 192(R20), (F7, F6)
+	FLDPQ 160(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -544(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 800(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 96(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -608(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 736(R5)
+	FLDPQ 736(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -608(R5)
+	FLDPQ -608(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 96(R4)
-	FLDPQ 160(R14), (F7, F6)
-	FLDPQ 128(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 608(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -960(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -480(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 0(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 480(R2)
-	FLDPQ 480(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 0(R2)
-	FLDPQ 0(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -480(R2)
-	FLDPQ -480(R3), (F3, F0)
+	FLDPQ 96(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -960(R2)
-	FLDPQ -960(R3), (F3, F0)
+	FSTPQ (F3, F0), 800(R3)
+	FLDPQ 800(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 608(R4)
-	FLDPQ 608(R12), (F3, F0)
+	FSTPQ (F3, F0), -544(R3)
+	FLDPQ -544(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 160(R14)
+	FLDPQ 224(R20), (F7, F6)
+	FLDPQ 192(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -512(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 832(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 128(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -576(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 768(R5)
+	FLDPQ 768(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -576(R5)
+	FLDPQ -576(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 128(R4)
-	FLDPQ 192(R14), (F7, F6)
-	FLDPQ 160(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 640(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -928(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -448(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 32(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 512(R2)
-	FLDPQ 512(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 32(R2)
-	FLDPQ 32(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -448(R2)
-	FLDPQ -448(R3), (F3, F0)
+	FLDPQ 128(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -928(R2)
-	FLDPQ -928(R3), (F3, F0)
+	FSTPQ (F3, F0), 832(R3)
+	FLDPQ 832(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 640(R4)
-	FLDPQ 640(R12), (F3, F0)
+	FSTPQ (F3, F0), -512(R3)
+	FLDPQ -512(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 192(R14)
+	FLDPQ 256(R20), (F7, F6)
+	FLDPQ 224(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -480(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 864(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 160(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -544(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 800(R5)
+	FLDPQ 800(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -544(R5)
+	FLDPQ -544(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 160(R4)
-	FLDPQ 224(R14), (F7, F6)
-	FLDPQ 192(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 672(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -896(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -416(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 64(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 544(R2)
-	FLDPQ 544(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 64(R2)
-	FLDPQ 64(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -416(R2)
-	FLDPQ -416(R3), (F3, F0)
+	FLDPQ 160(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -896(R2)
-	FLDPQ -896(R3), (F3, F0)
+	FSTPQ (F3, F0), 864(R3)
+	FLDPQ 864(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 672(R4)
-	FLDPQ 672(R12), (F3, F0)
+	FSTPQ (F3, F0), -480(R3)
+	FLDPQ -480(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 224(R14)
+	FLDPQ 288(R20), (F7, F6)
+	FLDPQ 256(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -448(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 896(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 192(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -512(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 832(R5)
+	FLDPQ 832(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -512(R5)
+	FLDPQ -512(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 192(R4)
-	FLDPQ 256(R14), (F7, F6)
-	FLDPQ 224(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 704(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -864(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -384(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 96(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 576(R2)
-	FLDPQ 576(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 96(R2)
-	FLDPQ 96(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -384(R2)
-	FLDPQ -384(R3), (F3, F0)
+	FLDPQ 192(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -864(R2)
-	FLDPQ -864(R3), (F3, F0)
+	FSTPQ (F3, F0), 896(R3)
+	FLDPQ 896(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 704(R4)
-	FLDPQ 704(R12), (F3, F0)
+	FSTPQ (F3, F0), -448(R3)
+	FLDPQ -448(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 256(R14)
+	FLDPQ 320(R20), (F7, F6)
+	FLDPQ 288(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -416(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 928(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 224(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -480(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 864(R5)
+	FLDPQ 864(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -480(R5)
+	FLDPQ -480(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 224(R4)
-	FLDPQ 288(R14), (F7, F6)
-	FLDPQ 256(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 736(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -832(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -352(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 128(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 608(R2)
-	FLDPQ 608(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 128(R2)
-	FLDPQ 128(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -352(R2)
-	FLDPQ -352(R3), (F3, F0)
+	FLDPQ 224(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -832(R2)
-	FLDPQ -832(R3), (F3, F0)
+	FSTPQ (F3, F0), 928(R3)
+	FLDPQ 928(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 736(R4)
-	FLDPQ 736(R12), (F3, F0)
+	FSTPQ (F3, F0), -416(R3)
+	FLDPQ -416(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 288(R14)
+	FLDPQ 352(R20), (F7, F6)
+	FLDPQ 320(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -384(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 960(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 256(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -448(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 896(R5)
+	FLDPQ 896(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -448(R5)
+	FLDPQ -448(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 256(R4)
-	FLDPQ 320(R14), (F7, F6)
-	FLDPQ 288(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 768(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -800(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -320(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 160(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 640(R2)
-	FLDPQ 640(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 160(R2)
-	FLDPQ 160(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -320(R2)
-	FLDPQ -320(R3), (F3, F0)
+	FLDPQ 256(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -800(R2)
-	FLDPQ -800(R3), (F3, F0)
+	FSTPQ (F3, F0), 960(R3)
+	FLDPQ 960(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 768(R4)
-	FLDPQ 768(R12), (F3, F0)
+	FSTPQ (F3, F0), -384(R3)
+	FLDPQ -384(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 320(R14)
+	FLDPQ 384(R20), (F7, F6)
+	FLDPQ 352(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -352(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 992(R21), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 288(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -416(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 928(R5)
+	FLDPQ 928(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -416(R5)
+	FLDPQ -416(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 288(R4)
-	FLDPQ 352(R14), (F7, F6)
-	FLDPQ 320(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 800(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -768(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -288(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 192(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 672(R2)
-	FLDPQ 672(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 192(R2)
-	FLDPQ 192(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -288(R2)
-	FLDPQ -288(R3), (F3, F0)
+	FLDPQ 288(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -768(R2)
-	FLDPQ -768(R3), (F3, F0)
+	FSTPQ (F3, F0), 992(R3)
+	FLDPQ 992(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 800(R4)
-	FLDPQ 800(R12), (F3, F0)
+	FSTPQ (F3, F0), -352(R3)
+	FLDPQ -352(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 352(R14)
+	FLDPQ 416(R20), (F7, F6)
+	FLDPQ 384(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -320(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -1024(R13), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 320(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -384(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 960(R5)
+	FLDPQ 960(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -384(R5)
+	FLDPQ -384(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 320(R4)
-	FLDPQ 384(R14), (F7, F6)
-	FLDPQ 352(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 832(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -736(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -256(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 224(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 704(R2)
-	FLDPQ 704(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 224(R2)
-	FLDPQ 224(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -256(R2)
-	FLDPQ -256(R3), (F3, F0)
+	FLDPQ 320(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -736(R2)
-	FLDPQ -736(R3), (F3, F0)
+	FSTPQ (F3, F0), -1024(R4)
+	FLDPQ -1024(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 832(R4)
-	FLDPQ 832(R12), (F3, F0)
+	FSTPQ (F3, F0), -320(R3)
+	FLDPQ -320(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 384(R14)
+	FLDPQ 448(R20), (F7, F6)
+	FLDPQ 416(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -288(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -992(R13), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 352(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -352(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 992(R5)
+	FLDPQ 992(R12), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -352(R5)
+	FLDPQ -352(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 352(R4)
-	FLDPQ 416(R14), (F7, F6)
-	FLDPQ 384(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 864(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -704(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -224(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 256(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 736(R2)
-	FLDPQ 736(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 256(R2)
-	FLDPQ 256(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -224(R2)
-	FLDPQ -224(R3), (F3, F0)
+	FLDPQ 352(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -704(R2)
-	FLDPQ -704(R3), (F3, F0)
+	FSTPQ (F3, F0), -992(R4)
+	FLDPQ -992(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 864(R4)
-	FLDPQ 864(R12), (F3, F0)
+	FSTPQ (F3, F0), -288(R3)
+	FLDPQ -288(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 416(R14)
+	FLDPQ 480(R20), (F7, F6)
+	FLDPQ 448(R19), (F3, F0)
+	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
+	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
+	FLDPQ -256(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -960(R13), (F3, F0)
+	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
+	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
+	FLDPQ 384(R13), (F3, F0)
+	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
+	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
+	FLDPQ -320(R12), (F3, F0)
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	ADD $8192, R14, R2
+	FSTPQ (F3, F0), -1024(R2)
+	ADD $8192, R19, R2
+	FLDPQ -1024(R2), (F5, F4)
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -320(R5)
+	FLDPQ -320(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 384(R4)
-	FLDPQ 448(R14), (F7, F6)
-	FLDPQ 416(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 896(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -672(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -192(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 288(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 768(R2)
-	FLDPQ 768(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 288(R2)
-	FLDPQ 288(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -192(R2)
-	FLDPQ -192(R3), (F3, F0)
+	FLDPQ 384(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -672(R2)
-	FLDPQ -672(R3), (F3, F0)
+	FSTPQ (F3, F0), -960(R4)
+	FLDPQ -960(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 896(R4)
-	FLDPQ 896(R12), (F3, F0)
+	FSTPQ (F3, F0), -256(R3)
+	FLDPQ -256(R21), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 416(R4)
-	FLDPQ 480(R14), (F7, F6)
-	FLDPQ 448(R12), (F3, F0)
-	WORD $0x6e23dceb // fmul v11.4s, v7.4s, v3.4s
-	WORD $0x6e20dcca // fmul v10.4s, v6.4s, v0.4s
-	FLDPQ 928(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -640(R3), (F3, F0)
-	WORD $0x6e23dded // fmul v13.4s, v15.4s, v3.4s
-	WORD $0x6e20ddcc // fmul v12.4s, v14.4s, v0.4s
-	FLDPQ -160(R3), (F3, F0)
-	WORD $0x6e23dda9 // fmul v9.4s, v13.4s, v3.4s
-	WORD $0x6e20dd88 // fmul v8.4s, v12.4s, v0.4s
-	FLDPQ 320(R3), (F3, F0)
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 800(R2)
-	FLDPQ 800(R3), (F5, F4)
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 320(R2)
-	FLDPQ 320(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -160(R2)
-	FLDPQ -160(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -640(R2)
-	FLDPQ -640(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 928(R4)
-	FLDPQ 928(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 448(R4)
+	FSTPQ (F3, F0), 448(R14)
 	B degree_done
 
 not_degree_6:
-	CMP $7, R13
+	CMP $7, R15
 	BNE not_degree_7
-	FLDPQ 32(R14), (F7, F6)
-	FLDPQ 0(R12), (F3, F0)
+	FLDPQ 32(R20), (F7, F6)
+	FLDPQ 0(R19), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 480(R12), (F3, F0)
+	ADD $2048, R19, R22
+	FLDPQ -704(R22), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 960(R12), (F3, F0)
+	FLDPQ 640(R22), (F3, F0)
 	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	ADD $2048, R12, R11
-	FLDPQ -608(R11), (F3, F0)
+	ADD $4096, R19, R21
+	FLDPQ -64(R21), (F3, F0)
 	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
 	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -128(R11), (F3, F0)
+	ADD $6144, R19, R13
+	FLDPQ -768(R13), (F3, F0)
 	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
 	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 352(R11), (F3, F0)
+	FLDPQ 576(R13), (F3, F0)
 	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
 	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	ADD $2048, R4, R5
-	FSTPQ (F3, F0), 832(R5)
-	FLDPQ 832(R11), (F5, F4)
+	ADD $8192, R14, R12
+	FSTPQ (F3, F0), -128(R12)
+	ADD $8192, R19, R5
+	FLDPQ -128(R5), (F5, F4)
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 352(R5)
-	FLDPQ 352(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -128(R5)
-	FLDPQ -128(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -608(R5)
-	FLDPQ -608(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 960(R4)
-	FLDPQ 960(R12), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 480(R4)
-	FLDPQ 480(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R4)
-	FLDPQ 64(R14), (F7, F6)
-	FLDPQ 32(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 992(R12), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -576(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -96(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 384(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 864(R5)
-	FLDPQ 864(R11), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 384(R5)
-	FLDPQ 384(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -96(R5)
-	FLDPQ -96(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -576(R5)
-	FLDPQ -576(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 992(R4)
-	FLDPQ 992(R12), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 512(R4)
-	FLDPQ 512(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R4)
-	FLDPQ 96(R14), (F7, F6)
-	FLDPQ 64(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 544(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -1024(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -544(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -64(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 416(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 896(R5)
-	FLDPQ 896(R11), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 416(R5)
-	FLDPQ 416(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -64(R5)
-	FLDPQ -64(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -544(R5)
-	FLDPQ -544(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R5)
-	FLDPQ -1024(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 544(R4)
-	FLDPQ 544(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R4)
-	FLDPQ 128(R14), (F7, F6)
-	FLDPQ 96(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 576(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -992(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -512(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ -32(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 448(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 928(R5)
-	FLDPQ 928(R11), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 448(R5)
-	FLDPQ 448(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -32(R5)
-	FLDPQ -32(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -512(R5)
-	FLDPQ -512(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -992(R5)
-	FLDPQ -992(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	ADD $6144, R14, R4
 	FSTPQ (F3, F0), 576(R4)
-	FLDPQ 576(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R4)
-	FLDPQ 160(R14), (F7, F6)
-	FLDPQ 128(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 608(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -960(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -480(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 0(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 480(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 960(R5)
-	FLDPQ 960(R11), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 480(R5)
-	FLDPQ 480(R11), (F3, F0)
+	FLDPQ 576(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 0(R5)
-	FLDPQ 0(R11), (F3, F0)
+	FSTPQ (F3, F0), -768(R4)
+	FLDPQ -768(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -480(R5)
-	FLDPQ -480(R11), (F3, F0)
+	ADD $4096, R14, R3
+	FSTPQ (F3, F0), -64(R3)
+	FLDPQ -64(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -960(R5)
-	FLDPQ -960(R11), (F3, F0)
+	ADD $2048, R14, R2
+	FSTPQ (F3, F0), 640(R2)
+	FLDPQ 640(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -704(R2)
+	FLDPQ -704(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 0(R14)
+	FLDPQ 64(R20), (F7, F6)
+	FLDPQ 32(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -672(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 672(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ -32(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -736(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 608(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -96(R12)
+	FLDPQ -96(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 608(R4)
-	FLDPQ 608(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R4)
-	FLDPQ 192(R14), (F7, F6)
-	FLDPQ 160(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 640(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -928(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -448(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 32(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 512(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), 992(R5)
-	FLDPQ 992(R11), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 512(R5)
-	FLDPQ 512(R11), (F3, F0)
+	FLDPQ 608(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 32(R5)
-	FLDPQ 32(R11), (F3, F0)
+	FSTPQ (F3, F0), -736(R4)
+	FLDPQ -736(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -448(R5)
-	FLDPQ -448(R11), (F3, F0)
+	FSTPQ (F3, F0), -32(R3)
+	FLDPQ -32(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -928(R5)
-	FLDPQ -928(R11), (F3, F0)
+	FSTPQ (F3, F0), 672(R2)
+	FLDPQ 672(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -672(R2)
+	FLDPQ -672(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 32(R14)
+	FLDPQ 96(R20), (F7, F6)
+	FLDPQ 64(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -640(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 704(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 0(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -704(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 640(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -64(R12)
+	FLDPQ -64(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 640(R4)
-	FLDPQ 640(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R4)
-	FLDPQ 224(R14), (F7, F6)
-	FLDPQ 192(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 672(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -896(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -416(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 64(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 544(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	ADD $4096, R4, R3
-	FSTPQ (F3, F0), -1024(R3)
-	ADD $4096, R12, R2
-	FLDPQ -1024(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 544(R5)
-	FLDPQ 544(R11), (F3, F0)
+	FLDPQ 640(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 64(R5)
-	FLDPQ 64(R11), (F3, F0)
+	FSTPQ (F3, F0), -704(R4)
+	FLDPQ -704(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -416(R5)
-	FLDPQ -416(R11), (F3, F0)
+	FSTPQ (F3, F0), 0(R3)
+	FLDPQ 0(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -896(R5)
-	FLDPQ -896(R11), (F3, F0)
+	FSTPQ (F3, F0), 704(R2)
+	FLDPQ 704(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -640(R2)
+	FLDPQ -640(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 64(R14)
+	FLDPQ 128(R20), (F7, F6)
+	FLDPQ 96(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -608(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 736(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 32(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -672(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 672(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), -32(R12)
+	FLDPQ -32(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 672(R4)
-	FLDPQ 672(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R4)
-	FLDPQ 256(R14), (F7, F6)
-	FLDPQ 224(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 704(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -864(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -384(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 96(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 576(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -992(R3)
-	FLDPQ -992(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 576(R5)
-	FLDPQ 576(R11), (F3, F0)
+	FLDPQ 672(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 96(R5)
-	FLDPQ 96(R11), (F3, F0)
+	FSTPQ (F3, F0), -672(R4)
+	FLDPQ -672(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -384(R5)
-	FLDPQ -384(R11), (F3, F0)
+	FSTPQ (F3, F0), 32(R3)
+	FLDPQ 32(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -864(R5)
-	FLDPQ -864(R11), (F3, F0)
+	FSTPQ (F3, F0), 736(R2)
+	FLDPQ 736(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -608(R2)
+	FLDPQ -608(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 96(R14)
+	FLDPQ 160(R20), (F7, F6)
+	FLDPQ 128(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -576(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 768(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 64(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -640(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 704(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 0(R12)
+	FLDPQ 0(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 704(R4)
-	FLDPQ 704(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R4)
-	FLDPQ 288(R14), (F7, F6)
-	FLDPQ 256(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 736(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -832(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -352(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 128(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 608(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -960(R3)
-	FLDPQ -960(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 608(R5)
-	FLDPQ 608(R11), (F3, F0)
+	FLDPQ 704(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 128(R5)
-	FLDPQ 128(R11), (F3, F0)
+	FSTPQ (F3, F0), -640(R4)
+	FLDPQ -640(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -352(R5)
-	FLDPQ -352(R11), (F3, F0)
+	FSTPQ (F3, F0), 64(R3)
+	FLDPQ 64(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -832(R5)
-	FLDPQ -832(R11), (F3, F0)
+	FSTPQ (F3, F0), 768(R2)
+	FLDPQ 768(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -576(R2)
+	FLDPQ -576(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 128(R14)
+	FLDPQ 192(R20), (F7, F6)
+	FLDPQ 160(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -544(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 800(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 96(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -608(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 736(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 32(R12)
+	FLDPQ 32(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 736(R4)
-	FLDPQ 736(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 256(R4)
-	FLDPQ 320(R14), (F7, F6)
-	FLDPQ 288(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 768(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -800(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -320(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 160(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 640(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -928(R3)
-	FLDPQ -928(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 640(R5)
-	FLDPQ 640(R11), (F3, F0)
+	FLDPQ 736(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 160(R5)
-	FLDPQ 160(R11), (F3, F0)
+	FSTPQ (F3, F0), -608(R4)
+	FLDPQ -608(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -320(R5)
-	FLDPQ -320(R11), (F3, F0)
+	FSTPQ (F3, F0), 96(R3)
+	FLDPQ 96(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -800(R5)
-	FLDPQ -800(R11), (F3, F0)
+	FSTPQ (F3, F0), 800(R2)
+	FLDPQ 800(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -544(R2)
+	FLDPQ -544(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 160(R14)
+	FLDPQ 224(R20), (F7, F6)
+	FLDPQ 192(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -512(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 832(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 128(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -576(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 768(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 64(R12)
+	FLDPQ 64(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 768(R4)
-	FLDPQ 768(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 288(R4)
-	FLDPQ 352(R14), (F7, F6)
-	FLDPQ 320(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 800(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -768(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -288(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 192(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 672(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -896(R3)
-	FLDPQ -896(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 672(R5)
-	FLDPQ 672(R11), (F3, F0)
+	FLDPQ 768(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 192(R5)
-	FLDPQ 192(R11), (F3, F0)
+	FSTPQ (F3, F0), -576(R4)
+	FLDPQ -576(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -288(R5)
-	FLDPQ -288(R11), (F3, F0)
+	FSTPQ (F3, F0), 128(R3)
+	FLDPQ 128(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -768(R5)
-	FLDPQ -768(R11), (F3, F0)
+	FSTPQ (F3, F0), 832(R2)
+	FLDPQ 832(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -512(R2)
+	FLDPQ -512(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 192(R14)
+	FLDPQ 256(R20), (F7, F6)
+	FLDPQ 224(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -480(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 864(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 160(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -544(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 800(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 96(R12)
+	FLDPQ 96(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 800(R4)
-	FLDPQ 800(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 320(R4)
-	FLDPQ 384(R14), (F7, F6)
-	FLDPQ 352(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 832(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -736(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -256(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 224(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 704(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -864(R3)
-	FLDPQ -864(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 704(R5)
-	FLDPQ 704(R11), (F3, F0)
+	FLDPQ 800(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 224(R5)
-	FLDPQ 224(R11), (F3, F0)
+	FSTPQ (F3, F0), -544(R4)
+	FLDPQ -544(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -256(R5)
-	FLDPQ -256(R11), (F3, F0)
+	FSTPQ (F3, F0), 160(R3)
+	FLDPQ 160(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -736(R5)
-	FLDPQ -736(R11), (F3, F0)
+	FSTPQ (F3, F0), 864(R2)
+	FLDPQ 864(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -480(R2)
+	FLDPQ -480(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 224(R14)
+	FLDPQ 288(R20), (F7, F6)
+	FLDPQ 256(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -448(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 896(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 192(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -512(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 832(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 128(R12)
+	FLDPQ 128(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 832(R4)
-	FLDPQ 832(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 352(R4)
-	FLDPQ 416(R14), (F7, F6)
-	FLDPQ 384(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 864(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -704(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -224(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 256(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 736(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -832(R3)
-	FLDPQ -832(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 736(R5)
-	FLDPQ 736(R11), (F3, F0)
+	FLDPQ 832(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 256(R5)
-	FLDPQ 256(R11), (F3, F0)
+	FSTPQ (F3, F0), -512(R4)
+	FLDPQ -512(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -224(R5)
-	FLDPQ -224(R11), (F3, F0)
+	FSTPQ (F3, F0), 192(R3)
+	FLDPQ 192(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -704(R5)
-	FLDPQ -704(R11), (F3, F0)
+	FSTPQ (F3, F0), 896(R2)
+	FLDPQ 896(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -448(R2)
+	FLDPQ -448(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 256(R14)
+	FLDPQ 320(R20), (F7, F6)
+	FLDPQ 288(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -416(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 928(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 224(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -480(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 864(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 160(R12)
+	FLDPQ 160(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 864(R4)
-	FLDPQ 864(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 384(R4)
-	FLDPQ 448(R14), (F7, F6)
-	FLDPQ 416(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 896(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -672(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -192(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 288(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 768(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -800(R3)
-	FLDPQ -800(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 768(R5)
-	FLDPQ 768(R11), (F3, F0)
+	FLDPQ 864(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 288(R5)
-	FLDPQ 288(R11), (F3, F0)
+	FSTPQ (F3, F0), -480(R4)
+	FLDPQ -480(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -192(R5)
-	FLDPQ -192(R11), (F3, F0)
+	FSTPQ (F3, F0), 224(R3)
+	FLDPQ 224(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -672(R5)
-	FLDPQ -672(R11), (F3, F0)
+	FSTPQ (F3, F0), 928(R2)
+	FLDPQ 928(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -416(R2)
+	FLDPQ -416(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 288(R14)
+	FLDPQ 352(R20), (F7, F6)
+	FLDPQ 320(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -384(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 960(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 256(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -448(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 896(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 192(R12)
+	FLDPQ 192(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), 896(R4)
-	FLDPQ 896(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 416(R4)
-	FLDPQ 480(R14), (F7, F6)
-	FLDPQ 448(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 928(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -640(R11), (F3, F0)
-	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
-	FLDPQ -160(R11), (F3, F0)
-	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
-	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
-	FLDPQ 320(R11), (F3, F0)
-	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
-	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
-	FLDPQ 800(R11), (F3, F0)
-	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
-	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
-	FSTPQ (F3, F0), -768(R3)
-	FLDPQ -768(R2), (F5, F4)
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 800(R5)
-	FLDPQ 800(R11), (F3, F0)
+	FLDPQ 896(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 320(R5)
-	FLDPQ 320(R11), (F3, F0)
+	FSTPQ (F3, F0), -448(R4)
+	FLDPQ -448(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -160(R5)
-	FLDPQ -160(R11), (F3, F0)
+	FSTPQ (F3, F0), 256(R3)
+	FLDPQ 256(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -640(R5)
-	FLDPQ -640(R11), (F3, F0)
+	FSTPQ (F3, F0), 960(R2)
+	FLDPQ 960(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 928(R4)
-	FLDPQ 928(R12), (F3, F0)
+	FSTPQ (F3, F0), -384(R2)
+	FLDPQ -384(R22), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 448(R4)
+	FSTPQ (F3, F0), 320(R14)
+	FLDPQ 384(R20), (F7, F6)
+	FLDPQ 352(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -352(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 992(R22), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 288(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -416(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 928(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 224(R12)
+	FLDPQ 224(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 928(R4)
+	FLDPQ 928(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -416(R4)
+	FLDPQ -416(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 288(R3)
+	FLDPQ 288(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 992(R2)
+	FLDPQ 992(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -352(R2)
+	FLDPQ -352(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 352(R14)
+	FLDPQ 416(R20), (F7, F6)
+	FLDPQ 384(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -320(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -1024(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 320(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -384(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 960(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 256(R12)
+	FLDPQ 256(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 960(R4)
+	FLDPQ 960(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -384(R4)
+	FLDPQ -384(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 320(R3)
+	FLDPQ 320(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R3)
+	FLDPQ -1024(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -320(R2)
+	FLDPQ -320(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 384(R14)
+	FLDPQ 448(R20), (F7, F6)
+	FLDPQ 416(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -288(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -992(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 352(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -352(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ 992(R13), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 288(R12)
+	FLDPQ 288(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 992(R4)
+	FLDPQ 992(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -352(R4)
+	FLDPQ -352(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 352(R3)
+	FLDPQ 352(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -992(R3)
+	FLDPQ -992(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -288(R2)
+	FLDPQ -288(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 416(R14)
+	FLDPQ 480(R20), (F7, F6)
+	FLDPQ 448(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -256(R22), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -960(R21), (F3, F0)
+	WORD $0x6e23dd6f // fmul v15.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4e // fmul v14.4s, v10.4s, v0.4s
+	FLDPQ 384(R21), (F3, F0)
+	WORD $0x6e23ddf1 // fmul v17.4s, v15.4s, v3.4s
+	WORD $0x6e20ddd0 // fmul v16.4s, v14.4s, v0.4s
+	FLDPQ -320(R13), (F3, F0)
+	WORD $0x6e23de2d // fmul v13.4s, v17.4s, v3.4s
+	WORD $0x6e20de0c // fmul v12.4s, v16.4s, v0.4s
+	FLDPQ -1024(R5), (F3, F0)
+	WORD $0x6e23dda3 // fmul v3.4s, v13.4s, v3.4s
+	WORD $0x6e20dd80 // fmul v0.4s, v12.4s, v0.4s
+	FSTPQ (F3, F0), 320(R12)
+	FLDPQ 320(R5), (F5, F4)
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R12)
+	FLDPQ -1024(R5), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -320(R4)
+	FLDPQ -320(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 384(R3)
+	FLDPQ 384(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -960(R3)
+	FLDPQ -960(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -256(R2)
+	FLDPQ -256(R22), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 448(R14)
 	B degree_done
 
 not_degree_7:
-	CMP $8, R13
+	CMP $8, R15
 	BNE not_degree_8
-	FLDPQ 32(R14), (F7, F6)
-	FLDPQ 0(R12), (F3, F0)
+	FLDPQ 32(R20), (F7, F6)
+	FLDPQ 0(R19), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 480(R12), (F3, F0)
+	ADD $2048, R19, R24
+	FLDPQ -704(R24), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 960(R12), (F3, F0)
+	FLDPQ 640(R24), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	ADD $2048, R12, R11
-	FLDPQ -608(R11), (F3, F0)
+	ADD $4096, R19, R23
+	FLDPQ -64(R23), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -128(R11), (F3, F0)
+	ADD $6144, R19, R22
+	FLDPQ -768(R22), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 352(R11), (F3, F0)
+	FLDPQ 576(R22), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 832(R11), (F3, F0)
+	ADD $8192, R19, R21
+	FLDPQ -128(R21), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	ADD $4096, R4, R5
-	FSTPQ (F3, F0), -736(R5)
-	ADD $4096, R12, R3
-	FLDPQ -736(R3), (F5, F4)
+	ADD $10240, R14, R13
+	FSTPQ (F3, F0), -832(R13)
+	ADD $10240, R19, R12
+	FLDPQ -832(R12), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	ADD $2048, R4, R2
-	FSTPQ (F3, F0), 832(R2)
-	FLDPQ 832(R11), (F3, F0)
+	ADD $8192, R14, R5
+	FSTPQ (F3, F0), -128(R5)
+	FLDPQ -128(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 352(R2)
-	FLDPQ 352(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -128(R2)
-	FLDPQ -128(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -608(R2)
-	FLDPQ -608(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 960(R4)
-	FLDPQ 960(R12), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 480(R4)
-	FLDPQ 480(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R4)
-	FLDPQ 64(R14), (F7, F6)
-	FLDPQ 32(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 512(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ 992(R12), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -576(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -96(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 384(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 864(R11), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -704(R5)
-	FLDPQ -704(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 864(R2)
-	FLDPQ 864(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 384(R2)
-	FLDPQ 384(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -96(R2)
-	FLDPQ -96(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -576(R2)
-	FLDPQ -576(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 992(R4)
-	FLDPQ 992(R12), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 512(R4)
-	FLDPQ 512(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R4)
-	FLDPQ 96(R14), (F7, F6)
-	FLDPQ 64(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 544(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -1024(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -544(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -64(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 416(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 896(R11), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -672(R5)
-	FLDPQ -672(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 896(R2)
-	FLDPQ 896(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 416(R2)
-	FLDPQ 416(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -64(R2)
-	FLDPQ -64(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -544(R2)
-	FLDPQ -544(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R2)
-	FLDPQ -1024(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 544(R4)
-	FLDPQ 544(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R4)
-	FLDPQ 128(R14), (F7, F6)
-	FLDPQ 96(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 576(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -992(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -512(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ -32(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 448(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 928(R11), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -640(R5)
-	FLDPQ -640(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 928(R2)
-	FLDPQ 928(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 448(R2)
-	FLDPQ 448(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), -32(R2)
-	FLDPQ -32(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -512(R2)
-	FLDPQ -512(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -992(R2)
-	FLDPQ -992(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	ADD $6144, R14, R4
 	FSTPQ (F3, F0), 576(R4)
-	FLDPQ 576(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R4)
-	FLDPQ 160(R14), (F7, F6)
-	FLDPQ 128(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 608(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -960(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -480(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 0(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 480(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 960(R11), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -608(R5)
-	FLDPQ -608(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 960(R2)
-	FLDPQ 960(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 480(R2)
-	FLDPQ 480(R11), (F3, F0)
+	FLDPQ 576(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 0(R2)
-	FLDPQ 0(R11), (F3, F0)
+	FSTPQ (F3, F0), -768(R4)
+	FLDPQ -768(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -480(R2)
-	FLDPQ -480(R11), (F3, F0)
+	ADD $4096, R14, R3
+	FSTPQ (F3, F0), -64(R3)
+	FLDPQ -64(R23), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -960(R2)
-	FLDPQ -960(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 608(R4)
-	FLDPQ 608(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R4)
-	FLDPQ 192(R14), (F7, F6)
-	FLDPQ 160(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 640(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -928(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -448(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 32(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 512(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ 992(R11), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -576(R5)
-	FLDPQ -576(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), 992(R2)
-	FLDPQ 992(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 512(R2)
-	FLDPQ 512(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 32(R2)
-	FLDPQ 32(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -448(R2)
-	FLDPQ -448(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -928(R2)
-	FLDPQ -928(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 640(R4)
-	FLDPQ 640(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R4)
-	FLDPQ 224(R14), (F7, F6)
-	FLDPQ 192(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 672(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -896(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -416(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 64(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 544(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -1024(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -544(R5)
-	FLDPQ -544(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R5)
-	FLDPQ -1024(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 544(R2)
-	FLDPQ 544(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 64(R2)
-	FLDPQ 64(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -416(R2)
-	FLDPQ -416(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -896(R2)
-	FLDPQ -896(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 672(R4)
-	FLDPQ 672(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R4)
-	FLDPQ 256(R14), (F7, F6)
-	FLDPQ 224(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 704(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -864(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -384(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 96(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 576(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -992(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -512(R5)
-	FLDPQ -512(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -992(R5)
-	FLDPQ -992(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 576(R2)
-	FLDPQ 576(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 96(R2)
-	FLDPQ 96(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -384(R2)
-	FLDPQ -384(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -864(R2)
-	FLDPQ -864(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 704(R4)
-	FLDPQ 704(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R4)
-	FLDPQ 288(R14), (F7, F6)
-	FLDPQ 256(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 736(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -832(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -352(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 128(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 608(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -960(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -480(R5)
-	FLDPQ -480(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -960(R5)
-	FLDPQ -960(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 608(R2)
-	FLDPQ 608(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 128(R2)
-	FLDPQ 128(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -352(R2)
-	FLDPQ -352(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -832(R2)
-	FLDPQ -832(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 736(R4)
-	FLDPQ 736(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 256(R4)
-	FLDPQ 320(R14), (F7, F6)
-	FLDPQ 288(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 768(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -800(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -320(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 160(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 640(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -928(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -448(R5)
-	FLDPQ -448(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -928(R5)
-	FLDPQ -928(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	ADD $2048, R14, R2
 	FSTPQ (F3, F0), 640(R2)
-	FLDPQ 640(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 160(R2)
-	FLDPQ 160(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -320(R2)
-	FLDPQ -320(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -800(R2)
-	FLDPQ -800(R11), (F3, F0)
+	FLDPQ 640(R24), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 768(R4)
-	FLDPQ 768(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 288(R4)
-	FLDPQ 352(R14), (F7, F6)
-	FLDPQ 320(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 800(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -768(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -288(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 192(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 672(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -896(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -416(R5)
-	FLDPQ -416(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -896(R5)
-	FLDPQ -896(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 672(R2)
-	FLDPQ 672(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 192(R2)
-	FLDPQ 192(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -288(R2)
-	FLDPQ -288(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -768(R2)
-	FLDPQ -768(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 800(R4)
-	FLDPQ 800(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 320(R4)
-	FLDPQ 384(R14), (F7, F6)
-	FLDPQ 352(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 832(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -736(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -256(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 224(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 704(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -864(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -384(R5)
-	FLDPQ -384(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -864(R5)
-	FLDPQ -864(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 704(R2)
-	FLDPQ 704(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 224(R2)
-	FLDPQ 224(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -256(R2)
-	FLDPQ -256(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -736(R2)
-	FLDPQ -736(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 832(R4)
-	FLDPQ 832(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 352(R4)
-	FLDPQ 416(R14), (F7, F6)
-	FLDPQ 384(R12), (F3, F0)
-	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 864(R12), (F3, F0)
-	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -704(R11), (F3, F0)
-	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
-	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -224(R11), (F3, F0)
-	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
-	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 256(R11), (F3, F0)
-	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
-	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 736(R11), (F3, F0)
-	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
-	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -832(R3), (F3, F0)
-	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
-	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -352(R5)
-	FLDPQ -352(R3), (F5, F4)
-	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
-	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -832(R5)
-	FLDPQ -832(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
-	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 736(R2)
-	FLDPQ 736(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
-	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 256(R2)
-	FLDPQ 256(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -224(R2)
-	FLDPQ -224(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -704(R2)
-	FLDPQ -704(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 864(R4)
-	FLDPQ 864(R12), (F3, F0)
+	FLDPQ -704(R24), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 384(R4)
-	FLDPQ 448(R14), (F7, F6)
-	FLDPQ 416(R12), (F3, F0)
+	FSTPQ (F3, F0), 0(R14)
+	FLDPQ 64(R20), (F7, F6)
+	FLDPQ 32(R19), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 896(R12), (F3, F0)
+	FLDPQ -672(R24), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -672(R11), (F3, F0)
+	FLDPQ 672(R24), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -192(R11), (F3, F0)
+	FLDPQ -32(R23), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 288(R11), (F3, F0)
+	FLDPQ -736(R22), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 768(R11), (F3, F0)
+	FLDPQ 608(R22), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -800(R3), (F3, F0)
+	FLDPQ -96(R21), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -320(R5)
-	FLDPQ -320(R3), (F5, F4)
+	FSTPQ (F3, F0), -800(R13)
+	FLDPQ -800(R12), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -800(R5)
-	FLDPQ -800(R3), (F3, F0)
+	FSTPQ (F3, F0), -96(R5)
+	FLDPQ -96(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 768(R2)
-	FLDPQ 768(R11), (F3, F0)
+	FSTPQ (F3, F0), 608(R4)
+	FLDPQ 608(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 288(R2)
-	FLDPQ 288(R11), (F3, F0)
+	FSTPQ (F3, F0), -736(R4)
+	FLDPQ -736(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -192(R2)
-	FLDPQ -192(R11), (F3, F0)
+	FSTPQ (F3, F0), -32(R3)
+	FLDPQ -32(R23), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 672(R2)
+	FLDPQ 672(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
 	FSTPQ (F3, F0), -672(R2)
-	FLDPQ -672(R11), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
-	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 896(R4)
-	FLDPQ 896(R12), (F3, F0)
+	FLDPQ -672(R24), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 416(R4)
-	FLDPQ 480(R14), (F7, F6)
-	FLDPQ 448(R12), (F3, F0)
+	FSTPQ (F3, F0), 32(R14)
+	FLDPQ 96(R20), (F7, F6)
+	FLDPQ 64(R19), (F3, F0)
 	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
-	FLDPQ 928(R12), (F3, F0)
+	FLDPQ -640(R24), (F3, F0)
 	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
-	FLDPQ -640(R11), (F3, F0)
+	FLDPQ 704(R24), (F3, F0)
 	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
 	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
-	FLDPQ -160(R11), (F3, F0)
+	FLDPQ 0(R23), (F3, F0)
 	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
 	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
-	FLDPQ 320(R11), (F3, F0)
+	FLDPQ -704(R22), (F3, F0)
 	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
 	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
-	FLDPQ 800(R11), (F3, F0)
+	FLDPQ 640(R22), (F3, F0)
 	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
 	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
-	FLDPQ -768(R3), (F3, F0)
+	FLDPQ -64(R21), (F3, F0)
 	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
 	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
-	FSTPQ (F3, F0), -288(R5)
-	FLDPQ -288(R3), (F5, F4)
+	FSTPQ (F3, F0), -768(R13)
+	FLDPQ -768(R12), (F5, F4)
 	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
 	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
-	FSTPQ (F3, F0), -768(R5)
-	FLDPQ -768(R3), (F3, F0)
+	FSTPQ (F3, F0), -64(R5)
+	FLDPQ -64(R21), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
 	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
-	FSTPQ (F3, F0), 800(R2)
-	FLDPQ 800(R11), (F3, F0)
+	FSTPQ (F3, F0), 640(R4)
+	FLDPQ 640(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
 	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
-	FSTPQ (F3, F0), 320(R2)
-	FLDPQ 320(R11), (F3, F0)
+	FSTPQ (F3, F0), -704(R4)
+	FLDPQ -704(R22), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), -160(R2)
-	FLDPQ -160(R11), (F3, F0)
+	FSTPQ (F3, F0), 0(R3)
+	FLDPQ 0(R23), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -640(R2)
-	FLDPQ -640(R11), (F3, F0)
+	FSTPQ (F3, F0), 704(R2)
+	FLDPQ 704(R24), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
 	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
-	FSTPQ (F3, F0), 928(R4)
-	FLDPQ 928(R12), (F3, F0)
+	FSTPQ (F3, F0), -640(R2)
+	FLDPQ -640(R24), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 448(R4)
+	FSTPQ (F3, F0), 64(R14)
+	FLDPQ 128(R20), (F7, F6)
+	FLDPQ 96(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -608(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 736(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 32(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -672(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 672(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ -32(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -736(R13)
+	FLDPQ -736(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), -32(R5)
+	FLDPQ -32(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 672(R4)
+	FLDPQ 672(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -672(R4)
+	FLDPQ -672(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 32(R3)
+	FLDPQ 32(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 736(R2)
+	FLDPQ 736(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -608(R2)
+	FLDPQ -608(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 96(R14)
+	FLDPQ 160(R20), (F7, F6)
+	FLDPQ 128(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -576(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 768(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 64(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -640(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 704(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 0(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -704(R13)
+	FLDPQ -704(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 0(R5)
+	FLDPQ 0(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 704(R4)
+	FLDPQ 704(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -640(R4)
+	FLDPQ -640(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 64(R3)
+	FLDPQ 64(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 768(R2)
+	FLDPQ 768(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -576(R2)
+	FLDPQ -576(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 128(R14)
+	FLDPQ 192(R20), (F7, F6)
+	FLDPQ 160(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -544(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 800(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 96(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -608(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 736(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 32(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -672(R13)
+	FLDPQ -672(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 32(R5)
+	FLDPQ 32(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 736(R4)
+	FLDPQ 736(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -608(R4)
+	FLDPQ -608(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 96(R3)
+	FLDPQ 96(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 800(R2)
+	FLDPQ 800(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -544(R2)
+	FLDPQ -544(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 160(R14)
+	FLDPQ 224(R20), (F7, F6)
+	FLDPQ 192(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -512(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 832(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 128(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -576(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 768(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 64(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -640(R13)
+	FLDPQ -640(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 64(R5)
+	FLDPQ 64(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 768(R4)
+	FLDPQ 768(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -576(R4)
+	FLDPQ -576(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 128(R3)
+	FLDPQ 128(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 832(R2)
+	FLDPQ 832(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -512(R2)
+	FLDPQ -512(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 192(R14)
+	FLDPQ 256(R20), (F7, F6)
+	FLDPQ 224(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -480(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 864(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 160(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -544(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 800(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 96(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -608(R13)
+	FLDPQ -608(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 96(R5)
+	FLDPQ 96(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 800(R4)
+	FLDPQ 800(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -544(R4)
+	FLDPQ -544(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 160(R3)
+	FLDPQ 160(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 864(R2)
+	FLDPQ 864(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -480(R2)
+	FLDPQ -480(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 224(R14)
+	FLDPQ 288(R20), (F7, F6)
+	FLDPQ 256(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -448(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 896(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 192(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -512(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 832(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 128(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -576(R13)
+	FLDPQ -576(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 128(R5)
+	FLDPQ 128(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 832(R4)
+	FLDPQ 832(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -512(R4)
+	FLDPQ -512(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 192(R3)
+	FLDPQ 192(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 896(R2)
+	FLDPQ 896(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -448(R2)
+	FLDPQ -448(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 256(R14)
+	FLDPQ 320(R20), (F7, F6)
+	FLDPQ 288(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -416(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 928(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 224(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -480(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 864(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 160(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -544(R13)
+	FLDPQ -544(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 160(R5)
+	FLDPQ 160(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 864(R4)
+	FLDPQ 864(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -480(R4)
+	FLDPQ -480(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 224(R3)
+	FLDPQ 224(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 928(R2)
+	FLDPQ 928(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -416(R2)
+	FLDPQ -416(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 288(R14)
+	FLDPQ 352(R20), (F7, F6)
+	FLDPQ 320(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -384(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 960(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 256(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -448(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 896(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 192(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -512(R13)
+	FLDPQ -512(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 192(R5)
+	FLDPQ 192(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 896(R4)
+	FLDPQ 896(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -448(R4)
+	FLDPQ -448(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 256(R3)
+	FLDPQ 256(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 960(R2)
+	FLDPQ 960(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -384(R2)
+	FLDPQ -384(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 320(R14)
+	FLDPQ 384(R20), (F7, F6)
+	FLDPQ 352(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -352(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ 992(R24), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 288(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -416(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 928(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 224(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -480(R13)
+	FLDPQ -480(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 224(R5)
+	FLDPQ 224(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 928(R4)
+	FLDPQ 928(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -416(R4)
+	FLDPQ -416(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 288(R3)
+	FLDPQ 288(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 992(R2)
+	FLDPQ 992(R24), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -352(R2)
+	FLDPQ -352(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 352(R14)
+	FLDPQ 416(R20), (F7, F6)
+	FLDPQ 384(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -320(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -1024(R23), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 320(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -384(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 960(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 256(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -448(R13)
+	FLDPQ -448(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 256(R5)
+	FLDPQ 256(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 960(R4)
+	FLDPQ 960(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -384(R4)
+	FLDPQ -384(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 320(R3)
+	FLDPQ 320(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R3)
+	FLDPQ -1024(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -320(R2)
+	FLDPQ -320(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 384(R14)
+	FLDPQ 448(R20), (F7, F6)
+	FLDPQ 416(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -288(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -992(R23), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 352(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -352(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ 992(R22), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 288(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -416(R13)
+	FLDPQ -416(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 288(R5)
+	FLDPQ 288(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), 992(R4)
+	FLDPQ 992(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -352(R4)
+	FLDPQ -352(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 352(R3)
+	FLDPQ 352(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -992(R3)
+	FLDPQ -992(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -288(R2)
+	FLDPQ -288(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 416(R14)
+	FLDPQ 480(R20), (F7, F6)
+	FLDPQ 448(R19), (F3, F0)
+	WORD $0x6e23dce9 // fmul v9.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc8 // fmul v8.4s, v6.4s, v0.4s
+	FLDPQ -256(R24), (F3, F0)
+	WORD $0x6e23dd2b // fmul v11.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0a // fmul v10.4s, v8.4s, v0.4s
+	FLDPQ -960(R23), (F3, F0)
+	WORD $0x6e23dd6d // fmul v13.4s, v11.4s, v3.4s
+	WORD $0x6e20dd4c // fmul v12.4s, v10.4s, v0.4s
+	FLDPQ 384(R23), (F3, F0)
+	WORD $0x6e23ddb1 // fmul v17.4s, v13.4s, v3.4s
+	WORD $0x6e20dd90 // fmul v16.4s, v12.4s, v0.4s
+	FLDPQ -320(R22), (F3, F0)
+	WORD $0x6e23de33 // fmul v19.4s, v17.4s, v3.4s
+	WORD $0x6e20de12 // fmul v18.4s, v16.4s, v0.4s
+	FLDPQ -1024(R21), (F3, F0)
+	WORD $0x6e23de6f // fmul v15.4s, v19.4s, v3.4s
+	WORD $0x6e20de4e // fmul v14.4s, v18.4s, v0.4s
+	FLDPQ 320(R21), (F3, F0)
+	WORD $0x6e23dde3 // fmul v3.4s, v15.4s, v3.4s
+	WORD $0x6e20ddc0 // fmul v0.4s, v14.4s, v0.4s
+	FSTPQ (F3, F0), -384(R13)
+	FLDPQ -384(R12), (F5, F4)
+	WORD $0x6e25dde3 // fmul v3.4s, v15.4s, v5.4s
+	WORD $0x6e24ddc0 // fmul v0.4s, v14.4s, v4.4s
+	FSTPQ (F3, F0), 320(R5)
+	FLDPQ 320(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de63 // fmul v3.4s, v19.4s, v5.4s
+	WORD $0x6e24de40 // fmul v0.4s, v18.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R5)
+	FLDPQ -1024(R21), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25de23 // fmul v3.4s, v17.4s, v5.4s
+	WORD $0x6e24de00 // fmul v0.4s, v16.4s, v4.4s
+	FSTPQ (F3, F0), -320(R4)
+	FLDPQ -320(R22), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), 384(R3)
+	FLDPQ 384(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -960(R3)
+	FLDPQ -960(R23), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd23 // fmul v3.4s, v9.4s, v5.4s
+	WORD $0x6e24dd00 // fmul v0.4s, v8.4s, v4.4s
+	FSTPQ (F3, F0), -256(R2)
+	FLDPQ -256(R24), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), 448(R14)
 	B degree_done
 
 not_degree_8:
-	CMP $5, R13
+	CMP $5, R15
 	BNE not_degree_5
-	FLDPQ 32(R14), (F9, F8)
-	FLDPQ 0(R12), (F3, F0)
+	FLDPQ 32(R20), (F9, F8)
+	FLDPQ 0(R19), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 480(R12), (F3, F0)
+	ADD $2048, R19, R13
+	FLDPQ -704(R13), (F3, F0)
 	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
 	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 960(R12), (F3, F0)
+	FLDPQ 640(R13), (F3, F0)
 	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
 	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	ADD $2048, R12, R3
-	FLDPQ -608(R3), (F3, F0)
+	ADD $4096, R19, R12
+	FLDPQ -64(R12), (F3, F0)
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	ADD $2048, R4, R2
-	FSTPQ (F3, F0), -128(R2)
-	FLDPQ -128(R3), (F5, F4)
+	ADD $6144, R14, R5
+	FSTPQ (F3, F0), -768(R5)
+	ADD $6144, R19, R4
+	FLDPQ -768(R4), (F5, F4)
 	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
 	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -608(R2)
-	FLDPQ -608(R3), (F3, F0)
+	ADD $4096, R14, R3
+	FSTPQ (F3, F0), -64(R3)
+	FLDPQ -64(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 960(R4)
-	FLDPQ 960(R12), (F3, F0)
+	ADD $2048, R14, R2
+	FSTPQ (F3, F0), 640(R2)
+	FLDPQ 640(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 480(R4)
-	FLDPQ 480(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 0(R4)
-	FLDPQ 64(R14), (F9, F8)
-	FLDPQ 32(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 512(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ 992(R12), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -576(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -96(R2)
-	FLDPQ -96(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -576(R2)
-	FLDPQ -576(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), 992(R4)
-	FLDPQ 992(R12), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 512(R4)
-	FLDPQ 512(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 32(R4)
-	FLDPQ 96(R14), (F9, F8)
-	FLDPQ 64(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 544(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -1024(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -544(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -64(R2)
-	FLDPQ -64(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -544(R2)
-	FLDPQ -544(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -1024(R2)
-	FLDPQ -1024(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 544(R4)
-	FLDPQ 544(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 64(R4)
-	FLDPQ 128(R14), (F9, F8)
-	FLDPQ 96(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 576(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -992(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -512(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), -32(R2)
-	FLDPQ -32(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -512(R2)
-	FLDPQ -512(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -992(R2)
-	FLDPQ -992(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 576(R4)
-	FLDPQ 576(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 96(R4)
-	FLDPQ 160(R14), (F9, F8)
-	FLDPQ 128(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 608(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -960(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -480(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 0(R2)
-	FLDPQ 0(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -480(R2)
-	FLDPQ -480(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -960(R2)
-	FLDPQ -960(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 608(R4)
-	FLDPQ 608(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 128(R4)
-	FLDPQ 192(R14), (F9, F8)
-	FLDPQ 160(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 640(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -928(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -448(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 32(R2)
-	FLDPQ 32(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -448(R2)
-	FLDPQ -448(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -928(R2)
-	FLDPQ -928(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 640(R4)
-	FLDPQ 640(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 160(R4)
-	FLDPQ 224(R14), (F9, F8)
-	FLDPQ 192(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 672(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -896(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -416(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 64(R2)
-	FLDPQ 64(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -416(R2)
-	FLDPQ -416(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -896(R2)
-	FLDPQ -896(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 672(R4)
-	FLDPQ 672(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 192(R4)
-	FLDPQ 256(R14), (F9, F8)
-	FLDPQ 224(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 704(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -864(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -384(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 96(R2)
-	FLDPQ 96(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -384(R2)
-	FLDPQ -384(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -864(R2)
-	FLDPQ -864(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 704(R4)
-	FLDPQ 704(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 224(R4)
-	FLDPQ 288(R14), (F9, F8)
-	FLDPQ 256(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 736(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -832(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -352(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 128(R2)
-	FLDPQ 128(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -352(R2)
-	FLDPQ -352(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -832(R2)
-	FLDPQ -832(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 736(R4)
-	FLDPQ 736(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 256(R4)
-	FLDPQ 320(R14), (F9, F8)
-	FLDPQ 288(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 768(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -800(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -320(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 160(R2)
-	FLDPQ 160(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -320(R2)
-	FLDPQ -320(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -800(R2)
-	FLDPQ -800(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 768(R4)
-	FLDPQ 768(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 288(R4)
-	FLDPQ 352(R14), (F9, F8)
-	FLDPQ 320(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 800(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -768(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -288(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 192(R2)
-	FLDPQ 192(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -288(R2)
-	FLDPQ -288(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -768(R2)
-	FLDPQ -768(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 800(R4)
-	FLDPQ 800(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 320(R4)
-	FLDPQ 384(R14), (F9, F8)
-	FLDPQ 352(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 832(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -736(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -256(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 224(R2)
-	FLDPQ 224(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -256(R2)
-	FLDPQ -256(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -736(R2)
-	FLDPQ -736(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 832(R4)
-	FLDPQ 832(R12), (F3, F0)
-	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
-	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
-	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
-	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 352(R4)
-	FLDPQ 416(R14), (F9, F8)
-	FLDPQ 384(R12), (F3, F0)
-	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
-	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 864(R12), (F3, F0)
-	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
-	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -704(R3), (F3, F0)
-	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
-	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -224(R3), (F3, F0)
-	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
-	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 256(R2)
-	FLDPQ 256(R3), (F5, F4)
-	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
-	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -224(R2)
-	FLDPQ -224(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
-	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
 	FSTPQ (F3, F0), -704(R2)
-	FLDPQ -704(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 864(R4)
-	FLDPQ 864(R12), (F3, F0)
+	FLDPQ -704(R13), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 384(R4)
-	FLDPQ 448(R14), (F9, F8)
-	FLDPQ 416(R12), (F3, F0)
+	FSTPQ (F3, F0), 0(R14)
+	FLDPQ 64(R20), (F9, F8)
+	FLDPQ 32(R19), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 896(R12), (F3, F0)
+	FLDPQ -672(R13), (F3, F0)
 	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
 	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -672(R3), (F3, F0)
+	FLDPQ 672(R13), (F3, F0)
 	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
 	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -192(R3), (F3, F0)
+	FLDPQ -32(R12), (F3, F0)
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 288(R2)
-	FLDPQ 288(R3), (F5, F4)
+	FSTPQ (F3, F0), -736(R5)
+	FLDPQ -736(R4), (F5, F4)
 	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
 	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -192(R2)
-	FLDPQ -192(R3), (F3, F0)
+	FSTPQ (F3, F0), -32(R3)
+	FLDPQ -32(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 672(R2)
+	FLDPQ 672(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
 	FSTPQ (F3, F0), -672(R2)
-	FLDPQ -672(R3), (F3, F0)
-	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
-	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
-	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
-	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 896(R4)
-	FLDPQ 896(R12), (F3, F0)
+	FLDPQ -672(R13), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 416(R4)
-	FLDPQ 480(R14), (F9, F8)
-	FLDPQ 448(R12), (F3, F0)
+	FSTPQ (F3, F0), 32(R14)
+	FLDPQ 96(R20), (F9, F8)
+	FLDPQ 64(R19), (F3, F0)
 	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
 	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
-	FLDPQ 928(R12), (F3, F0)
+	FLDPQ -640(R13), (F3, F0)
 	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
 	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
-	FLDPQ -640(R3), (F3, F0)
+	FLDPQ 704(R13), (F3, F0)
 	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
 	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
-	FLDPQ -160(R3), (F3, F0)
+	FLDPQ 0(R12), (F3, F0)
 	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
 	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
-	FSTPQ (F3, F0), 320(R2)
-	FLDPQ 320(R3), (F5, F4)
+	FSTPQ (F3, F0), -704(R5)
+	FLDPQ -704(R4), (F5, F4)
 	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
 	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
-	FSTPQ (F3, F0), -160(R2)
-	FLDPQ -160(R3), (F3, F0)
+	FSTPQ (F3, F0), 0(R3)
+	FLDPQ 0(R12), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
 	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
-	FSTPQ (F3, F0), -640(R2)
-	FLDPQ -640(R3), (F3, F0)
+	FSTPQ (F3, F0), 704(R2)
+	FLDPQ 704(R13), (F3, F0)
 	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
 	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
 	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
 	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
-	FSTPQ (F3, F0), 928(R4)
-	FLDPQ 928(R12), (F3, F0)
+	FSTPQ (F3, F0), -640(R2)
+	FLDPQ -640(R13), (F3, F0)
 	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
 	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
 	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
 	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
-	FSTPQ (F3, F0), 448(R4)
+	FSTPQ (F3, F0), 64(R14)
+	FLDPQ 128(R20), (F9, F8)
+	FLDPQ 96(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -608(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 736(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 32(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -672(R5)
+	FLDPQ -672(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 32(R3)
+	FLDPQ 32(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 736(R2)
+	FLDPQ 736(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -608(R2)
+	FLDPQ -608(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 96(R14)
+	FLDPQ 160(R20), (F9, F8)
+	FLDPQ 128(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -576(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 768(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 64(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -640(R5)
+	FLDPQ -640(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 64(R3)
+	FLDPQ 64(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 768(R2)
+	FLDPQ 768(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -576(R2)
+	FLDPQ -576(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 128(R14)
+	FLDPQ 192(R20), (F9, F8)
+	FLDPQ 160(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -544(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 800(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 96(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -608(R5)
+	FLDPQ -608(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 96(R3)
+	FLDPQ 96(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 800(R2)
+	FLDPQ 800(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -544(R2)
+	FLDPQ -544(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 160(R14)
+	FLDPQ 224(R20), (F9, F8)
+	FLDPQ 192(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -512(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 832(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 128(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -576(R5)
+	FLDPQ -576(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 128(R3)
+	FLDPQ 128(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 832(R2)
+	FLDPQ 832(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -512(R2)
+	FLDPQ -512(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 192(R14)
+	FLDPQ 256(R20), (F9, F8)
+	FLDPQ 224(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -480(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 864(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 160(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -544(R5)
+	FLDPQ -544(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 160(R3)
+	FLDPQ 160(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 864(R2)
+	FLDPQ 864(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -480(R2)
+	FLDPQ -480(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 224(R14)
+	FLDPQ 288(R20), (F9, F8)
+	FLDPQ 256(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -448(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 896(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 192(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -512(R5)
+	FLDPQ -512(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 192(R3)
+	FLDPQ 192(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 896(R2)
+	FLDPQ 896(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -448(R2)
+	FLDPQ -448(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 256(R14)
+	FLDPQ 320(R20), (F9, F8)
+	FLDPQ 288(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -416(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 928(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 224(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -480(R5)
+	FLDPQ -480(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 224(R3)
+	FLDPQ 224(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 928(R2)
+	FLDPQ 928(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -416(R2)
+	FLDPQ -416(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 288(R14)
+	FLDPQ 352(R20), (F9, F8)
+	FLDPQ 320(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -384(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 960(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 256(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -448(R5)
+	FLDPQ -448(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 256(R3)
+	FLDPQ 256(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 960(R2)
+	FLDPQ 960(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -384(R2)
+	FLDPQ -384(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 320(R14)
+	FLDPQ 384(R20), (F9, F8)
+	FLDPQ 352(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -352(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ 992(R13), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 288(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -416(R5)
+	FLDPQ -416(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 288(R3)
+	FLDPQ 288(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), 992(R2)
+	FLDPQ 992(R13), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -352(R2)
+	FLDPQ -352(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 352(R14)
+	FLDPQ 416(R20), (F9, F8)
+	FLDPQ 384(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -320(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -1024(R12), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 320(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -384(R5)
+	FLDPQ -384(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 320(R3)
+	FLDPQ 320(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -1024(R3)
+	FLDPQ -1024(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -320(R2)
+	FLDPQ -320(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 384(R14)
+	FLDPQ 448(R20), (F9, F8)
+	FLDPQ 416(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -288(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -992(R12), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 352(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -352(R5)
+	FLDPQ -352(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 352(R3)
+	FLDPQ 352(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -992(R3)
+	FLDPQ -992(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -288(R2)
+	FLDPQ -288(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 416(R14)
+	FLDPQ 480(R20), (F9, F8)
+	FLDPQ 448(R19), (F3, F0)
+	WORD $0x6e23dd2d // fmul v13.4s, v9.4s, v3.4s
+	WORD $0x6e20dd0c // fmul v12.4s, v8.4s, v0.4s
+	FLDPQ -256(R13), (F3, F0)
+	WORD $0x6e23ddab // fmul v11.4s, v13.4s, v3.4s
+	WORD $0x6e20dd8a // fmul v10.4s, v12.4s, v0.4s
+	FLDPQ -960(R12), (F3, F0)
+	WORD $0x6e23dd67 // fmul v7.4s, v11.4s, v3.4s
+	WORD $0x6e20dd46 // fmul v6.4s, v10.4s, v0.4s
+	FLDPQ 384(R12), (F3, F0)
+	WORD $0x6e23dce3 // fmul v3.4s, v7.4s, v3.4s
+	WORD $0x6e20dcc0 // fmul v0.4s, v6.4s, v0.4s
+	FSTPQ (F3, F0), -320(R5)
+	FLDPQ -320(R4), (F5, F4)
+	WORD $0x6e25dce3 // fmul v3.4s, v7.4s, v5.4s
+	WORD $0x6e24dcc0 // fmul v0.4s, v6.4s, v4.4s
+	FSTPQ (F3, F0), 384(R3)
+	FLDPQ 384(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dd63 // fmul v3.4s, v11.4s, v5.4s
+	WORD $0x6e24dd40 // fmul v0.4s, v10.4s, v4.4s
+	FSTPQ (F3, F0), -960(R3)
+	FLDPQ -960(R12), (F3, F0)
+	WORD $0x6e23dca5 // fmul v5.4s, v5.4s, v3.4s
+	WORD $0x6e20dc84 // fmul v4.4s, v4.4s, v0.4s
+	WORD $0x6e25dda3 // fmul v3.4s, v13.4s, v5.4s
+	WORD $0x6e24dd80 // fmul v0.4s, v12.4s, v4.4s
+	FSTPQ (F3, F0), -256(R2)
+	FLDPQ -256(R13), (F3, F0)
+	WORD $0x6e23dca3 // fmul v3.4s, v5.4s, v3.4s
+	WORD $0x6e20dc80 // fmul v0.4s, v4.4s, v0.4s
+	WORD $0x6e23dd23 // fmul v3.4s, v9.4s, v3.4s
+	WORD $0x6e20dd00 // fmul v0.4s, v8.4s, v0.4s
+	FSTPQ (F3, F0), 448(R14)
 	B degree_done
 
 not_degree_5:
-	FLDPQ 32(R14), (F3, F0)
+	FLDPQ 32(R20), (F3, F0)
 	FMOVQ F3, 48(RSP)
 	FMOVQ F0, 32(RSP)
-	FLDPQ 64(R14), (F30, F29)
-	FLDPQ 96(R14), (F18, F17)
-	FLDPQ 128(R14), (F16, F15)
-	FLDPQ 160(R14), (F14, F13)
-	FLDPQ 192(R14), (F12, F11)
-	FLDPQ 224(R14), (F10, F9)
-	FLDPQ 256(R14), (F8, F7)
-	FLDPQ 288(R14), (F6, F5)
-	FLDPQ 320(R14), (F4, F3)
-	FLDPQ 352(R14), (F28, F27)
-	FLDPQ 384(R14), (F26, F25)
-	FLDPQ 416(R14), (F24, F23)
-	FLDPQ 448(R14), (F22, F21)
-	FLDPQ 480(R14), (F20, F19)
+	FLDPQ 64(R20), (F30, F29)
+	FLDPQ 96(R20), (F18, F17)
+	FLDPQ 128(R20), (F16, F15)
+	FLDPQ 160(R20), (F14, F13)
+	FLDPQ 192(R20), (F12, F11)
+	FLDPQ 224(R20), (F10, F9)
+	FLDPQ 256(R20), (F8, F7)
+	FLDPQ 288(R20), (F6, F5)
+	FLDPQ 320(R20), (F4, F3)
+	FLDPQ 352(R20), (F28, F27)
+	FLDPQ 384(R20), (F26, F25)
+	FLDPQ 416(R20), (F24, F23)
+	FLDPQ 448(R20), (F22, F21)
+	FLDPQ 480(R20), (F20, F19)
 	MOVD R6, R3
 
 forward:
-	ADD R3<<0, R4, R2
+	ADD R3<<0, R14, R2
 	FMOVQ 48(RSP), F31
 	FMOVQ 32(RSP), F0
 	FSTPQ (F31, F0), 0(R2)
@@ -17308,7 +17346,7 @@ forward:
 	FSTPQ (F24, F23), 384(R2)
 	FSTPQ (F22, F21), 416(R2)
 	FSTPQ (F20, F19), 448(R2)
-	ADD R3<<0, R12, R2
+	ADD R3<<0, R19, R2
 	FLDPQ 0(R2), (F31, F0)
 	FMOVQ F0, 176(RSP)
 	FMOVQ F31, 112(RSP)
@@ -17362,10 +17400,10 @@ forward:
 	FLDPQ 448(R2), (F31, F0)
 	WORD $0x6e3fde94 // fmul v20.4s, v20.4s, v31.4s
 	WORD $0x6e20de73 // fmul v19.4s, v19.4s, v0.4s
-	ADD $480, R3, R3
-	CMP R5, R3
+	ADD $1344, R3, R3
+	CMP R4, R3
 	BLO forward
-	SUBS $480, R3, R3
+	SUBS $1344, R3, R3
 	BLT backward_done
 	FMOVQ 112(R26), F0
 	FMOVQ F0, 80(RSP)
@@ -17400,7 +17438,7 @@ forward:
 	FMOVQ 112(R26), F3
 
 backward:
-	ADD R3<<0, R4, R2
+	ADD R3<<0, R14, R2
 	FLDPQ 0(R2), (F31, F0)
 	FMOVQ F0, 128(RSP)
 	FMOVQ 80(RSP), F0
@@ -17467,7 +17505,7 @@ backward:
 	WORD $0x6e3fde9f // fmul v31.4s, v20.4s, v31.4s
 	WORD $0x6e20de60 // fmul v0.4s, v19.4s, v0.4s
 	FSTPQ (F31, F0), 448(R2)
-	ADD R3<<0, R12, R2
+	ADD R3<<0, R19, R2
 	FLDPQ 0(R2), (F31, F0)
 	FMOVQ F0, 144(RSP)
 	FMOVQ F31, 96(RSP)
@@ -17521,67 +17559,68 @@ backward:
 	FLDPQ 448(R2), (F31, F0)
 	WORD $0x6e3fde94 // fmul v20.4s, v20.4s, v31.4s
 	WORD $0x6e20de73 // fmul v19.4s, v19.4s, v0.4s
-	SUBS $480, R3, R3
+	SUBS $1344, R3, R3
 	BGE backward
 
 backward_done:
 
 degree_done:
-	SUBS $1, R13, R5
+	MOVD work_base+48(FP), R4
+	SUBS $1, R15, R5
 	BLT to_symbol_done
 
 to_symbol:
-	FLDPQ 192(R4), (F5, F4)
-	FLDPQ 448(R4), (F3, F0)
+	FLDPQ 672(R4), (F5, F4)
+	FLDPQ 928(R4), (F3, F0)
 	WORD $0x4e23d4a9 // fadd v9.4s, v5.4s, v3.4s
 	WORD $0x4e20d488 // fadd v8.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4a7 // fsub v7.4s, v5.4s, v3.4s
 	WORD $0x4ea0d486 // fsub v6.4s, v4.4s, v0.4s
-	FLDPQ 160(R4), (F5, F4)
-	FLDPQ 416(R4), (F3, F0)
+	FLDPQ 640(R4), (F5, F4)
+	FLDPQ 896(R4), (F3, F0)
 	WORD $0x4e23d4b2 // fadd v18.4s, v5.4s, v3.4s
 	WORD $0x4e20d49d // fadd v29.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4a3 // fsub v3.4s, v5.4s, v3.4s
 	WORD $0x4ea0d480 // fsub v0.4s, v4.4s, v0.4s
 	WORD $0x4e23d4fb // fadd v27.4s, v7.4s, v3.4s
 	WORD $0x4e20d4da // fadd v26.4s, v6.4s, v0.4s
-	FLDPQ 128(R4), (F7, F6)
-	FLDPQ 384(R4), (F5, F4)
+	FLDPQ 608(R4), (F7, F6)
+	FLDPQ 864(R4), (F5, F4)
 	WORD $0x4e25d4e3 // fadd v3.4s, v7.4s, v5.4s
 	WORD $0x4e24d4c0 // fadd v0.4s, v6.4s, v4.4s
 	WORD $0x4ea5d4e7 // fsub v7.4s, v7.4s, v5.4s
 	WORD $0x4ea4d4c6 // fsub v6.4s, v6.4s, v4.4s
 	WORD $0x4e23d535 // fadd v21.4s, v9.4s, v3.4s
 	WORD $0x4e20d514 // fadd v20.4s, v8.4s, v0.4s
-	FLDPQ 96(R4), (F5, F4)
-	FLDPQ 352(R4), (F3, F0)
+	FLDPQ 576(R4), (F5, F4)
+	FLDPQ 832(R4), (F3, F0)
 	WORD $0x4e23d4b3 // fadd v19.4s, v5.4s, v3.4s
 	WORD $0x4e20d491 // fadd v17.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4b9 // fsub v25.4s, v5.4s, v3.4s
 	WORD $0x4ea0d498 // fsub v24.4s, v4.4s, v0.4s
-	FLDPQ 64(R4), (F5, F4)
-	FLDPQ 320(R4), (F3, F0)
+	FLDPQ 544(R4), (F5, F4)
+	FLDPQ 800(R4), (F3, F0)
 	WORD $0x4e23d4af // fadd v15.4s, v5.4s, v3.4s
 	WORD $0x4e20d48e // fadd v14.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4ab // fsub v11.4s, v5.4s, v3.4s
 	WORD $0x4ea0d488 // fsub v8.4s, v4.4s, v0.4s
-	FLDPQ 32(R4), (F5, F4)
-	FLDPQ 288(R4), (F3, F0)
+	FLDPQ 512(R4), (F5, F4)
+	FLDPQ 768(R4), (F3, F0)
 	WORD $0x4e23d4aa // fadd v10.4s, v5.4s, v3.4s
 	WORD $0x4e20d489 // fadd v9.4s, v4.4s, v0.4s
 	WORD $0x4ea3d4a3 // fsub v3.4s, v5.4s, v3.4s
 	WORD $0x4ea0d480 // fsub v0.4s, v4.4s, v0.4s
 	WORD $0x4e23d56d // fadd v13.4s, v11.4s, v3.4s
 	WORD $0x4e20d50c // fadd v12.4s, v8.4s, v0.4s
-	FLDPQ 0(R4), (F11, F8)
-	FLDPQ 256(R4), (F5, F4)
+	FLDPQ 480(R4), (F11, F8)
+	FLDPQ 736(R4), (F5, F4)
 	WORD $0x4e25d563 // fadd v3.4s, v11.4s, v5.4s
 	WORD $0x4e24d500 // fadd v0.4s, v8.4s, v4.4s
 	WORD $0x4ea5d565 // fsub v5.4s, v11.4s, v5.4s
 	WORD $0x4ea4d504 // fsub v4.4s, v8.4s, v4.4s
 	WORD $0x4e23d5ef // fadd v15.4s, v15.4s, v3.4s
 	WORD $0x4e20d5ce // fadd v14.4s, v14.4s, v0.4s
-	FLDPQ 224(R4), (F16, F11)
+	FLDPQ 704(R4), (F16, F11)
 	FMOVQ 528(R26), F0
 	WORD $0x4e30d408 // fadd v8.4s, v0.4s, v16.4s
 	WORD $0x4e2bd403 // fadd v3.4s, v0.4s, v11.4s
@@ -17610,24 +17649,25 @@ to_symbol:
 	WORD $0x4eb4d6d4 // fsub v20.4s, v22.4s, v20.4s
 	WORD $0x4ea26469 // smax v9.4s, v3.4s, v2.4s
 	WORD $0x4ea26408 // smax v8.4s, v0.4s, v2.4s
-	FLDPQ 0(R1), (F3, F0)
 	FSTPQ (F9, F8), 0(R1)
+	FLDPQ 960(R4), (F3, F0)
 	VMOV V1.B16, V23.B16
 	WORD $0x4e23cd37 // fmla v23.4s, v9.4s, v3.4s
 	VMOV V1.B16, V22.B16
 	WORD $0x4e20cd16 // fmla v22.4s, v8.4s, v0.4s
 	WORD $0x4ea26629 // smax v9.4s, v17.4s, v2.4s
 	WORD $0x4ea26608 // smax v8.4s, v16.4s, v2.4s
-	FLDPQ 32(R1), (F3, F0)
 	FSTPQ (F9, F8), 32(R1)
+	FLDPQ 992(R4), (F3, F0)
 	VMOV V1.B16, V17.B16
 	WORD $0x4e23cd31 // fmla v17.4s, v9.4s, v3.4s
 	VMOV V1.B16, V16.B16
 	WORD $0x4e20cd10 // fmla v16.4s, v8.4s, v0.4s
 	WORD $0x4ea266a9 // smax v9.4s, v21.4s, v2.4s
 	WORD $0x4ea26688 // smax v8.4s, v20.4s, v2.4s
-	FLDPQ 64(R1), (F3, F0)
 	FSTPQ (F9, F8), 64(R1)
+	ADD $2048, R4, R2
+	FLDPQ -1024(R2), (F3, F0)
 	VMOV V1.B16, V21.B16
 	WORD $0x4e23cd35 // fmla v21.4s, v9.4s, v3.4s
 	VMOV V1.B16, V20.B16
@@ -17642,24 +17682,24 @@ to_symbol:
 	WORD $0x4eaad66a // fsub v10.4s, v19.4s, v10.4s
 	WORD $0x4ea26469 // smax v9.4s, v3.4s, v2.4s
 	WORD $0x4ea26408 // smax v8.4s, v0.4s, v2.4s
-	FLDPQ 96(R1), (F3, F0)
 	FSTPQ (F9, F8), 96(R1)
+	FLDPQ -992(R2), (F3, F0)
 	VMOV V1.B16, V19.B16
 	WORD $0x4e23cd33 // fmla v19.4s, v9.4s, v3.4s
 	VMOV V1.B16, V18.B16
 	WORD $0x4e20cd12 // fmla v18.4s, v8.4s, v0.4s
 	WORD $0x4ea265e9 // smax v9.4s, v15.4s, v2.4s
 	WORD $0x4ea265c8 // smax v8.4s, v14.4s, v2.4s
-	FLDPQ 128(R1), (F3, F0)
 	FSTPQ (F9, F8), 128(R1)
+	FLDPQ -960(R2), (F3, F0)
 	VMOV V1.B16, V15.B16
 	WORD $0x4e23cd2f // fmla v15.4s, v9.4s, v3.4s
 	VMOV V1.B16, V14.B16
 	WORD $0x4e20cd0e // fmla v14.4s, v8.4s, v0.4s
 	WORD $0x4ea26788 // smax v8.4s, v28.4s, v2.4s
 	WORD $0x4ea2654a // smax v10.4s, v10.4s, v2.4s
-	FLDPQ 160(R1), (F3, F0)
 	FSTPQ (F8, F10), 160(R1)
+	FLDPQ -928(R2), (F3, F0)
 	VMOV V1.B16, V9.B16
 	WORD $0x4e23cd09 // fmla v9.4s, v8.4s, v3.4s
 	VMOV V1.B16, V8.B16
@@ -17686,24 +17726,24 @@ to_symbol:
 	WORD $0x4eacd79c // fsub v28.4s, v28.4s, v12.4s
 	WORD $0x4ea26465 // smax v5.4s, v3.4s, v2.4s
 	WORD $0x4ea26404 // smax v4.4s, v0.4s, v2.4s
-	FLDPQ 192(R1), (F3, F0)
 	FSTPQ (F5, F4), 192(R1)
+	FLDPQ -896(R2), (F3, F0)
 	VMOV V1.B16, V13.B16
 	WORD $0x4e23ccad // fmla v13.4s, v5.4s, v3.4s
 	VMOV V1.B16, V12.B16
 	WORD $0x4e20cc8c // fmla v12.4s, v4.4s, v0.4s
 	WORD $0x4ea26565 // smax v5.4s, v11.4s, v2.4s
 	WORD $0x4ea26544 // smax v4.4s, v10.4s, v2.4s
-	FLDPQ 224(R1), (F3, F0)
 	FSTPQ (F5, F4), 224(R1)
+	FLDPQ -864(R2), (F3, F0)
 	VMOV V1.B16, V11.B16
 	WORD $0x4e23ccab // fmla v11.4s, v5.4s, v3.4s
 	VMOV V1.B16, V10.B16
 	WORD $0x4e20cc8a // fmla v10.4s, v4.4s, v0.4s
 	WORD $0x4ea267a5 // smax v5.4s, v29.4s, v2.4s
 	WORD $0x4ea26784 // smax v4.4s, v28.4s, v2.4s
-	FLDPQ 256(R1), (F3, F0)
 	FSTPQ (F5, F4), 256(R1)
+	FLDPQ -832(R2), (F3, F0)
 	VMOV V1.B16, V31.B16
 	WORD $0x4e23ccbf // fmla v31.4s, v5.4s, v3.4s
 	VMOV V1.B16, V30.B16
@@ -17718,24 +17758,24 @@ to_symbol:
 	WORD $0x4ea6d718 // fsub v24.4s, v24.4s, v6.4s
 	WORD $0x4ea26465 // smax v5.4s, v3.4s, v2.4s
 	WORD $0x4ea26404 // smax v4.4s, v0.4s, v2.4s
-	FLDPQ 288(R1), (F3, F0)
 	FSTPQ (F5, F4), 288(R1)
+	FLDPQ -800(R2), (F3, F0)
 	VMOV V1.B16, V7.B16
 	WORD $0x4e23cca7 // fmla v7.4s, v5.4s, v3.4s
 	VMOV V1.B16, V6.B16
 	WORD $0x4e20cc86 // fmla v6.4s, v4.4s, v0.4s
 	WORD $0x4ea26765 // smax v5.4s, v27.4s, v2.4s
 	WORD $0x4ea26744 // smax v4.4s, v26.4s, v2.4s
-	FLDPQ 320(R1), (F3, F0)
 	FSTPQ (F5, F4), 320(R1)
+	FLDPQ -768(R2), (F3, F0)
 	VMOV V1.B16, V29.B16
 	WORD $0x4e23ccbd // fmla v29.4s, v5.4s, v3.4s
 	VMOV V1.B16, V28.B16
 	WORD $0x4e20cc9c // fmla v28.4s, v4.4s, v0.4s
 	WORD $0x4ea26724 // smax v4.4s, v25.4s, v2.4s
 	WORD $0x4ea26718 // smax v24.4s, v24.4s, v2.4s
-	FLDPQ 352(R1), (F3, F0)
 	FSTPQ (F4, F24), 352(R1)
+	FLDPQ -736(R2), (F3, F0)
 	VMOV V1.B16, V5.B16
 	WORD $0x4e23cc85 // fmla v5.4s, v4.4s, v3.4s
 	VMOV V1.B16, V4.B16
@@ -17790,44 +17830,44 @@ to_symbol:
 	WORD $0x4ec078c0 // zip2 v0.2d, v6.2d, v0.2d
 	MOVWU 0(R0), R2
 	MOVWU 16(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F27, F19), 0(R2)
 	FMOVQ F11, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F26, F18), 0(R2)
 	FMOVQ F10, 32(R2)
 	MOVWU 4(R0), R2
 	MOVWU 20(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F25, F17), 0(R2)
 	FMOVQ F9, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F24, F16), 0(R2)
 	FMOVQ F8, 32(R2)
 	MOVWU 8(R0), R2
 	MOVWU 24(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F23, F15), 0(R2)
 	FMOVQ F5, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F22, F14), 0(R2)
 	FMOVQ F4, 32(R2)
 	MOVWU 12(R0), R2
 	MOVWU 28(R0), R3
-	ADD R2<<0, R10, R2
+	ADD R2<<0, R11, R2
 	FSTPQ (F21, F13), 0(R2)
 	FMOVQ F3, 32(R2)
-	ADD R3<<0, R10, R2
+	ADD R3<<0, R11, R2
 	FSTPQ (F20, F12), 0(R2)
 	FMOVQ F0, 32(R2)
 	ADD $32, R0, R0
 	ADD $384, R1, R1
-	ADD $480, R4, R4
+	ADD $1344, R4, R4
 	SUBS $1, R5, R5
 	BGE to_symbol
 
 to_symbol_done:
-	SUBS $1, R8, R8
+	SUBS $1, R9, R9
 	BGE bundle
 
 bundle_done:

@@ -14,14 +14,21 @@ const (
 type shortcut struct {
 	projection    projection
 	first, second attempt
+	// planar keeps a short word's rough likelihoods, once kept is set.
+	planar []vector
+	kept   bool
 }
 
-func newShortcut(symbols int) shortcut {
-	return shortcut{first: attempt{word: scratch[uint8](symbols)}, second: attempt{word: scratch[uint8](symbols)}}
+func (e *engine) newShortcut() shortcut {
+	s := shortcut{first: attempt{word: scratch[uint8](e.n)}, second: attempt{word: scratch[uint8](e.n)}}
+	if e.n <= maxShortWord {
+		s.planar = scratch[vector](len(e.planar))
+	}
+	return s
 }
 
 func (s *shortcut) reset() {
-	s.first, s.second = attempt{word: s.first.word}, attempt{word: s.second.word}
+	s.first, s.second, s.kept = attempt{word: s.first.word}, attempt{word: s.second.word}, false
 }
 
 // startShortcut enqueues the clearest projection of a block, of the two sources and
@@ -35,6 +42,9 @@ func (e *engine) startShortcut(s *shortcut, b *Block, direct projectionSet) {
 	}
 	e.loadPairsRoughly(b)
 	e.survey(e.planar)
+	if s.kept = s.planar != nil; s.kept {
+		s.planar, e.planar = e.planar, s.planar
+	}
 	s.projection = e.clearest(direct)
 	e.enqueueSurveyed(&s.first, s.projection, e.codes.A.Rate())
 }

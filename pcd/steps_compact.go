@@ -130,7 +130,7 @@ func newBundles(g *graph) *bundles {
 	if !g.binary() || slices.ContainsFunc(g.checksOf, func(checks []edgeRange) bool { return len(checks) > maxChecks }) {
 		return nil
 	}
-	b := &bundles{work: scratch[octet](2 * pairs * ldpc.MaxRowWeight), toHard: grouping{sizes: make([]uint8, pairs)}}
+	b := &bundles{work: scratch[octet](3 * pairs * ldpc.MaxRowWeight), toHard: grouping{sizes: make([]uint8, pairs)}}
 	for _, l := range g.layers {
 		degree := int(g.degrees[l.firstCheck])
 		for checks := range slices.Chunk(g.cols[l.firstEdge:l.endEdge], bundleChecks*degree) {

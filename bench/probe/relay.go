@@ -53,7 +53,7 @@ func (t *tape) Write(src []complex64, _ int64) error {
 }
 
 // timeRelay gives one figure, from read to read. Shorter pieces would gain or lose
-// the slots in the relay's queue, and the least of several runs would then flatter it.
+// the slots in the relay's queue.
 func timeRelay(f *frame.Format, scheme pcd.Scheme, path string) (result, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {

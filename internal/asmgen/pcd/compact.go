@@ -137,9 +137,12 @@ func scatter(values vector, beliefs, cols reg.Register) {
 	})
 }
 
-// toCheck leaves an edge's quotient in its message's place. A normalised spectrum
-// begins with 1, so only its other terms are stored.
-func (f compactForm) toCheck(beliefs, cols, messages, spectrum reg.Register) {
+// Each edge of a bundle has its spectrum, its product and its quotient in the work space.
+// A normalised spectrum begins with 1, so only its other terms are stored.
+func (f compactForm) productAt() int  { return f.terms - 1 }
+func (f compactForm) quotientAt() int { return 2 * f.productAt() }
+
+func (f compactForm) toCheck(beliefs, cols, messages, work reg.Register) {
 	s, quotient := avx2, f.gather(beliefs, cols)
 	first := Load(Param("first"), GP8())
 	TESTB(first, first)
@@ -150,30 +153,29 @@ func (f compactForm) toCheck(beliefs, cols, messages, spectrum reg.Register) {
 	Label("divided")
 	var scale register
 	f.spectrum(func(i int) register {
-		VMOVUPS(quotient[i], valueOf(messages, i))
+		VMOVUPS(quotient[i], valueOf(work, f.quotientAt()+i))
 		return quotient[i]
 	}, func(i int, r register) {
 		if i == 0 {
 			scale = s.apply(VDIVPS, s.load(s.floats(1)), r)
 		} else {
-			VMOVUPS(s.mul(r, scale), valueOf(spectrum, i-1))
+			VMOVUPS(s.mul(r, scale), valueOf(work, i-1))
 		}
 	})
 }
 
-func (f compactForm) toSymbol(beliefs, cols, messages, product reg.Register) {
+func (f compactForm) toSymbol(beliefs, cols, messages, work reg.Register) {
 	s, updated := avx2, make(vector, f.clusters)
 	messageFloor, beliefFloor := s.load(s.floats(leastMessage)), s.load(s.floats(leastBelief))
 	f.means(func(i int) register {
 		if i == 0 {
 			return s.load(s.floats(messageScale))
 		}
-		return s.load(valueOf(product, i-1))
+		return s.load(valueOf(work, f.productAt()+i-1))
 	}, func(i int, mean register) {
-		message := s.apply(VPMAXSD, mean, messageFloor)
-		updated[i] = s.load(valueOf(messages, i))
-		VMOVUPS(message, valueOf(messages, i))
-		VFMADD213PS(beliefFloor, message, updated[i])
+		updated[i] = s.apply(VPMAXSD, mean, messageFloor)
+		VMOVUPS(updated[i], valueOf(messages, i))
+		VFMADD132PS(valueOf(work, f.quotientAt()+i), beliefFloor, updated[i])
 	})
 	scatter(updated, beliefs, cols)
 }
@@ -181,28 +183,29 @@ func (f compactForm) toSymbol(beliefs, cols, messages, product reg.Register) {
 func (f compactForm) iterate() {
 	avx2.function(f.kernel, "(beliefs []vector, messages, work []octet, cols []uint32, degrees []uint8, weights *checkWeights, first bool)")
 	beliefs, messages, cols, degrees, bundles := base("beliefs"), base("messages"), base("cols"), base("degrees"), length("degrees")
-	spectrumBytes := (f.terms - 1) * laneBytes
-	eachEdge := func(label string, degree, work reg.Register, step func(beliefs, cols, messages, work reg.Register)) {
+	workBytes := (f.quotientAt() + f.clusters) * laneBytes
+	eachEdge := func(label string, degree reg.Register, step func(beliefs, cols, messages, work reg.Register)) {
+		work := base("work")
 		repeat(label, copyOf(degree), 1, func() {
 			step(beliefs, cols, messages, work)
 			advance(cols, 4*bundleChecks)
 			advance(messages, f.clusters*laneBytes)
-			advance(work, spectrumBytes)
+			advance(work, workBytes)
 		})
 	}
 	flushingToZero(func() {
 		repeat("bundle", bundles, 1, func() {
-			degree, products := takeByte(degrees), base("work")
-			// The products follow the spectra.
-			rewinding([]reg.Register{cols, messages}, func() { eachEdge("to_check", degree, products, f.toCheck) })
-			spectra, end, weights := base("work"), copyOf(products), copyOf(degree)
-			SUBQ(spectra, end)
+			degree := takeByte(degrees)
+			rewinding([]reg.Register{cols, messages}, func() { eachEdge("to_check", degree, f.toCheck) })
+			spectra, products, end, weights := base("work"), base("work"), GP64(), copyOf(degree)
+			advance(products, f.productAt()*laneBytes)
+			IMUL3Q(U32(workBytes), degree, end)
 			ANDQ(U8(1), weights)
 			IMUL3Q(U32(pairs*laneBytes), weights, weights)
 			ADDQ(pointer("weights"), weights)
 			weight := func(part int) Op { return valueOf(weights, part+1) }
-			avx2.multiplyCheck(products, spectra, degree, end, layout{f.terms - 1, spectrumBytes, weight}, avx2.floats(1))
-			eachEdge("to_symbol", degree, products, f.toSymbol)
+			avx2.multiplyCheck(products, spectra, degree, end, layout{f.terms - 1, workBytes, weight}, avx2.floats(1))
+			eachEdge("to_symbol", degree, f.toSymbol)
 		})
 	})
 	finish()
