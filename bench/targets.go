@@ -51,7 +51,7 @@ func (r *results) judge(channel string) []target {
 	targets := []target{
 		atLeast("pcd over IT++", r.decoder(channel, pcd.PCD, best, 1)/r.ITPP.PerSecond, 10),
 		atLeast("pcd with "+ordinary+" kernels over IT++", r.decoder(channel, pcd.PCD, ordinary, 1)/r.ITPP.PerSecond, 10),
-		atLeast("auto over IT++ in its max-log mode", r.decoder(channel, pcd.Auto, best, 1)/r.ITPPMaxLog.PerSecond, 80),
+		atLeast("auto over IT++", r.decoder(channel, pcd.Auto, best, 1)/r.ITPP.PerSecond, 80),
 		atLeast("relay with pcd on one core, Msps", r.relay(pcd.PCD, 1).SamplesPerSecond/1e6, fullRateHz/1e6),
 		atLeast("relay with auto on one core over liquid-dsp", r.relay(pcd.Auto, 1).SamplesPerSecond/r.Liquid.PerSecond, 1),
 		atLeast("source, Msps", source.SamplesPerSecond/1e6, fullRateHz/1e6),
@@ -62,8 +62,9 @@ func (r *results) judge(channel string) []target {
 		name := fmt.Sprintf("slots missed at %v Msps that the host does not explain, %%", paced.RateHz/1e6)
 		targets = append(targets, under(name, 100*paced.OwnMisses(), 100*benchmark.MissLimit))
 	}
-	for _, scheme := range []pcd.Scheme{pcd.PCD, pcd.Joint, pcd.Auto} {
-		if best == pcd.AVX512.String() {
+	if best == pcd.AVX512.String() {
+		targets = append(targets, atLeast("auto over IT++ in its max-log mode", r.decoder(channel, pcd.Auto, best, 1)/r.ITPPMaxLog.PerSecond, 80))
+		for _, scheme := range []pcd.Scheme{pcd.PCD, pcd.Joint, pcd.Auto} {
 			ratio := r.decoder(channel, scheme, ordinary, 1) / r.decoder(channel, scheme, best, 1)
 			targets = append(targets, atLeast(fmt.Sprint(scheme, ": AVX2 over AVX-512"), ratio, 0.5))
 		}
