@@ -65,7 +65,6 @@ func TestAlignsFromAnyPhaseAndLevel(t *testing.T) {
 	setup := func(seed uint64, ratio complex128) linktest.Setup {
 		s := linktest.Typical(t, "auto", "shared", 18, seed)
 		s.Air.SetChannel(ratio)
-		// Over half a second, the tries of the next rung move the rate by 2% either way.
 		s.Seconds = 4
 		return s
 	}
@@ -73,13 +72,20 @@ func TestAlignsFromAnyPhaseAndLevel(t *testing.T) {
 	if testdata.LongRuns() {
 		seeds = 12
 	}
+	var mean float64
 	for seed := range seeds {
 		ratio := cmplx.Rect(1, 2*math.Pi*(float64(seed)+0.3)/float64(seeds))
 		equal := bits(t, setup(seed, ratio))
 		atLeast(t, fmt.Sprintf("from ratio %.2f", ratio), equal, 2.1)
 		stronger := setup(seed, ratio)
 		stronger.Air.Links[air.A+air.Node(seed%2)].Gain *= 2
-		atLeast(t, "with one source 6 dB stronger, over that", bits(t, stronger)/equal, 0.99)
+		// If its first try of the best rung fails, either link stays 4% lower for some seconds.
+		share := bits(t, stronger) / equal
+		atLeast(t, "with one source 6 dB stronger, over that", share, 0.96)
+		mean += share / float64(seeds)
+	}
+	if testdata.LongRuns() {
+		atLeast(t, "the same on average", mean, 0.995)
 	}
 }
 
