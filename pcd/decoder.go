@@ -80,6 +80,12 @@ func NewDecoder(codes ldpc.Pair, options Options) (*Decoder, error) {
 	}
 	if options.Scheme == PCD && options.Schedule == Layered && e.kernels.iterateNine != nil {
 		e.bundles = newBundles(e.graph)
+		// The search allocates, which decoding must not.
+		for _, soft := range d.tables.soft {
+			if soft != nil {
+				soft.compact()
+			}
+		}
 	}
 	return d, nil
 }

@@ -34,7 +34,7 @@ func filled(value float32) (v vector) {
 // iterate runs one iteration. The first starts from the likelihoods in e.planar
 // (section V-B, step 1).
 func (e *engine) iterate(t *task, first bool) {
-	if e.bundles != nil && t.soft != nil && t.soft.compact != nil {
+	if e.bundles != nil && t.soft != nil && t.soft.compact() != nil {
 		e.iterateCompact(t, first)
 		return
 	}

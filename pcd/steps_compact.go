@@ -149,7 +149,7 @@ func newBundles(g *graph) *bundles {
 // iterateCompact is iterate for a layered task whose soft mapping has a compact form.
 // Its beliefs are the clusters', and not the pairs'.
 func (e *engine) iterateCompact(t *task, first bool) {
-	p, b, k, c := &e.propagation, e.bundles, e.kernels, t.soft.compact
+	p, b, k, c := &e.propagation, e.bundles, e.kernels, t.soft.compact()
 	if first {
 		e.regroup(p.next, e.planar, &c.toClusters)
 		k.transpose(p.beliefs, p.next)
@@ -183,7 +183,7 @@ func (e *engine) pairBeliefs(t *task) []vector {
 	if !t.inClusters {
 		return e.planar
 	}
-	e.regroup(e.propagation.next, e.planar, &t.soft.compact.toPairs)
+	e.regroup(e.propagation.next, e.planar, &t.soft.compact().toPairs)
 	return e.propagation.next
 }
 

@@ -110,7 +110,7 @@ func (a *approach) stalled(wrong, symbols, iterations int) bool {
 	return stuck || float64(iterations-a.leastAfter) >= patience*math.Sqrt(lengths(symbols))
 }
 
-// differences counts the places in which two words differ.
+// differences counts the places in which two words differ. Their symbols must be below 128.
 func differences(a, b []uint8) (count int) {
 	const low, high = 0x7f7f7f7f7f7f7f7f, 0x8080808080808080
 	for ; len(a) >= 8; a, b = a[8:], b[8:] {

@@ -3,6 +3,7 @@ package pcd
 import (
 	"math/bits"
 	"slices"
+	"sync"
 )
 
 // projection is a GF(4) word that can be read off a pair of words linearly.
@@ -40,8 +41,8 @@ type clustering struct {
 	members [][]uint32
 	grouping
 	mean averaging
-	// compact is nil unless the mapping has such a form.
-	compact *compact
+	// compact gives nil unless the mapping has such a form. Its first call searches for one.
+	compact func() *compact
 	// uneven is set when the clusters differ in size.
 	uneven bool
 	// projection holds the 4-ary projection that has the same clusters, if there is one.
@@ -80,7 +81,8 @@ type averaging struct {
 }
 
 func newClustering(m Mapping) *clustering {
-	c := &clustering{mapping: m, members: m.table().Members(), grouping: groupingOf(m), compact: compactOf(m)}
+	c := &clustering{mapping: m, members: m.table().Members(), grouping: groupingOf(m)}
+	c.compact = sync.OnceValue(func() *compact { return compactOf(m) })
 	for _, members := range c.members {
 		share := 1 / float32(len(members))
 		for _, pair := range members {
